@@ -1,0 +1,79 @@
+cmake_minimum_required(VERSION 3.20...4.0)
+file(STRINGS pyproject.toml version_line REGEX "^version = ")
+string(REGEX MATCH "[0-9]+\\.[0-9]+\\.[0-9]+" version "${version_line}")
+project(equivalens VERSION ${version} LANGUAGES CXX)
+
+option(EQUIVALENS_EXAMPLE "Build the C++ example" OFF)
+option(EQUIVALENS_WERROR "Treat warnings as errors" OFF)
+set(EQUIVALENS_SANITIZE "" CACHE STRING "Sanitizers to build with, such as address,undefined")
+
+if(NOT CMAKE_BUILD_TYPE AND CMAKE_SOURCE_DIR STREQUAL PROJECT_SOURCE_DIR)
+  set(CMAKE_BUILD_TYPE Release)
+endif()
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+set(CMAKE_CXX_VISIBILITY_PRESET hidden)
+set(CMAKE_CXX_SCAN_FOR_MODULES OFF)
+
+# The suffixes find Eigen and xsimd inside their PyPI packages, as well as on the system.
+find_package(Eigen3 3.4 CONFIG REQUIRED PATH_SUFFIXES cmeel.prefix/share/eigen3/cmake)
+find_path(XSIMD_INCLUDE_DIR xsimd/xsimd.hpp PATH_SUFFIXES pythran NO_CACHE REQUIRED)
+find_package(Threads REQUIRED)
+
+function(equivalens_settings target)
+  target_compile_features(${target} PUBLIC cxx_std_20)
+  target_include_directories(${target} PUBLIC cpp/include PRIVATE cpp/src)
+  target_include_directories(${target} SYSTEM PRIVATE ${XSIMD_INCLUDE_DIR})
+  target_link_libraries(${target} PUBLIC Eigen3::Eigen Threads::Threads)
+  # Products and sums are fused only where the code says so, and so alike in every build.
+  target_compile_options(${target} PRIVATE -Wall -Wextra -ffp-contract=off -fno-math-errno
+                         $<$<BOOL:${EQUIVALENS_WERROR}>:-Werror>)
+  if(EQUIVALENS_SANITIZE)
+    target_compile_options(${target} PRIVATE -fsanitize=${EQUIVALENS_SANITIZE}
+                           -fno-sanitize-recover=all -O1 -g1)
+    target_link_options(${target} PUBLIC -fsanitize=${EQUIVALENS_SANITIZE})
+  endif()
+endfunction()
+
+file(GLOB core_sources CONFIGURE_DEPENDS cpp/src/consensus/*.cpp cpp/src/expression/*.cpp
+     cpp/src/montecarlo/*.cpp cpp/src/regression/*.cpp)
+add_library(equivalens_core STATIC ${core_sources} cpp/src/simd/dispatch.cpp)
+add_library(equivalens::core ALIAS equivalens_core)
+equivalens_settings(equivalens_core)
+
+# One copy of the vector code for each instruction set. Eigen and xsimd are renamed in each, or
+# the linker would keep one copy of their inline functions, perhaps the one for AVX-512.
+function(equivalens_kernels name)
+  add_library(equivalens_${name} OBJECT cpp/src/simd/table.cpp cpp/src/simd/cholesky.cpp)
+  equivalens_settings(equivalens_${name})
+  target_compile_definitions(equivalens_${name} PRIVATE EQUIVALENS_TARGET=${name}
+                             Eigen=Eigen_${name} xsimd=xsimd_${name})
+  target_compile_options(equivalens_${name} PRIVATE ${ARGN})
+  target_sources(equivalens_core PRIVATE $<TARGET_OBJECTS:equivalens_${name}>)
+endfunction()
+
+equivalens_kernels(baseline)
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm64")
+  equivalens_kernels(avx2 -mavx2 -mfma)
+  equivalens_kernels(avx512 -mavx2 -mfma -mavx512f -mavx512cd -mavx512dq)
+  # GCC 12 takes the "undefined" vectors of its own AVX-512 header for faults (GCC bug 105593).
+  target_compile_options(equivalens_avx512 PRIVATE
+                         "$<$<CXX_COMPILER_ID:GNU>:-Wno-uninitialized;-Wno-maybe-uninitialized>")
+  target_compile_definitions(equivalens_core PRIVATE EQUIVALENS_X86_64)
+endif()
+
+if(SKBUILD)
+  set(PYBIND11_FINDPYTHON ON)
+  find_package(pybind11 3 CONFIG REQUIRED)
+  file(GLOB binding_sources CONFIGURE_DEPENDS cpp/bindings/*.cpp)
+  pybind11_add_module(_core MODULE NO_EXTRAS ${binding_sources})
+  set_target_properties(_core PROPERTIES UNITY_BUILD ON)  # reads pybind11 and Eigen once
+  equivalens_settings(_core)
+  target_link_libraries(_core PRIVATE equivalens::core)
+  target_compile_definitions(_core PRIVATE EQUIVALENS_VERSION="${PROJECT_VERSION}")
+  install(TARGETS _core DESTINATION equivalens)
+endif()
+
+if(EQUIVALENS_EXAMPLE)
+  add_executable(fit_and_simulate cpp/examples/fit_and_simulate.cpp)
+  target_link_libraries(fit_and_simulate PRIVATE equivalens::core)
+endif()

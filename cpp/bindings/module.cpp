@@ -1,0 +1,31 @@
+#include "bindings.hpp"
+#include "equivalens/instruction_set.hpp"
+
+namespace {
+
+void raise_as(const char* name, const std::exception& error) {
+    pybind11::set_error(pybind11::module_::import("equivalens.errors").attr(name), error.what());
+}
+
+}  // namespace
+
+PYBIND11_MODULE(_core, module) {
+    using namespace equivalens;
+    pybind11::register_local_exception_translator([](std::exception_ptr thrown) {
+        try {
+            if (thrown) std::rethrow_exception(thrown);
+        } catch (const InputError& error) {
+            raise_as("InputError", error);
+        } catch (const ConvergenceError& error) {
+            raise_as("ConvergenceError", error);
+        }
+    });
+    module.attr("version") = EQUIVALENS_VERSION;
+    module.def("instruction_sets", instruction_sets);
+    module.def("default_instruction_set", default_instruction_set);
+    module.def("force_instruction_set", force_instruction_set);
+    bindings::bind_graph(module);
+    bindings::bind_simulation(module);
+    bindings::bind_regression(module);
+    bindings::bind_consensus(module);
+}

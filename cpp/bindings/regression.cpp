@@ -1,0 +1,192 @@
+#include <optional>
+
+#include "bindings.hpp"
+#include "equivalens/trials.hpp"
+
+namespace equivalens::bindings {
+
+namespace {
+
+using Optional = std::optional<Array>;
+
+Vector to_vector(const Array& array) {
+    return Eigen::Map<const Vector>(array.data(), array.size());
+}
+
+Vector per_point(const Array& array, Index n, const std::string& name) {
+    if (array.ndim() == 0) return Vector::Constant(n, *array.data());
+    if (array.ndim() > 1)
+        throw InputError(text(name, " must be a number or one value per point, not a matrix"));
+    if (array.size() != n)
+        throw InputError(
+            text(name, " has ", array.size(), " values, but there are ", n, " points"));
+    return to_vector(array);
+}
+
+Matrix transposed(const Array& array, Index n, const std::string& name) {
+    if (array.ndim() != 2 || array.shape(0) != n || array.shape(1) != n)
+        throw InputError(text(name, " must be a matrix of ", n, " by ", n,
+                              ", a row and a column for each point"));
+    if (n > max_correlated_points)
+        throw InputError(text(name, " has ", n, " points; the limit for a full covariance is ",
+                              max_correlated_points));
+    return Eigen::Map<const Matrix>(array.data(), n, n);
+}
+
+/// From u or cov, either of which may be absent. Needs no GIL.
+Covariance covariance(const Optional& u, const Optional& cov, Index n, const std::string& u_name,
+                      const std::string& cov_name) {
+    if (u && cov) throw InputError(text("give ", u_name, " or ", cov_name, ", not both"));
+    if (cov) return Covariance::from_matrix(transposed(*cov, n, cov_name), cov_name);
+    return u ? Covariance::from_uncertainties(per_point(*u, n, u_name), u_name)
+             : Covariance{Vector::Zero(n)};
+}
+
+Observations uncertainties(Index n, const Optional& ux, const Optional& uy, const Optional& cov_x,
+                           const Optional& cov_y, const Optional& cov_xy) {
+    Observations data{{},
+                      {},
+                      covariance(ux, cov_x, n, "ux", "cov_x"),
+                      covariance(uy, cov_y, n, "uy", "cov_y"),
+                      {}};
+    if (cov_xy && cov_xy->ndim() > 1)
+        data.cov_xy =
+            Covariance::from_cross(transposed(*cov_xy, n, "cov_xy").transpose(), "cov_xy");
+    else
+        data.cov_xy.diagonal = cov_xy ? per_point(*cov_xy, n, "cov_xy") : Vector::Zero(n);
+    return data;
+}
+
+FitOptions options(bool iso6143, bool scale) {
+    return {iso6143 ? Method::iso6143 : Method::wtls, scale};
+}
+
+auto parts(const Prediction& p) { return std::tuple{p.value, p.sensitivity, p.factor}; }
+
+Values inner_values(const Fit& fit, Graph& graph, const Ids& inner) {
+    if (std::ssize(inner) != fit.inner.size()) throw InputError("wrong number of parameters");
+    return values(graph, inner);
+}
+
+Array copy(const double* data, std::vector<py::ssize_t> shape) {
+    Array array(std::move(shape));
+    std::copy_n(data, array.size(), array.mutable_data());
+    return array;
+}
+
+Array copy(const Vector& vector) { return copy(vector.data(), {vector.size()}); }
+
+/// All that the Python result holds, in one call, since each call costs as much as a small fit.
+py::tuple figures(const Fit& fit) {
+    const Index p = fit.params.size();
+    return py::make_tuple(copy(fit.params), copy(fit.covariance.diagonal().cwiseSqrt()),
+                          copy(fit.covariance.data(), {p, p}), fit.chi2, fit.data->size() - p,
+                          fit.ssd, fit.gof, copy(fit.x_adjusted), copy(fit.y_adjusted));
+}
+
+void bind_covariance(py::module_& module) {
+    py::class_<Covariance>(module, "Covariance")
+        .def(py::init(&covariance), py::call_guard<Unlocked>())
+        .def_readonly("diagonal", &Covariance::diagonal)
+        .def_property_readonly("is_full", &Covariance::is_full)
+        .def("dense", &Covariance::dense)
+        .def(
+            "draw", [](const Covariance& self, Graph& graph) { return ids(self.draw(graph)); },
+            py::call_guard<Unlocked>())
+        .def(py::pickle(
+            [](const Covariance& self) { return std::pair{self.diagonal, self.full}; },
+            [](std::pair<Vector, Matrix> state) { return Covariance{state.first, state.second}; }));
+    module.def("proportional_covariance", [](const Array& x, const Array& u, double alpha) {
+        return proportional_covariance(to_vector(x), per_point(u, x.size(), "u"), alpha);
+    });
+}
+
+void bind_fit(py::module_& module) {
+    py::class_<Fit>(module, "Fit")
+        .def(py::init([](const Array& x, const Array& y, const Optional& ux, const Optional& uy,
+                         const Optional& cov_x, const Optional& cov_y, const Optional& cov_xy,
+                         const Model& model, bool iso6143, bool scale) {
+            const Unlocked unlocked;
+            if (y.size() != x.size())
+                throw InputError(text("y has ", y.size(), " values, but x has ", x.size()));
+            Observations data = uncertainties(x.size(), ux, uy, cov_x, cov_y, cov_xy);
+            data.x = to_vector(x);
+            data.y = to_vector(y);
+            return fit(std::move(data), model, options(iso6143, scale));
+        }))
+        .def("figures", figures)
+        .def("names", [](const Fit& self) { return self.curve->names(); })
+        .def("points",
+             [](const Fit& self) {
+                 const Observations& d = *self.data;
+                 return py::make_tuple(copy(d.x), copy(d.y), copy(d.cov_x.diagonal.cwiseSqrt()),
+                                       copy(d.cov_y.diagonal.cwiseSqrt()));
+             })
+        .def_property_readonly("is_correlated",
+                               [](const Fit& self) { return self.data->is_correlated(); })
+        .def_readonly("by_x", &Fit::by_x)
+        .def_readonly("by_y", &Fit::by_y)
+        .def(
+            "predict", [](const Fit& self, const Vector& x) { return parts(self.predict(x)); },
+            py::call_guard<Unlocked>())
+        .def(
+            "invert", [](const Fit& self, const Vector& y) { return parts(self.invert(y)); },
+            py::call_guard<Unlocked>())
+        .def(
+            "draw_trial",
+            [](const Fit& self, Graph& graph, bool with_points) {
+                const Trial trial = draw_trial(graph, self, with_points);
+                return std::tuple{ids(trial.inner), ids(trial.dx), ids(trial.dy)};
+            },
+            py::call_guard<Unlocked>())
+        .def(
+            "refit",
+            [](const Fit& self, Graph& graph, const Ids& dx, const Ids& dy) {
+                return ids(refit(self, values(graph, dx), values(graph, dy)));
+            },
+            py::call_guard<Unlocked>())
+        .def("trial_params",
+             [](const Fit& self, Graph& graph, const Ids& inner) {
+                 return ids(self.curve->express_published(inner_values(self, graph, inner)));
+             })
+        .def("trial_predict",
+             [](const Fit& self, Graph& graph, const Ids& inner, int x) {
+                 return self.curve->express(value(graph, x), inner_values(self, graph, inner)).id;
+             })
+        .def("trial_invert",
+             [](const Fit& self, Graph& graph, const Ids& inner, int y, double root) {
+                 return invert(self, inner_values(self, graph, inner), value(graph, y), root).id;
+             })
+        .def("observations", [](const Fit& self) {
+            const Observations& d = *self.data;
+            const auto stored = [](const Covariance& c) {
+                return c.is_full() ? py::cast(c.full) : py::cast(c.diagonal);
+            };
+            return py::make_tuple(d.x, d.y, stored(d.cov_x), stored(d.cov_y), stored(d.cov_xy));
+        });
+}
+
+}  // namespace
+
+void bind_regression(py::module_& module) {
+    bind_covariance(module);
+    py::class_<Model>(module, "Model")
+        .def_static("named", &Model::named)
+        .def_static("powers", &Model::powers)
+        .def_static(
+            "expression", [](Graph& graph, int id, std::vector<std::string> names, Vector start) {
+                return Model::expression(value(graph, id), std::move(names), std::move(start));
+            });
+    bind_fit(module);
+    module.def("fit_many", [](Eigen::Ref<const RowMatrix> x, Eigen::Ref<const RowMatrix> y,
+                              const Optional& ux, const Optional& uy, const Optional& cov_x,
+                              const Optional& cov_y, const Optional& cov_xy, const Model& model,
+                              bool iso6143, bool scale, int threads) {
+        const Unlocked unlocked;
+        FitBatch batch = fit_many(x, y, uncertainties(x.cols(), ux, uy, cov_x, cov_y, cov_xy),
+                                  model, options(iso6143, scale), threads);
+        return std::tuple{std::move(batch.params), std::move(batch.u), std::move(batch.chi2)};
+    });
+}
+
+}  // namespace equivalens::bindings

@@ -1,0 +1,41 @@
+// Consensus values. Each estimator is written once, as a graph, and serves both for the observed
+// results and for every Monte Carlo trial.
+#pragma once
+
+#include <vector>
+
+#include "equivalens/covariance.hpp"
+
+namespace equivalens {
+
+enum class Estimator { weighted_mean, mean, median, dersimonian_laird, paule_mandel, reml };
+
+struct ConsensusValues {
+    Value value;
+    Value tau_squared;  // the variance between laboratories; zero if the estimator has none
+};
+
+/// The consensus of results `x` with the given covariance. `spread` is their rough range.
+/// Results should be given about a centre, since some estimators sum their squares.
+ConsensusValues consensus(Estimator estimator, const Values& x, const Covariance& covariance,
+                          double spread);
+
+struct WeightedMean {
+    Vector weights;  // sum to 1
+    double chi2;     // of the results about their weighted mean
+};
+
+/// Throws InputError if the covariance is singular.
+WeightedMean weighted_mean(const Vector& x, const Covariance& covariance);
+
+struct Subset {
+    std::vector<Index> members;
+    double chi2;
+};
+
+/// The largest subsets whose chi2 about their weighted mean is at most critical[size - 1], lowest
+/// chi2 first and no more than `most` of them (Cox, Metrologia 44, 187, 2007).
+std::vector<Subset> largest_consistent_subsets(const Vector& x, const Covariance& covariance,
+                                               const Vector& critical, std::size_t most);
+
+}  // namespace equivalens

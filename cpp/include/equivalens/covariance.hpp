@@ -1,0 +1,79 @@
+#pragma once
+
+#include <Eigen/Core>
+#include <string>
+
+#include "equivalens/graph.hpp"
+
+namespace equivalens {
+
+using Vector = Eigen::VectorXd;
+using Matrix = Eigen::MatrixXd;
+using Index = Eigen::Index;
+
+constexpr Index max_correlated_points = 5000;
+
+/// A matrix that is stored in full only if it has entries off its diagonal.
+struct Covariance {
+    Vector diagonal;
+    Matrix full = {};
+
+    /// From standard uncertainties. These functions check their input, and call it `name`.
+    static Covariance from_uncertainties(const Vector& u, const std::string& name);
+    /// From a symmetric, positive semidefinite matrix.
+    static Covariance from_matrix(Matrix matrix, const std::string& name);
+    /// From a matrix of covariances between two sets of values.
+    static Covariance from_cross(Matrix matrix, const std::string& name);
+
+    bool is_full() const { return full.size() > 0; }
+    bool is_zero() const { return !is_full() && diagonal.isZero(0); }
+    Matrix dense() const { return is_full() ? full : Matrix(diagonal.asDiagonal()); }
+    Matrix times(const Matrix& right) const;
+    Matrix transposed_times(const Matrix& right) const;
+
+    /// Normal deviations from zero with `scale` times this covariance, which may be singular.
+    Values draw(Graph& graph, double scale = 1) const;
+};
+
+/// u^2 on the diagonal and alpha x_i x_j off it.
+Matrix proportional_covariance(const Vector& x, const Vector& u, double alpha);
+
+/// Points with the covariances of their coordinates; cov_xy(i, j) is cov(x_i, y_j).
+struct Observations {
+    Vector x, y;
+    Covariance cov_x, cov_y, cov_xy;
+
+    Index size() const { return x.size(); }
+    bool has_full() const { return cov_x.is_full() || cov_y.is_full() || cov_xy.is_full(); }
+    bool is_correlated() const { return has_full() || !cov_xy.is_zero(); }
+
+    /// The same points with the variances alone.
+    Observations uncorrelated() const;
+    /// The covariance of x followed by y.
+    Matrix joint() const;
+    /// Throws InputError unless the parts fit together as one covariance matrix.
+    void check_covariances() const;
+};
+
+void require_finite(const Vector& values, const std::string& name);
+void require_positive_semidefinite(const Matrix& matrix, const std::string& name);
+
+/// The symmetric eigenproblem, in rising order. An interrupt abandons a large one.
+struct Spectrum {
+    Vector values;
+    Matrix vectors;
+};
+Spectrum spectrum(Matrix symmetric);
+
+/// offset + weights . operands, as a node of the graph.
+template <class Weights>
+Value combine(Graph& graph, double offset, const Weights& weights, const Values& operands) {
+    std::vector<double> list(weights.size());
+    Eigen::Map<Vector>(list.data(), weights.size()) = weights;
+    return graph.linear(offset, list, operands);
+}
+
+/// The product of a matrix and a column of values.
+Values combine(Graph& graph, const Matrix& weights, const Values& operands);
+
+}  // namespace equivalens

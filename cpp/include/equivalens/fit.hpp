@@ -1,0 +1,68 @@
+#pragma once
+
+#include <memory>
+
+#include "equivalens/covariance.hpp"
+#include "equivalens/curve.hpp"
+
+namespace equivalens {
+
+enum class Method {
+    /// Minimises under the whole covariance, and gives (J' M^-1 J)^-1, as ISO/TS 28037 does.
+    wtls,
+    /// Minimises under the variances alone, and propagates the whole covariance through the exact
+    /// derivatives of that estimator, as ISO 6143 does.
+    iso6143,
+};
+
+struct FitOptions {
+    Method method = Method::wtls;
+    bool scale = false;  // multiply the covariance by chi2 / dof
+};
+
+/// Values on a curve. Their covariance is factor factor' + S U S, where U is that of the given
+/// coordinates and S = diag(sensitivity).
+struct Prediction {
+    Vector value, sensitivity;
+    Matrix factor;
+};
+
+struct Fit {
+    std::shared_ptr<const Observations> data;
+    std::shared_ptr<const Curve> curve;
+    Model::Line line;
+    Method method;
+
+    Vector params;
+    Matrix covariance;
+    Matrix by_x, by_y;  // the derivatives of the parameters by the observations
+    Vector x_adjusted, y_adjusted;
+    double chi2, ssd, gof;
+    double scale;  // the factor that the covariance was multiplied by
+
+    Vector inner;         // the curve's inner parameters
+    Matrix inner_factor;  // F, with F F' their covariance
+    Vector lambda;        // M^-1 times the residuals
+
+    Prediction predict(const Vector& x) const;
+    /// Throws InputError for a y that the curve takes twice in the range of the data, or never.
+    Prediction invert(const Vector& y) const;
+};
+
+/// A line is fitted at its lowest minimum; any other curve at the one downhill from its start.
+/// Throws InputError or ConvergenceError, and never returns a fit that did not converge.
+Fit fit(Observations data, const Model& model, const FitOptions& options = {});
+
+using RowMatrix = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
+
+/// A row for each fit, with NaN where it failed.
+struct FitBatch {
+    RowMatrix params, u;
+    Vector chi2;
+};
+
+/// Fits each row of x and y under the covariances of `shared`, whose x and y are not used.
+FitBatch fit_many(Eigen::Ref<const RowMatrix> x, Eigen::Ref<const RowMatrix> y, Observations shared,
+                  const Model& model, const FitOptions& options = {}, int threads = 1);
+
+}  // namespace equivalens

@@ -1,0 +1,110 @@
+#pragma once
+
+#include <array>
+#include <cstddef>
+#include <cstdint>
+#include <map>
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "equivalens/operation.hpp"
+
+namespace equivalens {
+
+class Graph;
+class Stage;
+
+/// One quantity of a calculation. Arithmetic on values adds nodes to their graph.
+struct Value {
+    Graph* graph = nullptr;
+    int id = -1;
+};
+using Values = std::vector<Value>;
+
+struct Node {
+    Op op;
+    std::vector<int> operands = {};
+    std::vector<double> data = {};
+    std::shared_ptr<const Stage> stage = {};
+};
+
+/// A calculation, written once and then run on many trials at a time by a Program.
+///
+/// A node follows its operands. Equal elementwise nodes are shared, and constants are folded.
+/// Each draw is a new, independent quantity.
+class Graph {
+public:
+    Graph() = default;
+    Graph(const Graph&) = delete;  // values point here
+    Graph& operator=(const Graph&) = delete;
+
+    Value constant(double number);
+    Value input();
+    Values inputs(std::size_t count);
+    Value apply(Op op, const Values& operands);
+    Value linear(double offset, const std::vector<double>& weights, const Values& operands);
+    Value lookup(std::vector<double> table, Value index);
+    Values call(std::shared_ptr<const Stage> stage, const Values& operands);
+
+    Value normal(double mean = 0, double deviation = 1);
+    Value uniform(double low = 0, double width = 1);
+    Value gamma(double shape);
+
+    /// Repeats here the calculation of `outputs`, which belong to another graph, with `arguments`
+    /// in place of that graph's inputs.
+    Values substitute(const Values& outputs, const Values& arguments);
+
+    /// The exact derivatives of `outputs` by one input.
+    Values derivatives(const Values& outputs, Value input);
+
+    /// Marks the nodes that `outputs` depend on.
+    std::vector<bool> needed_for(const Values& outputs) const;
+
+    const std::vector<Node>& nodes() const { return nodes_; }
+    const std::vector<int>& input_nodes() const { return inputs_; }
+    const double* as_constant(Value value) const;
+    bool is(Value value, double number) const;
+
+private:
+    Value append(Node node);
+    std::vector<int> ids(const Values& values) const;
+    Value simplified(Op op, const Values& operands);
+
+    std::vector<Node> nodes_;
+    std::vector<int> inputs_;
+    std::map<std::uint64_t, int> constants_;
+    std::map<std::array<int, 4>, int> elementwise_;
+};
+
+/// The elementwise operation of this name. Throws InputError if there is none.
+Op operation_named(const std::string& name);
+
+inline Value apply(Op op, const Values& operands) { return operands[0].graph->apply(op, operands); }
+
+#define EQUIVALENS_BINARY(function, op)                                                    \
+    inline Value function(Value a, Value b) { return apply(Op::op, {a, b}); }              \
+    inline Value function(Value a, double b) { return function(a, a.graph->constant(b)); } \
+    inline Value function(double a, Value b) { return function(b.graph->constant(a), b); }
+EQUIVALENS_BINARY(operator+, add)
+EQUIVALENS_BINARY(operator-, subtract)
+EQUIVALENS_BINARY(operator*, multiply)
+EQUIVALENS_BINARY(operator/, divide)
+EQUIVALENS_BINARY(power, power)
+EQUIVALENS_BINARY(minimum, minimum)
+EQUIVALENS_BINARY(maximum, maximum)
+EQUIVALENS_BINARY(less, less)
+EQUIVALENS_BINARY(equal, equal)
+#undef EQUIVALENS_BINARY
+
+inline Value operator-(Value a) { return apply(Op::negative, {a}); }
+inline Value square(Value a) { return a * a; }
+inline Value where(Value test, Value yes, Value no) { return apply(Op::where, {test, yes, no}); }
+inline Value multiply_add(Value a, Value b, Value c) { return apply(Op::multiply_add, {a, b, c}); }
+
+inline Values joined(Values first, const Values& second) {
+    first.insert(first.end(), second.begin(), second.end());
+    return first;
+}
+
+}  // namespace equivalens

@@ -1,0 +1,63 @@
+#pragma once
+
+#include <cstdint>
+#include <cstdlib>
+#include <limits>
+#include <memory>
+#include <span>
+#include <vector>
+
+namespace equivalens {
+
+struct BucketMap;
+
+/// Where one output's buckets lie, chosen from the first trials of a run.
+///
+/// There is an anchor in each tail. A value's bucket is given by the leading bits of its distance
+/// from the nearer anchor, plus a floor. So buckets are finest where intervals end and where a
+/// density has its poles, and they widen with a heavy tail.
+struct Layout {
+    double centre;  // the median: moments are summed about it
+    double low, high;
+    double low_floor, high_floor;
+    double reach;  // the greatest distance that is resolved
+    int bits;      // 2^bits buckets for each doubling of the distance
+
+    static Layout from_pilot(std::vector<double> values, int bits);
+};
+
+/// Counts of one output's trials, and their extremes.
+class Histogram {
+public:
+    explicit Histogram(const Layout& layout);
+
+    const Layout& layout() const { return layout_; }
+    BucketMap map() const;
+    std::uint64_t* counts() { return counts_.get(); }
+    double min() const { return min_; }
+    double max() const { return max_; }
+    void include_extremes(double min, double max);
+
+    /// The counts from the bucket of min() to that of max().
+    std::span<const std::uint64_t> occupied() const;
+    void merge(double min, double max, std::span<const std::uint64_t> occupied);
+
+    /// The boundaries of the occupied buckets: one more than there are of them.
+    std::vector<double> edges() const;
+
+private:
+    std::int64_t steps(double distance, double floor) const;
+    std::int64_t bucket(double value) const;
+
+    struct Free {
+        void operator()(void* memory) const { std::free(memory); }
+    };
+
+    Layout layout_;
+    double split_;
+    std::int64_t base_[2], first_upper_, size_;
+    std::unique_ptr<std::uint64_t[], Free> counts_;
+    double min_ = std::numeric_limits<double>::infinity(), max_ = -min_;
+};
+
+}  // namespace equivalens

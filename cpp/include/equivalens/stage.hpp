@@ -1,0 +1,58 @@
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <span>
+#include <vector>
+
+#include "equivalens/graph.hpp"
+#include "equivalens/instruction_set.hpp"
+
+namespace equivalens {
+
+using InputRows = std::span<const double* const>;
+using OutputRows = std::span<double* const>;
+
+/// A step of a calculation that is more than a formula, such as a refit.
+class Stage {
+public:
+    /// Fills the output rows from the input rows. NaN marks a trial that failed.
+    using Runner = std::function<void(InputRows, OutputRows)>;
+
+    virtual ~Stage() = default;
+    virtual std::size_t outputs() const = 0;
+
+    /// A runner for one thread and rows of `width` trials. It must not outlive the stage.
+    virtual Runner runner(const Kernels& kernels, std::size_t width) const = 0;
+
+    /// The rows that a runner works on, besides its inputs and outputs.
+    virtual std::size_t working_rows() const { return 0; }
+
+    /// True if each call is costly whatever its width, and unsafe on several threads.
+    virtual bool is_external() const { return false; }
+
+    /// The step for a numerical derivative by each input. Empty if the stage has no derivative.
+    virtual std::vector<double> steps() const { return {}; }
+};
+
+using ExternalFunction = std::function<void(InputRows, OutputRows, std::size_t width)>;
+
+/// Wraps a function that could not be written as a graph.
+std::shared_ptr<const Stage> external_stage(ExternalFunction function, std::size_t outputs,
+                                            std::vector<double> steps);
+
+/// One step of an iteration, in a graph whose inputs are the fixed values and then the state.
+struct Iteration {
+    Values next_state;
+    Value error;  // a trial has converged when this is at most 1
+    int max_steps;
+    std::size_t results;  // how many of the leading state values are wanted
+    /// Solves one unconverged trial from its fixed values, by slower and safer means.
+    /// Without it, such a trial fails.
+    std::function<void(std::span<const double>, std::span<double>)> rescue = {};
+};
+
+/// Repeats a step from `start` until every trial has converged.
+Values iterate(const Iteration& iteration, const Values& fixed, const Values& start);
+
+}  // namespace equivalens

@@ -1,0 +1,213 @@
+#include <cmath>
+
+#include "equivalens/consensus.hpp"
+#include "equivalens/errors.hpp"
+#include "equivalens/stage.hpp"
+#include "regression/metric.hpp"
+
+namespace equivalens {
+
+namespace {
+
+/// Batcher's sorting network. Comparisons that the middle does not need are never run.
+Value median(Values x) {
+    const std::size_t n = x.size();
+    for (std::size_t run = 1; run < n; run *= 2)
+        for (std::size_t gap = run; gap > 0; gap /= 2)
+            for (std::size_t start = gap % run; start + gap < n; start += 2 * gap)
+                for (std::size_t i = start; i < std::min(start + gap, n - gap); ++i) {
+                    if (i / (2 * run) != (i + gap) / (2 * run)) continue;
+                    const Value low = minimum(x[i], x[i + gap]);
+                    x[i + gap] = maximum(x[i], x[i + gap]);
+                    x[i] = low;
+                }
+    return n % 2 ? x[n / 2] : 0.5 * (x[n / 2 - 1] + x[n / 2]);
+}
+
+/// Results z = mu c + errors, in a basis where the errors are independent with variances v + tau^2.
+struct RandomEffects {
+    Values z;
+    Vector c, v;
+
+    Graph& graph() const { return *z[0].graph; }
+    Index size() const { return c.size(); }
+
+    struct Weighted {
+        Values weights, residuals;
+        Value total, mean;
+    };
+
+    Weighted weigh(Value tau_squared) const {
+        Weighted at;
+        Value sum = graph().constant(0);
+        for (Index i = 0; i < size(); ++i) {
+            at.weights.push_back(1.0 / (tau_squared + v[i]));
+            sum = multiply_add(at.weights[i], z[i] * c[i], sum);
+        }
+        at.total = combine(graph(), 0, c.cwiseAbs2(), at.weights);
+        at.mean = sum / at.total;
+        for (Index i = 0; i < size(); ++i) at.residuals.push_back(z[i] - at.mean * c[i]);
+        return at;
+    }
+
+    /// The sum of term(i) over the results.
+    template <class Term>
+    Value sum(Term term) const {
+        Value total = graph().constant(0);
+        for (Index i = 0; i < size(); ++i) total = total + term(i);
+        return total;
+    }
+
+    /// chi2 for a fixed tau^2, whose weights are constants.
+    Value chi2(double tau_squared) const {
+        const Vector w = (v.array() + tau_squared).inverse();
+        const Value mean = combine(graph(), 0, w.cwiseProduct(c) / w.dot(c.cwiseAbs2()), z);
+        Value total = graph().constant(0);
+        for (Index i = 0; i < size(); ++i) {
+            const Value residual = z[i] - mean * c[i];
+            total = multiply_add(residual * w[i], residual, total);
+        }
+        return total;
+    }
+
+    /// Neither estimate of tau^2 exceeds this.
+    Value ceiling() const {
+        return 2.0 * sum([&](Index i) { return square(z[i]); }) + 2 * v.maxCoeff();
+    }
+};
+
+Value dersimonian_laird(const RandomEffects& model) {
+    const Eigen::ArrayXd w = model.v.cwiseInverse(), share = w * model.c.array().square();
+    double slope = 0;  // of the expected chi2 by tau^2, summed so that nothing cancels
+    for (Index i = 0; i < w.size(); ++i)
+        slope += w[i] * (share.head(i).sum() + share.tail(w.size() - i - 1).sum()) / share.sum();
+    return maximum((model.chi2(0) - static_cast<double>(model.size() - 1)) / slope, 0.0);
+}
+
+struct Equation {
+    Value excess, step;  // positive while tau^2 is too small; and Newton's step
+};
+
+/// chi2 = n - 1. Newton's method is applied to 1 / chi2, which is nearly linear in tau^2.
+Equation paule_mandel_equation(const RandomEffects& model, Value tau_squared) {
+    const auto at = model.weigh(tau_squared);
+    const auto lambda = [&](Index i) { return at.weights[i] * at.residuals[i]; };
+    const Value chi2 = model.sum([&](Index i) { return lambda(i) * at.residuals[i]; });
+    const Value fall = model.sum([&](Index i) { return square(lambda(i)); });
+    const double dof = static_cast<double>(model.size() - 1);
+    return {chi2 - dof, (chi2 - dof) * chi2 / (fall * dof)};
+}
+
+/// The score of the restricted likelihood: r' P P r = trace P.
+Equation reml_equation(const RandomEffects& model, Value tau_squared) {
+    const auto at = model.weigh(tau_squared);
+    const Values& w = at.weights;
+    const auto lambda = [&](Index i) { return w[i] * at.residuals[i]; };
+    const auto wc2 = [&](Index i) { return square(w[i] * model.c[i]); };
+    const Value second = model.sum(wc2) / at.total;
+    const Value third = model.sum([&](Index i) { return wc2(i) * w[i]; }) / at.total;
+    const Value trace = model.sum([&](Index i) { return w[i]; }) - second;
+    const Value trace_squared =
+        model.sum([&](Index i) { return square(w[i]); }) - 2.0 * third + square(second);
+    const Value cubic = model.sum([&](Index i) {
+        return square(lambda(i)) * w[i];
+    }) - square(model.sum([&](Index i) { return lambda(i) * w[i] * model.c[i]; })) / at.total;
+    const Value score = model.sum([&](Index i) { return square(lambda(i)); }) - trace;
+    return {score, score / (2.0 * cubic - trace_squared)};
+}
+
+/// Newton's method inside a bracket, with bisection wherever a step would leave it.
+Value solve(const RandomEffects& model, Equation (*equation)(const RandomEffects&, Value),
+            Value start, Value low, Value high) {
+    Graph graph;
+    const RandomEffects inner{graph.inputs(model.size()), model.c, model.v};
+    const Value here = graph.input(), below = graph.input(), above = graph.input();
+    const Equation at = equation(inner, here);
+    const Value too_small = less(0.0, at.excess), proposed = here + at.step;
+    const Value next_below = where(too_small, here, below),
+                next_above = where(too_small, above, here);
+    const Value middle = 0.5 * (next_below + next_above);
+    const Value inside = (1.0 - less(proposed, next_below)) * (1.0 - less(next_above, proposed));
+    const Value is_closed = equal(next_below, next_above);
+    const Value next = where(is_closed, here, where(inside, proposed, middle));
+    const Value error = square((next - here) / (1e-11 * (here + model.v.minCoeff())));
+    return iterate({{next, next_below, next_above}, error, 200, 1}, model.z, {start, low, high})[0];
+}
+
+/// The restricted likelihood can have two maxima, so a grid picks the bracket.
+Value reml(const RandomEffects& model, double spread) {
+    std::vector<double> grid{0};
+    const double last = 4 * (spread * spread + model.v.maxCoeff());
+    for (double point = model.v.minCoeff() / 16; grid.back() < last; point *= 1.5)
+        grid.push_back(point);
+
+    Graph& graph = model.graph();
+    Values squares;
+    for (const Value& z : model.z) squares.push_back(square(z));
+    Value least = graph.constant(std::numeric_limits<double>::infinity()), best = graph.constant(0);
+    for (std::size_t k = 0; k < grid.size(); ++k) {
+        const Vector w = (model.v.array() + grid[k]).inverse();
+        const double total = w.dot(model.c.cwiseAbs2());
+        const Value deviance =
+            combine(graph, std::log(total) - w.array().log().sum(), w, squares) -
+            square(combine(graph, 0, w.cwiseProduct(model.c) / std::sqrt(total), model.z));
+        best = where(less(deviance, least), graph.constant(static_cast<double>(k)), best);
+        least = minimum(deviance, least);
+    }
+    const Value high = where(less(best, grid.size() - 1.5), graph.lookup(grid, best + 1.0),
+                             model.ceiling() + grid.back());
+    return solve(model, reml_equation, graph.lookup(grid, best), graph.lookup(grid, best - 1.0),
+                 high);
+}
+
+}  // namespace
+
+WeightedMean weighted_mean(const Vector& x, const Covariance& covariance) {
+    const Index n = x.size();
+    if (n == 0 || covariance.diagonal.size() != n) throw InputError("each result needs a variance");
+    const Observations data{x, x, {Vector::Zero(n)}, covariance, {Vector::Zero(n)}};
+    Metric metric(data);
+    if (!metric.set_slopes(Vector::Zero(n)))
+        throw InputError(
+            "cov is singular: some results are fully correlated, so they have no weights");
+    Vector ones = Vector::Ones(n), centred = x.array() - x.mean();
+    metric.whiten(ones);
+    metric.whiten(centred);
+    const double total = ones.squaredNorm();
+    const double chi2 = (centred - ones * (ones.dot(centred) / total)).squaredNorm();
+    metric.unwhiten(ones);
+    return {ones / total, chi2};
+}
+
+ConsensusValues consensus(Estimator estimator, const Values& x, const Covariance& covariance,
+                          double spread) {
+    const Index n = std::ssize(x);
+    if (n < 2 || covariance.diagonal.size() != n || !std::isfinite(spread * spread))
+        throw InputError("a consensus needs two or more finite results, each with a variance");
+    Graph& graph = *x[0].graph;
+    const Value zero = graph.constant(0);
+    if (estimator == Estimator::median) return {median(x), zero};
+    if (estimator == Estimator::mean)
+        return {combine(graph, 0, Vector::Constant(n, 1.0 / n), x), zero};
+    const Vector weights = weighted_mean(Vector::Zero(n), covariance).weights;
+    if (estimator == Estimator::weighted_mean) return {combine(graph, 0, weights, x), zero};
+
+    // In units of the smallest uncertainty, so that no power of a weight overflows.
+    const double unit = std::sqrt(covariance.diagonal.minCoeff());
+    RandomEffects model{x, Vector::Ones(n), covariance.diagonal / (unit * unit)};
+    if (covariance.is_full()) {
+        const Spectrum parts = spectrum(covariance.full / (unit * unit));
+        model = {combine(graph, parts.vectors.transpose(), x), parts.vectors.colwise().sum(),
+                 parts.values};
+    }
+    if (!(model.v.minCoeff() > 0) || !std::isfinite(std::pow(spread / unit, 2) + model.v.sum()))
+        throw InputError("the uncertainties differ too widely from each other or from the spread");
+    for (Value& z : model.z) z = z * (1 / unit);
+    const Value tau_squared = estimator == Estimator::dersimonian_laird ? dersimonian_laird(model)
+                              : estimator == Estimator::reml ? reml(model, spread / unit)
+                                                             : solve(model, paule_mandel_equation,
+                                                                     zero, zero, model.ceiling());
+    return {model.weigh(tau_squared).mean * unit, tau_squared * (unit * unit)};
+}
+
+}  // namespace equivalens

@@ -1,0 +1,225 @@
+#include "equivalens/graph.hpp"
+
+#include <algorithm>
+#include <bit>
+#include <cmath>
+
+#include "equivalens/errors.hpp"
+#include "equivalens/stage.hpp"
+#include "simd/kernels.hpp"
+
+namespace equivalens {
+
+namespace {
+
+struct Elementwise {
+    const char* name;
+    Op op;
+    std::size_t operands;
+};
+
+#define EQUIVALENS_ENTRY(name, operands) {#name, Op::name, operands},
+constexpr Elementwise elementwise_operations[] = {EQUIVALENS_ELEMENTWISE(EQUIVALENS_ENTRY)};
+#undef EQUIVALENS_ENTRY
+
+std::size_t operand_count(Op op) {
+    for (const Elementwise& entry : elementwise_operations)
+        if (entry.op == op) return entry.operands;
+    throw InputError("the operation is not elementwise");
+}
+
+double fold(Op op, const std::vector<double>& numbers) {
+    static const Kernels& portable = kernels("baseline");
+    alignas(64) double rows[4][logical_lanes] = {};
+    for (std::size_t i = 0; i < numbers.size(); ++i)
+        std::fill_n(rows[i], logical_lanes, numbers[i]);
+    const Instruction step{op, rows[3], {{rows[0], 0}, {rows[1], 0}, {rows[2], 0}}, {}, 0, {}};
+    portable.execute(&step, &step + 1, nullptr, logical_lanes, nullptr);
+    return rows[3][0];
+}
+
+}  // namespace
+
+Op operation_named(const std::string& name) {
+    for (const Elementwise& entry : elementwise_operations)
+        if (name == entry.name) return entry.op;
+    throw InputError(text("there is no operation '", name, "'"));
+}
+
+Value Graph::append(Node node) {
+    nodes_.push_back(std::move(node));
+    return {this, static_cast<int>(nodes_.size()) - 1};
+}
+
+std::vector<int> Graph::ids(const Values& values) const {
+    std::vector<int> result;
+    result.reserve(values.size());
+    for (const Value& value : values) {
+        if (value.graph != this) throw InputError("a value belongs to another calculation");
+        result.push_back(value.id);
+    }
+    return result;
+}
+
+const double* Graph::as_constant(Value value) const {
+    const Node& node = nodes_[ids({value})[0]];
+    return node.op == Op::constant ? node.data.data() : nullptr;
+}
+
+bool Graph::is(Value value, double number) const {
+    const double* found = as_constant(value);
+    return found && *found == number;
+}
+
+Value Graph::constant(double number) {
+    const auto [entry, is_new] = constants_.try_emplace(std::bit_cast<std::uint64_t>(number));
+    if (is_new) entry->second = append({Op::constant, {}, {number}}).id;
+    return {this, entry->second};
+}
+
+Value Graph::input() {
+    inputs_.push_back(static_cast<int>(nodes_.size()));
+    return append({Op::input});
+}
+
+Values Graph::inputs(std::size_t count) {
+    Values values(count);
+    for (Value& value : values) value = input();
+    return values;
+}
+
+/// A cheaper equal of the operation, or a value without a graph.
+Value Graph::simplified(Op op, const Values& operands) {
+    const Value a = operands[0], b = operands[operands.size() > 1];
+    switch (op) {
+        case Op::add:
+            return is(a, 0) ? b : is(b, 0) ? a : Value{};
+        case Op::subtract:
+            return is(b, 0) ? a : is(a, 0) ? -b : Value{};
+        case Op::multiply:
+            return is(a, 0) || is(b, 1) ? a : is(b, 0) || is(a, 1) ? b : Value{};
+        case Op::divide:
+            return is(b, 1) ? a : Value{};
+        case Op::multiply_add:
+            for (const double plain : {0.0, 1.0})
+                if (is(a, plain) || is(b, plain)) return a * b + operands[2];
+            return is(operands[2], 0) ? a * b : Value{};
+        case Op::where:
+            return is(a, 0) ? operands[2] : is(a, 1) ? b : Value{};
+        case Op::power:  // as far as the roundings stay within 4 ulp
+            if (is(b, 0)) return constant(1);
+            if (is(b, 0.5)) return apply(Op::sqrt, {a});
+            if (is(b, 1)) return a;
+            if (is(b, 2)) return square(a);
+            if (is(b, 3)) return square(a) * a;
+            if (is(b, 4)) return square(square(a));
+            if (is(b, -1)) return 1.0 / a;
+            if (is(b, -2)) return square(1.0 / a);
+            return {};
+        default:
+            return {};
+    }
+}
+
+Value Graph::apply(Op op, const Values& operands) {
+    if (operands.size() != operand_count(op)) throw InputError("wrong number of operands");
+    std::vector<int> operand_ids = ids(operands);
+    std::vector<double> numbers;
+    for (const Value& operand : operands)
+        if (const double* number = as_constant(operand)) numbers.push_back(*number);
+    if (numbers.size() == operands.size()) return constant(fold(op, numbers));
+    if (const Value simple = simplified(op, operands); simple.graph) return simple;
+
+    std::array<int, 4> key{static_cast<int>(op), -1, -1, -1};
+    std::copy(operand_ids.begin(), operand_ids.end(), key.begin() + 1);
+    const auto [entry, is_new] = elementwise_.try_emplace(key);
+    if (is_new) entry->second = append({op, std::move(operand_ids)}).id;
+    return {this, entry->second};
+}
+
+Value Graph::linear(double offset, const std::vector<double>& weights, const Values& operands) {
+    if (weights.size() != operands.size()) throw InputError("each operand needs one weight");
+    Node node{Op::linear, {}, {offset}};
+    const std::vector<int> operand_ids = ids(operands);
+    for (std::size_t j = 0; j < weights.size(); ++j) {
+        if (weights[j] == 0) continue;
+        if (const Node& operand = nodes_[operand_ids[j]]; operand.op == Op::constant) {
+            node.data[0] += weights[j] * operand.data[0];
+        } else {
+            node.operands.push_back(operand_ids[j]);
+            node.data.push_back(weights[j]);
+        }
+    }
+    if (node.operands.empty()) return constant(node.data[0]);
+    if (node.data == std::vector<double>{0, 1}) return {this, node.operands[0]};
+    return append(std::move(node));
+}
+
+Value Graph::lookup(std::vector<double> table, Value index) {
+    if (table.empty()) throw InputError("a table needs at least one value");
+    return append({Op::lookup, ids({index}), std::move(table)});
+}
+
+Values Graph::call(std::shared_ptr<const Stage> stage, const Values& operands) {
+    Values results(stage->outputs());
+    const int call = append({Op::stage, ids(operands), {}, std::move(stage)}).id;
+    for (Value& result : results) result = append({Op::result, {call}});
+    return results;
+}
+
+Value Graph::normal(double mean, double deviation) {
+    return deviation == 0 ? constant(mean) : append({Op::normal, {}, {mean, deviation}});
+}
+
+Value Graph::uniform(double low, double width) {
+    return width == 0 ? constant(low) : append({Op::uniform, {}, {low, width}});
+}
+
+Value Graph::gamma(double shape) {
+    if (!(shape > 0) || std::isinf(shape)) throw InputError("a gamma shape must be positive");
+    if (shape < 1) {
+        const Value boosted = gamma(shape + 1);
+        return boosted * apply(Op::exp, {apply(Op::log, {uniform()}) / shape});
+    }
+    return append({Op::gamma, ids({normal(), uniform()}), {shape}});
+}
+
+std::vector<bool> Graph::needed_for(const Values& outputs) const {
+    std::vector<bool> needed(nodes_.size());
+    for (const int id : ids(outputs)) needed[id] = true;
+    for (std::size_t id = nodes_.size(); id-- > 0;)
+        if (needed[id])
+            for (const int operand : nodes_[id].operands) needed[operand] = true;
+    return needed;
+}
+
+Values Graph::substitute(const Values& outputs, const Values& arguments) {
+    const Graph& source = *outputs.at(0).graph;
+    if (&source == this || arguments.size() != source.inputs_.size())
+        throw InputError("each input of the other calculation needs one argument");
+    const std::vector<bool> needed = source.needed_for(outputs);
+    Values copies(needed.size());
+    for (std::size_t i = 0; i < arguments.size(); ++i) copies[source.inputs_[i]] = arguments[i];
+
+    for (std::size_t id = 0; id < needed.size(); ++id) {
+        const Node& node = source.nodes_[id];
+        if (!needed[id] || node.op == Op::input || node.op == Op::result) continue;
+        Values operands;
+        for (const int operand : node.operands) operands.push_back(copies[operand]);
+        if (node.op == Op::constant)
+            copies[id] = constant(node.data[0]);
+        else if (node.op == Op::linear)
+            copies[id] = linear(node.data[0], {node.data.begin() + 1, node.data.end()}, operands);
+        else if (node.op == Op::stage)
+            std::ranges::copy(call(node.stage, operands), copies.begin() + id + 1);
+        else if (node.op > Op::result)
+            copies[id] = apply(node.op, operands);
+        else
+            copies[id] = append({node.op, ids(operands), node.data});
+    }
+    Values results;
+    for (const Value& output : outputs) results.push_back(copies[output.id]);
+    return results;
+}
+
+}  // namespace equivalens

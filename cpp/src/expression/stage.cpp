@@ -1,0 +1,94 @@
+#include "equivalens/stage.hpp"
+
+#include <algorithm>
+#include <limits>
+
+#include "equivalens/interrupt.hpp"
+#include "equivalens/program.hpp"
+
+namespace equivalens {
+
+namespace {
+
+class ExternalStage : public Stage {
+public:
+    ExternalStage(ExternalFunction function, std::size_t outputs, std::vector<double> steps)
+        : function_(std::move(function)), outputs_(outputs), steps_(std::move(steps)) {}
+
+    std::size_t outputs() const override { return outputs_; }
+    bool is_external() const override { return true; }
+    std::vector<double> steps() const override { return steps_; }
+    Runner runner(const Kernels&, std::size_t width) const override {
+        return [this, width](InputRows in, OutputRows out) { function_(in, out, width); };
+    }
+
+private:
+    ExternalFunction function_;
+    std::size_t outputs_;
+    std::vector<double> steps_;
+};
+
+class IterationStage : public Stage {
+public:
+    IterationStage(const Iteration& iteration, std::size_t fixed)
+        : step_(joined(iteration.next_state, {iteration.error})),
+          fixed_(fixed),
+          states_(iteration.next_state.size()),
+          results_(iteration.results),
+          max_steps_(iteration.max_steps),
+          rescue_(iteration.rescue) {}
+
+    std::size_t outputs() const override { return results_; }
+    std::size_t working_rows() const override { return step_.working_rows(); }
+    bool is_external() const override { return step_.is_external(); }
+
+    Runner runner(const Kernels& code, std::size_t width) const override {
+        const auto machine = std::make_shared<Machine>(step_, code, width);
+        return [this, machine, width](InputRows in, OutputRows out) {
+            for (std::size_t i = 0; i < in.size(); ++i)
+                std::copy_n(in[i], width, machine->input(i));
+            const double* error = machine->output(states_);
+            for (int count = 1;; ++count) {
+                machine->run();
+                const auto is_open = [](double size) { return size > 1; };
+                if (count == max_steps_ || std::none_of(error, error + width, is_open)) break;
+                for (std::size_t i = 0; i < states_; ++i)
+                    std::copy_n(machine->output(i), width, machine->input(fixed_ + i));
+                poll_interrupt();
+            }
+            for (std::size_t i = 0; i < results_; ++i)
+                std::copy_n(machine->output(i), width, out[i]);
+            for (std::size_t trial = 0; trial < width; ++trial)
+                if (!(error[trial] <= 1)) rescue(in, out, trial);
+        };
+    }
+
+private:
+    void rescue(InputRows in, OutputRows out, std::size_t trial) const {
+        std::vector<double> fixed(fixed_);
+        std::vector<double> results(results_, std::numeric_limits<double>::quiet_NaN());
+        for (std::size_t i = 0; i < fixed_; ++i) fixed[i] = in[i][trial];
+        if (rescue_) rescue_(fixed, results);
+        for (std::size_t i = 0; i < results_; ++i) out[i][trial] = results[i];
+        poll_interrupt();
+    }
+
+    Program step_;
+    std::size_t fixed_, states_, results_;
+    int max_steps_;
+    decltype(Iteration::rescue) rescue_;
+};
+
+}  // namespace
+
+std::shared_ptr<const Stage> external_stage(ExternalFunction function, std::size_t outputs,
+                                            std::vector<double> steps) {
+    return std::make_shared<ExternalStage>(std::move(function), outputs, std::move(steps));
+}
+
+Values iterate(const Iteration& iteration, const Values& fixed, const Values& start) {
+    return start.at(0).graph->call(std::make_shared<IterationStage>(iteration, fixed.size()),
+                                   joined(fixed, start));
+}
+
+}  // namespace equivalens

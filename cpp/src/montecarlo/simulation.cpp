@@ -1,0 +1,179 @@
+#include "equivalens/simulation.hpp"
+
+#include <algorithm>
+#include <atomic>
+#include <cmath>
+#include <list>
+#include <mutex>
+#include <utility>
+
+#include "equivalens/errors.hpp"
+#include "equivalens/interrupt.hpp"
+#include "montecarlo/random.hpp"
+#include "montecarlo/scheduler.hpp"
+#include "simd/aligned.hpp"
+
+namespace equivalens {
+
+/// One thread's current block: a row of trials for each output.
+class Simulator::Block {
+public:
+    explicit Block(const Simulator& simulator)
+        : simulator_(simulator),
+          outputs_(simulator.outputs()),
+          machine_(simulator.program_, simulator.code_, simulator.program_.width()),
+          rows_(aligned_room(storage_, outputs_ * stride)) {}
+
+    std::size_t size() const { return size_; }
+    double* row(std::size_t output) const { return rows_ + output * stride; }
+
+    void draw(std::uint64_t index, std::size_t trials) {
+        Stream stream = stream_for_block(simulator_.seed_, index);
+        const std::size_t width = simulator_.program_.width();
+        // Reading the clock would be a noticeable part of a small program's time.
+        const bool is_slow = width < 64 || simulator_.is_external();
+        for (std::size_t start = 0; start < trials; start += width) {
+            machine_.run(&stream);
+            for (std::size_t i = 0; i < outputs_; ++i)
+                std::copy_n(machine_.output(i), width, row(i) + start);
+            if (is_slow || start % 1024 == 512) poll_interrupt();
+        }
+        size_ = trials;
+    }
+
+    void keep(double* samples) const {
+        for (std::size_t trial = 0; trial < size_; ++trial) {
+            const bool succeeded = has_succeeded(trial);
+            for (std::size_t i = 0; i < outputs_; ++i)
+                *samples++ = succeeded ? row(i)[trial] : std::numeric_limits<double>::quiet_NaN();
+        }
+    }
+
+    void remove_failures() {
+        std::size_t kept = 0;
+        for (std::size_t trial = 0; trial < size_; ++trial) {
+            if (!has_succeeded(trial)) continue;
+            for (std::size_t i = 0; i < outputs_; ++i) row(i)[kept] = row(i)[trial];
+            ++kept;
+        }
+        size_ = kept;
+    }
+
+    /// Counts the block into `summary`, and returns its sums.
+    std::vector<double> tally(Summary& summary) {
+        const Kernels& code = simulator_.code_;
+        const std::size_t trials = size_;
+        std::vector<RowSums> rows = sum_rows(summary);
+        if (std::ranges::any_of(rows, [](const RowSums& r) { return !std::isfinite(r.sum); })) {
+            remove_failures();
+            rows = sum_rows(summary);
+        }
+        summary.trials += trials;
+        summary.failed += trials - size_;
+
+        std::vector<double> sums(summary.sum_count());
+        for (std::size_t i = 0; i < outputs_; ++i) {
+            Histogram& histogram = summary.histograms[i];
+            sums[i] = rows[i].sum;
+            sums[outputs_ + i] = rows[i].squares;
+            histogram.include_extremes(rows[i].min, rows[i].max);
+            code.count_row(row(i), size_, histogram.layout().centre, histogram.map(),
+                           histogram.counts());
+        }
+        if (summary.with_covariance)
+            code.multiply_rows(rows_, outputs_, stride, size_, sums.data() + 2 * outputs_);
+        return sums;
+    }
+
+private:
+    // Not a power of two, or all rows would compete for the same lines of the cache.
+    static constexpr std::size_t stride = block_size + logical_lanes;
+
+    bool has_succeeded(std::size_t trial) const {
+        for (std::size_t i = 0; i < outputs_; ++i)
+            if (!std::isfinite(row(i)[trial])) return false;
+        return true;
+    }
+
+    std::vector<RowSums> sum_rows(const Summary& summary) const {
+        std::vector<RowSums> rows(outputs_);
+        for (std::size_t i = 0; i < outputs_; ++i)
+            rows[i] =
+                simulator_.code_.sum_row(row(i), size_, summary.histograms[i].layout().centre);
+        return rows;
+    }
+
+    const Simulator& simulator_;
+    std::size_t outputs_, size_ = 0;
+    Machine machine_;
+    std::vector<double> storage_;
+    double* rows_;
+};
+
+Simulator::Simulator(const Values& outputs, std::uint64_t seed, const std::string& instruction_set)
+    : program_(outputs), seed_(seed), code_(kernels(instruction_set)) {
+    if (program_.inputs()) throw InputError("a simulation draws all its inputs");
+}
+
+std::vector<Layout> Simulator::pilot(std::uint64_t planned) const {
+    constexpr std::uint64_t pilot_trials = 1024, enough = 256, max_blocks = 256;
+    Block block(*this);
+    std::vector<std::vector<double>> values(outputs());
+    for (std::uint64_t index = 0;
+         index < max_blocks && index * block_size < planned && values[0].size() < enough; ++index) {
+        block.draw(index, std::min(pilot_trials, planned - index * block_size));
+        block.remove_failures();
+        for (std::size_t i = 0; i < outputs(); ++i)
+            values[i].insert(values[i].end(), block.row(i), block.row(i) + block.size());
+    }
+    // The error of interpolation falls with the square of a bucket's width, and must stay under a
+    // tenth of the Monte Carlo error.
+    const int bits = planned <= 1'000'000'000 ? 10 : 13;
+    std::vector<Layout> layouts;
+    for (std::vector<double>& row : values)
+        layouts.push_back(Layout::from_pilot(std::move(row), bits));
+    return layouts;
+}
+
+int Simulator::run(Summary& summary, std::uint64_t first_block, std::uint64_t trials,
+                   const RunOptions& options) const {
+    if (summary.histograms.size() != outputs()) throw InputError("the summary is of another run");
+    std::mutex mutex;
+    std::list<Summary> helpers_counts;
+    bool first_thread = true;
+    std::atomic<std::uint64_t> done = 0;
+
+    const auto make_task = [&]() -> Task {
+        const auto block = std::make_shared<Block>(*this);
+        const std::lock_guard lock(mutex);
+        Summary* const counts =
+            std::exchange(first_thread, false)
+                ? &summary
+                : &helpers_counts.emplace_back(summary.layouts(), summary.with_covariance);
+        return [&, block, counts](std::uint64_t index) {
+            const std::uint64_t size = std::min(block_size, trials - index * block_size);
+            block->draw(first_block + index, size);
+            if (options.samples) block->keep(options.samples + index * block_size * outputs());
+            std::vector<double> sums = block->tally(*counts);
+            done += size;
+            const std::lock_guard sums_lock(mutex);
+            summary.sums.add(first_block + index, {1, std::move(sums)});
+        };
+    };
+    const auto report = [&] {
+        if (options.progress) options.progress(done);
+    };
+    const InterruptScope reporting(report, std::chrono::milliseconds(100));
+    const int threads = run_tasks((trials + block_size - 1) / block_size,
+                                  is_external() ? 1 : options.threads, make_task);
+    for (const Summary& counts : helpers_counts) summary.merge(counts);
+    return threads;
+}
+
+Summary Simulator::run(std::uint64_t trials, const RunOptions& options) const {
+    Summary summary(pilot(trials), true);
+    run(summary, 0, trials, options);
+    return summary;
+}
+
+}  // namespace equivalens

@@ -1,0 +1,271 @@
+#include "equivalens/covariance.hpp"
+
+#include <Eigen/Eigenvalues>
+#include <cmath>
+#include <optional>
+
+#include "equivalens/errors.hpp"
+#include "equivalens/instruction_set.hpp"
+#include "equivalens/interrupt.hpp"
+#include "simd/kernels.hpp"
+
+namespace equivalens {
+
+namespace {
+
+// What rounding alone may do to a correlation coefficient.
+constexpr double rounding = 1e-11;
+
+void require_small_enough(Index size, const std::string& name) {
+    if (size > max_correlated_points)
+        throw InputError(text(name, " has ", size, " points; the limit for a full covariance is ",
+                              max_correlated_points));
+}
+
+std::string entry(const std::string& name, Index i, Index j) {
+    return text(name, ", row ", i + 1, ", column ", j + 1);
+}
+
+Vector inverse_deviations(const Matrix& matrix) {
+    return matrix.diagonal().unaryExpr([](double v) { return v > 0 ? 1 / std::sqrt(v) : 0.0; });
+}
+
+/// Makes the matrix exactly symmetric. Tiles keep the transposed reads in the cache.
+void symmetrise(Matrix& matrix, const std::string& name) {
+    constexpr Index tile = 32;
+    const Index n = matrix.rows();
+    const Vector u = matrix.diagonal().cwiseSqrt();
+    for (Index left = 0; left < n; left += tile)
+        for (Index top = left; top < n; top += tile)
+            for (Index j = left; j < std::min(left + tile, n); ++j)
+                for (Index i = std::max(top, j + 1); i < std::min(top + tile, n); ++i) {
+                    const double lower = matrix(i, j), upper = matrix(j, i);
+                    if (lower == upper) continue;
+                    if (std::abs(lower - upper) > 1e-9 * u[i] * u[j])
+                        throw InputError(text(name, " is not symmetric: points ", j + 1, " and ",
+                                              i + 1, " have ", upper, " one way and ", lower,
+                                              " the other"));
+                    matrix(i, j) = matrix(j, i) = (lower + upper) / 2;
+                }
+}
+
+/// Finds v where the matrix is v v' off its diagonal, as a common factor of all points makes it,
+/// and no v_i^2 exceeds the diagonal. Draws then cost O(n).
+std::optional<Vector> common_factor(const Matrix& matrix) {
+    const Index n = matrix.rows();
+    if (n < 3) return {};
+    Index a = 1, b = 0, c = -1;
+    for (Index j = 0; j < n; ++j)
+        for (Index i = j + 1; i < n; ++i)
+            if (std::abs(matrix(i, j)) > std::abs(matrix(a, b))) a = i, b = j;
+    for (Index i = 0; i < n; ++i)
+        if (i != a && i != b && (c < 0 || std::abs(matrix(i, a)) > std::abs(matrix(c, a)))) c = i;
+    const double leading = std::sqrt(matrix(a, b) * (matrix(a, c) / matrix(b, c)));
+    if (!(leading > 0) || std::isinf(leading)) return {};
+    Vector v = matrix.col(a) / leading;
+    v[a] = leading;
+    const Vector u = matrix.diagonal().cwiseSqrt();
+    for (Index j = 0; j < n; ++j) {
+        if (std::abs(v[j]) > u[j] * (1 + 1e-14)) return {};
+        for (Index i = j + 1; i < n; ++i)
+            if (std::abs(matrix(i, j) - v[i] * v[j]) > 1e-14 * u[i] * u[j]) return {};
+    }
+    return v;
+}
+
+/// F with F F' = matrix: triangular if possible, and otherwise of the matrix's true rank.
+Matrix square_root(const Matrix& matrix) {
+    const Vector scale = inverse_deviations(matrix), u = matrix.diagonal().cwiseSqrt();
+    const Matrix correlation = scale.asDiagonal() * matrix * scale.asDiagonal();
+    Matrix factor = correlation;
+    factor.diagonal().setOnes();
+    if (kernels().cholesky(factor.data(), factor.rows()) < 0 && factor.diagonal().minCoeff() > 1e-5)
+        return u.asDiagonal() * Matrix(factor.triangularView<Eigen::Lower>());
+    const Spectrum parts = spectrum(correlation);
+    const Index rank = (parts.values.array() > 1e-14 * parts.values.maxCoeff()).count();
+    return u.asDiagonal() * parts.vectors.rightCols(rank) *
+           parts.values.tail(rank).cwiseSqrt().asDiagonal();
+}
+
+}  // namespace
+
+void require_finite(const Vector& values, const std::string& name) {
+    for (Index i = 0; i < values.size(); ++i)
+        if (!std::isfinite(values[i]))
+            throw InputError(
+                text(name, ", point ", i + 1, ": ", values[i], " is not a finite number"));
+}
+
+void require_positive_semidefinite(const Matrix& matrix, const std::string& name) {
+    const Index n = matrix.rows();
+    const Vector scale = inverse_deviations(matrix), u = matrix.diagonal().cwiseSqrt();
+    Matrix factor(n, n);
+    for (Index j = 0; j < n; ++j) {
+        const auto column = matrix.col(j).tail(n - j).array();
+        if (Index i;
+            (column.abs() - u.tail(n - j).array() * (u[j] * (1 + rounding))).maxCoeff(&i) > 0)
+            throw InputError(text(name, ": the covariance of points ", j + 1, " and ", j + i + 1,
+                                  " is ", column[i], ", more than the product of their ",
+                                  "uncertainties, ", u[j] * u[j + i]));
+        factor.col(j).tail(n - j) = column * scale.tail(n - j).array() * scale[j];
+        factor(j, j) = 1 + rounding * std::max(1.0, n / 10.0);
+    }
+    if (const Index failed = kernels().cholesky(factor.data(), n); failed >= 0)
+        throw InputError(text(name, " is not positive semidefinite: no quantities can have the ",
+                              "covariances that it gives point ", failed + 1,
+                              " and the points before it"));
+}
+
+Spectrum spectrum(Matrix symmetric) {
+    const auto result = std::make_shared<Spectrum>();
+    const bool is_large = symmetric.rows() > 200;
+    auto solve = [result, matrix = std::move(symmetric)] {
+        const Eigen::SelfAdjointEigenSolver<Matrix> solver(matrix);
+        if (solver.info() != Eigen::Success) throw ConvergenceError("no eigenvalues were found");
+        *result = {solver.eigenvalues(), solver.eigenvectors()};
+    };
+    is_large ? run_abandonable(std::move(solve)) : solve();
+    return std::move(*result);
+}
+
+Covariance Covariance::from_uncertainties(const Vector& u, const std::string& name) {
+    require_finite(u, name);
+    for (Index i = 0; i < u.size(); ++i) {
+        if (u[i] < 0)
+            throw InputError(text(name, ", point ", i + 1, ": ", u[i],
+                                  " is negative; an uncertainty is zero or more"));
+        if (u[i] != 0 && !std::isnormal(u[i] * u[i]))
+            throw InputError(text(name, ", point ", i + 1, ": the square of ", u[i],
+                                  " is beyond the range of a double; change the unit"));
+    }
+    return {u.cwiseAbs2()};
+}
+
+Covariance Covariance::from_cross(Matrix matrix, const std::string& name) {
+    if (matrix.rows() != matrix.cols())
+        throw InputError(text(name, " is ", matrix.rows(), " by ", matrix.cols(), ", not square"));
+    require_small_enough(matrix.rows(), name);
+    if (!std::isfinite(matrix.sum()))
+        for (Index j = 0; j < matrix.cols(); ++j)
+            for (Index i = 0; i < matrix.rows(); ++i)
+                if (!std::isfinite(matrix(i, j)))
+                    throw InputError(
+                        text(entry(name, i, j), ": ", matrix(i, j), " is not a finite number"));
+    Covariance result{matrix.diagonal()};
+    if (!matrix.isDiagonal(0)) result.full = std::move(matrix);
+    return result;
+}
+
+Covariance Covariance::from_matrix(Matrix matrix, const std::string& name) {
+    Covariance result = from_cross(std::move(matrix), name);
+    for (Index i = 0; i < result.diagonal.size(); ++i)
+        if (result.diagonal[i] < 0)
+            throw InputError(text(name, ", point ", i + 1, ": ", result.diagonal[i],
+                                  " is negative; a variance is zero or more"));
+    if (result.is_full()) {
+        symmetrise(result.full, name);
+        require_positive_semidefinite(result.full, name);
+    }
+    return result;
+}
+
+Matrix Covariance::times(const Matrix& right) const {
+    return is_full() ? Matrix(full * right) : Matrix(diagonal.asDiagonal() * right);
+}
+
+Matrix Covariance::transposed_times(const Matrix& right) const {
+    return is_full() ? Matrix(full.transpose() * right) : times(right);
+}
+
+Values Covariance::draw(Graph& graph, double scale) const {
+    const double size = std::sqrt(scale);
+    Values deviations;
+    if (!is_full()) {
+        for (const double variance : diagonal)
+            deviations.push_back(graph.normal(0, size * std::sqrt(variance)));
+    } else if (const std::optional<Vector> v = common_factor(full)) {
+        const Value common = graph.normal();
+        for (Index i = 0; i < v->size(); ++i) {
+            const double own = diagonal[i] - (*v)[i] * (*v)[i];
+            const double u = own > 1e-14 * diagonal[i] ? std::sqrt(own) : 0;
+            deviations.push_back(
+                multiply_add(common, graph.constant(size * (*v)[i]), graph.normal(0, size * u)));
+        }
+    } else {
+        const Matrix factor = size * square_root(full);
+        Values normals(factor.cols());
+        for (Value& normal : normals) normal = graph.normal();
+        deviations = combine(graph, factor, normals);
+    }
+    return deviations;
+}
+
+Values combine(Graph& graph, const Matrix& weights, const Values& operands) {
+    Values results;
+    for (Index i = 0; i < weights.rows(); ++i)
+        results.push_back(combine(graph, 0, weights.row(i).transpose(), operands));
+    return results;
+}
+
+Matrix proportional_covariance(const Vector& x, const Vector& u, double alpha) {
+    require_small_enough(x.size(), "x");
+    require_finite(x, "x");
+    if (u.size() != x.size())
+        throw InputError(text("u has ", u.size(), " values, but x has ", x.size()));
+    if (!(alpha >= 0) || std::isinf(alpha))
+        throw InputError(text("alpha is ", alpha, "; it is a relative variance, zero or more"));
+    const Vector variances = Covariance::from_uncertainties(u, "u").diagonal;
+
+    // diag(own) + v v' is positive semidefinite if no own variance is negative, or if just one is
+    // and 1 + sum(v^2 / own) <= 0.
+    std::string offenders;
+    int count = 0;
+    double secular = 1;
+    for (Index i = 0; i < x.size(); ++i) {
+        const double common = alpha * x[i] * x[i], own = variances[i] * (1 + 1e-13) - common;
+        if (common > 0) secular += common / own;
+        if (own < 0 && ++count <= 10)
+            offenders +=
+                text(count > 1 ? ", " : "", i + 1, " (u = ", u[i], " < ", std::sqrt(common), ")");
+    }
+    if (count > 1 || (count == 1 && secular > 0))
+        throw InputError(text("alpha·x² exceeds u² at point", count > 1 ? "s " : " ", offenders,
+                              ": the part common to all points cannot be larger than the whole ",
+                              "uncertainty. Rounding of u is the usual cause; give u more digits"));
+    Matrix matrix(x.size(), x.size());
+    for (Index j = 0; j < x.size(); ++j) matrix.col(j) = alpha * (x * x[j]).eval();
+    matrix.diagonal() = variances;
+    return matrix;
+}
+
+Observations Observations::uncorrelated() const {
+    return {x, y, {cov_x.diagonal}, {cov_y.diagonal}, {Vector::Zero(size())}};
+}
+
+Matrix Observations::joint() const {
+    Matrix matrix(2 * size(), 2 * size());
+    matrix << cov_x.dense(), cov_xy.dense(), cov_xy.dense().transpose(), cov_y.dense();
+    return matrix;
+}
+
+void Observations::check_covariances() const {
+    for (const auto& [name, length] : {std::pair{"y", y.size()},
+                                       {"the uncertainty of x", cov_x.diagonal.size()},
+                                       {"the uncertainty of y", cov_y.diagonal.size()},
+                                       {"cov_xy", cov_xy.diagonal.size()}})
+        if (length != size())
+            throw InputError(text(name, " has ", length, " points, but x has ", size()));
+    if (cov_xy.is_zero()) return;
+    require_finite(cov_xy.diagonal, "cov_xy");
+    for (Index i = 0; i < size(); ++i) {
+        const double product = std::sqrt(cov_x.diagonal[i]) * std::sqrt(cov_y.diagonal[i]);
+        if (std::abs(cov_xy.diagonal[i]) > product * (1 + rounding))
+            throw InputError(text("cov_xy, point ", i + 1, ": ", cov_xy.diagonal[i],
+                                  " is more than the product of ux and uy, ", product));
+    }
+    if (has_full())
+        require_positive_semidefinite(joint(),
+                                      "the joint covariance of x and then y, with cov_xy,");
+}
+
+}  // namespace equivalens

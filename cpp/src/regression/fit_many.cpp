@@ -1,0 +1,127 @@
+#include <cmath>
+#include <optional>
+
+#include "equivalens/errors.hpp"
+#include "equivalens/instruction_set.hpp"
+#include "montecarlo/scheduler.hpp"
+#include "regression/fit_checked.hpp"
+#include "regression/line_basis.hpp"
+#include "simd/aligned.hpp"
+
+namespace equivalens {
+
+namespace {
+
+constexpr double not_a_number = std::numeric_limits<double>::quiet_NaN();
+
+/// Prepares the vector kernel for lines, in units that make the uncertainties about 1.
+class LineKernel {
+public:
+    LineKernel(const Observations& shared, const Model& model, const FitOptions& options)
+        : basis_(shared, model.line, options.method, balanced_slope(shared)),
+          scale_(options.scale) {
+        double vx = 0, vy = 0;
+        for (const LinePoint& point : basis_.points) vx += point.vx, vy += point.vy;
+        const double sx = inverse_root(vx), sy = inverse_root(vy);
+        for (LinePoint& point : basis_.points)
+            point = {point.c, point.vx * sx * sx, point.vxy * sx * sy, point.vy * sy * sy};
+        batch_ = {basis_.points.size(),
+                  basis_.points.data(),
+                  model.line == Model::Line::with_intercept,
+                  sx,
+                  sy,
+                  options.method == Method::iso6143,
+                  {},
+                  {}};
+        const Covariance* parts[] = {&shared.cov_x, &shared.cov_y, &shared.cov_xy};
+        const double factors[] = {sx * sx, sy * sy, sx * sy};
+        for (int k = 0; k < 3 && batch_.propagate; ++k) {
+            if (parts[k]->is_zero()) continue;
+            batch_.is_full[k] = parts[k]->is_full();
+            covariances_[k] =
+                factors[k] * (batch_.is_full[k] ? parts[k]->full : Matrix(parts[k]->diagonal));
+            batch_.covariance[k] = covariances_[k].data();
+        }
+    }
+
+    /// Leaves NaN in the chi2 of rows that need the full solver.
+    void fit(RowMatrix x, RowMatrix y, FitBatch& results, Index first) const {
+        if (basis_.transform.size()) {
+            x *= basis_.transform.transpose();
+            y *= basis_.transform.transpose();
+        }
+        std::vector<double> storage;
+        std::vector<LineEstimate> estimates(x.rows());
+        code_.fit_lines(batch_, x.data(), y.data(), x.rows(), estimates.data(),
+                        aligned_room(storage, 4 * batch_.size * logical_lanes));
+        const Index slope = results.params.cols() - 1;
+        const double dof = static_cast<double>(x.cols() - results.params.cols());
+        const double y_unit = 1 / batch_.y_scale, slope_unit = batch_.x_scale * y_unit;
+        for (Index row = first; const LineEstimate& line : estimates) {
+            const double scale = scale_ ? line.chi2 / dof : 1;
+            results.params(row, 0) = line.a * y_unit;
+            results.u(row, 0) = std::sqrt(line.variance_a * scale) * y_unit;
+            results.params(row, slope) = line.b * slope_unit;
+            results.u(row, slope) = std::sqrt(line.variance_b * scale) * slope_unit;
+            results.chi2[row++] = line.chi2;
+        }
+    }
+
+private:
+    static double inverse_root(double variance) {
+        return variance > 0 ? 1 / std::sqrt(variance) : 1;
+    }
+    static double balanced_slope(const Observations& data) {
+        return inverse_root(data.cov_x.diagonal.sum()) / inverse_root(data.cov_y.diagonal.sum());
+    }
+
+    const Kernels& code_ = kernels();
+    LineBasis basis_;
+    bool scale_;
+    LineBatch batch_;
+    Matrix covariances_[3];
+};
+
+}  // namespace
+
+FitBatch fit_many(Eigen::Ref<const RowMatrix> x, Eigen::Ref<const RowMatrix> y, Observations shared,
+                  const Model& model, const FitOptions& options, int threads) {
+    if (x.rows() != y.rows() || x.cols() != y.cols())
+        throw InputError(
+            text("X is ", x.rows(), " by ", x.cols(), ", but Y is ", y.rows(), " by ", y.cols()));
+    shared.x = shared.y = Vector::Ones(x.cols());
+    check_design(shared, model, options);
+
+    std::optional<LineKernel> kernel;
+    // The change of basis costs as much as some tens of single fits.
+    if (LineBasis::exists(shared, model.line, options.method) &&
+        (x.rows() > 32 || !shared.has_full()))
+        kernel.emplace(shared, model, options);
+    FitBatch results{RowMatrix(x.rows(), model.size), RowMatrix(x.rows(), model.size),
+                     Vector::Constant(x.rows(), not_a_number)};
+    const Index chunk = kernel ? std::max<Index>(8, 4096 / x.cols() / 8 * 8) : 1;
+
+    run_tasks((x.rows() + chunk - 1) / chunk, threads, [&]() -> Task {
+        return [&, own = std::make_shared<Observations>(shared)](std::uint64_t index) {
+            const Index first = index * chunk, count = std::min(chunk, x.rows() - first);
+            if (kernel)
+                kernel->fit(x.middleRows(first, count), y.middleRows(first, count), results, first);
+            for (Index row = first; row < first + count; ++row) {
+                if (!std::isnan(results.chi2[row])) continue;
+                results.params.row(row).setConstant(not_a_number);
+                results.u.row(row).setConstant(not_a_number);
+                own->x = x.row(row);
+                own->y = y.row(row);
+                unless_unsolvable([&] {
+                    const Fit one = fit_checked(own, model, options);
+                    results.params.row(row) = one.params;
+                    results.u.row(row) = one.covariance.diagonal().cwiseSqrt();
+                    results.chi2[row] = one.chi2;
+                });
+            }
+        };
+    });
+    return results;
+}
+
+}  // namespace equivalens

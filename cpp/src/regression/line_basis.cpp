@@ -1,0 +1,34 @@
+#include "regression/line_basis.hpp"
+
+#include "regression/metric.hpp"
+
+namespace equivalens {
+
+bool LineBasis::exists(const Observations& data, Model::Line line, Method method) {
+    return line != Model::Line::no &&
+           (method == Method::iso6143 || !data.has_full() || data.cov_xy.is_zero());
+}
+
+LineBasis::LineBasis(const Observations& data, Model::Line line, Method method, double slope) {
+    const Index n = data.size();
+    Vector vx = data.cov_x.diagonal, vy = data.cov_y.diagonal;
+    const Vector vxy = method == Method::wtls ? data.cov_xy.diagonal : Vector::Zero(n);
+    if (method == Method::wtls && data.has_full()) {
+        Metric metric(data);
+        if (!metric.set_slopes(Vector::Constant(n, slope))) metric.refuse();
+        Matrix whitened = data.cov_x.dense();
+        metric.whiten(whitened);
+        whitened.transposeInPlace();
+        metric.whiten(whitened);
+        Spectrum parts = data.cov_x.is_zero() ? Spectrum{vx, Matrix::Identity(n, n)}
+                                              : spectrum(std::move(whitened));
+        metric.unwhiten(parts.vectors);
+        transform = parts.vectors.transpose();
+        vx = parts.values.cwiseMax(0.0);
+        vy = (1 - slope * slope * vx.array()).max(0.0);
+    }
+    const Vector c = apply(Vector::Constant(n, line == Model::Line::with_intercept));
+    for (Index i = 0; i < n; ++i) points.push_back({c[i], vx[i], vxy[i], vy[i]});
+}
+
+}  // namespace equivalens

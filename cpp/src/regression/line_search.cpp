@@ -1,0 +1,225 @@
+#include "regression/line_search.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <optional>
+
+#include "equivalens/errors.hpp"
+#include "equivalens/interrupt.hpp"
+
+namespace equivalens {
+
+namespace {
+
+constexpr double vertical = 1e7;  // in units of an ordinary slope
+constexpr double not_a_number = std::numeric_limits<double>::quiet_NaN();
+
+LineProfile undefined_at(double slope) {
+    return {slope, not_a_number, not_a_number, not_a_number, not_a_number, 0, not_a_number};
+}
+
+bool is_stationary(const LineProfile& at) {
+    const double step = at.gradient / at.curvature;
+    return at.curvature > 0 &&
+           (step * at.gradient <= 1e-22 * at.chi2 || std::abs(step) <= 4e-16 * std::abs(at.slope));
+}
+
+/// Plain Newton steps, for as long as the weights change little.
+std::optional<LineProfile> newton(const LineProblem& problem, double slope, double unit) {
+    for (int count = 0; count < 12; ++count) {
+        const LineProfile at = problem(slope);
+        const double step = -at.gradient / at.curvature;
+        if (!(at.curvature > 0 && at.kappa * std::abs(step) < 1)) break;
+        if (is_stationary(at) || std::abs(step) < 1e-16 * unit) return at;
+        slope += step;
+    }
+    return {};
+}
+
+/// Newton steps inside a bracket over which the gradient rises through zero.
+LineProfile refine(const LineProblem& problem, LineProfile low, LineProfile high) {
+    LineProfile at = low.chi2 < high.chi2 ? low : high;
+    for (int count = 0; count < 100 && !is_stationary(at); ++count) {
+        double slope = at.slope - at.gradient / at.curvature;
+        if (!(slope > low.slope && slope < high.slope)) slope = (low.slope + high.slope) / 2;
+        if (slope == low.slope || slope == high.slope) break;
+        at = problem(slope);
+        (at.gradient < 0 ? low : high) = at;
+    }
+    return at;
+}
+
+/// The next slope of a scan, skipping any at which the weights are infinite.
+LineProfile advance(const LineProblem& problem, LineProfile at, double direction, double unit) {
+    for (int tries = 0; tries < 4; ++tries) {
+        poll_interrupt();
+        const double widest = 0.2 * std::max(unit, std::abs(at.slope));
+        const double step = std::clamp(0.15 / at.kappa, 1e-8 * widest, widest);
+        at = problem(at.slope + direction * (std::isnan(step) ? 1e-3 * widest : step));
+        if (std::isfinite(at.chi2)) break;
+    }
+    return at;
+}
+
+[[noreturn]] void refuse_vertical() {
+    throw ConvergenceError("the best line is vertical: x spreads no more than its uncertainty");
+}
+
+/// A problem with correlated points, whose columns are c, x and y.
+LineProblem correlated_line(const Observations& data, Metric& metric, const Matrix& columns) {
+    return [&data, &metric, &columns](double slope) {
+        if (!metric.set_slopes(Vector::Constant(data.size(), slope))) return undefined_at(slope);
+        Matrix white = columns;
+        white.col(2) -= slope * white.col(1);
+        metric.whiten(white);
+        const double norm = white.col(0).squaredNorm();
+        const auto take_out_intercept = [&](Eigen::Ref<Vector> column) {
+            const double share = norm > 0 ? white.col(0).dot(column) / norm : 0;
+            column -= share * white.col(0);
+            return share;
+        };
+        take_out_intercept(white.col(1));
+        const double intercept = take_out_intercept(white.col(2));
+        Vector lambda = white.col(2);
+        metric.unwhiten(lambda);
+        const Vector ux_lambda = data.cov_x.times(lambda);
+        const Vector shift = slope * ux_lambda - data.cov_xy.times(lambda);
+        Vector lever = shift + slope * ux_lambda - data.cov_xy.transposed_times(lambda);
+        metric.whiten(lever);
+        take_out_intercept(lever);
+        const double chi2 = white.col(2).squaredNorm(), spread = white.col(1).squaredNorm();
+
+        // Without Uxy, M >= slope^2 Ux. Where that bound is too weak, use power iteration.
+        double kappa = data.cov_x.is_zero() ? 0 : 1 / std::abs(slope);
+        const bool is_bound = data.cov_xy.is_zero();
+        if (kappa > 0 && !(is_bound && chi2 * kappa * kappa < unique_minimum_bound * spread)) {
+            Vector probe = Vector::LinSpaced(data.size(), 1, 1000).array().sin();
+            for (int count = 0; count < 6; ++count) {
+                probe.normalize();
+                metric.unwhiten(probe);
+                probe = data.cov_x.times(probe);
+                metric.whiten(probe);
+            }
+            const double generous = 1.5 * std::sqrt(probe.norm());
+            kappa = is_bound ? std::min(kappa, generous) : generous;
+        }
+        return LineProfile{slope,
+                           intercept,
+                           chi2,
+                           -white.col(1).dot(white.col(2)) - shift.dot(lambda),
+                           (white.col(1) + lever).squaredNorm() - lambda.dot(ux_lambda),
+                           spread,
+                           kappa};
+    };
+}
+
+}  // namespace
+
+LineProblem independent_line(std::span<const LinePoint> points, const Vector& x, const Vector& y) {
+    return [points, &x, &y, weights = std::vector<double>(points.size())](double b) mutable {
+        double cc = 0, cx = 0, cr = 0, kappa2 = 0;
+        for (std::size_t i = 0; i < points.size(); ++i) {
+            const LinePoint& point = points[i];
+            const double variance = point.vy + b * (b * point.vx - 2 * point.vxy);
+            if (!(variance > 0)) return undefined_at(b);
+            const double weight = weights[i] = 1 / variance;
+            cc += weight * point.c * point.c;
+            cx += weight * point.c * x[i];
+            cr += weight * point.c * (y[i] - b * x[i]);
+            kappa2 = std::max(kappa2, weight * point.vx);
+        }
+        if (cc == 0) cc = 1;
+        LineProfile at{b, cr / cc, 0, 0, 0, 0, std::sqrt(kappa2)};
+        const double x_mean = cx / cc;
+        double c_lever = 0;
+        for (std::size_t i = 0; i < points.size(); ++i) {
+            const LinePoint& point = points[i];
+            const double residual = y[i] - b * x[i] - at.intercept * point.c;
+            const double lambda = weights[i] * residual, centred = x[i] - x_mean * point.c;
+            const double shift = (b * point.vx - point.vxy) * lambda, lever = centred + 2 * shift;
+            at.chi2 += lambda * residual;
+            at.gradient -= lambda * (centred + shift);
+            at.curvature += weights[i] * lever * lever - point.vx * lambda * lambda;
+            at.spread += weights[i] * centred * centred;
+            c_lever += weights[i] * point.c * lever;
+        }
+        at.curvature -= c_lever * c_lever / cc;
+        return at;
+    };
+}
+
+LineProfile lowest_minimum(const LineProblem& problem, double start, double unit) {
+    double first = -vertical * unit, last = vertical * unit;
+    std::optional<LineProfile> best = newton(problem, start, unit);
+    if (best) {
+        const double e = best->chi2 * best->kappa * best->kappa / best->spread;
+        if (e < unique_minimum_bound) return *best;
+        if (e < 1) {
+            const double reach = 4 * e / (1 - e) / best->kappa;
+            first = std::max(first, best->slope - reach);
+            last = std::min(last, best->slope + reach);
+        }
+    }
+    LineProfile at = problem(first);
+    const double edge = at.chi2;
+    bool is_defined = std::isfinite(edge);
+    while (at.slope < last) {
+        const LineProfile next = advance(problem, at, 1, unit);
+        is_defined |= std::isfinite(next.chi2);
+        if (!is_defined && next.slope > first + 0.9 * std::abs(first)) return next;
+        if (at.gradient < 0 && next.gradient >= 0) {
+            const LineProfile found = refine(problem, at, next);
+            if (std::isfinite(found.chi2) && (!best || found.chi2 < best->chi2)) best = found;
+        }
+        at = next;
+    }
+    if (!best || std::min(edge, at.chi2) < best->chi2 * (1 - 1e-9)) refuse_vertical();
+    return *best;
+}
+
+LineProfile nearest_minimum(const LineProblem& problem, double start, double unit) {
+    LineProfile at = problem(start);
+    const double direction = at.gradient > 0 ? -1 : 1;
+    for (int count = 0; count < 2000 && std::isfinite(at.chi2); ++count) {
+        if (direction * at.slope > vertical * unit) {  // turn through the vertical
+            at = problem(-direction * vertical * unit);
+            if (direction * at.gradient >= 0) break;
+        }
+        const LineProfile next = advance(problem, at, direction, unit);
+        if (direction * next.gradient >= 0)
+            return direction > 0 ? refine(problem, at, next) : refine(problem, next, at);
+        at = next;
+    }
+    refuse_vertical();
+}
+
+LineProfile best_line(const Observations& data, Metric& metric, bool has_intercept, double centre) {
+    const Index n = data.size();
+    const double level = has_intercept ? data.y.mean() : 0, c = has_intercept;
+    const Vector x = data.x.array() - centre, y = data.y.array() - level;
+    const double x_mean = c * x.mean(), x_squares = (x.array() - x_mean).square().sum();
+    const double unit = std::sqrt((y.squaredNorm() + data.cov_y.diagonal.sum()) / x_squares);
+    if (unit == 0) return {};  // flat and exact in y, which the metric refuses
+
+    std::vector<LinePoint> points(n);
+    for (Index i = 0; i < n; ++i)
+        points[i] = {c, data.cov_x.diagonal[i], data.cov_xy.diagonal[i], data.cov_y.diagonal[i]};
+    const LineProblem independent = independent_line(points, x, y);
+    const double plain = (x.array() - x_mean).matrix().dot(y) / x_squares;
+
+    LineProfile line;
+    if (data.has_full()) {
+        Matrix columns(n, 3);
+        columns << Vector::Constant(n, c), x, y;
+        const std::optional<LineProfile> near = newton(independent, plain, unit);
+        line = lowest_minimum(correlated_line(data, metric, columns), near ? near->slope : plain,
+                              unit);
+    } else {
+        line = lowest_minimum(independent, plain, unit);
+    }
+    if (!metric.set_slopes(Vector::Constant(n, line.slope))) metric.refuse();
+    line.intercept += level;
+    return line;
+}
+
+}  // namespace equivalens

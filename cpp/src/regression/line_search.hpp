@@ -1,0 +1,36 @@
+// Finds the slope of a straight line. Once the intercept is eliminated chi2 depends on the slope
+// alone, and it can have several minima when u(x) is large.
+//
+// Let kappa^2 be the largest eigenvalue of M^-1 Ux, and `spread` the weighted sum of squares of
+// the centred x. A change d of the slope scales no residual's uncertainty by more than
+// 1 + kappa |d|. So with e = chi2 kappa^2 / spread < 1 at a minimum, any lower one lies within
+// kappa |d| <= 4 e / (1 - e), and for e < 0.02 chi2 is convex over that range. Otherwise the range
+// is scanned, in steps over which the weights change little.
+#pragma once
+
+#include <functional>
+#include <span>
+
+#include "regression/metric.hpp"
+#include "simd/kernels.hpp"
+
+namespace equivalens {
+
+/// The best line of a given slope. Gradient and curvature are those of chi2 / 2.
+struct LineProfile {
+    double slope, intercept, chi2, gradient, curvature, spread, kappa;
+};
+using LineProblem = std::function<LineProfile(double slope)>;
+
+/// Independent points. The problem refers to its arguments, which must outlive it.
+LineProblem independent_line(std::span<const LinePoint> points, const Vector& x, const Vector& y);
+
+/// `unit` is a slope of ordinary size for the data. Throws ConvergenceError for a vertical line.
+LineProfile lowest_minimum(const LineProblem& problem, double start, double unit);
+/// The minimum that lies downhill from `start`.
+LineProfile nearest_minimum(const LineProblem& problem, double start, double unit);
+
+/// The intercept at `centre` and the slope at the lowest minimum. Leaves `metric` factorised.
+LineProfile best_line(const Observations& data, Metric& metric, bool has_intercept, double centre);
+
+}  // namespace equivalens

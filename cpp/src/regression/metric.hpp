@@ -1,0 +1,40 @@
+#pragma once
+
+#include "equivalens/covariance.hpp"
+
+namespace equivalens {
+
+/// M = Uy + S Ux S - S Uxy - Uxy' S: the covariance of the residuals from a curve with slopes S.
+///
+/// Only M is ever factorised, so exact coordinates and a singular Ux or Uy need no special case.
+/// With no correlation between points it is diagonal, and everything here costs O(n).
+class Metric {
+public:
+    explicit Metric(const Observations& data) : data_(data) {}
+
+    /// Factorises M = L L', unless it already has for these slopes. False if M is singular.
+    bool set_slopes(const Vector& slopes);
+    /// Throws the InputError that explains the last failure of set_slopes.
+    [[noreturn]] void refuse() const;
+
+    /// The slopes, with zero wherever x is exact.
+    const Vector& slopes() const { return slopes_; }
+    Vector variances() const;
+
+    void whiten(Eigen::Ref<Matrix> columns) const;    // by L^-1
+    void unwhiten(Eigen::Ref<Matrix> columns) const;  // by L^-T, so that both together solve M
+
+    /// From the observations to the adjusted points, for lambda = M^-1 residuals.
+    Vector x_shift(const Vector& lambda) const;
+    Vector y_shift(const Vector& lambda) const;
+
+private:
+    void assemble();
+
+    const Observations& data_;
+    Vector slopes_, inverse_roots_;
+    Matrix factor_;
+    Index singular_at_ = -1;
+};
+
+}  // namespace equivalens

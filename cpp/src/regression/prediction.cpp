@@ -1,0 +1,138 @@
+#include <cmath>
+#include <optional>
+
+#include "equivalens/errors.hpp"
+#include "equivalens/fit.hpp"
+#include "equivalens/interrupt.hpp"
+
+namespace equivalens {
+
+namespace {
+
+/// Solves f(x) = y, first among the data and then on the curve's continuation from each end.
+class Inverter {
+public:
+    explicit Inverter(const Fit& fit) : fit_(fit) {
+        const double low = fit.data->x.minCoeff(), high = fit.data->x.maxCoeff();
+        width_ = high > low ? high - low : std::max(std::abs(high), 1.0);
+        const Vector grid = Vector::LinSpaced(1025, low, high);
+        const Local along = fit.curve->local(grid, fit.inner);
+        // The ends and the turning points cut the range into monotonic pieces.
+        knots_.push_back(at(low));
+        for (Index i = 1; i < grid.size(); ++i)
+            if ((along.slope[i - 1] > 0) != (along.slope[i] > 0) &&
+                i + 1 < grid.size() + (along.slope[i] != 0))
+                knots_.push_back(last_with_slope(at(grid[i - 1]), at(grid[i])));
+        knots_.push_back(at(high));
+    }
+
+    double solve(double y, Index index) const {
+        std::vector<double> roots;
+        for (std::size_t k = 1; k < knots_.size(); ++k)
+            if (brackets(knots_[k - 1], knots_[k], y) && knots_[k - 1].x < knots_[k].x)
+                roots.push_back(root(knots_[k - 1], knots_[k], y));
+        if (roots.empty())
+            for (const std::optional<double> found :
+                 {beyond(knots_.front(), -1, y), beyond(knots_.back(), 1, y)})
+                if (found) roots.push_back(*found);
+        const std::string which = text("y, point ", index + 1, ": the curve ");
+        if (roots.empty()) throw InputError(text(which, "does not reach ", y));
+        if (roots.size() > 1)
+            throw InputError(text(which, "takes the value ", y, " at both x = ", roots[0],
+                                  " and x = ", roots[1], ", so its inverse is not unique"));
+        return roots[0];
+    }
+
+private:
+    struct Point {
+        double x, y, slope;
+    };
+
+    Point at(double x) const {
+        const Local local = fit_.curve->local(Vector::Constant(1, x), fit_.inner);
+        return {x, local.value[0], local.slope[0]};
+    }
+
+    static bool brackets(Point a, Point b, double y) {
+        return (a.y <= y && y <= b.y) || (b.y <= y && y <= a.y);
+    }
+
+    static bool continues(Point from, Point to) {
+        return std::isfinite(to.y) && !std::isnan(to.slope) && (to.slope > 0) == (from.slope > 0);
+    }
+
+    /// Bisects for where the curve turns or ends.
+    Point last_with_slope(Point good, Point bad) const {
+        for (int count = 0; count < 60; ++count) {
+            const Point middle = at((good.x + bad.x) / 2);
+            (continues(good, middle) ? good : bad) = middle;
+        }
+        return good;
+    }
+
+    double root(Point a, Point b, double y) const {
+        if (a.y > b.y) std::swap(a, b);
+        Point here = y - a.y < b.y - y ? a : b;
+        for (int count = 0; count < 200 && here.y != y; ++count) {
+            double x = here.x + (y - here.y) / here.slope;
+            if (!((x - a.x) * (x - b.x) < 0)) x = (a.x + b.x) / 2;
+            if (std::abs(x - here.x) <= 2e-16 * std::abs(x)) return x;
+            here = at(x);
+            (here.y < y ? a : b) = here;
+        }
+        return here.x;
+    }
+
+    std::optional<double> beyond(Point from, double direction, double y) const {
+        if (!((y - from.y) * from.slope * direction > 0)) return {};
+        for (double step = width_ / 64; step < 1e15 * width_; step *= 2) {
+            Point to = at(from.x + direction * step);
+            const bool ends = !continues(from, to);
+            if (ends) to = last_with_slope(from, to);
+            if (brackets(from, to, y)) return root(from, to, y);
+            if (ends) break;
+            from = to;
+        }
+        return {};
+    }
+
+    const Fit& fit_;
+    double width_;
+    std::vector<Point> knots_;
+};
+
+}  // namespace
+
+Prediction Fit::predict(const Vector& x) const {
+    require_finite(x, "x");
+    const Local local = curve->local(x, inner);
+    for (Index i = 0; i < x.size(); ++i)
+        if (!std::isfinite(local.value[i]) || !local.by_params.row(i).allFinite())
+            throw InputError(text("x, point ", i + 1, ": the curve is not defined at ", x[i]));
+    return {local.value, local.slope, local.by_params * inner_factor};
+}
+
+Prediction Fit::invert(const Vector& y) const {
+    require_finite(y, "y");
+    Vector x(y.size());
+    if (line != Model::Line::no) {
+        const Local first = curve->local(data->x.head(1), inner);
+        if (first.slope[0] == 0) throw InputError("the line is flat, so it has no inverse");
+        x = data->x[0] + (y.array() - first.value[0]) / first.slope[0];
+    } else {
+        const Inverter inverter(*this);
+        for (Index i = 0; i < y.size(); ++i) {
+            x[i] = inverter.solve(y[i], i);
+            poll_interrupt();
+        }
+    }
+    const Prediction forward = predict(x);
+    const Vector sensitivity = forward.sensitivity.cwiseInverse();
+    for (Index i = 0; i < y.size(); ++i)
+        if (!std::isfinite(sensitivity[i]))
+            throw InputError(text("y, point ", i + 1, ": the curve is flat at ", y[i],
+                                  ", so its inverse is not unique"));
+    return {x, sensitivity, -(sensitivity.asDiagonal() * forward.factor)};
+}
+
+}  // namespace equivalens

@@ -1,0 +1,244 @@
+#include "regression/solver.hpp"
+
+#include <Eigen/QR>
+#include <cmath>
+
+#include "equivalens/errors.hpp"
+#include "equivalens/interrupt.hpp"
+
+namespace equivalens {
+
+namespace {
+
+constexpr double epsilon = std::numeric_limits<double>::epsilon();
+constexpr int max_steps = 1000, max_projection_steps = 200;
+// Of the promised fall in chi2, relative to chi2. The first makes a step 1e-10 of an uncertainty.
+// The second is accepted once rounding stops all progress.
+constexpr double tolerance = 1e-20, stalled_tolerance = 1e-11;
+
+/// R of a QR factorisation, padded to a square.
+Matrix upper_triangle(Matrix matrix) {
+    const Eigen::HouseholderQR<Eigen::Ref<Matrix>> in_place(matrix);
+    const Index rows = std::min(matrix.rows(), matrix.cols());
+    Matrix triangle = Matrix::Zero(matrix.cols(), matrix.cols());
+    triangle.topRows(rows) = matrix.topRows(rows).triangularView<Eigen::Upper>();
+    return triangle;
+}
+
+/// Minimises |R step - q|^2 + damping |scales step|^2 over the first `count` parameters.
+Vector damped_step(const Matrix& triangle, Index count, double damping, const Vector& scales) {
+    const Index p = triangle.cols() - 1;
+    Matrix stacked = Matrix::Zero(p + count, count + 1);
+    stacked.topLeftCorner(p, count) = triangle.topLeftCorner(p, count);
+    stacked.col(count).head(p) = triangle.col(p).head(p);
+    for (Index j = 0; j < count; ++j)
+        stacked(p + j, j) = scales[j] > 0 ? std::sqrt(damping) * scales[j] : 1;
+    const Matrix reduced = upper_triangle(std::move(stacked));
+    Vector step = Vector::Zero(p);
+    step.head(count) = reduced.topLeftCorner(count, count)
+                           .triangularView<Eigen::Upper>()
+                           .solve(reduced.col(count).head(count));
+    return step;
+}
+
+Vector column_norms(const Matrix& triangle) {
+    return triangle.leftCols(triangle.cols() - 1).colwise().norm();
+}
+
+class Solver {
+public:
+    Solver(const Curve& curve, const Observations& data, Metric& metric)
+        : curve_(curve), data_(data), metric_(metric) {}
+
+    /// Finds the nearest points on the curve. The result is undefined where the curve is.
+    Projection project(const Vector& b, Vector adjusted) const {
+        const Index p = b.size();
+        const auto vx = data_.cov_x.diagonal.array();
+        Projection at;
+        at.b = b;
+        at.white.resize(data_.size(), p + 1);
+        Vector last_slopes, last_adjusted = data_.x;
+        double relaxation = 1, last_change = std::numeric_limits<double>::infinity();
+        for (int count = 0; count < max_projection_steps; ++count) {
+            at.local = curve_.local(adjusted, b);
+            if (!at.local.value.allFinite() || !at.local.by_params.allFinite() ||
+                !metric_.set_slopes(at.local.slope)) {
+                if (adjusted == last_adjusted || (relaxation /= 2) < 1e-3) break;
+                adjusted =
+                    relaxation > 0.1 ? Vector((adjusted + last_adjusted) / 2) : last_adjusted;
+                continue;
+            }
+            const Vector& slopes = metric_.slopes();
+            // With the same slopes again, as on a line, the last projection was exact.
+            const bool is_exact = last_slopes.size() && slopes == last_slopes && relaxation == 1 &&
+                                  !data_.cov_x.is_zero();
+            if (!is_exact) {
+                at.white.col(p) =
+                    data_.y - at.local.value - slopes.cwiseProduct(data_.x - adjusted);
+                metric_.whiten(at.white.col(p));
+                at.lambda = at.white.col(p);
+                metric_.unwhiten(at.lambda);
+            }
+            const double chi2 = at.white.col(p).squaredNorm();
+            if (!std::isfinite(chi2)) break;
+            const Vector move = is_exact ? Vector::Zero(data_.size())
+                                         : Vector(data_.x + metric_.x_shift(at.lambda) - adjusted);
+            const double change =
+                (vx > 0)
+                    .select((move.array().abs() - 2 * epsilon * adjusted.array().abs())
+                                    .max(0.0)
+                                    .square() /
+                                vx,
+                            0.0)
+                    .sum();
+            at.noise = noise(at, adjusted);
+            if (change <= tolerance / 100 * chi2 + at.noise ||
+                (change >= last_change && change <= stalled_tolerance * chi2)) {
+                at.white.leftCols(p) = at.local.by_params;
+                metric_.whiten(at.white.leftCols(p));
+                at.triangle = upper_triangle(at.white);
+                at.adjusted = std::move(adjusted);
+                if (at.triangle.allFinite()) at.chi2 = chi2;
+                break;
+            }
+            if (change > 0.8 * last_change && count > 2)
+                relaxation = std::max(relaxation * 0.7, 0.02);
+            last_change = change;
+            last_slopes = slopes;
+            last_adjusted = adjusted;
+            adjusted += relaxation * move;
+        }
+        return at;
+    }
+
+    /// Steps downhill from `at`. True if it arrives.
+    bool descend(Projection& at, int steps) const {
+        double damping = 0, growth = 2;
+        Vector scales = Vector::Zero(at.b.size());
+        for (int count = 0; count < steps; ++count) {
+            if (at.promise() <= tolerance * at.chi2 + at.noise) return true;
+            poll_interrupt();
+            scales = (scales / 2).cwiseMax(column_norms(at.triangle));
+            // The least damping only keeps an undetermined direction from taking over the step.
+            const Vector step = damped_step(at.triangle, at.b.size(), damping + 1e-26, scales);
+            Projection next = project(at.b + step, at.adjusted);
+            // Close to the minimum chi2 is too flat to compare, but its gradient still tells.
+            const double blur = 1e-12 * at.chi2 + 4 * std::sqrt(at.chi2 * at.noise) + 4 * at.noise;
+            if (next.chi2 < at.chi2 - blur ||
+                (next.chi2 <= at.chi2 + blur && next.promise() < at.promise())) {
+                // A poor gain means an overshoot, which more damping cures.
+                const bool overshot =
+                    next.promise() > at.promise() / 4 &&
+                    next.triangle.col(at.b.size())
+                            .head(at.b.size())
+                            .dot(at.triangle.col(at.b.size()).head(at.b.size())) < 0 &&
+                    next.chi2 > at.chi2 - at.promise() / 2;
+                damping = overshot && damping > 0 ? damping * 2 : damping / 4;
+                growth = 2;
+                at = std::move(next);
+                continue;
+            }
+            damping = damping > 1e-12 ? damping * growth : 1e-6;
+            growth = std::min(growth * 2, 16.0);
+            if (damping > 1e8) break;
+        }
+        return at.promise() <= stalled_tolerance * at.chi2 + 1e4 * at.noise;
+    }
+
+private:
+    double noise(const Projection& at, const Vector& adjusted) const {
+        const Vector size = data_.y.cwiseAbs() +
+                            metric_.slopes().cwiseProduct(adjusted).cwiseAbs() +
+                            at.local.by_params.cwiseAbs().lazyProduct(at.b.cwiseAbs());
+        return (epsilon * size).cwiseAbs2().cwiseQuotient(metric_.variances()).sum();
+    }
+
+    const Curve& curve_;
+    const Observations& data_;
+    Metric& metric_;
+};
+
+/// A column of J that depends on those before it shows as a zero on the diagonal of R.
+void require_determined(const Curve& curve, const Projection& at) {
+    const Vector norms = column_norms(at.triangle);
+    for (Index j = 0; j < norms.size(); ++j) {
+        if (std::abs(at.triangle(j, j)) > 1e-12 * norms[j]) continue;
+        const Vector weights = at.triangle.topLeftCorner(j, j).triangularView<Eigen::Upper>().solve(
+            at.triangle.col(j).head(j));
+        std::string others;
+        for (Index i = 0; i < j; ++i)
+            if (std::abs(weights[i]) * norms[i] > 1e-6 * norms[j])
+                others += (others.empty() ? "" : " and ") + curve.names()[i];
+        throw InputError(text("the data cannot determine the parameter ", curve.names()[j], ": ",
+                              others.empty()
+                                  ? "the curve does not depend on it"
+                                  : text("it changes the curve just as ", others, " can")));
+    }
+}
+
+[[noreturn]] void refuse_start(const Curve& curve, const Observations& data, Metric& metric,
+                               const Vector& start) {
+    const Local local = curve.local(data.x, start);
+    for (Index i = 0; i < data.size(); ++i)
+        if (!std::isfinite(local.value[i]) || !local.by_params.row(i).allFinite() ||
+            (data.cov_x.diagonal[i] > 0 && !std::isfinite(local.slope[i])))
+            throw InputError(text("the curve or its derivative is not finite at point ", i + 1,
+                                  " (x = ", data.x[i], ") for the starting values"));
+    if (!metric.set_slopes(local.slope)) metric.refuse();
+    throw ConvergenceError(
+        "the points could not be projected onto the starting curve: it bends "
+        "too sharply within their uncertainties");
+}
+
+}  // namespace
+
+Projection minimise(const Curve& curve, const Observations& data, Metric& metric,
+                    const Vector& start) {
+    const Solver solver(curve, data, metric);
+    Projection at = solver.project(start, data.x);
+    if (!at.is_defined()) refuse_start(curve, data, metric, start);
+    const bool arrived = solver.descend(at, max_steps);
+    require_determined(curve, at);
+    if (!arrived)
+        throw ConvergenceError(text("the fit did not converge (chi2 = ", at.chi2, " at the last ",
+                                    "step); try other starting values or another curve"));
+    metric.set_slopes(at.local.slope);
+    return at;
+}
+
+Vector find_start(const Curve& curve, const Observations& data) {
+    const Index n = data.size();
+    const auto range = [](const Vector& v) { return v.maxCoeff() - v.minCoeff(); };
+    const double overall = range(data.x) > 0 ? range(data.y) / range(data.x) : 0;
+    Vector slopes = Vector::Constant(n, overall), best = curve.starts()[0];
+    Observations plain{data.x, data.y, {Vector::Zero(n)}, {}, {Vector::Zero(n)}};
+
+    for (int round = 0; round < 2; ++round) {  // the second has the curve's own slopes
+        plain.cov_y.diagonal =
+            data.cov_y.diagonal + slopes.cwiseAbs2().cwiseProduct(data.cov_x.diagonal);
+        if (!(plain.cov_y.diagonal.minCoeff() > 0) || !plain.cov_y.diagonal.allFinite()) {
+            if (round) break;
+            plain.cov_y.diagonal.setOnes();
+        }
+        Metric metric(plain);
+        const Solver solver(curve, plain, metric);
+        Projection lowest;
+        for (const Vector& start : curve.linear_size() ? curve.starts() : std::vector{best}) {
+            Projection at = solver.project(start, data.x);
+            if (at.is_defined() && curve.linear_size()) {
+                const Vector norms = column_norms(at.triangle);
+                at = solver.project(
+                    start + damped_step(at.triangle, curve.linear_size(), 1e-26, norms), data.x);
+            }
+            if (at.chi2 < lowest.chi2) lowest = std::move(at);
+        }
+        if (!lowest.is_defined()) break;
+        solver.descend(lowest, 200);
+        best = lowest.b;
+        slopes = (data.cov_x.diagonal.array() > 0).select(lowest.local.slope, 0.0);
+        if (data.cov_x.is_zero()) break;
+    }
+    return best;
+}
+
+}  // namespace equivalens

@@ -1,0 +1,35 @@
+// Minimises the generalised distance from the observations to a curve (ISO/TS 28037).
+//
+// For given parameters the points are projected onto the curve, which gives the adjusted abscissae
+// and chi2. The parameters then take a Gauss-Newton step, found by QR of the whitened Jacobian and
+// damped as by Levenberg and Marquardt whenever chi2 would rise.
+#pragma once
+
+#include "equivalens/curve.hpp"
+#include "regression/metric.hpp"
+
+namespace equivalens {
+
+/// The fit at given parameters, with its linearisation.
+struct Projection {
+    Vector b, adjusted, lambda;
+    Local local;
+    Matrix white;     // L^-1 [J w], where w = y - f - S (x - adjusted)
+    Matrix triangle;  // R of its QR factorisation
+    double chi2 = std::numeric_limits<double>::infinity();
+    double noise = 0;  // the part of chi2 that rounding of the data could explain
+
+    /// The fall of chi2 that a full step promises.
+    double promise() const { return triangle.col(b.size()).head(b.size()).squaredNorm(); }
+    bool is_defined() const { return chi2 < std::numeric_limits<double>::infinity(); }
+};
+
+/// The minimum downhill from `start`, with `metric` factorised there.
+/// Throws InputError if the data cannot determine a parameter, and ConvergenceError otherwise.
+Projection minimise(const Curve& curve, const Observations& data, Metric& metric,
+                    const Vector& start);
+
+/// Starting values, from fits that take x as exact and move its uncertainty to y.
+Vector find_start(const Curve& curve, const Observations& data);
+
+}  // namespace equivalens

@@ -1,0 +1,97 @@
+#include "equivalens/trials.hpp"
+
+#include <Eigen/LU>
+#include <cmath>
+
+#include "equivalens/errors.hpp"
+#include "equivalens/stage.hpp"
+#include "regression/expression_curve.hpp"
+#include "regression/refits.hpp"
+
+namespace equivalens {
+
+namespace {
+
+LineBasis basis_of(const Fit& fit) {
+    const double slope = fit.curve->local(fit.data->x.head(1), fit.inner).slope[0];
+    return {*fit.data, fit.line, fit.method, slope};
+}
+
+Trial draw_points(Graph& graph, const Observations& data, double scale) {
+    const Index n = data.size();
+    if (data.cov_xy.is_zero())
+        return {{}, data.cov_x.draw(graph, scale), data.cov_y.draw(graph, scale)};
+    if (data.has_full()) {
+        const Matrix joint = data.joint();
+        const Values both = Covariance{joint.diagonal(), joint}.draw(graph, scale);
+        return {{}, {both.begin(), both.begin() + n}, {both.begin() + n, both.end()}};
+    }
+    Trial trial{{}, data.cov_x.draw(graph, scale), {}};
+    for (Index i = 0; i < n; ++i) {
+        const double vxy = data.cov_xy.diagonal[i],
+                     follows = vxy ? vxy / data.cov_x.diagonal[i] : 0;
+        const double own = std::max(0.0, data.cov_y.diagonal[i] - follows * vxy);
+        trial.dy.push_back(multiply_add(trial.dx[i], graph.constant(follows),
+                                        graph.normal(0, std::sqrt(scale * own))));
+    }
+    return trial;
+}
+
+}  // namespace
+
+Trial draw_trial(Graph& graph, const Fit& fit, bool with_points) {
+    const Observations& data = *fit.data;
+    if (fit.method == Method::wtls && data.has_full() &&
+        LineBasis::exists(data, fit.line, fit.method)) {
+        const LineBasis basis = basis_of(fit);
+        Values dx, dy;
+        for (const LinePoint& point : basis.points) {
+            dx.push_back(graph.normal(0, std::sqrt(fit.scale * point.vx)));
+            dy.push_back(graph.normal(0, std::sqrt(fit.scale * point.vy)));
+        }
+        const Values inner = refit_line(fit, basis, dx, dy);
+        if (!with_points) return {inner, {}, {}};
+        const Matrix back = basis.transform.inverse();
+        return {inner, combine(graph, back, dx), combine(graph, back, dy)};
+    }
+    Trial trial = draw_points(graph, data, fit.scale);
+    trial.inner = refit(fit, trial.dx, trial.dy);
+    return trial;
+}
+
+Values refit(const Fit& fit, const Values& dx, const Values& dy) {
+    if (std::ssize(dx) != fit.data->size() || dy.size() != dx.size())
+        throw InputError("a refit needs one deviation for each coordinate");
+    if (!LineBasis::exists(*fit.data, fit.line, fit.method)) return refit_curve(fit, dx, dy);
+    const LineBasis basis = basis_of(fit);
+    if (!basis.transform.size()) return refit_line(fit, basis, dx, dy);
+    Graph& graph = *dx[0].graph;
+    const Values along_x = combine(graph, basis.transform, dx);
+    return refit_line(fit, basis, along_x, combine(graph, basis.transform, dy));
+}
+
+Value invert(const Fit& fit, const Values& inner, Value y, double root) {
+    Graph curve_graph;
+    const Values curve = express_with_derivatives(curve_graph, *fit.curve);
+    const Values value_and_slope{curve[0], curve[1]};
+    const Value start = y.graph->constant(root);
+    if (fit.line != Model::Line::no) {
+        const Values at = y.graph->substitute(value_and_slope, joined({start}, inner));
+        return start + (y - at[0]) / at[1];
+    }
+    Graph graph;
+    const Values b = graph.inputs(inner.size());
+    const Value target = graph.input(), x = graph.input();
+    const Values at = graph.substitute(value_and_slope, joined({x}, b));
+    const Value step = (target - at[0]) / at[1];
+    const Local observed = fit.curve->local(Vector::Constant(1, root), fit.inner);
+    const double range = fit.data->x.maxCoeff() - fit.data->x.minCoeff();
+    // Newton's method squares its error, so the last step leaves none.
+    const double tolerance =
+        1e-9 * range + 1e-14 * (std::abs(root) + std::abs(observed.value[0] / observed.slope[0]));
+    const Value same_branch = less(0.0, at[1] * observed.slope[0]);
+    const Value error = where(same_branch, square(step / tolerance), graph.constant(std::nan("")));
+    return iterate({{x + step}, error, 50, 1}, joined(inner, {y}), {start})[0];
+}
+
+}  // namespace equivalens

@@ -1,0 +1,109 @@
+// Rows of random numbers. Position i of a row always comes from logical lane i % 8, and redraws
+// are made in the order of their positions, so every instruction set sees the same numbers.
+#pragma once
+
+#include <bit>
+
+#include "simd/maths.hpp"
+
+namespace equivalens::EQUIVALENS_TARGET {
+
+/// Holds a stream's lanes in registers for the length of one row.
+class Generator {
+public:
+    static constexpr std::size_t groups = logical_lanes / lanes;
+
+    explicit Generator(const Stream& stream) {
+        for (std::size_t group = 0; group < groups; ++group)
+            for (int word = 0; word < 4; ++word)
+                state_[group][word] = Bits::load_aligned(stream.lanes[word] + group * lanes);
+    }
+
+    void save(Stream& stream) const {
+        for (std::size_t group = 0; group < groups; ++group)
+            for (int word = 0; word < 4; ++word)
+                state_[group][word].store_aligned(stream.lanes[word] + group * lanes);
+    }
+
+    Bits next(std::size_t group) {
+        auto& [s0, s1, s2, s3] = state_[group];
+        const Bits result = rotate<23>(s0 + s3) + s0, shifted = s1 << 17;
+        s2 ^= s0;
+        s3 ^= s1;
+        s1 ^= s2;
+        s0 ^= s3;
+        s2 ^= shifted;
+        s3 = rotate<45>(s3);
+        return result;
+    }
+
+private:
+    template <int by>
+    static Bits rotate(Bits bits) {
+#if XSIMD_WITH_AVX512F
+        return _mm512_rol_epi64(bits, by);
+#else
+        return (bits << by) | (bits >> (64 - by));
+#endif
+    }
+
+    Bits state_[groups][4];
+};
+
+/// The leading 52 bits as a number in [low, 2 low), for a power of two.
+inline Real in_octave(Bits bits, double low) {
+    return from_bits((bits >> 12) | to_bits(Real(low)));
+}
+
+inline Real gather(const double* table, Bits index) {
+    return Real::gather(table, xsimd::bitwise_cast<std::int64_t>(index));
+}
+
+inline void draw_uniform(double* out, std::size_t width, Real low, Real range, Stream& stream) {
+    Generator generator(stream);
+    for (std::size_t i = 0; i < width; i += logical_lanes)
+        for (std::size_t group = 0; group < Generator::groups; ++group) {
+            const Real open_unit = in_octave(generator.next(group), 1) - (1 - 0x1p-53);
+            fma(open_unit, range, low).store_aligned(out + i + group * lanes);
+        }
+    generator.save(stream);
+}
+
+/// McFarland's ziggurat (2016): one table look-up and one product give 99.7 % of the draws.
+/// The layer and the position in it come from separate bits.
+inline void draw_normal(double* out, std::size_t width, double mean, double deviation,
+                        Stream& stream) {
+    static const double* const widths = ziggurat_widths();
+    for (std::size_t start = 0; start < width; start += 64, out += 64) {
+        const std::size_t count = width - start < 64 ? width - start : 64;
+        std::uint64_t uncovered = 0;
+        Generator generator(stream);
+        for (std::size_t i = 0; i < count; i += logical_lanes)
+            for (std::size_t group = 0; group < Generator::groups; ++group) {
+                const Bits bits = generator.next(group);
+                const Real layer = gather(widths, bits & Bits(ziggurat_layers - 1));
+                const Real position = (in_octave(bits, 2) - 3.0) * deviation;
+                fma(layer, position, Real(mean)).store_aligned(out + i + group * lanes);
+                uncovered |= xsimd::isnan(layer).mask() << (i + group * lanes);
+            }
+        generator.save(stream);
+        for (; uncovered; uncovered &= uncovered - 1)
+            out[std::countr_zero(uncovered)] = mean + deviation * draw_normal_remainder(stream);
+    }
+}
+
+/// Marsaglia and Tsang's method (2000). The few rejected candidates are redrawn one by one.
+inline void draw_gamma_row(const Instruction& step, std::size_t width, Stream& stream) {
+    const double shape = step.data[0], d = shape - 1.0 / 3, c = 1 / ::sqrt(9 * d);
+    for (std::size_t i = 0; i < width; i += lanes) {
+        const Real z = load(step.operands[0], i), root = fma(z, Real(c), Real(1.0));
+        const Real cube = select(root > 0.0, root * root * root, Real(1.0));
+        const Real bound = fma(Real(d), (1.0 - cube) + maths::log(cube), 0.5 * z * z);
+        const Mask accepted = (root > 0.0) & (maths::log(load(step.operands[1], i)) < bound);
+        (d * cube).store_aligned(step.out + i);
+        for (std::uint64_t rejected = (~accepted).mask(); rejected; rejected &= rejected - 1)
+            step.out[i + std::countr_zero(rejected)] = draw_gamma(stream, shape);
+    }
+}
+
+}  // namespace equivalens::EQUIVALENS_TARGET

@@ -1,0 +1,86 @@
+// Runs a program's instructions, each over a whole row of trials.
+#pragma once
+
+#include "simd/draws.hpp"
+#include "simd/maths.hpp"
+
+namespace equivalens::EQUIVALENS_TARGET {
+
+template <int operands, auto function>
+[[gnu::noinline, gnu::flatten]] void map_row(const Instruction& step, std::size_t width) {
+    const Operand a = step.operands[0], b = step.operands[1], c = step.operands[2];
+    double* const out = step.out;
+    for (std::size_t i = 0; i < width; i += lanes) {
+        if constexpr (operands == 1)
+            function(load(a, i)).store_aligned(out + i);
+        else if constexpr (operands == 2)
+            function(load(a, i), load(b, i)).store_aligned(out + i);
+        else
+            function(load(a, i), load(b, i), load(c, i)).store_aligned(out + i);
+    }
+}
+
+/// Several sums at once, so that each weight is loaded once and no sum waits for itself.
+template <std::size_t vectors>
+void combine_rows(const Instruction& step, const double* memory, std::size_t width) {
+    for (std::size_t i = 0; i < width; i += vectors * lanes) {
+        Real sums[vectors];
+        for (Real& sum : sums) sum = step.data[0];
+        for (std::size_t term = 1; term < step.size; ++term) {
+            const Real weight(step.data[term]);
+            const double* row = memory + step.rows[term - 1] * width + i;
+            for (std::size_t v = 0; v < vectors; ++v)
+                sums[v] = fma(weight, load(row + v * lanes), sums[v]);
+        }
+        double* const out = step.out + i;
+        for (std::size_t v = 0; v < vectors; ++v) sums[v].store_aligned(out + v * lanes);
+    }
+}
+
+inline void look_up(const Instruction& step, std::size_t width) {
+    const Real last(static_cast<double>(step.size - 1));
+    for (std::size_t i = 0; i < width; i += lanes) {
+        const Real position = load(step.operands[0], i);
+        const Real held = select(position > 0.0, xsimd::min(position, last), Real(0.0));
+        const Bits index = to_bits(xsimd::floor(held) + 0x1p52) - to_bits(Real(0x1p52));
+        maths::unless_nan(gather(step.data, index), position, position).store_aligned(step.out + i);
+    }
+}
+
+inline void execute(const Instruction* step, const Instruction* last, const double* memory,
+                    std::size_t width, Stream* stream) {
+    for (; step != last; ++step) {
+        switch (step->op) {
+#define EQUIVALENS_CASE(name, operands)               \
+    case Op::name:                                    \
+        map_row<operands, maths::name>(*step, width); \
+        break;
+            EQUIVALENS_ELEMENTWISE(EQUIVALENS_CASE)
+#undef EQUIVALENS_CASE
+            case Op::linear:
+                if (width % (8 * lanes) == 0)
+                    combine_rows<8>(*step, memory, width);
+                else if (width % (4 * lanes) == 0)
+                    combine_rows<4>(*step, memory, width);
+                else
+                    combine_rows<1>(*step, memory, width);
+                break;
+            case Op::lookup:
+                look_up(*step, width);
+                break;
+            case Op::normal:
+                draw_normal(step->out, width, step->data[0], step->data[1], *stream);
+                break;
+            case Op::uniform:
+                draw_uniform(step->out, width, step->data[0], step->data[1], *stream);
+                break;
+            case Op::gamma:
+                draw_gamma_row(*step, width, *stream);
+                break;
+            default:  // the other nodes never become instructions
+                break;
+        }
+    }
+}
+
+}  // namespace equivalens::EQUIVALENS_TARGET

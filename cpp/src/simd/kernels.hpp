@@ -1,0 +1,121 @@
+// The boundary between portable code and the code that is compiled once per instruction set.
+//
+// Only plain structs and pointers cross it. A template or inline function used on both sides would
+// be merged by the linker, and an old processor could then be handed the AVX-512 copy.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+#include "equivalens/operation.hpp"
+
+namespace equivalens {
+
+/// Rows are a multiple of this long and aligned to as many doubles, on every instruction set.
+constexpr std::size_t logical_lanes = 8;
+
+/// The state of xoshiro256++ (Blackman and Vigna, 2021) for each lane, and one more for redraws.
+struct Stream {
+    alignas(64) std::uint64_t lanes[4][logical_lanes];
+    std::uint64_t spare[4];
+};
+
+constexpr std::size_t ziggurat_layers = 1024;
+
+/// The half-width of each layer that lies wholly under the normal density; NaN for the others.
+const double* ziggurat_widths();
+/// A draw from the part of the normal density that the layers leave uncovered.
+double draw_normal_remainder(Stream& stream);
+double draw_gamma(Stream& stream, double shape);
+
+struct Operand {
+    const double* data;
+    std::size_t mask;  // of the position in the row: zero for a constant
+};
+
+struct Instruction {
+    Op op;
+    double* out;
+    Operand operands[3];
+    const double* data;
+    std::size_t size;           // of data
+    const std::uint32_t* rows;  // of a linear combination
+};
+
+/// Where the buckets of one output lie; see Histogram. Index 0 is the side below `split`.
+struct BucketMap {
+    double split, reach;
+    double anchor[2], floor[2];
+    std::int64_t base[2];
+    std::int64_t shift;
+};
+
+struct RowSums {
+    double sum, squares, min, max;
+};
+
+/// A point of the line y = a c + b x, in a basis where the points are independent.
+struct LinePoint {
+    double c, vx, vxy, vy;
+};
+
+/// Turns a point's deviations (dx, dy) into x + x_by_dx dx and y + y_by_dy dy + y_by_dx dx.
+struct LineOrigin {
+    double x, x_by_dx, y, y_by_dy, y_by_dx;
+};
+
+/// A line in coordinates where the observed fit is a = b = 0, with unit weights and unit normal
+/// matrix.
+struct LineRefit {
+    std::size_t size;
+    const LinePoint* points;
+    const LineOrigin* origins;
+    double tolerance;  // of a Newton step, squared
+    double trusted;    // |b| up to which the weights change too little to make a second minimum
+};
+
+/// Rows of points that share their uncertainties.
+struct LineBatch {
+    std::size_t size;
+    const LinePoint* points;
+    bool has_intercept;
+    double x_scale, y_scale;      // bring the rows into the units of `points`
+    bool propagate;               // the covariance of ISO 6143, from the members below
+    const double* covariance[3];  // x, y and xy: full and column-major, or one value per point
+    bool is_full[3];
+};
+
+struct LineEstimate {
+    double a, b, variance_a, variance_b, chi2;  // chi2 is NaN if the row needs the full solver
+};
+
+/// A minimum of a line's chi2 is the only one if chi2 kappa^2 / spread is below this;
+/// see line_search.hpp.
+constexpr double unique_minimum_bound = 0.02;
+
+struct Kernels {
+    void (*execute)(const Instruction* first, const Instruction* last, const double* memory,
+                    std::size_t width, Stream* stream);
+
+    /// Sums of the deviations from `centre`, and the extremes of the values.
+    RowSums (*sum_row)(const double* row, std::size_t count, double centre);
+    /// Counts the values into their buckets, and leaves their deviations from `centre` in the row.
+    void (*count_row)(double* row, std::size_t count, double centre, const BucketMap& map,
+                      std::uint64_t* counts);
+    /// The dot product of each pair of rows i > j, in the order (1,0), (2,0), (2,1), ...
+    void (*multiply_rows)(const double* rows, std::size_t row_count, std::size_t stride,
+                          std::size_t count, double* products);
+
+    /// `deviations` holds the rows dx and then dy. Unconverged trials get NaN.
+    /// `scratch` has room for 2 * size * logical_lanes numbers.
+    void (*refit_line)(const LineRefit& line, const double* const* deviations, std::size_t width,
+                       double* a, double* b, double* scratch);
+    /// `scratch` has room for 4 * size * logical_lanes numbers.
+    void (*fit_lines)(const LineBatch& batch, const double* x, const double* y, std::size_t rows,
+                      LineEstimate* estimates, double* scratch);
+
+    /// Factorises the lower triangle in place. Returns the first column that fails, or -1.
+    std::ptrdiff_t (*cholesky)(double* matrix, std::ptrdiff_t size);
+};
+
+}  // namespace equivalens

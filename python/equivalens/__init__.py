@@ -1,0 +1,102 @@
+"""Compare measurement standards: fits, budgets, degrees of equivalence and fast Monte Carlo."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from equivalens._core import version as __version__
+from equivalens.errors import ConvergenceError, EquivalensWarning, InputError
+
+if TYPE_CHECKING:
+    from equivalens import ozone
+    from equivalens.equivalence.comparing import compare, link
+    from equivalens.equivalence.result import Comparison
+    from equivalens.montecarlo.simulation import Simulation
+    from equivalens.montecarlo.validation import Validation
+    from equivalens.propagation.budget import Budget
+    from equivalens.propagation.composite import MultivariateNormal, Quantity, Readings, Samples
+    from equivalens.propagation.distributions import (
+        Arcsine,
+        CurvilinearTrapezoid,
+        Exponential,
+        Gamma,
+        LogNormal,
+        Normal,
+        Rectangular,
+        StudentT,
+        Trapezoidal,
+        Triangular,
+    )
+    from equivalens.propagation.result import BudgetResult
+    from equivalens.regression.estimate import Estimate
+    from equivalens.regression.fitting import fit, fit_many, proportional_covariance
+    from equivalens.regression.models import Powers
+    from equivalens.regression.result import Fit
+    from equivalens.studies.evaluation import evaluate
+
+# Each module loads when one of its names is first used, which keeps the import quick.
+_MODULES = {
+    "equivalence.comparing": "compare link",
+    "equivalence.result": "Comparison",
+    "montecarlo.simulation": "Simulation",
+    "montecarlo.validation": "Validation",
+    "propagation.budget": "Budget",
+    "propagation.composite": "MultivariateNormal Quantity Readings Samples",
+    "propagation.distributions": "Arcsine CurvilinearTrapezoid Exponential Gamma LogNormal Normal "
+    "Rectangular StudentT Trapezoidal Triangular",
+    "propagation.result": "BudgetResult",
+    "regression.estimate": "Estimate",
+    "regression.fitting": "fit fit_many proportional_covariance",
+    "regression.models": "Powers",
+    "regression.result": "Fit",
+    "studies.evaluation": "evaluate",
+}
+
+__all__ = [
+    "Arcsine",
+    "Budget",
+    "BudgetResult",
+    "Comparison",
+    "ConvergenceError",
+    "CurvilinearTrapezoid",
+    "EquivalensWarning",
+    "Estimate",
+    "Exponential",
+    "Fit",
+    "Gamma",
+    "InputError",
+    "LogNormal",
+    "MultivariateNormal",
+    "Normal",
+    "Powers",
+    "Quantity",
+    "Readings",
+    "Rectangular",
+    "Samples",
+    "Simulation",
+    "StudentT",
+    "Trapezoidal",
+    "Triangular",
+    "Validation",
+    "__version__",
+    "compare",
+    "evaluate",
+    "fit",
+    "fit_many",
+    "link",
+    "ozone",
+    "proportional_covariance",
+]
+
+if not TYPE_CHECKING:  # or a type checker would accept any name
+
+    def __getattr__(name: str) -> Any:
+        if name == "ozone":
+            return importlib.import_module(f"{__name__}.ozone")
+        for module, names in _MODULES.items():
+            if name in names.split():
+                globals()[name] = getattr(importlib.import_module(f"{__name__}.{module}"), name)
+                return globals()[name]
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return sorted(__all__)

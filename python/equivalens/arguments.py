@@ -1,0 +1,107 @@
+"""Converts and checks the arguments of public functions."""
+
+import math
+import operator
+import os
+from collections.abc import Collection
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from equivalens.errors import InputError, suggestion
+
+Floats: TypeAlias = NDArray[np.float64]
+_FLOAT = np.dtype(np.float64)
+
+
+def floats(name: str, values: Any) -> Floats:
+    """The values as an array of any shape. It may be the caller's own, and must not be changed."""
+    if type(values) is np.ndarray and values.dtype is _FLOAT:
+        return values
+    if hasattr(values, "mask") and hasattr(values, "filled") and np.any(values.mask):
+        raise InputError(f"{name} has masked values; leave those points out")
+    try:
+        array = np.asarray(values)
+        if array.dtype.kind not in "fiuO" or values is None:
+            raise TypeError(f"it holds {'text' if array.dtype.kind in 'US' else array.dtype}")
+        return array.astype(np.float64, copy=False)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"{name} must be real numbers: {error}") from None
+
+
+def optional_floats(name: str, values: Any) -> Floats | None:
+    return None if values is None else floats(name, values)
+
+
+def vector(name: str, values: Any) -> Floats:
+    array = floats(name, values)
+    if array.ndim != 1:
+        raise InputError(f"{name} must be a list of numbers, but its shape is {array.shape}")
+    return array
+
+
+def finite_vector(name: str, values: Any, item: str = "point") -> Floats:
+    """A checked copy."""
+    array = vector(name, values).copy()
+    for index in np.flatnonzero(~np.isfinite(array))[:1]:
+        raise InputError(f"{name}, {item} {index + 1}: {array[index]} is not a finite number")
+    return array
+
+
+def number(name: str, value: Any) -> float:
+    array = floats(name, value)
+    if array.ndim or not math.isfinite(array):
+        raise InputError(f"{name} must be one finite number, not {value!r}")
+    return float(array)
+
+
+def non_negative(name: str, value: Any) -> float:
+    if (checked := number(name, value)) < 0:
+        raise InputError(f"{name} is {checked:g}; it must be zero or more")
+    return checked
+
+
+def positive(name: str, value: Any) -> float:
+    if (checked := number(name, value)) <= 0:
+        raise InputError(f"{name} is {checked:g}; it must be above zero")
+    return checked
+
+
+def probability(name: str, value: Any) -> float:
+    if not 0 < (checked := number(name, value)) < 1:
+        raise InputError(f"{name} is {checked:g}; a probability lies between 0 and 1, as 0.95 does")
+    return checked
+
+
+def correlation(name: str, value: Any) -> float:
+    if abs(checked := number(name, value)) > 1:
+        raise InputError(f"{name} is {checked:g}; a correlation lies between -1 and 1")
+    return checked
+
+
+def whole(name: str, value: Any, least: int, most: int) -> int:
+    """An integer, which may be written as 1e6."""
+    try:
+        count = int(value) if isinstance(value, float) and value.is_integer() else None
+        count = operator.index(value) if count is None else count
+    except TypeError:
+        count = None
+    if count is None or isinstance(value, bool) or not least <= count <= most:
+        raise InputError(f"{name} must be a whole number from {least} to {most}, not {value!r}")
+    return count
+
+
+def choice(name: str, value: Any, options: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in options:
+        raise InputError(f"{name} {value!r} is unknown; {suggestion(value, options)}")
+    return value
+
+
+def thread_count(threads: int | None = None) -> int:
+    """By default the cores that this process may use, or fewer if OMP_NUM_THREADS says so."""
+    if threads is not None:
+        return whole("threads", threads, 1, 4096)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    limit = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
+    return min(cores or 1, int(limit) if limit.isdecimal() and int(limit) else 4096)

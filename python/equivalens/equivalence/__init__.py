@@ -1,0 +1,1 @@
+"""Degrees of equivalence, consensus values and links."""

@@ -1,0 +1,1 @@
+"""Turns a function or a formula into a calculation for the core."""

@@ -1,0 +1,117 @@
+"""A function that could not be traced, which the core calls back."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, cast
+
+import numpy as np
+
+from equivalens import _core
+from equivalens.arguments import Floats
+
+Function = Callable[..., Sequence[Any]]
+
+
+def call_each(function: Function, outputs: int, inputs: Floats) -> Floats:
+    """One call for each column. A call outside the function's domain gives NaN."""
+    rows: list[Sequence[Any]] = []
+    with np.errstate(all="ignore"):
+        for column in inputs.T.tolist():
+            try:
+                rows.append([math.nan if isinstance(y, complex) else y for y in function(*column)])
+            except (ArithmeticError, ValueError):
+                rows.append([math.nan] * outputs)
+    return np.array(rows, dtype=float).reshape(len(rows), outputs).T
+
+
+def agree(first: Floats, second: Floats) -> bool:
+    """Whether two evaluations are the same, but for rounding and the form of a failure."""
+    finite = np.isfinite(first)
+    if not np.array_equal(finite, np.isfinite(second)):
+        return False
+    first, second = np.where(finite, first, 0), np.where(finite, second, 0)
+    allowed = 1e-9 * np.abs(first) + 1e-6 * np.ptp(first, axis=1, keepdims=True)
+    return bool(np.all(np.abs(first - second) <= allowed))
+
+
+def call_once(function: Function, outputs: int, inputs: Floats) -> Floats | None:
+    """One call with whole rows, or None if the function does not work that way."""
+    try:
+        with np.errstate(all="ignore"):
+            rows = [np.broadcast_to(row, inputs.shape[1]) for row in function(*inputs.copy())]
+        results = np.array(rows).astype(float, casting="same_kind")
+    except Exception:  # the calls one by one will raise whatever is a real fault
+        return None
+    # A function may accept arrays and yet mix their elements, as np.mean does.
+    sample = [0, inputs.shape[1] // 2, -1]
+    is_right = agree(results[:, sample], call_each(function, outputs, inputs[:, sample]))
+    return results if is_right else None
+
+
+@dataclass(frozen=True)
+class External:
+    function: Function
+    outputs: int
+    reason: str
+    takes_arrays: bool
+    steps: tuple[float, ...] = ()  # of the numerical derivative by each input
+
+    @property
+    def evaluation(self) -> str:
+        return "arrays" if self.takes_arrays else "numbers"
+
+    @property
+    def caution(self) -> str:
+        way = "with arrays" if self.takes_arrays else "once for each trial"
+        return (
+            f"the model cannot be compiled, because {self.reason}. "
+            f"It is called from Python {way}, on one thread, which is slower"
+        )
+
+    def __call__(self, inputs: Floats) -> Floats:
+        results = call_once(self.function, self.outputs, inputs) if self.takes_arrays else None
+        return call_each(self.function, self.outputs, inputs) if results is None else results
+
+    def express(self, graph: _core.Graph, inputs: Sequence[int]) -> list[int]:
+        return graph.external(self, inputs, self.outputs, self.steps)
+
+    def with_steps(self, points: Floats, scales: Floats) -> "External":
+        """Choose each step where halving it changes the derivative at the points least.
+
+        Longer steps suffer from the function's curvature, and shorter ones from its rounding.
+        """
+        steps = []
+        for row, scale in enumerate(scales):
+            size = np.abs(points[row]).max()
+            # Powers of two, so that adding a step rounds as little as it can.
+            longest = 2.0 ** math.ceil(math.log2(max(scale, 1e-4 * size) or 1))
+            candidates = longest / 2.0 ** np.arange(26)
+            shifts = np.multiply.outer([1, -1, 2, -2], candidates)
+            moved = np.tile(points, shifts.size)
+            moved[row] += np.repeat(shifts.ravel(), points.shape[1])
+            up, down, far_up, far_down = np.moveaxis(
+                self(moved).reshape(self.outputs, 4, len(candidates), -1), 1, 0
+            )
+            with np.errstate(all="ignore"):
+                slopes = (8 * (up - down) - (far_up - far_down)) / (12 * candidates[:, None])
+                rounding = 4e-16 * np.abs(up) / candidates[:, None]
+                errors = (np.abs(np.diff(slopes, axis=1)) + rounding[:, 1:]).max(axis=2)
+                # Far out a bounded function looks flat, so the error counts against the slope.
+                sizes = np.abs(slopes[:, 1:]).max(axis=2)
+                relative = np.where(sizes > 0, errors / sizes, 1.0)
+            scores = np.nan_to_num(relative + 0 * errors, nan=np.inf).sum(axis=0)
+            steps.append(float(candidates[1:][np.argmin(scores)]))
+        return replace(self, steps=tuple(steps))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        import cloudpickle  # pickle cannot carry a lambda
+
+        rest = (self.outputs, self.reason, self.takes_arrays, self.steps)
+        return _load, (cloudpickle.dumps(self.function), *rest)
+
+
+def _load(function: bytes, *rest: Any) -> External:
+    import pickle
+
+    return External(cast(Function, pickle.loads(function)), *rest)

@@ -1,0 +1,112 @@
+"""A stand-in for a number, which records the arithmetic and NumPy calls made on it."""
+
+from collections.abc import Callable, Sequence
+from numbers import Real
+from typing import Any, NoReturn, Protocol
+
+import numpy as np
+
+
+class Recorder(Protocol):
+    def constant(self, number: float, /) -> int: ...
+    def apply(self, name: str, operands: Sequence[int], /) -> int: ...
+
+
+class Untraceable(Exception):
+    """The function needs a real number. `branches` is set if it may decide something by it."""
+
+    def __init__(self, reason: str, branches: bool = False) -> None:
+        super().__init__(reason)
+        self.branches = branches
+
+
+# The NumPy functions that the core has under the same name.
+_NATIVE = frozenset({
+    "negative", "absolute", "sign", "floor", "sqrt", "cbrt",
+    "exp", "expm1", "log", "log1p", "log2", "log10",
+    "sin", "cos", "tan", "arcsin", "arccos", "arctan",
+    "sinh", "cosh", "tanh", "arcsinh", "arccosh", "arctanh",
+    "add", "subtract", "multiply", "divide", "power", "hypot", "arctan2", "minimum", "maximum",
+    "less", "less_equal", "equal",
+})  # fmt: skip
+
+_DERIVED: dict[str, Callable[..., Any]] = {
+    "positive": lambda a: a,
+    "fabs": np.absolute,
+    "square": lambda a: a * a,
+    "reciprocal": lambda a: 1 / a,
+    "float_power": np.power,
+    "exp2": lambda a: 2.0**a,
+    "ceil": lambda a: -np.floor(-a),
+    "radians": lambda a: a * (np.pi / 180),
+    "deg2rad": lambda a: a * (np.pi / 180),
+    "degrees": lambda a: a * (180 / np.pi),
+    "rad2deg": lambda a: a * (180 / np.pi),
+    "greater": lambda a, b: np.less(b, a),
+    "greater_equal": lambda a, b: np.less_equal(b, a),
+    "not_equal": lambda a, b: 1 - np.equal(a, b),
+    "logical_not": lambda a: np.equal(a, 0),
+    "logical_and": lambda a, b: np.minimum(1.0 * (a != 0), 1.0 * (b != 0)),
+    "logical_or": lambda a, b: np.maximum(1.0 * (a != 0), 1.0 * (b != 0)),
+}
+_DERIVED |= {
+    "invert": _DERIVED["logical_not"],
+    "bitwise_and": _DERIVED["logical_and"],
+    "bitwise_or": _DERIVED["logical_or"],
+}
+
+
+class Symbol(np.lib.mixins.NDArrayOperatorsMixin):
+    """One value of a recorder. It never becomes a number, so no branch can depend on it."""
+
+    def __init__(self, recorder: Recorder, index: int) -> None:
+        self.recorder, self.index = recorder, index
+
+    def index_of(self, operand: Any) -> int:
+        if isinstance(operand, np.ndarray) and operand.ndim == 0:
+            operand = operand.item()
+        if isinstance(operand, Symbol) and operand.recorder is self.recorder:
+            return operand.index
+        if isinstance(operand, Real | np.bool_):
+            return self.recorder.constant(float(operand))
+        self.refuse(f"it computes with a {type(operand).__name__}")
+
+    def _apply(self, name: str, operands: Sequence[Any]) -> "Symbol":
+        indices = [self.index_of(operand) for operand in operands]
+        return Symbol(self.recorder, self.recorder.apply(name, indices))
+
+    def refuse(self, reason: str, branches: bool = False) -> NoReturn:
+        refusal = Untraceable(reason, branches)
+        if hasattr(self.recorder, "refusal"):
+            self.recorder.refusal = refusal
+        raise refusal
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *operands: Any, **options: Any) -> Any:
+        name = ufunc.__name__
+        if (out := options.get("out")) and out[0] is operands[0] is self:
+            del options["out"]  # a += b makes a new value, as it does for a float
+        if method != "__call__" or options:
+            self.refuse(f"it calls {name} in a way that is not elementwise", branches=True)
+        if name in _NATIVE:
+            return self._apply(name, operands)
+        if name in _DERIVED:
+            return _DERIVED[name](*operands)
+        self.refuse(f"it calls {name}, which the core does not have")
+
+    def __array_function__(self, function: Any, _: Any, operands: Any, options: Any) -> Any:
+        if function is np.where and len(operands) == 3:
+            return self._apply("where", operands)
+        if function is np.clip and len(operands) == 3 and not options:
+            value, low, high = operands
+            value = value if low is None else np.maximum(value, low)
+            return value if high is None else np.minimum(value, high)
+        self.refuse(
+            f"it calls np.{function.__name__}, which the core does not have",
+            branches=function in (np.any, np.all, np.max, np.min),
+        )
+
+    def __bool__(self) -> NoReturn:
+        self.refuse("it branches on an input (np.where can replace an if)", branches=True)
+
+    def __float__(self) -> NoReturn:
+        self.refuse("it needs a plain number, as math.log does (np.log does not)")

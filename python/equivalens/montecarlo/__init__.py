@@ -1,0 +1,1 @@
+"""Runs trials on the compiled engine, and validates linear results against them."""

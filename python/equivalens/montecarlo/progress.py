@@ -1,0 +1,52 @@
+"""A progress bar for long runs."""
+
+import sys
+import time
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
+
+_QUIET_SECONDS = 0.5
+
+
+class ProgressBar:
+    """Writes to standard error. Unless it is forced, it needs a terminal and a long run."""
+
+    def __init__(self, wanted: bool | None) -> None:
+        on_terminal = sys.stderr is not None and sys.stderr.isatty()
+        self.is_enabled = on_terminal if wanted is None else bool(wanted)
+        self._appears_at = time.monotonic() + (0 if wanted else _QUIET_SECONDS)
+        self._display: Progress | None = None
+
+    def update(self, done: int, total: int) -> None:
+        if not self.is_enabled or time.monotonic() < self._appears_at:
+            return
+        if self._display is None:
+            self._display = _start_display()
+        self._display.update(self._display.task_ids[0], completed=done, total=total, refresh=True)
+
+    def close(self) -> None:
+        if self._display is not None:
+            self._display.stop()
+
+
+def _start_display() -> "Progress":
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TimeRemainingColumn
+
+    console = Console(stderr=True)
+    display = Progress(
+        "Monte Carlo",
+        BarColumn(),
+        "{task.completed:,} of {task.total:,} trials",
+        TimeRemainingColumn(),
+        console=console,
+        auto_refresh=False,
+        transient=console.is_terminal,
+        redirect_stdout=False,
+        redirect_stderr=False,
+    )
+    display.add_task("", total=0)
+    display.start()
+    return display

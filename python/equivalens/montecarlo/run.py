@@ -1,0 +1,139 @@
+"""One Monte Carlo run, which grows until it is told to stop."""
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from equivalens import _core
+from equivalens.arguments import Floats, thread_count, whole
+from equivalens.errors import InputError, warn
+from equivalens.montecarlo.plan import Plan, TrialModel
+from equivalens.montecarlo.progress import ProgressBar
+from equivalens.montecarlo.simulation import Simulation, figure
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """How the outputs of a trial are presented."""
+
+    names: list[str]
+    is_scalar: bool = False
+    evaluation: str = "compiled"
+
+
+class Run:
+    def __init__(
+        self,
+        model: TrialModel,
+        outputs: Outputs,
+        *,
+        seed: int | None,
+        threads: int | None,
+        keep: bool,
+        executor: Any,
+        progress: bool | None,
+    ) -> None:
+        if seed is None:
+            seed = int.from_bytes(os.urandom(6))  # 15 digits, which a spreadsheet can hold
+        self._plan = Plan(model, whole("seed", seed, 0, 2**64 - 1), _core.default_instruction_set())
+        self._outputs, self._keep, self._progress = outputs, bool(keep), progress
+        self._threads = thread_count(1 if executor is not None and threads is None else threads)
+        self._threads_used = 1
+        self._samples: dict[int, Floats] = {}
+        self._dispatcher = None
+        if executor is not None:
+            from equivalens.montecarlo.executors import Dispatcher
+
+            self._dispatcher = Dispatcher(executor, self._plan, self._threads, self._keep)
+
+    def until(self, is_done: Callable[[_core.Summary], bool], first: int, most: int) -> bool:
+        """Run `first` trials, and double them up to `most`. True if `is_done` came to hold."""
+        # Only a run's last block may be short.
+        total = min(-(-first // _core.block_size) * _core.block_size, most)
+        self._require_memory(total)
+        simulator = self._plan.simulator()
+        self._summary = simulator.start(most, True)
+        bar = ProgressBar(self._progress)
+        try:
+            while True:
+                self._extend(simulator, total, bar)
+                if (done := is_done(self._summary)) or total == most:
+                    return done
+                total = min(2 * total, most)
+                self._require_memory(total)
+        finally:
+            bar.close()
+
+    def _extend(self, simulator: _core.Simulator, total: int, bar: ProgressBar) -> None:
+        before = self._summary.trials
+        if self._dispatcher:
+            self._dispatcher.run(
+                self._summary, total, self._samples, lambda n: bar.update(n, total)
+            )
+            return
+        used, samples = simulator.run(
+            self._summary,
+            before // _core.block_size,
+            total - before,
+            self._threads,
+            self._keep,
+            (lambda done: bar.update(before + done, total)) if bar.is_enabled else None,
+        )
+        bar.update(total, total)
+        self._threads_used = max(self._threads_used, used)
+        if samples is not None:
+            self._samples[before] = samples
+
+    def _require_memory(self, trials: int) -> None:
+        if not self._keep:
+            return
+        copies = 2 if self._samples or self._dispatcher else 1  # pieces, and then their join
+        needed, available = 8 * copies * trials * len(self._outputs.names), _available_memory()
+        if needed > available:
+            raise InputError(
+                f"keep=True needs {needed / 1e9:.3g} GB for {trials} trials, and "
+                f"{available / 1e9:.3g} GB is available; the summaries need no samples"
+            )
+
+    def simulation(self, unit: str | None) -> Simulation:
+        summary, is_scalar = self._summary, self._outputs.is_scalar
+        if summary.failed:
+            warn(
+                f"{summary.failed} of {summary.trials} trials failed "
+                f"({100 * summary.failed / summary.trials:.3g} %): they gave no finite value or "
+                "did not converge. The figures describe the other trials only"
+            )
+        pieces = [self._samples[first] for first in sorted(self._samples)]
+        samples = np.concatenate(pieces) if len(pieces) > 1 else next(iter(pieces), None)
+        cov = summary.covariance()
+        return Simulation(
+            names=self._outputs.names,
+            mean=figure(summary.mean(), is_scalar),
+            u=figure(np.sqrt(cov.diagonal()), is_scalar),
+            cov=cov,
+            trials=summary.trials,
+            failed=summary.failed,
+            seed=self._plan.seed,
+            instruction_set=self._plan.instruction_set,
+            threads=self._threads_used,
+            evaluation=self._outputs.evaluation,
+            samples=samples[:, 0] if is_scalar and samples is not None else samples,
+            unit=unit,
+            _summary=summary,
+        )
+
+
+def _available_memory() -> int:
+    try:
+        kilobytes = Path("/proc/meminfo").read_text().partition("MemAvailable:")[2].split()[0]
+        available = 1024 * int(kilobytes)
+    except (OSError, IndexError):
+        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    try:  # a container may allow less than the machine has
+        return min(available, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    except (OSError, ValueError):
+        return available

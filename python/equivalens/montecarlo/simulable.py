@@ -1,0 +1,103 @@
+"""Gives a result its `monte_carlo` and `validate`."""
+
+import math
+from typing import Any
+
+from equivalens import _core
+from equivalens.arguments import probability, whole
+from equivalens.errors import InputError, warn
+from equivalens.montecarlo.run import Outputs, Run
+from equivalens.montecarlo.simulation import Simulation
+from equivalens.montecarlo.validation import Judge, Linear, Validation, is_stable
+
+_DEFAULT_TRIALS = 10**6
+_FIRST_ADAPTIVE_TRIALS = 10**4  # JCGM 101, 7.9.4
+_MOST_FOR_DIGITS = 10**9
+_MOST_FOR_VERDICT = 10**8
+_MOST_TRIALS = 10**15
+_MOST_OUTPUTS = 2001  # their covariance grows with the square
+
+
+class Simulable:
+    """A subclass writes one trial into a graph, and states its outputs and linear figures."""
+
+    def _express_trial(self, graph: _core.Graph) -> list[int]:
+        raise NotImplementedError
+
+    def _outputs(self) -> Outputs:
+        raise NotImplementedError
+
+    def _linear(self) -> Linear:
+        raise NotImplementedError
+
+    def _cautions(self) -> list[str]:
+        """What to warn of before the trials."""
+        return []
+
+    def monte_carlo(
+        self,
+        trials: int | None = None,
+        *,
+        seed: int | None = None,
+        threads: int | None = None,
+        digits: int | None = None,
+        keep: bool = False,
+        executor: Any = None,
+        progress: bool | None = None,
+    ) -> Simulation:
+        """Draw the inputs and repeat the whole evaluation, `trials` times (10⁶ by default).
+
+        With `digits`, run until that many digits of u are stable; `trials` is then a cap (10⁹ by
+        default). Without a `seed`, one is drawn and recorded. One seed gives the same bits for any
+        `threads` and any `executor`, which is a process pool, or a Dask client or its executor.
+        `keep` keeps the samples. `progress` forces the progress bar on or off.
+        """
+        default = _DEFAULT_TRIALS if digits is None else _MOST_FOR_DIGITS
+        most = default if trials is None else whole("trials", trials, 2, _MOST_TRIALS)
+        wanted = None if digits is None else whole("digits", digits, 1, 6)
+        run = self._run(seed=seed, threads=threads, keep=keep, executor=executor, progress=progress)
+        if wanted is None:
+            run.until(lambda _: True, most, most)
+        elif not run.until(lambda sums: is_stable(sums, wanted), _FIRST_ADAPTIVE_TRIALS, most):
+            warn(f"{wanted} digits of u were not stable after {most} trials")
+        return run.simulation(getattr(self, "unit", None))
+
+    def validate(
+        self,
+        digits: int = 2,
+        p: float = 0.95,
+        *,
+        shortest: bool = False,
+        trials: int | None = None,
+        seed: int | None = None,
+        threads: int | None = None,
+        keep: bool = False,
+        executor: Any = None,
+        progress: bool | None = None,
+    ) -> Validation:
+        """Test the linear interval for `p` against Monte Carlo, to `digits` digits of u.
+
+        Without `trials`, run until the verdict is decided, up to 10⁸ trials. `shortest` compares
+        with the shortest interval. The other options are those of `monte_carlo`.
+        """
+        p = probability("p", p)
+        judge = Judge(self._linear(), p, whole("digits", digits, 1, 6), bool(shortest))
+        run = self._run(seed=seed, threads=threads, keep=keep, executor=executor, progress=progress)
+        if trials is None:
+            first = math.ceil(1e4 / (1 - p))  # JCGM 101, 7.2.2
+            run.until(lambda sums: judge.verdict(sums) != "undecided", first, _MOST_FOR_VERDICT)
+        else:
+            count = whole("trials", trials, 2, _MOST_TRIALS)
+            run.until(lambda _: True, count, count)
+        return judge.validation(run.simulation(getattr(self, "unit", None)))
+
+    def _run(self, **options: Any) -> Run:
+        outputs = self._outputs()
+        if not 0 < len(outputs.names) <= _MOST_OUTPUTS:
+            raise InputError(
+                f"a simulation has 1 to {_MOST_OUTPUTS} outputs, and this has {len(outputs.names)}"
+            )
+        run = Run(self, outputs, **options)
+        for caution in self._cautions():
+            warn(caution)
+        return run

@@ -1,0 +1,1 @@
+"""Curves fitted with uncertainties in both variables."""

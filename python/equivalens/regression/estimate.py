@@ -1,0 +1,120 @@
+"""Values read off a fitted curve."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from equivalens import _core
+from equivalens.arguments import Floats, floats, optional_floats
+from equivalens.errors import InputError, warn
+from equivalens.montecarlo.run import Outputs
+from equivalens.montecarlo.simulable import Simulable
+from equivalens.montecarlo.simulation import Figure, figure
+from equivalens.montecarlo.validation import Linear
+from equivalens.regression.solution import Solution
+from equivalens.results import Result
+
+_MOST_FOR_COVARIANCE = 5000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Estimate(Result, Simulable):
+    """What `Fit.predict` and `Fit.invert` give: `value` and `u`, which are floats for a single
+    number and otherwise arrays, and the covariance matrix `cov` of the values."""
+
+    _kind = "estimate"
+
+    value: Figure
+    u: Figure
+    _solution: Solution
+    _is_inverse: bool
+    _given: Floats
+    _given_covariance: _core.Covariance
+    _sensitivity: Floats  # of each value to its given coordinate
+    _factor: Floats  # F, where F Fᵀ is the covariance that the curve contributes
+
+    @property
+    def cov(self) -> Floats:
+        """The covariance of the values, which all share the uncertainty of the curve."""
+        if len(self._given) > _MOST_FOR_COVARIANCE:
+            raise InputError(
+                f"there are {len(self._given)} values; the limit for a full covariance is "
+                f"{_MOST_FOR_COVARIANCE}"
+            )
+        own = self._given_covariance.dense() * np.outer(self._sensitivity, self._sensitivity)
+        total: Floats = self._factor @ self._factor.T + own
+        return total
+
+    def _figures(self) -> dict[str, Any]:
+        return {
+            "of": "x" if self._is_inverse else "y",
+            "value": np.atleast_1d(self.value),
+            "u": np.atleast_1d(self.u),
+            "cov": self.cov if len(self._given) <= _MOST_FOR_COVARIANCE else None,
+        }
+
+    def _outputs(self) -> Outputs:
+        letter, is_scalar = "x" if self._is_inverse else "y", isinstance(self.value, float)
+        names = [letter] if is_scalar else [f"{letter}{i + 1}" for i in range(len(self._given))]
+        return Outputs(names, is_scalar, self._solution.evaluation)
+
+    def _linear(self) -> Linear:
+        return Linear(np.atleast_1d(self.value), np.atleast_1d(self.u))
+
+    def _cautions(self) -> list[str]:
+        return self._solution.cautions()
+
+    def _express_trial(self, graph: _core.Graph) -> list[int]:
+        core = self._solution.core
+        inner, _, _ = core.draw_trial(graph, False)
+        deviations = self._given_covariance.draw(graph)
+        given = [graph.linear(at, [1], [d]) for at, d in zip(self._given, deviations, strict=True)]
+        if not self._is_inverse:
+            return [core.trial_predict(graph, inner, x) for x in given]
+        roots = np.atleast_1d(self.value)
+        return [core.trial_invert(graph, inner, y, x) for y, x in zip(given, roots, strict=True)]
+
+
+def read_off(solution: Solution, is_inverse: bool, given: Any, u: Any, cov: Any) -> Estimate:
+    letter = "y" if is_inverse else "x"
+    array = floats(letter, given)
+    if array.ndim > 1 or array.size == 0:
+        raise InputError(f"{letter} must be a number or a list of numbers")
+    points, u_name, cov_name = array.flatten(), f"u{letter}", f"cov_{letter}"
+    covariance = _core.Covariance(
+        optional_floats(u_name, u), optional_floats(cov_name, cov), len(points), u_name, cov_name
+    )
+    value, sensitivity, factor = (solution.core.invert if is_inverse else solution.core.predict)(
+        points
+    )
+    sensitivity = np.where(covariance.diagonal > 0, sensitivity, 0)  # it may be infinite
+    if not np.isfinite(sensitivity).all():
+        raise InputError(
+            f"the curve is vertical at a given {letter}, so {u_name} cannot be carried"
+        )
+    variance = (factor**2).sum(axis=1) + sensitivity**2 * covariance.diagonal
+    return Estimate(
+        figure(value, array.ndim == 0),
+        figure(np.sqrt(variance), array.ndim == 0),
+        solution,
+        is_inverse,
+        points,
+        covariance,
+        sensitivity,
+        factor,
+    )
+
+
+def warn_if_extrapolated(estimate: Estimate) -> Estimate:
+    x = np.atleast_1d(estimate.value) if estimate._is_inverse else estimate._given
+    calibrated = estimate._solution.core.points()[0]
+    low, high = calibrated.min(), calibrated.max()
+    rounding = 1e-12 * (high - low)
+    if len(outside := x[(x < low - rounding) | (x > high + rounding)]):
+        others = f", as do {len(outside) - 1} more" if len(outside) > 1 else ""
+        warn(
+            f"x = {outside[0]:g} lies outside the calibrated range, {low:g} to {high:g}{others}; "
+            "the uncertainty assumes that the curve still holds there"
+        )
+    return estimate

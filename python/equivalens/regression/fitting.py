@@ -1,0 +1,123 @@
+"""`fit`, `fit_many` and the covariance of an instrument's readings."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from equivalens import _core
+from equivalens.arguments import (
+    Floats,
+    choice,
+    floats,
+    number,
+    optional_floats,
+    thread_count,
+    vector,
+)
+from equivalens.errors import InputError
+from equivalens.expression.external import External
+from equivalens.regression.models import ModelArgument, curve_for
+from equivalens.regression.result import Fit, FitBatch
+from equivalens.regression.solution import METHODS, Uncertainties, solve
+
+_UNIT_WEIGHTS: Uncertainties = (None, np.array(1.0), None, None, None)
+
+
+def proportional_covariance(x: ArrayLike, u: ArrayLike, alpha: float) -> Floats:
+    """The covariance of readings that share a scale factor of relative variance `alpha`:
+    u² on the diagonal and alpha·x_i·x_j off it."""
+    return _core.proportional_covariance(vector("x", x), floats("u", u), number("alpha", alpha))
+
+
+def _uncertainties(
+    ux: Any, uy: Any, cov_x: Any, cov_y: Any, cov_xy: Any, scale: bool
+) -> Uncertainties:
+    if ux is None and uy is None and cov_x is None and cov_y is None and cov_xy is None:
+        if not scale:
+            raise InputError(
+                "there are no uncertainties; give ux, uy, cov_x or cov_y, or scale=True to "
+                "estimate them from the scatter"
+            )
+        return _UNIT_WEIGHTS
+    return (
+        optional_floats("ux", ux),
+        optional_floats("uy", uy),
+        optional_floats("cov_x", cov_x),
+        optional_floats("cov_y", cov_y),
+        optional_floats("cov_xy", cov_xy),
+    )
+
+
+def fit(
+    x: ArrayLike,
+    y: ArrayLike,
+    *,
+    ux: ArrayLike | None = None,
+    uy: ArrayLike | None = None,
+    cov_x: ArrayLike | None = None,
+    cov_y: ArrayLike | None = None,
+    cov_xy: ArrayLike | None = None,
+    method: str = "wtls",
+    model: ModelArgument = "line",
+    start: ArrayLike | None = None,
+    scale: bool = False,
+) -> Fit:
+    """Fit y = f(x) to points with uncertainties in both coordinates.
+
+    `ux` and `uy` are a number or one per point, and zero or absent means exact. `cov_x` and `cov_y`
+    are full matrices in their place. `cov_xy` is cov(x_i, y_j): a matrix, or one value per point.
+
+    `method` is "wtls" (ISO/TS 28037), which weights by the whole covariance, or "iso6143", which
+    weights by the variances and then propagates the whole covariance.
+
+    `model` is "line", "proportional", "quadratic", "cubic", "power", "exponential" or `Powers`; or,
+    with `start`, a function f(x, *params) or a formula in x. `scale=True` multiplies the covariance
+    by chi2/dof, and allows a fit with no uncertainties.
+    """
+    abscissae, ordinates = vector("x", x), vector("y", y)
+    given = _uncertainties(ux, uy, cov_x, cov_y, cov_xy, scale)
+    curve = curve_for(model, start, abscissae)
+    solution = solve(
+        abscissae, ordinates, given, curve, choice("method", method, METHODS), bool(scale)
+    )
+    if isinstance(curve.calculation, External):  # its steps were chosen at the starting values
+        curve = curve.centred_at(abscissae, *solution.core.figures()[:2])
+        solution = solve(abscissae, ordinates, given, curve, method, bool(scale))
+    return Fit(*solution.core.figures(), solution, given is not _UNIT_WEIGHTS)
+
+
+def fit_many(
+    X: ArrayLike,
+    Y: ArrayLike,
+    *,
+    ux: ArrayLike | None = None,
+    uy: ArrayLike | None = None,
+    cov_x: ArrayLike | None = None,
+    cov_y: ArrayLike | None = None,
+    cov_xy: ArrayLike | None = None,
+    method: str = "wtls",
+    model: ModelArgument = "line",
+    start: ArrayLike | None = None,
+    scale: bool = False,
+    threads: int | None = None,
+) -> FitBatch:
+    """Fit each row of `X` and `Y` as `fit` would, under the same uncertainties.
+
+    A row that cannot be fitted is marked in `converged`, and does not affect the others.
+    """
+    xs, ys = floats("X", X), floats("Y", Y)
+    if xs.ndim != 2 or ys.ndim != 2:
+        raise InputError(f"X and Y need a row for each fit, but have shapes {xs.shape}, {ys.shape}")
+    given = _uncertainties(ux, uy, cov_x, cov_y, cov_xy, scale)
+    curve = curve_for(model, start, xs.ravel())
+    params, u, chi2 = _core.fit_many(
+        np.ascontiguousarray(xs),
+        np.ascontiguousarray(ys),
+        *given,
+        curve.compiled,
+        choice("method", method, METHODS) == "iso6143",
+        bool(scale),
+        1 if isinstance(curve.calculation, External) else thread_count(threads),
+    )
+    return FitBatch(params, u, chi2, ~np.isnan(chi2), method, curve.name)

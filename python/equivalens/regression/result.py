@@ -1,0 +1,137 @@
+"""The result of a fit."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from equivalens import _core
+from equivalens.arguments import Floats
+from equivalens.montecarlo.run import Outputs
+from equivalens.montecarlo.simulable import Simulable
+from equivalens.montecarlo.validation import Linear
+from equivalens.regression.estimate import Estimate, read_off, warn_if_extrapolated
+from equivalens.regression.solution import Solution
+from equivalens.results import Finding, Result, Source
+
+_LARGEST_GOF = 2  # ISO 6143
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit(Result, Simulable):
+    """A fitted curve: `params`, a0 first, with their `u` and `cov`.
+
+    `x_adjusted` and `y_adjusted` are the points as moved onto the curve. `ssd` is the sum of the
+    squares of those moves, each in units of its stated uncertainty, and `gof` is the largest.
+    """
+
+    _kind = "fit"
+
+    params: Floats
+    u: Floats
+    cov: Floats
+    chi2: float
+    dof: int
+    ssd: float
+    gof: float
+    x_adjusted: Floats
+    y_adjusted: Floats
+    _solution: Solution
+    _has_uncertainties: bool
+    unit: str | None = None
+    _predictions: Estimate | None = None  # what a study asked for
+    _source: Source = Result._source
+
+    @property
+    def method(self) -> str:
+        """Either "wtls" or "iso6143"."""
+        return self._solution.method
+
+    @property
+    def model(self) -> str:
+        """The name or formula of the curve."""
+        return self._solution.curve.name
+
+    @property
+    def names(self) -> list[str]:
+        """The names of the parameters."""
+        return self._solution.core.names()
+
+    @property
+    def p_value(self) -> float | None:
+        """The chance of a larger chi2. None where chi2 has no chi-square distribution: with no
+        degrees of freedom, no stated uncertainties, or correlated data under "iso6143"."""
+        ignores_correlation = self.method == "iso6143" and self._solution.core.is_correlated
+        if self.dof == 0 or ignores_correlation or not self._has_uncertainties:
+            return None
+        from scipy import special
+
+        return float(special.chdtrc(self.dof, self.chi2))
+
+    @property
+    def findings(self) -> list[Finding]:
+        """Signs that the curve or the stated uncertainties do not suit the data."""
+        if self._solution.scale:
+            return []
+        found = []
+        if self.method == "iso6143" and self.gof > _LARGEST_GOF:
+            found.append(Finding("gof", f"GoF is {self.gof:.3g}; ISO 6143 accepts a curve up to 2"))
+        if (p_value := self.p_value) is not None and p_value < 0.05:
+            message = (
+                f"chi2 is {self.chi2:.4g} for {self.dof} degrees of freedom (p = {p_value:.2g})"
+            )
+            found.append(Finding("chi2", message + ": the points scatter more than their u allows"))
+        return found
+
+    def predict(
+        self, x: ArrayLike, ux: ArrayLike | None = None, cov_x: ArrayLike | None = None
+    ) -> Estimate:
+        """The curve's y at new x, which are independent of the fitted points."""
+        return warn_if_extrapolated(read_off(self._solution, False, x, ux, cov_x))
+
+    def invert(
+        self, y: ArrayLike, uy: ArrayLike | None = None, cov_y: ArrayLike | None = None
+    ) -> Estimate:
+        """The x at which the curve gives new y. Refused where that x is not unique."""
+        return warn_if_extrapolated(read_off(self._solution, True, y, uy, cov_y))
+
+    def _figures(self) -> dict[str, Any]:
+        keys = ("method", "model", "names", "params", "u", "cov", "chi2", "dof", "p_value")
+        return {key: getattr(self, key) for key in (*keys, "ssd", "gof")} | {
+            "scale": self._solution.scale,
+            "predictions": self._predictions._figures() if self._predictions else None,
+        }
+
+    def _outputs(self) -> Outputs:
+        return Outputs(self.names, evaluation=self._solution.evaluation)
+
+    def _linear(self) -> Linear:
+        return Linear(self.params, self.u, magnitude=abs(self.y_adjusted).max())
+
+    def _cautions(self) -> list[str]:
+        return self._solution.cautions()
+
+    def _express_trial(self, graph: _core.Graph) -> list[int]:
+        inner, _, _ = self._solution.core.draw_trial(graph, False)
+        return self._solution.core.trial_params(graph, inner)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FitBatch(Result):
+    """What `fit_many` gives: `params`, `u`, `chi2` and `converged`, with a row for each fit.
+
+    A row that could not be fitted has NaN; `fit` on that row tells why.
+    """
+
+    _kind = "fit_batch"
+
+    params: Floats
+    u: Floats
+    chi2: Floats
+    converged: Any
+    method: str
+    model: str
+
+    def _figures(self) -> dict[str, Any]:
+        keys = ("method", "model", "params", "u", "chi2", "converged")
+        return {key: getattr(self, key) for key in keys}

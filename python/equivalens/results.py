@@ -1,0 +1,87 @@
+"""What all results have in common."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from equivalens import _core
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A breach of a rule, reported beside a result.
+
+    Runs and points count from 1, and an ozone calibration is run 0.
+    """
+
+    rule: str
+    message: str
+    run: int | None = None
+    point: int | None = None
+
+
+@dataclass(frozen=True)
+class Source:
+    """What a result keeps of the files that it was read from."""
+
+    title: str | None = None
+    inputs: Mapping[str, str] = field(default_factory=dict)  # the SHA-256 of each file
+    axes: tuple[str, str] = ("x", "y")  # what the columns of a fit stand for
+
+
+def plain(value: Any) -> Any:
+    """The value in the types of JSON, with None for a number that is not finite."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+class Result:
+    """Display and export. The imports from `reports` are the package's only calls upward."""
+
+    _kind: ClassVar[str]
+    _source: Source = Source()
+
+    def _figures(self) -> dict[str, Any]:
+        raise NotImplementedError
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as `--json` gives it: unrounded, with None for what does not apply."""
+        common = {
+            "format": FORMAT,
+            "kind": self._kind,
+            "title": self._source.title,
+            "unit": getattr(self, "unit", None),
+            "findings": [asdict(finding) for finding in getattr(self, "findings", ())],
+            "provenance": {"version": _core.version, "inputs": self._source.inputs},
+        }
+        converted: dict[str, Any] = plain(common | self._figures())
+        return converted
+
+    def plot(self, ax: "Axes | None" = None, *, kind: str | None = None) -> "Axes":
+        """Draw the main figure, or another `kind`, on new or given axes, and return them."""
+        from equivalens.reports import plot
+
+        return plot(self, ax, kind)
+
+    def __repr__(self) -> str:
+        from equivalens.reports import as_text
+
+        return as_text(self)
+
+    def _repr_html_(self) -> str:
+        from equivalens.reports import as_html
+
+        return as_html(self)

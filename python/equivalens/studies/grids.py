@@ -1,0 +1,65 @@
+"""The cells of a file or a sheet, before they are given a meaning."""
+
+import re
+from dataclasses import dataclass
+
+# A header, or the first row of numbers, is looked for in this many filled rows.
+HEAD_ROWS = 200
+
+_ERROR_VALUE = re.compile(r"#(N/A|NV|[^\W\d]+(/0)?[!?]|#{2,})|Err:\d{3}")
+
+
+class StoredNumber(str):
+    """A workbook's number. Its point is a decimal mark in every locale."""
+
+    shown_decimals: int = 0
+
+
+class UnsavedFormula(str):
+    """A workbook's formula whose value is not in the file."""
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The rows that are not empty, with the numbers that the file gives them."""
+
+    name: str
+    rows: list[list[str]]
+    row_numbers: list[int]
+    separator: str | None  # None in a workbook, whose cells cannot slip into another column
+
+    def where(self, index: int) -> str:
+        return f"{self.name}, row {self.row_numbers[index]}"
+
+    def select(self, indices: list[int]) -> "Grid":
+        rows = [self.rows[index] for index in indices]
+        return Grid(self.name, rows, [self.row_numbers[i] for i in indices], self.separator)
+
+    def between(self, start: int, stop: int | None = None) -> "Grid":
+        return Grid(self.name, self.rows[start:stop], self.row_numbers[start:stop], self.separator)
+
+    def column(self, position: int) -> list[str]:
+        return [row[position] if position < len(row) else "" for row in self.rows]
+
+
+def filled_width(row: list[str]) -> int:
+    """The number of cells up to the last one that is not empty."""
+    width = len(row)
+    while width and not row[width - 1].strip():
+        width -= 1
+    return width
+
+
+def fault(cell: str) -> str | None:
+    """Why a cell has no value of any type, if a spreadsheet failed to give it one."""
+    if isinstance(cell, UnsavedFormula):
+        return "the formula has no saved value; open the workbook in a spreadsheet and save it"
+    if _ERROR_VALUE.fullmatch(cell.strip()):
+        return f"the cell holds the spreadsheet error {cell.strip()}"
+    return None
+
+
+def quoted(cell: str) -> str:
+    """A cell as a message shows it."""
+    text = cell.strip()
+    return repr(text if len(text) <= 60 else text[:57] + "...")

@@ -1,0 +1,145 @@
+"""From the headers that forms and people write to canonical column names."""
+
+import re
+import unicodedata
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+
+from equivalens.errors import InputError, warn
+from equivalens.studies.grids import quoted
+from equivalens.studies.units import bare_unit, is_unit
+
+_SYNONYMS = {
+    "nominal": "nominalvalue nom xnom xnominal nominalamountfraction",
+    "point": "pointno pointnumber",
+    "lab": "labi laboratory laboratoryi labname participant institute nmi",
+    "x": "xi xlab xlabi value result",
+    "y": "yi",
+    "u": "ui ux uxi ulab ulabi uxlab uc",
+    "U": "ui ux uxi ulab ulabi uxlab",
+    "ux": "uxi",
+    "uy": "uyi",
+    "k": "ki coveragefactor",
+    "x_ref": "xiref xrefi referencevalue",
+    "u_ref": "uiref urefi uxiref uxrefi",
+    "ref_id": "referenceid",
+    "date": "dateofmeasurement measurementdate",
+}
+_IN_WORDS = {"standarduncertainty": "u", "expandeduncertainty": "U"}
+_COVERAGE = re.compile(r"[,(\[ ]\s*k ?= ?(\d+(?:[.,]\d+)?)\s*[)\]]?", re.IGNORECASE)
+_UNIT_START = re.compile(r"[\s/(\[,]")
+_LONGEST_HEADER = 100
+
+
+@dataclass(frozen=True)
+class Heading:
+    """A header that was understood."""
+
+    column: str
+    text: str
+    unit: str
+    coverage_factor: str  # as in `U (k = 2)`
+
+
+def _key(text: str) -> str:
+    # Signs that change a meaning stay, so that u%, x² and u/x are not u, x and ux.
+    return re.sub(r"[\s_\-.,:()\[\]{}$#]", "", unicodedata.normalize("NFKC", text).casefold())
+
+
+class Vocabulary:
+    """The columns that a caller understands, in all their spellings."""
+
+    def __init__(self, known: Collection[str]) -> None:
+        self.known = list(known)
+        self._columns = {key: column for key, column in _IN_WORDS.items() if column in known}
+        for column in known:
+            keys = _SYNONYMS.get(column, "").split()
+            if column.startswith(("u_", "s_")):
+                keys.append(_key(f"{column[0]}x{column[2:]}"))
+            self._columns.update(dict.fromkeys(keys, column))
+        self._columns.update({_key(column): column for column in known})
+        self._has_both_cases = "u" in known and "U" in known
+
+    def heading(self, cell: str) -> Heading | None:
+        text = " ".join(cell.split())
+        if len(text) > _LONGEST_HEADER or not any(map(str.isalpha, text)):
+            return None
+        coverage = _COVERAGE.search(text)
+        rest = _COVERAGE.sub("", text).strip()
+        ends = [len(rest), *reversed([match.start() for match in _UNIT_START.finditer(rest)])]
+        # A unit is tried first, or the header x (m) could be taken for a column x_m.
+        for end in [*ends[1:], ends[0]]:
+            column, unit = self._columns.get(_key(rest[:end])), rest[end:]
+            if column and (
+                not unit or is_unit(unit) or (column == "date" and "yy" in unit.lower())
+            ):
+                if self._has_both_cases and column in ("u", "U") and text[0] in "uU":
+                    column = text[0]
+                return Heading(column, text, bare_unit(unit), coverage[1] if coverage else "")
+        return None
+
+    def count(self, row: list[str]) -> int:
+        """How many different known columns a row names."""
+        return len({heading.column for cell in row[:1000] if (heading := self.heading(cell))})
+
+    def headings(self, row: list[str], where: str) -> dict[int, Heading]:
+        """The understood cells of the header row by position, each with a column of its own."""
+        found = {at: heading for at, cell in enumerate(row) if (heading := self.heading(cell))}
+        first_position: dict[str, int] = {}
+        for position, heading in found.items():
+            first = first_position.setdefault(heading.column, position)
+            if first != position:
+                raise InputError(
+                    f"{where}: duplicate column {heading.column}, as {quoted(row[first])} (column "
+                    f"{first + 1}) and {quoted(heading.text)} (column {position + 1}); rename one"
+                )
+        if self._has_both_cases:
+            found = _settle_u(found, where)
+        for heading in found.values():
+            self._check_not_expanded(heading, found, where)
+        return found
+
+    def _check_not_expanded(self, heading: Heading, found: dict[int, Heading], where: str) -> None:
+        if not heading.column.startswith("u"):
+            return
+        stated = f"{where}: {quoted(heading.text)}"
+        if heading.coverage_factor and float(heading.coverage_factor.replace(",", ".")) != 1:
+            raise InputError(
+                f"{stated} is an expanded uncertainty, but column {heading.column} holds standard "
+                "uncertainties; divide it by k"
+            )
+        if not heading.text.startswith("U") or heading.column == "u":
+            return
+        case_is_kept = any(other.text.startswith(("x", "y")) for other in found.values())
+        if case_is_kept and self._has_both_cases:
+            raise InputError(
+                f"{stated} looks like an expanded uncertainty; give the standard uncertainty, "
+                f"under the header {heading.column}"
+            )
+        if case_is_kept or any(other.column == "U" for other in found.values()):
+            warn(f"{stated} is read as the standard uncertainty {heading.column}")
+
+
+def _settle_u(found: dict[int, Heading], where: str) -> dict[int, Heading]:
+    """Decide between u and U in a header whose letter case has been lost."""
+    positions = {heading.column: position for position, heading in found.items()}
+    if ("u" in positions) == ("U" in positions):
+        return found
+    position = positions["u" if "u" in positions else "U"]
+    heading = found[position]
+    if heading.text[0] not in "uU" or heading.coverage_factor:
+        return found
+    texts = [other.text for other in found.values()]
+    if heading.column == "u" and "k" in positions and "".join(texts).islower():
+        raise InputError(
+            f"{where}: {quoted(heading.text)} beside k may be a standard or an expanded "
+            "uncertainty; write U if it is expanded, or else remove the column k"
+        )
+    in_capitals = "".join(texts).isupper() or any(text.startswith("X") for text in texts)
+    if heading.column == "U" and "k" not in positions and in_capitals:
+        warn(
+            f"{where}: the header is in capitals and has no k, so {quoted(heading.text)} is read "
+            "as the standard uncertainty u"
+        )
+        return {**found, position: replace(heading, column="u")}
+    return found

@@ -1,0 +1,103 @@
+"""Where in a grid the header and the rows of data are."""
+
+from collections.abc import Collection
+
+from equivalens.errors import InputError
+from equivalens.studies.grids import HEAD_ROWS, Grid, filled_width, quoted
+from equivalens.studies.headers import Vocabulary
+from equivalens.studies.margins import resembles_number
+from equivalens.studies.numerals import is_numeral
+from equivalens.studies.text_grids import SPACES, WIDE_GAPS, Score
+
+
+def find_header(grid: Grid, vocabulary: Vocabulary) -> tuple[int, int]:
+    """The first row that names the most known columns, and how many it names."""
+    counts = [vocabulary.count(row) for row in grid.rows[:HEAD_ROWS]] or [0]
+    return counts.index(max(counts)), max(counts)
+
+
+def header_score(grid: Grid, vocabulary: Vocabulary) -> Score:
+    """Known columns, then whether the header's width is that of the rows below it."""
+    index, count = find_header(grid, vocabulary)
+    if not count:
+        return (0, False)
+    width = filled_width(grid.rows[index])
+    below = grid.rows[index + 1 :]
+    return count, any(filled_width(row) <= width <= len(row) and _numbers(row) for row in below)
+
+
+def has_header_and_numbers(grid: Grid, vocabulary: Vocabulary) -> bool:
+    index, count = find_header(grid, vocabulary)
+    return count >= min(2, len(vocabulary.known)) and any(map(_numbers, grid.rows[index + 1 :]))
+
+
+def block_score(grid: Grid) -> Score:
+    """Rows that are numbers throughout, but for a label. A decimal comma splits rows too."""
+    filled = ([cell for cell in row[:50] if cell.strip()] for row in grid.rows)
+    rows = sum(_is_block_row(cells) for cells in filled)
+    return (bool(rows) and grid.separator in ("\t", ";", "|"), rows, grid.separator != ",")
+
+
+def _is_block_row(cells: list[str]) -> bool:
+    if len(cells) < 2 or not all(map(is_numeral, cells[1:])):
+        return False
+    return is_numeral(cells[0]) or not resembles_number(cells[0])
+
+
+def has_numbers(grid: Grid) -> bool:
+    return any(map(_numbers, grid.rows))
+
+
+def block_start(grid: Grid) -> int:
+    """The first row of a table with no header: all above it is text."""
+    for index, row in enumerate(grid.rows):
+        cells = [cell.strip() for cell in row if cell.strip()]
+        numbers = sum(map(resembles_number, cells))
+        is_text = cells[0].startswith("# ") or cells[0].endswith(":") or 2 * numbers < len(cells)
+        if resembles_number(cells[0]) or not is_text:
+            return index
+    raise InputError(f"{grid.name} has no rows of numbers")
+
+
+def refuse_data_above(grid: Grid, header: int, body: Grid, positions: Collection[int]) -> None:
+    """Data above the header, after sorting or from another table, must not pass for a title."""
+    expected = _numbers(body.rows[0]).intersection(positions)
+    for index in range(header):
+        if len(expected) > 1 and expected <= _numbers(grid.rows[index]):
+            raise InputError(
+                f"{grid.where(index)}: this looks like data, but the header is below it, in row "
+                f"{grid.row_numbers[header]}"
+            )
+
+
+def refuse_slipped_cells(body: Grid, header: list[str]) -> None:
+    """In text, a separator too many or too few moves cells into the wrong columns."""
+    if body.separator is None:
+        return
+    width = filled_width(header)
+    shortest = width if body.separator in (SPACES, WIDE_GAPS) else _shortest_row(body, width)
+    for index in [i for i, row in enumerate(body.rows) if len(row) != width]:
+        row = body.rows[index]
+        beyond = [at for at in range(width, len(row)) if row[at].strip()]
+        is_remark = len(row) == len(header) and not any(resembles_number(row[at]) for at in beyond)
+        if beyond and not is_remark:
+            hint = "; put quotes around a cell with a comma" if body.separator == "," else ""
+            raise InputError(
+                f"{body.where(index)}: {quoted(row[beyond[0]])} lies beyond the table's {width} "
+                f"columns{hint}"
+            )
+        if len(row) < shortest:
+            raise InputError(
+                f"{body.where(index)}: the row has only {len(row)} of {width} cells, so column "
+                f"{header[len(row)].strip() or len(row) + 1} or one before it is missing"
+            )
+
+
+def _shortest_row(body: Grid, width: int) -> int:
+    """A row may stop before the last columns, if other rows show that they hold text."""
+    full = [row[:width] for row in body.rows[:HEAD_ROWS] if len(row) >= width]
+    return max((max(_numbers(row), default=0) + 1 for row in full), default=width)
+
+
+def _numbers(row: list[str]) -> set[int]:
+    return {position for position, cell in enumerate(row) if is_numeral(cell)}

@@ -1,0 +1,157 @@
+"""Numbers as people and spreadsheets write them."""
+
+import math
+import re
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from equivalens.studies.grids import Grid, StoredNumber, fault, quoted
+
+# Unicode normalisation would not do here: it turns 10² into 102.
+_PLAIN = str.maketrans(
+    "−–‐‑－＋．，’\u00a0\u202f\u2009\u2007０１２３４５６７８９", "-----+.,'    0123456789"
+)
+_EXPONENT = r"(?:[eE][+-]?[0-9]{1,4})?"
+
+
+def _numeral(mark: str, grouping: str) -> str:
+    whole = rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[ '{grouping}][0-9]{{3}})+)"
+    fraction = rf"[{mark}](?:[0-9]+|(?:[0-9]{{3}} )+[0-9]{{1,4}})"
+    bare_point = r"|[0-9]+\." if mark == "." else ""
+    return rf"[+-]?(?:{whole}(?:{fraction})?|{fraction}{bare_point}){_EXPONENT}"
+
+
+_OTHER_MARK = {".": ",", ",": "."}
+_NUMERALS = {mark: re.compile(_numeral(mark, other)) for mark, other in _OTHER_MARK.items()}
+_AMBIGUOUS = r"[+-]?[1-9][0-9]{0,2}([.,])[0-9]{3}"
+_AMBIGUOUS_CELL = re.compile(_AMBIGUOUS)
+_SURE_DECIMALS = {
+    mark: re.compile(
+        rf"^ *(?=[^{mark}\n]*[{mark}])(?!{_AMBIGUOUS} *$){_numeral(mark, other)} *$", re.MULTILINE
+    )
+    for mark, other in _OTHER_MARK.items()
+}
+_SURE_GROUPS = {
+    mark: re.compile(rf"[0-9][{mark}][0-9]{{3}}[.,][0-9]+ *$", re.MULTILINE) for mark in _OTHER_MARK
+}
+_WHOLE_NUMBER = re.compile(r"^ *[+-]?[0-9]{1,3} *$", re.MULTILINE)
+_NOT_PLAIN = re.compile(r"[^0-9.,eE+\- \n]")
+
+
+class CellError(Exception):
+    """The cell at an index of a column has no value. The table adds where it is."""
+
+    def __init__(self, index: int, cause: str) -> None:
+        super().__init__(cause)
+        self.index = index
+
+
+def is_numeral(cell: str) -> bool:
+    text = cell.translate(_PLAIN).strip()
+    return any(pattern.fullmatch(text) for pattern in _NUMERALS.values())
+
+
+def _typed_text(cells: list[str]) -> str:
+    """The cells that can show a locale's marks, one to a line."""
+    text = "\n".join([cell for cell in cells if type(cell) is str])
+    return text if text.isascii() else text.translate(_PLAIN)
+
+
+def _decimal_marks(text: str) -> set[str]:
+    return {mark for mark, sure in _SURE_DECIMALS.items() if mark in text and sure.search(text)}
+
+
+class NumberReader:
+    """Reads columns of a grid. The whole grid is the evidence for what `1,002` means."""
+
+    def __init__(self, grid: Grid) -> None:
+        self._grid = grid
+
+    def values(self, cells: list[str]) -> NDArray[np.float64]:
+        """The numbers, with NaN for empty cells."""
+        text = _typed_text(cells)
+        if self._grid.separator is not None and self._is_plain(text):
+            with suppress(ValueError):  # the pass below finds the cell
+                lines = text.replace(",", ".").split("\n")
+                values = np.array(list(map(float, lines)))
+                if len(values) == len(cells) and np.isfinite(values).all():
+                    return values
+        return self._convert(cells, text, lambda numeral, cell: float(numeral))
+
+    def resolutions(self, cells: list[str]) -> NDArray[np.float64]:
+        """The unit of each number's last digit, with NaN for empty cells."""
+        return self._convert(cells, _typed_text(cells), _resolution)
+
+    @cached_property
+    def _grid_text(self) -> str:
+        return _typed_text([cell for row in self._grid.rows for cell in row])
+
+    @cached_property
+    def _grid_marks(self) -> set[str]:
+        return _decimal_marks(self._grid_text)
+
+    def _is_plain(self, text: str) -> bool:
+        marks = [mark for mark in _OTHER_MARK if mark in text]
+        return (
+            len(marks) < 2
+            and not _NOT_PLAIN.search(text)
+            and all(self._decimal_mark(mark, text) == mark for mark in marks)
+        )
+
+    def _decimal_mark(self, mark: str, column_text: str) -> str | None:
+        """The decimal mark for cells such as 1,002 or 1.002 of a column; None if it is open."""
+        column_marks = _decimal_marks(column_text)
+        marks = column_marks or self._grid_marks
+        if marks == {mark} or (not marks and mark == "."):
+            return mark
+        if marks == {_OTHER_MARK[mark]}:
+            # The cell may be a slip of the hand, so thousands need evidence of their own.
+            among_whole_numbers = not column_marks and _WHOLE_NUMBER.search(column_text)
+            if among_whole_numbers or _SURE_GROUPS[mark].search(column_text):
+                return _OTHER_MARK[mark]
+        return None
+
+    def _convert(
+        self, cells: list[str], text: str, convert: Callable[[str, str], float]
+    ) -> NDArray[np.float64]:
+        decided = {mark: self._decimal_mark(mark, text) for mark in _OTHER_MARK if mark in text}
+        result = np.full(len(cells), np.nan)
+        for index, cell in enumerate(cells):
+            if cell.strip():
+                numeral = cell if isinstance(cell, StoredNumber) else _plain(index, cell, decided)
+                if not math.isfinite(float(numeral)):
+                    raise CellError(index, f"{quoted(cell)} is too large")
+                result[index] = convert(numeral, cell)
+        return result
+
+
+def _plain(index: int, cell: str, decided: dict[str, str | None]) -> str:
+    """The cell as Python writes numbers."""
+    text = cell.translate(_PLAIN).strip()
+    marks = ".,"
+    if ambiguous := _AMBIGUOUS_CELL.fullmatch(text):
+        marks = decided[ambiguous[1]] or ""
+        if not marks:
+            small, large = text.replace(",", "."), text.replace(ambiguous[1], "")
+            raise CellError(
+                index,
+                f"{text} may be {small} or {large}, and the file does not settle its decimal "
+                f"mark; write {small}0 or {large}",
+            )
+    for mark in marks:
+        if _NUMERALS[mark].fullmatch(text):
+            ungrouped = text.replace(_OTHER_MARK[mark], "").replace(" ", "").replace("'", "")
+            return ungrouped.replace(",", ".")
+    raise CellError(index, fault(cell) or f"{quoted(cell)} is not a number")
+
+
+def _resolution(numeral: str, cell: str) -> float:
+    mantissa, _, exponent = numeral.lower().partition("e")
+    power = int(exponent or 0) - len(mantissa.partition(".")[2])
+    if isinstance(cell, StoredNumber) and cell.shown_decimals:
+        power = min(power, -cell.shown_decimals)
+    return float(f"1e{power}")

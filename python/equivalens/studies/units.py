@@ -1,0 +1,44 @@
+"""Telling units from other text. Units are reported and compared, never converted."""
+
+import re
+import unicodedata
+
+_SYMBOL = (
+    r"(?:[fpnμumcdhkMG]?(?:mol|g|m|s|A|K|V|Ω|[Oo]hm|W|J|N|Pa|Hz|L|l|F|H|T|S|C|Bq|Gy|Sv|bar|rad|eV)"
+    r"|(?i:[pnμumc]?mol|pp[mbt]v?|counts?|area|units?|arb\.?|a\.u\.|vol|rel\.?|relative|degc?|min"
+    r"|dB|year)|h|°[CF]?|%|‰|10(?=[-^])|1(?=/))"
+)
+_FACTOR = rf"{_SYMBOL}(?:\^?-?\d{{1,2}})?"
+_UNIT = re.compile(rf"{_FACTOR}(?:(?: ?[/·⋅*] ?|[ .]|(?<=%)|(?=%)){_FACTOR}){{0,5}}")
+_BRACKETED = re.compile(r"\((.*)\)|\[(.*)]")
+_RELATIVE = re.compile(r"%|‰|rel", re.IGNORECASE)
+
+
+def _folded(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).replace("−", "-")
+
+
+def bare_unit(text: str) -> str:
+    """The text without what introduces a unit: `/ (nmol/mol)` gives `nmol/mol`."""
+    text = text.strip().lstrip("/,").strip().removeprefix("in ")
+    brackets = _BRACKETED.fullmatch(text)
+    return (brackets[1] or brackets[2] or "").strip() if brackets else text
+
+
+def is_unit(text: str) -> bool:
+    """Whether the text is built from unit symbols, or is a word in square brackets."""
+    unit = _folded(bare_unit(text))
+    if unit.upper() == "N/A":
+        return False
+    return bool(_UNIT.fullmatch(unit) or re.fullmatch(r"\[[^\W\d_][^][]*]", text.strip()))
+
+
+def is_relative(unit: str) -> bool:
+    return bool(_RELATIVE.search(unit))
+
+
+def same_unit(first: str, second: str) -> bool:
+    def spelling(unit: str) -> str:
+        return re.sub(r"[ ·⋅^]", "", _folded(unit)).replace("μ", "u").replace("mol-1", "/mol")
+
+    return spelling(first) == spelling(second)
