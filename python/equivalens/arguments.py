@@ -92,6 +92,12 @@ def whole(name: str, value: Any, least: int, most: int) -> int:
     return count
 
 
+def label(name: str, value: Any) -> str:
+    if not isinstance(value, str):
+        raise InputError(f"{name} must be text, not {value!r}")
+    return str(value)  # NumPy's strings are a subclass
+
+
 def choice(name: str, value: Any, options: Collection[str]) -> str:
     if not isinstance(value, str) or value not in options:
         raise InputError(f"{name} {value!r} is unknown; {suggestion(value, options)}")

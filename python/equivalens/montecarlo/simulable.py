@@ -34,6 +34,10 @@ class Simulable:
         """What to warn of before the trials."""
         return []
 
+    def _validation_obstacle(self) -> str | None:
+        """Why there is nothing to validate, if so."""
+        return None
+
     def monte_carlo(
         self,
         trials: int | None = None,
@@ -80,6 +84,8 @@ class Simulable:
         Without `trials`, run until the verdict is decided, up to 10⁸ trials. `shortest` compares
         with the shortest interval. The other options are those of `monte_carlo`.
         """
+        if obstacle := self._validation_obstacle():
+            raise InputError(obstacle)
         p = probability("p", p)
         judge = Judge(self._linear(), p, whole("digits", digits, 1, 6), bool(shortest))
         run = self._run(seed=seed, threads=threads, keep=keep, executor=executor, progress=progress)
