@@ -8,7 +8,8 @@ from equivalens.errors import ConvergenceError, EquivalensWarning, InputError
 
 if TYPE_CHECKING:
     from equivalens import ozone
-    from equivalens.equivalence.comparing import compare, link
+    from equivalens.equivalence.comparing import compare
+    from equivalens.equivalence.linking import link
     from equivalens.equivalence.result import Comparison
     from equivalens.montecarlo.simulation import Simulation
     from equivalens.montecarlo.validation import Validation
@@ -35,7 +36,8 @@ if TYPE_CHECKING:
 
 # Each module loads when one of its names is first used, which keeps the import quick.
 _MODULES = {
-    "equivalence.comparing": "compare link",
+    "equivalence.comparing": "compare",
+    "equivalence.linking": "link",
     "equivalence.result": "Comparison",
     "montecarlo.simulation": "Simulation",
     "montecarlo.validation": "Validation",

@@ -1,0 +1,172 @@
+"""Degrees of equivalence against a value that is estimated from the results themselves."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from equivalens import _core
+from equivalens.arguments import Floats, thread_count
+from equivalens.equivalence.part import SIGNIFICANCE, Part, Reference, covariance, draw
+from equivalens.equivalence.participants import Participants
+from equivalens.equivalence.subsets import largest_consistent_subset
+from equivalens.errors import InputError, suggestion
+from equivalens.results import Finding
+
+_RANDOM_EFFECTS = ("dersimonian_laird", "paule_mandel", "reml")
+_UNWEIGHTED = ("mean", "median")
+ESTIMATORS = ("weighted_mean", *_UNWEIGHTED, "largest_consistent_subset", *_RANDOM_EFFECTS)
+_MEDIAN_SEED = 1
+
+
+@dataclass(frozen=True, eq=False)
+class _Consensus:
+    """Results are kept as offsets from a centre, which costs no digits to large values."""
+
+    estimator: str
+    included: list[int]
+    cov: Floats  # of the included results, as stated
+    centre: float
+    offsets: Floats
+    # Bootstrap trials centre on the consensus value, and shift each degree to the observed one.
+    bootstrap_offset: float | None = None
+
+    def estimate(self, graph: _core.Graph, results: list[int]) -> tuple[int, int]:
+        chosen, spread = [results[i] for i in self.included], np.ptp(self.offsets[self.included])
+        return _core.consensus(graph, self.estimator, chosen, covariance(self.cov), spread)
+
+    def observed(self) -> tuple[float, float]:
+        """The offset of the consensus value, and tau²."""
+        graph = _core.Graph()
+        outputs = self.estimate(graph, [graph.input() for _ in self.offsets])
+        offset, tau_squared = graph.evaluate(outputs, self.offsets[:, None])[:, 0]
+        if not np.isfinite(offset + tau_squared):
+            raise InputError(f"the results differ too widely for a {self.estimator} estimate")
+        return float(offset), float(tau_squared)
+
+    def express(self, graph: _core.Graph, deviations: list[int]) -> tuple[int, list[int]]:
+        if self.bootstrap_offset is None:
+            shift, degrees = 0.0, np.zeros(len(deviations))
+            drawn = [
+                graph.linear(x, [1], [d]) for x, d in zip(self.offsets, deviations, strict=True)
+            ]
+        else:
+            shift, degrees = self.bootstrap_offset, self.offsets - self.bootstrap_offset
+            drawn = deviations
+        value, _ = self.estimate(graph, drawn)
+        return graph.linear(self.centre + shift, [1], [value]), [
+            graph.linear(degree, [1, -1], [x, value])
+            for degree, x in zip(degrees, drawn, strict=True)
+        ]
+
+
+def against_consensus(entrants: Participants, method: str, exclude: list[str]) -> Part:
+    included, findings = _eligible(entrants, method, exclude), []
+    estimator = method
+    if method == "largest_consistent_subset":
+        included, findings = largest_consistent_subset(entrants, included)
+        estimator = "weighted_mean"
+    block, count = np.ix_(included, included), len(entrants.labs)
+    centre = float(np.median(entrants.x[included]))
+    rule = _Consensus(estimator, included, entrants.cov[block], centre, entrants.x - centre)
+    offset, tau_squared = rule.observed()
+    if method in _RANDOM_EFFECTS:
+        rule = replace(rule, bootstrap_offset=offset)
+
+    cov_x = entrants.cov + tau_squared * np.eye(count)
+    if method == "median":
+        weights, variance, cov = _median_covariances(rule, cov_x)
+    else:
+        weights = np.zeros(count)
+        weights[included] = (
+            1 / len(included)
+            if method == "mean"
+            else _core.weighted_mean(rule.offsets[included], covariance(cov_x[block]))[0]
+        )
+        slopes = np.eye(count) - weights
+        variance, cov = max(float(weights @ cov_x @ weights), 0), slopes @ cov_x @ slopes.T
+
+    chi2, p_value = _consistency(rule)
+    reference = Reference(
+        method=method,
+        value=centre + offset,
+        u=variance**0.5,
+        tau=tau_squared**0.5 if method in _RANDOM_EFFECTS else None,
+        chi2=chi2,
+        dof=None if chi2 is None else len(included) - 1,
+        p_value=p_value,
+        included=[entrants.labs[index] for index in included],
+    )
+    if p_value is not None and p_value < SIGNIFICANCE and method not in _RANDOM_EFFECTS:
+        message = (
+            f"the results are inconsistent: chi2 is {chi2:.4g} for {reference.dof} degrees of "
+            f"freedom (p = {p_value:.2g}), so the uncertainty of the reference value may be too small"
+        )
+        findings.append(Finding("consistency", message))
+    return Part(
+        participants=entrants,
+        reference=reference,
+        x_ref=np.full(count, reference.value),
+        u_ref=np.full(count, reference.u),
+        D=rule.offsets - offset,
+        cov=(cov + cov.T) / 2,
+        cov_x=cov_x,
+        weights=weights,
+        rule=rule,
+        findings=findings,
+    )
+
+
+def _eligible(entrants: Participants, method: str, exclude: list[str]) -> list[int]:
+    labs = entrants.labs
+    for name in exclude:
+        if name not in labs:
+            raise InputError(f"exclude: '{name}' is not a laboratory; {suggestion(name, labs)}")
+    included = [index for index, lab in enumerate(labs) if lab not in exclude]
+    if len(included) < 2:
+        raise InputError(f"{method} needs at least 2 results, but has {len(included)}")
+    for index in included:
+        if entrants.cov[index, index] == 0 and method not in _UNWEIGHTED:
+            raise InputError(
+                f"'{labs[index]}' has an uncertainty of zero, which gives it an infinite weight in "
+                f"{method}; correct it, or exclude it"
+            )
+    return included
+
+
+def _consistency(rule: _Consensus) -> tuple[float | None, float | None]:
+    from scipy import special
+
+    try:
+        _, chi2 = _core.weighted_mean(rule.offsets[rule.included], covariance(rule.cov))
+    except InputError:  # a mean or a median may include exact results, which have no weights
+        return None, None
+    return chi2, float(special.chdtrc(len(rule.included) - 1, chi2))
+
+
+def _median_covariances(rule: _Consensus, cov_x: Floats) -> tuple[Floats, float, Floats]:
+    """Mean weights, the median's variance, and cov(D), by Cox's procedure B.
+
+    The variances of the median and of each degree fix cov(x_i, median). Pairs stay exact.
+    """
+    graph = _core.Graph()
+    value, degrees = replace(rule, centre=0).express(graph, draw(graph, cov_x))
+    trials = min(max(2 * 10**7 // len(cov_x), 10**5), 10**6)
+    simulator = _core.Simulator(
+        graph, [value, *degrees], _MEDIAN_SEED, _core.default_instruction_set()
+    )
+    summary = simulator.start(trials, False)
+    simulator.run(summary, 0, trials, thread_count(), False, None)
+    variance, of_degrees = float(summary.variance()[0]), summary.variance()[1:]
+    with_median = (cov_x.diagonal() + variance - of_degrees) / 2
+    cov = cov_x - np.add.outer(with_median, with_median) + variance
+    np.fill_diagonal(cov, of_degrees)
+    # For normal results, cov(x, median) is their covariance times the mean weights (Stein's lemma).
+    weights = np.zeros(len(cov_x))
+    if covariance(rule.cov).is_full:
+        weights[rule.included] = np.linalg.lstsq(rule.cov, with_median[rule.included], rcond=None)[
+            0
+        ]
+    else:
+        stated = rule.cov.diagonal()
+        weights[rule.included] = with_median[rule.included] / np.where(stated > 0, stated, np.inf)
+    return weights, variance, cov

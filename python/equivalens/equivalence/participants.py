@@ -1,0 +1,107 @@
+"""The laboratories of one comparison, with their checked results."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping, Set
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from equivalens import _core
+from equivalens.arguments import Floats, floats, label, vector
+from equivalens.errors import InputError
+
+MOST_LABORATORIES = 2000
+
+
+@dataclass(frozen=True, eq=False)
+class Participants:
+    labs: list[str]
+    x: Floats
+    cov: Floats
+    dates: list[str | None]
+
+    @property
+    def u(self) -> Floats:
+        return np.sqrt(self.cov.diagonal())
+
+
+def participants(labs: Any, x: Any, u: Any, cov: Any, dates: Any) -> Participants:
+    names = lab_names("labs", labs)
+    require_few_enough(len(names))
+    if not names:
+        raise InputError("labs is empty")
+    for name, count in Counter(names).items():
+        if count > 1:
+            raise InputError(f"laboratory '{name}' is a duplicate: it appears {count} times")
+    values = per_lab("x", vector("x", x), names)
+    if (u is None) == (cov is None):
+        raise InputError("give the uncertainties of the results, either as u or as cov")
+    checked = _core.Covariance(
+        None if u is None else uncertainties("u", u, names),
+        None if cov is None else floats("cov", cov),
+        len(names),
+        "u",
+        "cov",
+    )
+    return Participants(names, values, checked.dense(), optional_texts("dates", dates, names))
+
+
+def require_few_enough(count: int) -> None:
+    if count > MOST_LABORATORIES:
+        raise InputError(f"there are {count} laboratories; the limit is {MOST_LABORATORIES}")
+
+
+def lab_names(argument: str, given: Any) -> list[str]:
+    """Text, or whole numbers as anonymous rounds use them."""
+    if isinstance(given, str):
+        given = [given]
+    if not isinstance(given, Iterable):
+        raise InputError(f"{argument} must be a list of laboratories, not {given!r}")
+    names = [
+        str(name) if isinstance(name, Integral) else label(f"a name in {argument}", name).strip()
+        for name in given
+    ]
+    if "" in names:
+        raise InputError(f"{argument}, entry {names.index('') + 1}: the name is empty")
+    return names
+
+
+def per_lab(argument: str, given: Any, labs: list[str]) -> Floats:
+    """A finite number for each laboratory, from a list or from one number for all."""
+    values = floats(argument, given)
+    if values.ndim and values.shape != (len(labs),):
+        raise InputError(f"{argument} has {values.size} values for {len(labs)} laboratories")
+    values = np.broadcast_to(values, len(labs)).copy()
+    for index in np.flatnonzero(~np.isfinite(values))[:1]:
+        raise InputError(f"{argument} of '{labs[index]}': {values[index]} is not a finite number")
+    return values
+
+
+def uncertainties(argument: str, given: Any, labs: list[str]) -> Floats:
+    values = per_lab(argument, given, labs)
+    for lab, value in zip(labs, values, strict=True):
+        if value < 0:
+            raise InputError(
+                f"{argument} of '{lab}': {value:g} is negative; an uncertainty is zero or more"
+            )
+        if value and not 1e-150 < value < 1e150:
+            raise InputError(f"{argument} of '{lab}': {value:g} is out of range; change the unit")
+    return values
+
+
+def optional_texts(argument: str, given: Any, labs: list[str]) -> list[str | None]:
+    """Text for each laboratory, and None for a blank."""
+    if given is None or isinstance(given, str):
+        given = [given] * len(labs)
+    if not isinstance(given, Iterable) or isinstance(given, Mapping | Set):
+        raise InputError(f"{argument} must be a list with an entry for each laboratory")
+    blanks = ("None", "nan", "NaT", "<NA>")
+    texts = [
+        None if not isinstance(each, str) and str(each) in blanks else str(each).strip() or None
+        for each in given
+    ]
+    if len(texts) != len(labs):
+        raise InputError(f"{argument} has {len(texts)} entries for {len(labs)} laboratories")
+    return texts

@@ -1,0 +1,161 @@
+"""The result of a comparison, or of several that are linked."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+
+from equivalens import _core
+from equivalens.arguments import Floats
+from equivalens.equivalence.links import Link
+from equivalens.equivalence.matrix import Matrix
+from equivalens.equivalence.network import Network
+from equivalens.equivalence.part import Reference
+from equivalens.montecarlo.run import Outputs
+from equivalens.montecarlo.simulable import Simulable
+from equivalens.montecarlo.validation import Linear
+from equivalens.results import Finding, Result, Source
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison(Result, Simulable):
+    """Degrees of equivalence `D`, with `u_D`, `U` = `k`·u_D, `En` = D/U and covariance `cov`.
+
+    These, `labs`, `comparisons`, `dates`, the results `x` and `u`, and their references `x_ref`
+    and `u_ref` have an entry for each degree, the key comparison's first. `references` is keyed by
+    comparison. `renamed` gives the current name for each former one.
+    """
+
+    _kind = "comparison"
+
+    labs: list[str]
+    comparisons: list[str]
+    dates: list[str | None]
+    x: Floats
+    u: Floats
+    x_ref: Floats
+    u_ref: Floats
+    D: Floats
+    u_D: Floats
+    U: Floats
+    En: Floats
+    cov: Floats
+    k: float
+    references: dict[str, Reference]
+    links: list[Link]
+    findings: list[Finding]
+    unit: str | None
+    _network: Network
+    renamed: dict[str, str] = field(default_factory=dict)
+    _source: Source = Result._source
+
+    @property
+    def reference(self) -> Reference:
+        """The reference of the key comparison."""
+        return next(iter(self.references.values()))
+
+    def matrix(self) -> Matrix:
+        """The matrix of equivalence: the differences between all pairs of degrees."""
+        identities = np.unique(self._current_labs(), return_inverse=True)[1]
+        unpaired = {link.comparison for link in self.links if not link.pairwise}
+        is_paired = np.array([name not in unpaired for name in self.comparisons])
+        is_stated = np.outer(is_paired, is_paired) & np.not_equal.outer(identities, identities)
+        variance = np.add.outer(self.cov.diagonal(), self.cov.diagonal()) - 2 * self.cov
+        return Matrix(
+            labs=self.labs,
+            comparisons=self.comparisons,
+            D=np.where(is_stated, np.subtract.outer(self.D, self.D), np.nan),
+            U=np.where(is_stated, self.k * np.sqrt(variance.clip(0)), np.nan),
+            k=self.k,
+            unit=self.unit,
+            renamed=self.renamed,
+            _source=self._source,
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as `--json` gives it: unrounded, with None for what does not apply."""
+        return super().to_dict() | {"pairs": self.matrix()._pairs()}
+
+    def _current_labs(self) -> list[str]:
+        return [self.renamed.get(lab, lab) for lab in self.labs]
+
+    def _figures(self) -> dict[str, Any]:
+        figures = ("x", "u", "x_ref", "u_ref", "D", "u_D", "U", "En")
+        columns = {"comparison": self.comparisons, "lab": self.labs, "date": self.dates}
+        columns |= {key: getattr(self, key) for key in figures}
+        return {
+            "k": self.k,
+            "renamed": self.renamed,
+            "references": [
+                {"comparison": name} | asdict(reference) | {"consistent": reference.consistent}
+                for name, reference in self.references.items()
+            ],
+            "links": [asdict(link) for link in self.links],
+            "degrees": [
+                dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)
+            ],
+        }
+
+    def _outputs(self) -> Outputs:
+        names = [
+            f"D({lab}, {comparison})" if self.links else f"D({lab})"
+            for lab, comparison in zip(self.labs, self.comparisons, strict=True)
+        ]
+        return Outputs(names if self.reference.method == "given" else ["reference", *names])
+
+    def _linear(self) -> Linear:
+        magnitude = float(np.abs(self.D).max() + self.u.max())
+        if self.reference.method == "given":
+            return Linear(self.D, self.u_D, magnitude=magnitude)
+        value, u = np.append(self.x_ref[0], self.D), np.append(self.u_ref[0], self.u_D)
+        return Linear(value, u, magnitude=magnitude)
+
+    def _validation_obstacle(self) -> str | None:
+        if any(reference.method == "median" for reference in self.references.values()):
+            return (
+                "the uncertainties of a median come from Monte Carlo, so there is nothing to "
+                "validate; monte_carlo() gives their intervals"
+            )
+        return None
+
+    def _express_trial(self, graph: _core.Graph) -> list[int]:
+        return self._network.express(graph)
+
+
+def comparison_of(
+    network: Network,
+    names: list[str],
+    *,
+    k: float,
+    unit: str | None,
+    links: list[Link],
+    findings: list[Finding],
+    renamed: dict[str, str],
+) -> Comparison:
+    """`names` has one for each part of the network."""
+    parts = network.parts
+    degrees, cov = network.degrees
+    u_degrees = np.sqrt(cov.diagonal().clip(0))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        normalised = degrees / (k * u_degrees)
+    return Comparison(
+        labs=[lab for part in parts for lab in part.participants.labs],
+        comparisons=[name for name, part in zip(names, parts, strict=True) for _ in part.D],
+        dates=[date for part in parts for date in part.participants.dates],
+        x=np.concatenate([part.participants.x for part in parts]),
+        u=np.concatenate([part.participants.u for part in parts]),
+        x_ref=np.concatenate([part.x_ref for part in parts]),
+        u_ref=np.concatenate([part.u_ref for part in parts]),
+        D=degrees,
+        u_D=u_degrees,
+        U=k * u_degrees,
+        En=normalised,
+        cov=cov,
+        k=k,
+        references={name: part.reference for name, part in zip(names, parts, strict=True)},
+        links=links,
+        findings=findings,
+        unit=unit,
+        _network=network,
+        renamed=renamed,
+    )

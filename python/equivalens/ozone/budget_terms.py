@@ -1,0 +1,100 @@
+"""Reduces a photometer's budget to u(x)² = u0² + (u_rel·x)²."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from equivalens.arguments import Floats, label
+from equivalens.errors import InputError, suggestion, warn
+from equivalens.ozone.srp import CROSS_SECTIONS
+from equivalens.propagation.budget import Budget
+from equivalens.propagation.result import BudgetResult
+
+
+def first_order_result(budget: Any) -> BudgetResult:
+    result = budget.gum() if isinstance(budget, Budget) else budget
+    if not isinstance(result, BudgetResult):
+        raise InputError(f"budget must be a Budget or its result, not {type(budget).__name__}")
+    if len(result.names) != 1:
+        raise InputError(f"a photometer's budget has one output, not {len(result.names)}")
+    if result.unit is not None and result.unit.replace(" ", "") not in ("nmol/mol", "ppb", "ppbv"):
+        raise InputError(f"a photometer's budget must be in nmol/mol, not in {result.unit}")
+    return result
+
+
+def formula_terms(
+    budget: BudgetResult, common: Iterable[str], adds_cross_section: bool
+) -> tuple[float, float]:
+    """u0 and u_rel²."""
+    inputs = budget._inputs
+    is_common, factor = _marked(common, inputs.names), inputs.factor()
+    if np.any(factor[is_common] @ factor[~is_common].T):
+        raise InputError("an input in common is correlated with one that is not")
+    is_cross_section = np.array([_is_cross_section(value) for value in inputs.values])
+    if adds_cross_section and np.any(is_common & is_cross_section & (inputs.u > 0)):
+        raise InputError("common names the cross-section, so include_cross_section counts it twice")
+    value, slopes = _linearised(budget, inputs.values)
+    if value == 0 and is_common.any():
+        raise InputError("the budget is at x = 0, where it has no relative uncertainty")
+
+    others = ~is_common & (inputs.u > 0)
+    at_zero = _slopes_at_zero(budget, others) if value and others.any() else slopes
+    vanishes = others & ~is_cross_section & (np.abs(at_zero) < np.abs(slopes) / 2)
+    for index in np.flatnonzero(vanishes):
+        warn(
+            f"input '{inputs.names[index]}' adds nothing at x = 0 and is not in common, so the "
+            "photometer leaves its uncertainty out"
+        )
+    relative = slopes[is_common] @ factor[is_common] / (value or 1)
+    return float(np.linalg.norm(at_zero[others] @ factor[others])), float(relative @ relative)
+
+
+def _marked(common: Any, names: list[str]) -> Any:
+    if isinstance(common, str) or not isinstance(common, Iterable):
+        raise InputError('common must be a list of inputs, such as ["path", "T", "P"]')
+    chosen = [label("a name in common", name) for name in common]
+    for name in chosen:
+        if name not in names:
+            raise InputError(f"common: '{name}' is not an input; {suggestion(name, names)}")
+    return np.array([name in chosen for name in names])
+
+
+def _is_cross_section(value: float) -> bool:
+    return any(value in (section.sigma, section.alpha0) for section in CROSS_SECTIONS.values())
+
+
+def _linearised(budget: BudgetResult, point: Floats) -> tuple[float, Floats]:
+    values, slopes = budget._equation.linearise(point[:, None])
+    return float(values[0, 0]), np.where(budget._inputs.u > 0, slopes[0, :, 0], 0)
+
+
+def _slopes_at_zero(budget: BudgetResult, movable: Any) -> Floats:
+    """Ozone is taken away through the input that has to change least, which is D in an SRP."""
+    values = budget._inputs.values
+    roots = [found for index in np.flatnonzero(movable) if (found := _root(budget, int(index)))]
+    if not roots:
+        raise InputError(
+            "no input outside common can bring the budget to x = 0, where u0 is found; "
+            "name every input that scales the reading in common"
+        )
+
+    def relative_change(root: tuple[int, float, Floats]) -> float:
+        index, at, _ = root
+        return abs(at / values[index] - 1) if values[index] else math.inf
+
+    return min(roots, key=relative_change)[2]
+
+
+def _root(budget: BudgetResult, index: int) -> tuple[int, float, Floats] | None:
+    point = budget._inputs.values.copy()
+    start, _ = _linearised(budget, point)
+    for _ in range(20):  # too few for 1/x to pass as zero
+        value, slopes = _linearised(budget, point)
+        if not np.isfinite(value + slopes.sum()) or slopes[index] == 0:
+            return None
+        if abs(value) < 1e-9 * abs(start):
+            return index, float(point[index]), slopes
+        point[index] -= value / slopes[index]
+    return None

@@ -1,0 +1,104 @@
+"""Checks a table of readings, and reduces raw readings to points."""
+
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+
+from equivalens.arguments import Floats, vector
+from equivalens.errors import InputError, suggestion, warn
+
+READINGS_PER_POINT = 10
+Columns = dict[str, Floats]
+
+
+def checked_columns(table: Any, suffixes: Collection[str], title: str) -> Columns:
+    """The columns of the photometers with these suffixes, and `nominal` and `point`."""
+    if not hasattr(table, "keys"):
+        raise InputError(f"{title} must be a mapping of columns, not {type(table).__name__}")
+    known = ["nominal", "point", *(f"{letter}_{s}" for s in suffixes for letter in "xsu")]
+    columns: Columns = {}
+    for key in table.keys():  # noqa: SIM118 - not every table iterates over its keys
+        name = str(key).strip().casefold()
+        if name in columns:
+            raise InputError(f"{title} has two columns named {name}")
+        if name in known:
+            columns[name] = _checked(name, table[key], title)
+        elif name.startswith(("x_", "s_", "u_", "nom")):
+            warn(f"{title}: the column {key} is not used; {suggestion(name, known)}")
+    for suffix in suffixes:
+        if f"x_{suffix}" not in columns:
+            raise InputError(f"{title} needs a column x_{suffix}")
+    (first, rows), *others = ((name, len(values)) for name, values in columns.items())
+    for name, length in others:
+        if length != rows:
+            raise InputError(f"{title}: {name} has {length} values, but {first} has {rows}")
+    return columns
+
+
+def _checked(name: str, given: Any, title: str) -> Floats:
+    values = vector(f"{title}, column {name},", given).copy()
+    for row in np.flatnonzero(~np.isfinite(values))[:1]:
+        raise InputError(f"{title}, row {row + 1}, column {name}: {values[row]} is not finite")
+    for row in np.flatnonzero(values < 0)[:1] if name.startswith(("s_", "u_")) else ():
+        raise InputError(
+            f"{title}, row {row + 1}, column {name}: {values[row]:g} is negative; "
+            f"{'an uncertainty' if name[0] == 'u' else 'a standard deviation'} is zero or more"
+        )
+    return values
+
+
+def reduced(columns: Columns, leading: str, title: str) -> tuple[Columns, list[int] | None]:
+    """The columns with a row for each point, and how many raw readings each point has, if any."""
+    starts = _first_rows_of_points(columns, columns[leading], title)
+    if starts is None:
+        return columns, None
+    points: Columns = {}
+    for name, values in columns.items():
+        blocks = np.split(values, starts[1:])
+        if name.startswith("s_"):
+            raise InputError(f"{title} has several rows for a point, and yet a column {name}")
+        if name == "nominal" and any(np.ptp(block) for block in blocks):
+            raise InputError(f"{title}: the nominal value changes within a point")
+        points[name] = np.array([block.mean() if np.ptp(block) else block[0] for block in blocks])
+        if name.startswith("x_"):
+            spreads = [block.std(ddof=1) if len(block) > 1 else np.nan for block in blocks]
+            points[f"s_{name[2:]}"] = np.array(spreads)
+    return points, np.diff([*starts, len(columns[leading])]).tolist()
+
+
+def _first_rows_of_points(columns: Columns, x: Floats, title: str) -> list[int] | None:
+    """None where each row is a point already."""
+    if "point" in columns:
+        starts = _changes(columns["point"])
+        return starts if len(starts) < len(x) else None
+    if any(name.startswith("s_") for name in columns) or len(x) < READINGS_PER_POINT:
+        return None
+    if "nominal" in columns:
+        starts = _changes(columns["nominal"])
+        if 2 * len(starts) > len(x):
+            return None
+        # Two points in a row may have one nominal value.
+        return [
+            first
+            for start, stop in zip(starts, [*starts[1:], len(x)], strict=True)
+            for first in (
+                [start]
+                if (stop - start) % READINGS_PER_POINT
+                else range(start, stop, READINGS_PER_POINT)
+            )
+        ]
+    steps = np.abs(np.diff(x))
+    jumps = 1 + np.flatnonzero(steps > max(20 * np.median(steps), np.ptp(x) / 100))
+    if not 0 < 3 * len(jumps) < len(x) or len(x) < 2 * READINGS_PER_POINT:
+        return None
+    if len(x) % READINGS_PER_POINT or np.any(jumps % READINGS_PER_POINT):
+        raise InputError(
+            f"{title} looks like raw readings, but not ten for each point; add a column 'point' "
+            "with the number of each row's point"
+        )
+    return list(range(0, len(x), READINGS_PER_POINT))
+
+
+def _changes(values: Floats) -> list[int]:
+    return [0, *(1 + np.flatnonzero(np.diff(values))).tolist()]

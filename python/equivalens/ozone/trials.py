@@ -1,0 +1,54 @@
+"""One Monte Carlo trial of a whole comparison: every reading is drawn, and every line refitted."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from equivalens import _core
+from equivalens.arguments import Floats
+from equivalens.ozone.lines import Line
+from equivalens.ozone.measurement import Measurement, covariance_of
+
+
+@dataclass(frozen=True)
+class RunTrial:
+    """Nodes of the graph: the refitted line, and how far RS and NS deviate at each point."""
+
+    intercept: int
+    slope: int
+    reference: list[int]
+    national: list[int]
+
+
+def national_covariance(tables: list[Measurement]) -> Floats:
+    """Of NS through all runs, which share its alpha term."""
+    series = [table.series["ns"] for table in tables]
+    x, u = np.concatenate([s.x for s in series]), np.concatenate([s.u for s in series])
+    return covariance_of(series[0].photometer, x, u, "the runs, with their points counted together")
+
+
+def trial_of_protocol_a(graph: _core.Graph, line: Line, with_points: bool) -> RunTrial:
+    core = line.fit._solution.core
+    inner, reference, national = core.draw_trial(graph, with_points)
+    intercept, slope = core.trial_params(graph, inner)
+    return RunTrial(intercept, slope, reference, national)
+
+
+def trial_of_protocol_b(
+    graph: _core.Graph, calibration: Line, lines: list[Line], tables: list[Measurement]
+) -> list[RunTrial]:
+    calibrated = calibration.fit._solution.core
+    drawn_calibration, _, _ = calibrated.draw_trial(graph, False)
+    cov = national_covariance(tables)
+    all_national = iter(_core.Covariance(None, cov, len(cov), "u_ns", "cov").draw(graph))
+    trials = []
+    for line, table in zip(lines, tables, strict=True):
+        core, transfer = line.fit._solution.core, table.series["ts"]
+        reference = []
+        for x_ts, u_ts, x_rs in zip(transfer.x, transfer.u, core.points()[0], strict=True):
+            predicted = calibrated.trial_predict(graph, drawn_calibration, graph.normal(x_ts, u_ts))
+            reference.append(graph.linear(-x_rs, [1], [predicted]))
+        national = [next(all_national) for _ in reference]
+        intercept, slope = core.trial_params(graph, core.refit(graph, reference, national))
+        trials.append(RunTrial(intercept, slope, reference, national))
+    return trials
