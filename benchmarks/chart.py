@@ -1,0 +1,31 @@
+"""Draws the speed-ups of the comparison."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from .table import Row, machine, three_digits
+
+
+def draw(rows: Sequence[Row], path: Path) -> None:
+    """A bar for each ratio to another program, from 1 on a logarithmic axis."""
+    bars = [row for row in rows if row.is_speedup]
+    figure = Figure(figsize=(9, 1.5 + 0.28 * len(bars)), layout="constrained")
+    ax = figure.add_subplot(xscale="log", xlabel="Times as fast as the other program")
+    labels = []
+    for position, row in enumerate(bars):
+        is_first = position == 0 or bars[position - 1].key != row.key
+        labels.append(f"{row.title}:  {row.baseline}" if is_first else row.baseline)
+        ax.barh(position, row.figure - 1, left=1, color="#0072B2" if is_first else "#A6C8E0")
+        end = max(row.figure, 1, row.target.must_reach if row.target else 1)
+        ax.text(1.15 * end, position, f"{three_digits(row.figure)}×", va="center")
+    if targets := [(row.target.must_reach, i) for i, row in enumerate(bars) if row.target]:
+        ax.scatter(*zip(*targets, strict=True), s=150, c="#E69F00", marker="|", label="Must reach")
+        figure.legend(loc="outside lower right", frameon=False)
+    ax.set_yticks(range(len(bars)), labels)
+    ax.set_ylim(len(bars) - 0.4, -0.6)
+    ax.set_xlim(right=5 * ax.get_xlim()[1])
+    ax.spines[["top", "right"]].set_visible(False)
+    figure.suptitle(f"One thread on {machine()}", fontsize="medium")
+    figure.savefig(path, dpi=130)

@@ -1,0 +1,125 @@
+"""Measures the rows of the comparison. No time is taken before the answers are seen to agree."""
+
+import functools
+from collections.abc import Callable, Iterator
+
+from . import scaling
+from .answers import require_agreement
+from .table import Row, Target, megabytes, seconds
+from .timing import best_seconds
+from .workloads import OURS, WORKLOADS, is_installed
+
+
+def _race(key: str, *also: str) -> dict[str, float]:
+    """The time of each contender, and of our side of the workloads `also`, for one unit."""
+    workload = WORKLOADS[key]
+    entries = {
+        name: (workload, name)
+        for name in (OURS, *workload.baselines, *workload.peers)
+        if is_installed(name)
+    } | {other: (WORKLOADS[other], OURS) for other in also}
+    calls, units, answers = {}, {}, {}
+    for name, (each, contender) in entries.items():
+        size = each.size_for(contender, each.size)
+        job = each.job(contender, size)
+        calls[name], units[name], answers[name] = (
+            job.run,
+            size if each.unit else 1,
+            job.read(job.run()),
+        )
+        if contender != OURS:
+            require_agreement(f"{key}: {name}", answers[OURS], answers[name])
+    return {name: time / units[name] for name, time in best_seconds(calls).items()}
+
+
+def _ratios(key: str, times: dict[str, float]) -> Iterator[Row]:
+    workload = WORKLOADS[key]
+    own = seconds(times[OURS], workload.unit)
+    # A target holds against the fastest baseline, so it cannot be judged while one is missing.
+    decisive = min(workload.baselines, key=lambda name: times.get(name, 0))
+    for name in (decisive, *(n for n in workload.baselines | workload.peers if n != decisive)):
+        is_judged = name == decisive and workload.must_reach
+        target = Target(workload.must_reach, workload.aim) if is_judged else None
+        if name in times:
+            theirs, ratio = seconds(times[name], workload.unit), times[name] / times[OURS]
+            yield Row(key, workload.title, own, name, theirs, ratio, target, is_speedup=True)
+        else:
+            yield Row(key, workload.title, own, name, "not installed", None, target)
+
+
+def _workload(key: str) -> Iterator[Row]:
+    return _ratios(key, _race(key))
+
+
+def _protocol_b() -> Iterator[Row]:
+    times = _race("G", "A")
+    own, line = (seconds(times[name], "trial") for name in (OURS, "A"))
+    target = Target(4.5, 3, is_ceiling=True)
+    yield Row("G", WORKLOADS["G"].title, own, "our A", line, times[OURS] / times["A"], target)
+    yield from _ratios("G", times)
+
+
+def _subset() -> Iterator[Row]:
+    times = _race("subset")
+    target = Target(1, is_ceiling=True, unit=" s")
+    yield Row(
+        "subset", WORKLOADS["subset"].title, seconds(times[OURS]), "", "", times[OURS], target
+    )
+    yield from _ratios("subset", times)
+
+
+def _warmed_and_timed(calls: dict) -> dict:
+    for call in calls.values():
+        call()
+    return best_seconds(calls)
+
+
+def _threads() -> Iterator[Row]:
+    trials = 10**7
+    with scaling.two_processes() as pool:
+        times = _warmed_and_timed(scaling.parallel_calls(pool, trials))
+    own = times["two threads"]
+    for name, target in (("two processes", Target(0.9)), ("one thread", None)):
+        shown = seconds(own / trials, "trial"), name, seconds(times[name] / trials, "trial")
+        yield Row("threads", "Throughput of A on two threads", *shown, times[name] / own, target)
+
+
+def _memory() -> Iterator[Row]:
+    few, many = (scaling.peak_bytes("C", trials) for trials in (10**6, 10**9))
+    shown = megabytes(many), "10⁶ trials", megabytes(few)
+    target = Target(20, is_ceiling=True, unit=" MB more")
+    yield Row("memory", "Peak memory of C, 10⁹ trials", *shown, (many - few) / 1e6, target)
+
+
+def _points() -> Iterator[Row]:
+    sizes = 10**5, 10**6
+    calls = {size: WORKLOADS["D"].job(OURS, size).run for size in sizes}
+    for what, show, (few, many) in (
+        ("Time", seconds, _warmed_and_timed(calls).values()),
+        ("Memory", megabytes, scaling.fit_bytes(*sizes)),
+    ):
+        title, target = f"{what} of an uncorrelated fit, 10⁶ points", Target(12, is_ceiling=True)
+        yield Row("points", title, show(many), "10⁵ points", show(few), many / few, target)
+
+
+def _imports() -> Iterator[Row]:
+    # The package loads its modules on first use, so the second row shows what a fit has to load.
+    targets = {
+        "import equivalens": Target(1.5, is_ceiling=True),
+        "from equivalens import fit": None,
+    }
+    numpy, *times = scaling.import_seconds("import numpy", *targets)
+    for (statement, target), time in zip(targets.items(), times, strict=True):
+        shown = seconds(time), "`import numpy`", seconds(numpy)
+        yield Row("import", f"`{statement}`", *shown, time / numpy, target)
+
+
+MEASUREMENTS: dict[str, Callable[[], Iterator[Row]]] = {
+    **{key: functools.partial(_workload, key) for key in WORKLOADS},
+    "G": _protocol_b,
+    "subset": _subset,
+    "threads": _threads,
+    "memory": _memory,
+    "points": _points,
+    "import": _imports,
+}
