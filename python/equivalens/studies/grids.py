@@ -12,8 +12,6 @@ _ERROR_VALUE = re.compile(r"#(N/A|NV|[^\W\d]+(/0)?[!?]|#{2,})|Err:\d{3}")
 class StoredNumber(str):
     """A workbook's number. Its point is a decimal mark in every locale."""
 
-    shown_decimals: int = 0
-
 
 class UnsavedFormula(str):
     """A workbook's formula whose value is not in the file."""

@@ -1,5 +1,6 @@
 """From the headers that forms and people write to canonical column names."""
 
+import difflib
 import re
 import unicodedata
 from collections.abc import Collection
@@ -24,6 +25,7 @@ _SYNONYMS = {
     "u_ref": "uiref urefi uxiref uxrefi",
     "ref_id": "referenceid",
     "date": "dateofmeasurement measurementdate",
+    "unit": "units",
 }
 _IN_WORDS = {"standarduncertainty": "u", "expandeduncertainty": "U"}
 _COVERAGE = re.compile(r"[,(\[ ]\s*k ?= ?(\d+(?:[.,]\d+)?)\s*[)\]]?", re.IGNORECASE)
@@ -78,6 +80,14 @@ class Vocabulary:
                 return Heading(column, text, bare_unit(unit), coverage[1] if coverage else "")
         return None
 
+    def nearest(self, cell: str, columns: Collection[str]) -> str | None:
+        """The column that a header all but names: with a slip, or with an unknown unit."""
+        name = _key(re.split(r" [(\[]|/|,", cell[:_LONGEST_HEADER])[0])
+        keys = {key: column for key, column in self._columns.items() if column in columns}
+        own_keys = [key for key, column in keys.items() if key == _key(column)]
+        close = [name] if name in keys else difflib.get_close_matches(name, own_keys, 1, 0.75)
+        return keys[close[0]] if close else None
+
     def count(self, row: list[str]) -> int:
         """How many different known columns a row names."""
         return len({heading.column for cell in row[:1000] if (heading := self.heading(cell))})
@@ -96,28 +106,34 @@ class Vocabulary:
         if self._has_both_cases:
             found = _settle_u(found, where)
         for heading in found.values():
-            self._check_not_expanded(heading, found, where)
+            _check_coverage(heading, found.values(), where)
         return found
 
-    def _check_not_expanded(self, heading: Heading, found: dict[int, Heading], where: str) -> None:
-        if not heading.column.startswith("u"):
-            return
-        stated = f"{where}: {quoted(heading.text)}"
-        if heading.coverage_factor and float(heading.coverage_factor.replace(",", ".")) != 1:
-            raise InputError(
-                f"{stated} is an expanded uncertainty, but column {heading.column} holds standard "
-                "uncertainties; divide it by k"
-            )
-        if not heading.text.startswith("U") or heading.column == "u":
-            return
-        case_is_kept = any(other.text.startswith(("x", "y")) for other in found.values())
-        if case_is_kept and self._has_both_cases:
-            raise InputError(
-                f"{stated} looks like an expanded uncertainty; give the standard uncertainty, "
-                f"under the header {heading.column}"
-            )
-        if case_is_kept or any(other.column == "U" for other in found.values()):
-            warn(f"{stated} is read as the standard uncertainty {heading.column}")
+
+def _check_coverage(heading: Heading, found: Collection[Heading], where: str) -> None:
+    """Taking U for u, or u for U, is wrong by a factor of two and leaves no trace."""
+    stated, column = f"{where}: {quoted(heading.text)}", heading.column
+    factor = float(heading.coverage_factor.replace(",", ".") or "nan")
+    if column.startswith("U_"):
+        case_is_kept = any(other.text.startswith("D_") for other in found)
+        if (case_is_kept and heading.text.startswith("u")) or abs(factor - 2) > 0:
+            raise InputError(f"{stated}: column {column} holds expanded uncertainties with k = 2")
+    if not column.startswith("u") or column == "unit":
+        return
+    if abs(factor - 1) > 0:
+        raise InputError(
+            f"{stated} is an expanded uncertainty, but column {column} holds standard "
+            "uncertainties; divide it by k"
+        )
+    if not heading.text.startswith("U") or column == "u" or factor == 1:
+        return
+    if any(other.text[0] in "xys" for other in found):
+        raise InputError(
+            f"{stated} looks like an expanded uncertainty; give the standard uncertainty, under "
+            f"the header {column}"
+        )
+    if any(other.column == "U" for other in found):
+        warn(f"{stated} is read as the standard uncertainty {column}")
 
 
 def _settle_u(found: dict[int, Heading], where: str) -> dict[int, Heading]:

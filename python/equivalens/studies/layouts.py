@@ -99,5 +99,9 @@ def _shortest_row(body: Grid, width: int) -> int:
     return max((max(_numbers(row), default=0) + 1 for row in full), default=width)
 
 
+def counts_up(cells: list[str]) -> bool:
+    return any(cells == [str(start + i) for i in range(len(cells))] for start in (0, 1))
+
+
 def _numbers(row: list[str]) -> set[int]:
     return {position for position, cell in enumerate(row) if is_numeral(cell)}

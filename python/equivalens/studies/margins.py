@@ -17,6 +17,7 @@ _STARTS_AS_NUMBER = re.compile(r"[-+−–(<>~≈*#\s]*[.,]?\d|[-+]?(nan|inf|inf
 _NUMBERS_IN_A_ROW = re.compile(r"\d[.,]\d+[\s;,|]+[-+−]?\d+[.,]\d|\d[;|\t][-+−]?\d")
 _NOTE_MARK = re.compile(r"(#|\*+|†|//|\(?\w\)) |(notes?|remarks?|comments?|sources?)\b", re.I)
 _FOOTNOTE_NUMBER = re.compile(r"\(?\d\) [^\W\d]")
+_COMMENTED_OUT = re.compile(r"#(?!\d+$)")  # but #7 may name a laboratory
 _LABELLED = re.compile(r"[^:]*[^\W\d][^:]*:(\s|$)")
 _NO_UNIT = {"", "-", "–", "—", "1", "[-]", "[1]", "(-)", "(1)", "unit", "units", "text"}
 _DATE_PATTERN = re.compile(r"[(\[]?[dmy]{2,4}([-/.][dmy]{2,4})*[)\]]?", re.IGNORECASE)
@@ -29,14 +30,16 @@ def resembles_number(cell: str) -> bool:
     return bool(_STARTS_AS_NUMBER.match(cell.strip()) or fault(cell))
 
 
-def is_units_row(row: list[str], positions: Collection[int]) -> bool:
-    cells = [row[position].strip() for position in positions if position < len(row)]
-    stated = [
-        cell
-        for cell in cells
+def is_units_row(row: list[str], data: list[str], positions: Collection[int]) -> bool:
+    """Units stand over numbers in the `data` row, or a laboratory A would pass for amperes."""
+    cells = {position: row[position].strip() for position in positions if position < len(row)}
+    stated = {
+        position: cell
+        for position, cell in cells.items()
         if cell.casefold() not in _NO_UNIT and not _DATE_PATTERN.fullmatch(cell)
-    ]
-    return bool(stated) and all(map(is_unit, stated))
+    }
+    is_over_numbers = any(is_numeral(cell) for at, cell in enumerate(data) if at in stated)
+    return is_over_numbers and all(map(is_unit, stated.values()))
 
 
 def without_notes(body: Grid, positions: Collection[int]) -> Grid:
@@ -48,6 +51,11 @@ def without_notes(body: Grid, positions: Collection[int]) -> Grid:
     }
     if comments:
         body = body.select([index for index in range(len(body.rows)) if index not in comments])
+    for index, row in enumerate(body.rows):
+        if row[0].startswith("#") and _COMMENTED_OUT.match(row[0]) and not fault(row[0]):
+            raise InputError(
+                f"{body.where(index)}: this may be data or a comment; remove the # or the row"
+            )
     end = len(body.rows)
     earliest = max(1, end - _LONGEST_FOOTER)
     while end > earliest and _note_kind(body.rows[end - 1], positions):

@@ -2,13 +2,13 @@
 
 import math
 import re
-from collections.abc import Callable
 from contextlib import suppress
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
-from numpy.typing import NDArray
 
+from equivalens.arguments import Floats
 from equivalens.studies.grids import Grid, StoredNumber, fault, quoted
 
 # Unicode normalisation would not do here: it turns 10² into 102.
@@ -40,6 +40,8 @@ _SURE_GROUPS = {
 }
 _WHOLE_NUMBER = re.compile(r"^ *[+-]?[0-9]{1,3} *$", re.MULTILINE)
 _NOT_PLAIN = re.compile(r"[^0-9.,eE+\- \n]")
+_NOT_ZERO = re.compile(r"[-+0.]*[1-9]")
+_HUGE_EXPONENT = re.compile(r"[eE][-+]?[0-9]{3}")
 
 
 class CellError(Exception):
@@ -71,7 +73,7 @@ class NumberReader:
     def __init__(self, grid: Grid) -> None:
         self._grid = grid
 
-    def values(self, cells: list[str]) -> NDArray[np.float64]:
+    def values(self, cells: list[str]) -> Floats:
         """The numbers, with NaN for empty cells."""
         text = _typed_text(cells)
         if self._grid.separator is not None and self._is_plain(text):
@@ -80,30 +82,30 @@ class NumberReader:
                 values = np.array(list(map(float, lines)))
                 if len(values) == len(cells) and np.isfinite(values).all():
                     return values
-        return self._convert(cells, text, lambda numeral, cell: float(numeral))
-
-    def resolutions(self, cells: list[str]) -> NDArray[np.float64]:
-        """The unit of each number's last digit, with NaN for empty cells."""
-        return self._convert(cells, _typed_text(cells), _resolution)
-
-    @cached_property
-    def _grid_text(self) -> str:
-        return _typed_text([cell for row in self._grid.rows for cell in row])
+        return self._cell_by_cell(cells, text)
 
     @cached_property
     def _grid_marks(self) -> set[str]:
-        return _decimal_marks(self._grid_text)
+        return _decimal_marks(_typed_text([cell for row in self._grid.rows for cell in row]))
+
+    @cached_property
+    def _has_commas(self) -> bool:
+        text = "".join(chain.from_iterable(self._grid.rows))
+        return "," in text or "，" in text
 
     def _is_plain(self, text: str) -> bool:
         marks = [mark for mark in _OTHER_MARK if mark in text]
         return (
             len(marks) < 2
             and not _NOT_PLAIN.search(text)
+            and not ("e" in text.lower() and _HUGE_EXPONENT.search(text))
             and all(self._decimal_mark(mark, text) == mark for mark in marks)
         )
 
     def _decimal_mark(self, mark: str, column_text: str) -> str | None:
         """The decimal mark for cells such as 1,002 or 1.002 of a column; None if it is open."""
+        if mark == "." and not self._has_commas:
+            return mark
         column_marks = _decimal_marks(column_text)
         marks = column_marks or self._grid_marks
         if marks == {mark} or (not marks and mark == "."):
@@ -115,17 +117,15 @@ class NumberReader:
                 return _OTHER_MARK[mark]
         return None
 
-    def _convert(
-        self, cells: list[str], text: str, convert: Callable[[str, str], float]
-    ) -> NDArray[np.float64]:
+    def _cell_by_cell(self, cells: list[str], text: str) -> Floats:
         decided = {mark: self._decimal_mark(mark, text) for mark in _OTHER_MARK if mark in text}
         result = np.full(len(cells), np.nan)
         for index, cell in enumerate(cells):
             if cell.strip():
                 numeral = cell if isinstance(cell, StoredNumber) else _plain(index, cell, decided)
-                if not math.isfinite(float(numeral)):
-                    raise CellError(index, f"{quoted(cell)} is too large")
-                result[index] = convert(numeral, cell)
+                result[index] = value = float(numeral)
+                if math.isinf(value) or (value == 0 and _NOT_ZERO.match(numeral)):
+                    raise CellError(index, f"{quoted(cell)} is beyond the range of numbers")
         return result
 
 
@@ -147,11 +147,3 @@ def _plain(index: int, cell: str, decided: dict[str, str | None]) -> str:
             ungrouped = text.replace(_OTHER_MARK[mark], "").replace(" ", "").replace("'", "")
             return ungrouped.replace(",", ".")
     raise CellError(index, fault(cell) or f"{quoted(cell)} is not a number")
-
-
-def _resolution(numeral: str, cell: str) -> float:
-    mantissa, _, exponent = numeral.lower().partition("e")
-    power = int(exponent or 0) - len(mantissa.partition(".")[2])
-    if isinstance(cell, StoredNumber) and cell.shown_decimals:
-        power = min(power, -cell.shown_decimals)
-    return float(f"1e{power}")

@@ -1,18 +1,21 @@
 """Study files: TOML, with typed access and messages that name the key."""
 
-import hashlib
 import math
 import re
 import sys
 import tomllib
 import unicodedata
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
 from enum import Enum
 from pathlib import Path
 from typing import Any, NoReturn, TypeVar
 
-from equivalens.errors import InputError, suggestion
-from equivalens.studies.decoding import decode, read_bytes
+from equivalens.errors import ConvergenceError, InputError, suggestion
+from equivalens.results import FORMAT
+from equivalens.studies.decoding import decode
+from equivalens.studies.sources import File, Inputs
 
 _T = TypeVar("_T")
 _Default = TypeVar("_Default")
@@ -23,6 +26,10 @@ class _Absent(Enum):
 
 
 _REQUIRED = _Absent.REQUIRED
+COMMON_KEYS = ("kind", "format", "title", "unit")
+MISPLACED = "this key belongs at the top of the file, above the first line in square brackets"
+_DEEPEST = 20
+_TABLE_ENDINGS = (".csv", ".tsv", ".xlsx", ".xls")
 _COMMON_SLIPS = (
     ("[“”‘’„]", "use straight quotation marks"),
     (r"\\", "write paths with / instead of \\"),
@@ -31,28 +38,56 @@ _COMMON_SLIPS = (
 )
 
 
+@dataclass
+class _Origin:
+    """The study file that a section is part of."""
+
+    name: str
+    folder: Path
+    inputs: Inputs
+    top_keys: Collection[str] = ()
+
+
 class Section:
     """A table of a study file. Each getter requires its key, unless it is given `default`."""
 
-    def __init__(self, entries: dict[str, Any], name: str, sha256: str, prefix: str = "") -> None:
-        self.name = name
-        self.sha256 = sha256
-        self._entries, self._prefix = entries, prefix
+    def __init__(self, entries: dict[str, Any], origin: _Origin, prefix: str = "") -> None:
+        self.name = origin.name
+        self._entries, self._origin, self._prefix = entries, origin, prefix
 
     def __contains__(self, key: object) -> bool:
         return key in self._entries
 
-    def keys(self) -> list[str]:
-        return list(self._entries)
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._entries)
+
+    def where(self, key: str) -> str:
+        place = (self._prefix + key).removesuffix(".")
+        return f"{self.name}, key {place}" if place else self.name
 
     def fail(self, key: str, cause: str) -> NoReturn:
-        raise InputError(f"{self.name}, key {self._prefix}{key}: {cause}")
+        raise InputError(f"{self.where(key)}: {cause}")
+
+    @contextmanager
+    def naming_errors(self, key: str = "") -> Iterator[None]:
+        """Put the place in the file before the error of a Python call."""
+        try:
+            yield
+        except (InputError, ConvergenceError) as error:
+            raise type(error)(f"{self.where(key)}: {error}") from None
 
     def allow(self, *keys: str) -> None:
         """Refuse every other key."""
+        if not self._prefix:
+            self._origin.top_keys = keys
         for key in self._entries:
+            if key not in keys and key in self._origin.top_keys:
+                self.fail(key, MISPLACED)
             if key not in keys:
                 self.fail(key, f"this key is not known; {suggestion(key, keys)}")
+
+    def override(self, key: str, value: object) -> None:
+        self._entries[key] = value
 
     def raw(self, key: str, *, default: object = _REQUIRED) -> Any:
         return self._get(key, default, lambda _, value: value)
@@ -97,6 +132,41 @@ class Section:
     ) -> "list[Section] | _Default":
         return self._get(key, default, self._list_of(self._section))
 
+    def entries(self, key: str, *, default: object = _REQUIRED) -> "Section":
+        """A list, as a section whose keys are [1], [2] and so on. One value is a list of one."""
+        value = self.raw(key, default=default)
+        numbered = {"": value}
+        if isinstance(value, list):
+            numbered = {f"[{place}]": entry for place, entry in enumerate(value, 1)}
+        return Section(numbered, self._origin, self._prefix + key)
+
+    def _path(self, key: str) -> Path:
+        """A path, which starts at the study file's folder."""
+        if not self.text(key):
+            self.fail(key, "the file name is empty")
+        written: str = self.raw(key)  # a file system may tell apart what `text` makes equal
+        return self._origin.folder / written.strip().replace("\\", "/")
+
+    def file(self, key: str) -> File:
+        """The table that a path, or { file = "...", sheet = "..." }, stands for."""
+        if isinstance(self.raw(key), dict):
+            place = self.section(key)
+            place.allow("file", "sheet")
+            path, sheet = place._path("file"), place.text("sheet", default=None)
+        else:
+            path, sheet = self._path(key), None
+        with self.naming_errors(key):
+            return self._origin.inputs.read(path, sheet)
+
+    def study(self, key: str, kind: str) -> "Section":
+        """The root of another study file, which must be of this kind."""
+        path = self._path(key)
+        with self.naming_errors(key):
+            other = open_study(path, self._origin.inputs)
+        if (found := other.text("kind")).casefold() != kind:
+            self.fail(key, f"{other.name} is of kind '{found}', not '{kind}'")
+        return other
+
     def _get(
         self, key: str, default: _Default | _Absent, convert: Callable[[str, Any], _T]
     ) -> _T | _Default:
@@ -121,12 +191,12 @@ class Section:
     def _text(self, key: str, value: object) -> str:
         if not isinstance(value, str):
             self.fail(key, f"expected text in quotes, but found {_described(value)}")
-        return value.strip()
+        return unicodedata.normalize("NFC", value).strip()  # as the names in tables are
 
     def _number(self, key: str, value: object) -> float:
         if isinstance(value, bool) or not isinstance(value, int | float):
             self.fail(key, f"expected a number, with no quotes, but found {_described(value)}")
-        if abs(value) > sys.float_info.max or math.isnan(value):
+        if not math.isfinite(value):
             self.fail(key, "the number must be finite")
         return float(value)
 
@@ -138,23 +208,46 @@ class Section:
     def _section(self, key: str, value: object) -> "Section":
         if not isinstance(value, dict):
             self.fail(key, f"expected a table of keys, but found {_described(value)}")
-        return Section(value, self.name, self.sha256, f"{self._prefix}{key}.")
+        return Section(value, self._origin, f"{self._prefix}{key}.")
 
 
-def read_settings(path: Path) -> Section:
-    """The root of a study file."""
-    data = read_bytes(path)
-    # Names must equal those in tables, and text copied from a page has no-break spaces.
-    text = unicodedata.normalize("NFC", decode(data, path.name)).replace("\u00a0", " ")
+def open_study(path: Path, inputs: Inputs) -> Section:
+    """The root of a study file, in a format that this release reads."""
+    file = inputs.read(path)
+    if file.name.lower().endswith(_TABLE_ENDINGS):
+        raise InputError(
+            f"{file.name} is a table, not a study file; name it in one, or give it to "
+            "'equivalens fit' or 'equivalens compare'"
+        )
+    # Text copied from a page has no-break spaces.
+    text = decode(file.data, file.name).replace("\u00a0", " ")
     try:
         entries = tomllib.loads(text)
     except RecursionError:
-        raise InputError(f"{path.name} is not valid TOML: it is nested too deeply") from None
+        raise InputError(f"{file.name} is not valid TOML: it is nested too deeply") from None
     except ValueError as error:
-        raise InputError(f"{path.name} is not valid TOML: {error}{_hint(text, error)}") from None
+        raise InputError(f"{file.name} is not valid TOML: {error}{_hint(text, error)}") from None
+    _refuse_excess(entries, file.name)
     if not entries:
-        raise InputError(f"{path.name} is empty")
-    return Section(entries, path.name, hashlib.sha256(data).hexdigest())
+        raise InputError(f"{file.name} is empty")
+    study = Section(entries, _Origin(file.name, path.parent, inputs))
+    stated = study.number("format", default=FORMAT)
+    if stated != FORMAT:
+        advice = "; install a later release" if stated > FORMAT else ""
+        study.fail("format", f"this release reads format {FORMAT}, not {stated:g}{advice}")
+    return study
+
+
+def _refuse_excess(entries: dict[str, Any], name: str) -> None:
+    """Free entries, such as conditions, must be within what Python can print."""
+    level: list[Any] = [entries]
+    for _ in range(_DEEPEST):
+        if any(isinstance(value, int) and abs(value) > sys.float_info.max for value in level):
+            raise InputError(f"{name} has a whole number beyond the range of numbers")
+        nested = [each for each in level if isinstance(each, dict | list)]
+        level = [v for each in nested for v in (each.values() if isinstance(each, dict) else each)]
+    if level:
+        raise InputError(f"{name} is nested more than {_DEEPEST} levels deep")
 
 
 def _hint(text: str, error: ValueError) -> str:
@@ -171,8 +264,4 @@ def _described(value: object) -> str:
         return "a table" if isinstance(value, dict) else "a list"
     if isinstance(value, str):
         return f"the text {value!r}"
-    return (
-        "a very large number"
-        if isinstance(value, int) and abs(value) > 1e99
-        else str(value).lower()
-    )
+    return str(value).lower()

@@ -1,7 +1,9 @@
-"""The grid of a file of either kind, told by its content and not by its extension."""
+"""Input files: their record, and their grid."""
 
 import hashlib
+import os
 from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 
 from equivalens.errors import InputError
@@ -14,24 +16,48 @@ _ZIP_SIGNATURE = b"PK\x03\x04"
 _OLD_OFFICE_SIGNATURE = b"\xd0\xcf\x11\xe0"
 
 
+@dataclass(frozen=True)
+class File:
+    """The content of an input, and the sheet to read if it is a workbook."""
+
+    name: str
+    data: bytes
+    sheet: str | None = None
+
+
+class Inputs:
+    """Reads the files of one evaluation, and keeps their paths and hashes."""
+
+    def __init__(self) -> None:
+        self.paths: list[Path] = []
+        self.hashes: dict[str, str] = {}
+
+    def read(self, path: Path, sheet: str | None = None) -> File:
+        data = read_bytes(path)
+        self.paths.append(path)
+        try:  # two folders may hold files of one name
+            name = Path(os.path.relpath(path, self.paths[0].parent)).as_posix()
+        except ValueError:  # another drive
+            name = path.as_posix()
+        name = os.fsencode(name).decode(errors="replace")
+        self.hashes[name] = hashlib.sha256(data).hexdigest()
+        return File(name, data, sheet)
+
+
 def read_grid(
-    path: Path,
-    sheet: str | None,
-    score: Callable[[Grid], Score],
-    holds_table: Callable[[Grid], bool],
-) -> tuple[Grid, str]:
-    """The grid and the file's SHA-256. `score` picks a separator, and `holds_table` a sheet."""
-    data = read_bytes(path)
-    if data.startswith(_OLD_OFFICE_SIGNATURE):
+    file: File, score: Callable[[Grid], Score], holds_table: Callable[[Grid], bool]
+) -> Grid:
+    """The content tells text from a workbook. `score` picks a separator, `holds_table` a sheet."""
+    if file.data.startswith(_OLD_OFFICE_SIGNATURE):
         raise InputError(
-            f"{path.name} is an old .xls workbook, or has a password; save it as .xlsx or CSV"
+            f"{file.name} is an old .xls workbook, or has a password; save it as .xlsx or CSV"
         )
-    if data.startswith(_ZIP_SIGNATURE):
-        grid = workbook_grid(data, path.name, sheet, holds_table)
-    elif sheet is not None:
-        raise InputError(f"{path.name} is not a workbook, so it has no sheet '{sheet}'")
+    if file.data.startswith(_ZIP_SIGNATURE):
+        grid = workbook_grid(file.data, file.name, file.sheet, holds_table)
+    elif file.sheet is not None:
+        raise InputError(f"{file.name} is not a workbook, so it has no sheet '{file.sheet}'")
     else:
-        grid = text_grid(decode(data, path.name), path.name, score)
+        grid = text_grid(decode(file.data, file.name), file.name, score)
     if not grid.rows:
         raise InputError(f"{grid.name} is empty")
-    return grid, hashlib.sha256(data).hexdigest()
+    return grid

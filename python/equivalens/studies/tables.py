@@ -1,28 +1,32 @@
 """The one table reader. It gives what a clean file would, or an error that names the cell."""
 
+import re
 import unicodedata
-from collections.abc import Callable, Collection, Sequence
-from pathlib import Path
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import contextmanager
 from typing import TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
-from equivalens.errors import InputError, suggestion
+from equivalens.arguments import Floats
+from equivalens.errors import ConvergenceError, InputError, warn
 from equivalens.studies import layouts, margins
 from equivalens.studies.dates import iso_dates
-from equivalens.studies.grids import Grid, fault, filled_width, quoted
+from equivalens.studies.grids import HEAD_ROWS, Grid, fault, filled_width, quoted
 from equivalens.studies.headers import Vocabulary
-from equivalens.studies.numerals import CellError, NumberReader
-from equivalens.studies.sources import read_grid
-from equivalens.studies.units import bare_unit, is_relative, is_unit, same_unit
+from equivalens.studies.numerals import CellError, NumberReader, is_numeral
+from equivalens.studies.sources import File, read_grid
+from equivalens.studies.units import SharedUnit, bare_unit, is_relative, is_unit, same_unit
 
 _T = TypeVar("_T")
 
 _FLAGS = {
     **dict.fromkeys(("yes", "y", "true", "t", "1", "x", "✓", "oui", "ja", "si", "sí"), True),
     **dict.fromkeys(("no", "n", "false", "f", "0", "non", "nein", "nee"), False),
-    **{"wahr": True, "vrai": True, "falsch": False, "faux": False},
+    "wahr": True,
+    "vrai": True,
+    "falsch": False,
+    "faux": False,
 }
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\ufeff\u00ad"))
 
@@ -33,19 +37,14 @@ class Table:
     def __init__(
         self,
         body: Grid,
-        sha256: str,
         header: list[str],
         positions: dict[str, int],
         units: dict[str, str],
         constants: dict[str, str],
     ) -> None:
         self.name = body.name
-        self.sha256 = sha256
-        self.units = units
-        self._headers = [" ".join(cell.split()) for cell in header]
-        understood = set(positions.values())
-        self.ignored = [h for at, h in enumerate(self._headers) if h and at not in understood]
-        self._body, self._positions, self._constants = body, positions, constants
+        self._body, self._header, self._positions = body, header, positions
+        self._units, self._constants = units, constants
         self._reader = NumberReader(body)
 
     def __contains__(self, column: object) -> bool:
@@ -58,51 +57,61 @@ class Table:
         """The place of a cell, for a message. `index` counts rows of data from 0."""
         return f"{self._body.where(index)}, column {column}"
 
+    @contextmanager
+    def naming_errors(self) -> Iterator[None]:
+        """Put the file's name before an evaluation's error, and its row beside each point."""
+
+        def with_row(point: re.Match[str]) -> str:
+            rows = self._body.row_numbers[int(point[1]) - 1 : int(point[1])]
+            return f"{point[0]} (row {rows[0]})" if rows else point[0]
+
+        try:
+            yield
+        except (InputError, ConvergenceError) as error:
+            cause = re.sub(r"\bpoint (\d{1,9})\b", with_row, str(error))
+            raise type(error)(f"{self.name}: {cause}") from None
+
     def require(self, *columns: str) -> None:
-        missing = [column for column in columns if column not in self]
-        if not missing:
-            return
-        found = ", ".join(quoted(header) for header in self._headers[:40] if header)
-        message = f"{self.name} has no column {' or '.join(missing)}; its headers are {found}"
-        for column in missing:
-            for header in self.ignored:
-                if suggestion(header, [column]).endswith("?"):
-                    nearest = suggestion(column, self.ignored)
-                    raise InputError(f"{message}; for {column}, {nearest}")
-        raise InputError(message)
+        if missing := [column for column in columns if column not in self]:
+            found = ", ".join(quoted(header) for header in self._header[:40] if header.strip())
+            raise InputError(
+                f"{self.name} has no column {' or '.join(missing)}; its headers are {found}"
+            )
 
-    def common_unit(self, *columns: str) -> str | None:
-        """The unit of columns that must share one, or None if none of them states it."""
-        stated = [(column, self.units[column]) for column in columns if column in self.units]
-        for column, unit in stated[1:]:
-            if not same_unit(unit, stated[0][1]):
+    def check_unit(self, shared: SharedUnit, *columns: str) -> None:
+        """These columns, and any column of units, must be in the shared unit."""
+        stated = {column: self._units[column] for column in columns if column in self._units}
+        if "unit" in columns and "unit" in self:
+            for index, unit in enumerate(self.texts("unit", optional=True)):
+                if unit:
+                    shared.meet(unit, self.where(index, "unit"))
+        for column in sorted(stated, key=_is_spread):
+            where, unit = f"{self.name}, column {column}", stated[column]
+            if _is_spread(column) and is_relative(unit) and not is_relative(shared.unit or ""):
                 raise InputError(
-                    f"{self.name}: column {stated[0][0]} is in {stated[0][1]} but column {column} "
-                    f"is in {unit}; give both in one unit"
+                    f"{where}: the unit {unit} makes it a relative uncertainty; give it in the "
+                    "unit of the value"
                 )
-        return stated[0][1] if stated else None
+            if _is_spread(column) and not shared.unit:
+                warn(f"{where} is in {unit}; its values state no unit, and are taken to share it")
+            shared.meet(unit, where)
 
-    def numbers(
-        self, column: str, *, optional: bool = False, uncertainty: bool = False
-    ) -> NDArray[np.float64]:
+    def numbers(self, column: str, *, optional: bool = False) -> Floats:
         """Finite numbers. An empty cell is an error, or NaN if `optional`."""
         values = self._converted(column, self._reader.values)
         if not optional and np.isnan(values).any():
             index = int(np.isnan(values).argmax())
             raise InputError(f"{self.where(index, column)}: the cell is empty; it needs a number")
-        if uncertainty:
-            self._refuse_relative(column)
-            if (values < 0).any():
-                index = int((values < 0).argmax())
-                raise InputError(
-                    f"{self.where(index, column)}: {self._cells(column)[index].strip()} is "
-                    "negative; an uncertainty is zero or more"
-                )
+        if _is_spread(column):
+            self.refuse(column, values < 0, "is negative; an uncertainty is zero or more")
         return values
 
-    def resolution(self, column: str) -> NDArray[np.float64]:
-        """The unit of the last printed digit of each cell, or NaN for an empty one."""
-        return self._converted(column, self._reader.resolutions)
+    def refuse(self, column: str, is_wrong: Collection[bool], cause: str) -> None:
+        """An error at the first wrong cell, if there is one."""
+        for index in np.flatnonzero(np.asarray(is_wrong))[:1]:
+            cell = self._cells(column)[index].strip()
+            shown = cell if is_numeral(cell) else quoted(cell)
+            raise InputError(f"{self.where(index, column)}: {shown} {cause}")
 
     def texts(self, column: str, *, optional: bool = False) -> list[str]:
         """Text with single spaces. An empty cell is an error, or '' if `optional`."""
@@ -139,24 +148,16 @@ class Table:
         except CellError as error:
             raise InputError(f"{self.where(error.index, column)}: {error}") from None
 
-    def _refuse_relative(self, column: str) -> None:
-        unit = self.units.get(column, "")
-        value_units = [
-            u for name, u in self.units.items() if name[0] not in "uU" and name[:2] != "s_"
-        ]
-        if is_relative(unit) and unit not in value_units:
-            raise InputError(
-                f"{self.name}, column {column}: the unit {unit} makes it a relative uncertainty; "
-                "give it in the unit of the value"
-            )
+
+def _is_spread(column: str) -> bool:
+    return column in ("u", "U", "ux", "uy") or column.startswith(("u_", "U_", "s_"))
 
 
-def read_table(path: Path, known: Collection[str], sheet: str | None = None) -> Table:
+def read_table(file: File, known: Collection[str]) -> Table:
     """The table in a text file or a workbook whose header names the `known` columns."""
     vocabulary = Vocabulary(known)
-    grid, sha256 = read_grid(
-        path,
-        sheet,
+    grid = read_grid(
+        file,
         lambda head: layouts.header_score(head, vocabulary),
         lambda head: layouts.has_header_and_numbers(head, vocabulary),
     )
@@ -171,51 +172,84 @@ def read_table(path: Path, known: Collection[str], sheet: str | None = None) -> 
     positions = {heading.column: position for position, heading in headings.items()}
     units = {heading.column: heading.unit for heading in headings.values() if heading.unit}
     body = _data_rows(grid.between(header_index + 1), header, positions, units)
+    if header_index:
+        _take_units(grid, header_index - 1, body.rows[0], positions, units)
     layouts.refuse_data_above(grid, header_index, body, headings)
-    constants = {
-        "k": heading.coverage_factor
-        for heading in headings.values()
-        if heading.column == "U" and heading.coverage_factor and "k" not in positions
-    }
-    return Table(body, sha256, header, positions, units, constants)
+    _check_unread_columns(body, header, positions, vocabulary)
+    stated_k = headings[positions["U"]].coverage_factor if "U" in positions else ""
+    constants = {"k": stated_k} if stated_k and "k" not in positions else {}
+    return Table(body, header, positions, units, constants)
 
 
-def read_headerless(path: Path, columns: Sequence[str], sheet: str | None = None) -> Table:
+def read_headerless(file: File, columns: Sequence[str]) -> Table:
     """A table of numbers with exactly these columns, in this order, as B_LEAST has them."""
-    grid, sha256 = read_grid(path, sheet, layouts.block_score, layouts.has_numbers)
+    grid = read_grid(file, layouts.block_score, layouts.has_numbers)
     start = layouts.block_start(grid)
-    vocabulary = Vocabulary(columns)
     for index, row in enumerate(grid.rows[:start]):
-        named = [heading.column for cell in row if (heading := vocabulary.heading(cell))]
-        if sorted(named) == sorted(columns) and named != list(columns):
-            raise InputError(
-                f"{grid.where(index)}: the columns are read in the order {', '.join(columns)}, "
-                "but this header gives another"
-            )
+        _refuse_other_order(grid.where(index), row, columns)
     header = list(columns)
     positions = {column: position for position, column in enumerate(columns)}
     units: dict[str, str] = {}
+    if start:
+        _take_units(grid, start - 1, grid.rows[start], positions, units)
     body = _data_rows(grid.between(start), header, positions, units)
     for index, row in enumerate(body.rows):
         if filled_width(row) > len(columns):
             raise InputError(f"{body.where(index)}: the row has more than {len(columns)} cells")
-    return Table(body, sha256, header, positions, units, {})
+    return Table(body, header, positions, units, {})
+
+
+def _refuse_other_order(where: str, row: list[str], columns: Sequence[str]) -> None:
+    vocabulary = Vocabulary(columns)
+    for position, cell in enumerate(row[: len(columns)]):
+        if (heading := vocabulary.heading(cell)) and heading.column != columns[position]:
+            raise InputError(
+                f"{where}: the columns are read in the order {', '.join(columns)}, but this "
+                "header gives another"
+            )
+
+
+def _check_unread_columns(
+    body: Grid, header: list[str], positions: dict[str, int], vocabulary: Vocabulary
+) -> None:
+    """A column that is not understood may be one that the result should depend on."""
+    absent = [column for column in vocabulary.known if column not in positions]
+    head = body.between(0, HEAD_ROWS)
+    for position, cell in enumerate(header[:1000] if absent else []):
+        cells = [] if position in positions.values() else head.column(position)
+        if not (filled := [cell.strip() for cell in cells if cell.strip()]):
+            continue
+        where = f"{body.name}, column {position + 1}"
+        if column := vocabulary.nearest(cell, absent):
+            raise InputError(
+                f"{where}: the header {quoted(cell)} is not known; did you mean '{column}'? If "
+                "not, rename the column"
+            )
+        if any(map(is_numeral, filled)) and not layouts.counts_up(filled):
+            warn(f"{where}: the numbers under {quoted(cell)} are not used")
+
+
+def _take_units(
+    grid: Grid, index: int, data: list[str], positions: dict[str, int], units: dict[str, str]
+) -> bool:
+    """If the row at `index` gives the units of the `data` row, add them to `units`."""
+    if not margins.is_units_row(grid.rows[index], data, positions.values()):
+        return False
+    for column, position in positions.items():
+        (cell,) = grid.between(index, index + 1).column(position)
+        if is_unit(cell) and not same_unit(units.setdefault(column, bare_unit(cell)), cell):
+            raise InputError(
+                f"{grid.where(index)}, column {column}: the unit {quoted(cell)} is not the "
+                f"header's {units[column]}"
+            )
+    return True
 
 
 def _data_rows(
     body: Grid, header: list[str], positions: dict[str, int], units: dict[str, str]
 ) -> Grid:
     """The data among the rows below a header. A row of units is added to `units`."""
-    if body.rows and margins.is_units_row(body.rows[0], positions.values()):
-        for column, position in positions.items():
-            cell = body.between(0, 1).column(position)[0]
-            if is_unit(cell) and not same_unit(
-                units.setdefault(column, bare_unit(cell)), bare_unit(cell)
-            ):
-                raise InputError(
-                    f"{body.where(0)}, column {column}: the unit {quoted(cell)} is not the "
-                    f"header's {units[column]}"
-                )
+    if len(body.rows) > 1 and _take_units(body, 0, body.rows[1], positions, units):
         body = body.between(1)
     body = margins.without_notes(body, positions.values())
     if not body.rows:

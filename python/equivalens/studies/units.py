@@ -3,6 +3,8 @@
 import re
 import unicodedata
 
+from equivalens.errors import InputError
+
 _SYMBOL = (
     r"(?:[fpnμumcdhkMG]?(?:mol|g|m|s|A|K|V|Ω|[Oo]hm|W|J|N|Pa|Hz|L|l|F|H|T|S|C|Bq|Gy|Sv|bar|rad|eV)"
     r"|(?i:[pnμumc]?mol|pp[mbt]v?|counts?|area|units?|arb\.?|a\.u\.|vol|rel\.?|relative|degc?|min"
@@ -12,6 +14,7 @@ _FACTOR = rf"{_SYMBOL}(?:\^?-?\d{{1,2}})?"
 _UNIT = re.compile(rf"{_FACTOR}(?:(?: ?[/·⋅*] ?|[ .]|(?<=%)|(?=%)){_FACTOR}){{0,5}}")
 _BRACKETED = re.compile(r"\((.*)\)|\[(.*)]")
 _RELATIVE = re.compile(r"%|‰|rel", re.IGNORECASE)
+_ALIASES = {"ppm": "umol/mol", "ppb": "nmol/mol", "ohm": "Ω", "Ohm": "Ω", "degC": "°C"}
 
 
 def _folded(text: str) -> str:
@@ -38,7 +41,28 @@ def is_relative(unit: str) -> bool:
 
 
 def same_unit(first: str, second: str) -> bool:
-    def spelling(unit: str) -> str:
-        return re.sub(r"[ ·⋅^]", "", _folded(unit)).replace("μ", "u").replace("mol-1", "/mol")
+    return _spelling(first) == _spelling(second)
 
-    return spelling(first) == spelling(second)
+
+def _spelling(unit: str) -> str:
+    text = re.sub(r"[ ·⋅^]", "", _folded(bare_unit(unit)))
+    if re.search("mol|pp[mbt]", text, re.IGNORECASE):  # here no prefix hangs on its letter case
+        text = text.lower()
+    text = re.sub(r"\.?mol-1", "/mol", text.replace("μ", "u"))
+    return _ALIASES.get(text, text)
+
+
+class SharedUnit:
+    """The one unit of a study's values, which its key and each of its tables may state."""
+
+    def __init__(self, unit: str | None = None, origin: str = "the study") -> None:
+        self.unit, self._origin = unit, origin
+
+    def meet(self, unit: str, where: str) -> None:
+        if not self.unit:
+            self.unit, self._origin = unit, where
+        elif not same_unit(unit, self.unit):
+            raise InputError(
+                f"{where} is in {unit}, but {self._origin} is in {self.unit}; units are never "
+                "converted, so give both in one unit"
+            )

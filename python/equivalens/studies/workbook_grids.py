@@ -16,6 +16,8 @@ from equivalens.studies.decoding import refuse_oversize
 from equivalens.studies.grids import HEAD_ROWS, Grid, StoredNumber, UnsavedFormula, filled_width
 
 _FORMAT_LITERALS = re.compile(r'"[^"]*"|\\.|\[[^]]*]')
+_LAST_ROW = 1 << 20  # of a sheet in any spreadsheet
+_MOST_CELLS = 20_000_000  # the gaps in a row take memory, and no room in the file
 
 
 def workbook_grid(
@@ -82,12 +84,22 @@ class _Workbook:
 
     def _filled_rows(self, title: str) -> Iterator[tuple[int, list[str]]]:
         saved_rows = None  # a second pass over the sheet, begun at its first formula
+        spanned = 0
         with closing(self._with_formulas[title].iter_rows()) as rows:
             for number, cells in enumerate(rows, 1):
+                spanned += len(cells)
+                if number > _LAST_ROW or spanned > _MOST_CELLS:
+                    raise InputError(
+                        f"{self._name}, sheet {title} spans more than {_MOST_CELLS} cells or "
+                        f"{_LAST_ROW} rows; copy the table to a new workbook"
+                    )
                 if saved_rows is None and any(cell.data_type == "f" for cell in cells):
                     saved_rows = islice(self._with_values[title].iter_rows(), number - 1, None)
                 saved = cells if saved_rows is None else next(saved_rows)
-                row = [_cell_text(*pair) for pair in zip(cells, saved, strict=True)]
+                row = [
+                    "" if cell.value is None else _cell_text(cell, value)
+                    for cell, value in zip(cells, saved, strict=True)
+                ]
                 if width := filled_width(row):
                     yield number, row[:width]
 
@@ -116,7 +128,4 @@ def _cell_text(written: Any, saved: Any) -> str:
         return value.isoformat()[:length]
     if "%" in pattern:
         return f"{100 * value:.15g}%"  # as in the sheet's CSV, so never taken for an absolute value
-    number = StoredNumber(repr(value).removesuffix(".0"))
-    if decimals := re.search(r"\.(0+)(?![0#]*e)", pattern):
-        number.shown_decimals = len(decimals[1])
-    return number
+    return StoredNumber(repr(value).removesuffix(".0"))

@@ -1,0 +1,30 @@
+"""The connection behind --scheduler."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from equivalens.errors import InputError, warn
+
+
+@contextmanager
+def connected(address: str | None) -> Iterator[Any]:
+    """A Dask client, or None without an address."""
+    if address is None:
+        yield None
+        return
+    if not address.strip():
+        raise InputError("--scheduler needs an address, such as tcp://host:8786")
+    try:
+        import distributed
+    except ImportError:
+        raise InputError('--scheduler needs Dask: run pip install "dask[distributed]"') from None
+    connect: Any = distributed.Client
+    try:
+        client = connect(address, set_as_default=False)
+    except (OSError, ValueError, TypeError) as error:
+        raise InputError(f"no Dask scheduler answers at {address} ({error})") from None
+    with client:
+        if not client.nthreads():
+            warn(f"the cluster at {address} has no workers yet; the trials wait for one")
+        yield client

@@ -1,0 +1,108 @@
+"""What each command does."""
+
+from argparse import Namespace
+from collections.abc import Callable
+from typing import Any
+
+from equivalens import _core, examples, reports
+from equivalens.arguments import choice, thread_count
+from equivalens.cli import cluster, terminal
+from equivalens.errors import InputError, warn
+from equivalens.montecarlo.simulable import Simulable
+from equivalens.montecarlo.simulation import Simulation
+from equivalens.montecarlo.validation import Validation
+from equivalens.regression.models import BUILT_IN
+from equivalens.regression.solution import METHODS
+from equivalens.results import Result
+from equivalens.studies.comparisons import compare_table
+from equivalens.studies.evaluation import evaluate_study, with_source
+from equivalens.studies.fits import fit_b_least, fit_table
+from equivalens.studies.sources import Inputs
+
+
+def _run(options: Namespace) -> None:
+    inputs = Inputs()
+    _present(evaluate_study(options.study, inputs, **_method(options)), inputs, options)
+
+
+def _fit(options: Namespace) -> None:
+    inputs, model = Inputs(), choice("--model", options.model, BUILT_IN)
+    table = inputs.read(options.table, options.sheet)
+    predict = inputs.read(options.predict) if options.predict else None
+    fit = fit_b_least if options.b_least else fit_table
+    result = fit(table, predict, model=model, scale=options.scale, **_method(options))
+    _present(with_source(result, inputs), inputs, options)
+
+
+def _compare(options: Namespace) -> None:
+    if options.method is not None:
+        raise InputError("--method is for fits and ozone; --reference chooses a consensus")
+    inputs = Inputs()
+    table = inputs.read(options.table, options.sheet)
+    result = compare_table(table, reference=options.reference, exclude=options.exclude)
+    _present(with_source(result, inputs), inputs, options)
+
+
+def _example(options: Namespace) -> None:
+    if options.name is None:
+        titles = examples.titles()
+        width = max(map(len, titles))
+        terminal.show("\n".join(f"{name:{width}}  {title}" for name, title in titles.items()))
+        return
+    paths = examples.write(options.name, options.folder)
+    study = f'"{paths[0]}"' if " " in str(paths[0]) else paths[0]
+    terminal.show("\n".join([*map(str, paths), f"\nTo evaluate it: equivalens run {study}"]))
+
+
+def _info(_: Namespace) -> None:
+    terminal.show(
+        f"equivalens {_core.version}\n"
+        f"instruction set: {_core.default_instruction_set()} "
+        f"(available: {', '.join(_core.instruction_sets())})\n"
+        f"threads: {thread_count()}"
+    )
+
+
+COMMANDS: dict[str, Callable[[Namespace], None]] = {
+    "run": _run,
+    "fit": _fit,
+    "compare": _compare,
+    "example": _example,
+    "info": _info,
+}
+
+
+def _method(options: Namespace) -> dict[str, str]:
+    if options.method is None:
+        return {}
+    return {"method": choice("--method", options.method, METHODS)}
+
+
+def _present(result: Result, inputs: Inputs, options: Namespace) -> None:
+    for path in options.report:
+        reports.check_report(path, inputs.paths)
+    check = _simulate(result, options)
+    try:
+        if options.json:
+            terminal.show_json(reports.as_json(result, check))
+        else:
+            terminal.show(reports.as_text(result, check))
+    finally:  # a closed pipe must not cost the reports
+        for path in options.report:
+            reports.write_report(path, result, check, protected=inputs.paths)
+
+
+def _simulate(result: Any, options: Namespace) -> Validation | Simulation | None:
+    if options.trials is None and not options.validate:
+        for name in ("seed", "threads", "scheduler"):
+            if getattr(options, name) is not None:
+                warn(f"--{name} has no effect without --trials or --validate")
+        return None
+    if not isinstance(result, Simulable):
+        raise InputError("a history has no Monte Carlo; leave out --trials and --validate")
+    with cluster.connected(options.scheduler) as client:
+        settings = {"seed": options.seed, "threads": options.threads, "executor": client}
+        if obstacle := result._validation_obstacle():
+            terminal.tell(f"note: {obstacle}; the trials run with no verdict")
+            return result.monte_carlo(options.trials, **settings)
+        return result.validate(trials=options.trials, **settings)

@@ -1,0 +1,109 @@
+"""The commands' arguments and help."""
+
+import argparse
+from pathlib import Path
+from typing import NoReturn
+
+from equivalens._core import version
+from equivalens.errors import InputError
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}; see '{self.prog} --help'")
+
+
+def parser() -> argparse.ArgumentParser:
+    root = _Parser(
+        prog="equivalens",
+        description="Compare measurement standards: fits, uncertainty budgets, degrees of "
+        "equivalence and Monte Carlo.",
+        epilog="To start: equivalens example vniim-2007, then equivalens run vniim-2007.toml",
+    )
+    root.add_argument("--version", action="version", version=f"equivalens {version}")
+    commands = root.add_subparsers(dest="command", metavar="COMMAND", required=True)
+
+    def command(name: str, purpose: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+
+    run = command("run", "evaluate a study file")
+    run.add_argument("study", type=Path, metavar="STUDY.toml")
+    _add_evaluation_options(run)
+
+    fit = command("fit", "fit a curve to a table with columns x, ux, y, uy")
+    _add_table(fit)
+    fit.add_argument(
+        "--model",
+        default="line",
+        metavar="M",
+        help="line (the default), proportional, quadratic, cubic, power or exponential",
+    )
+    fit.add_argument("--scale", action="store_true", help="take the uncertainty from the scatter")
+    fit.add_argument(
+        "--b-least",
+        action="store_true",
+        help="read B_LEAST's tables, and fit amount against response by iso6143",
+    )
+    fit.add_argument(
+        "--predict", type=Path, metavar="TABLE", help="columns x, ux predict y; y, uy give x"
+    )
+    _add_evaluation_options(fit)
+
+    compare = command("compare", "give degrees of equivalence for a table with columns lab, x, u")
+    _add_table(compare)
+    compare.add_argument(
+        "--reference",
+        metavar="R",
+        help="for a table with no x_ref: weighted_mean, mean, median, largest_consistent_subset, "
+        "dersimonian_laird, paule_mandel or reml",
+    )
+    compare.add_argument(
+        "--exclude",
+        action="append",
+        default=[],
+        metavar="LAB",
+        help="leave a laboratory out of the consensus; may be repeated",
+    )
+    _add_evaluation_options(compare)
+
+    example = command("example", "list the examples, or write one out to start from")
+    example.add_argument("name", nargs="?", metavar="NAME")
+    example.add_argument("folder", nargs="?", type=Path, default=Path(), metavar="FOLDER")
+
+    command("info", "show the version, the instruction set and the threads")
+    return root
+
+
+def _add_table(command: argparse.ArgumentParser) -> None:
+    command.add_argument("table", type=Path, metavar="TABLE", help="CSV, other text, or .xlsx")
+    command.add_argument("--sheet", metavar="NAME", help="the sheet of TABLE to read")
+
+
+def _add_evaluation_options(command: argparse.ArgumentParser) -> None:
+    command.add_argument("--method", metavar="M", help="wtls or iso6143, for fits and ozone")
+    simulation = command.add_argument_group("Monte Carlo")
+    length = simulation.add_mutually_exclusive_group()
+    length.add_argument(
+        "--trials", type=count, metavar="N", help="run N trials, and give the verdict so far"
+    )
+    length.add_argument("--validate", action="store_true", help="run until the verdict is decided")
+    simulation.add_argument("--seed", type=int, metavar="S", help="by default one is drawn")
+    simulation.add_argument("--threads", type=int, metavar="T", help="by default one per core")
+    simulation.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    output = command.add_argument_group("output")
+    output.add_argument("--json", action="store_true", help="print JSON, and nothing else")
+    output.add_argument(
+        "--report",
+        action="append",
+        type=Path,
+        default=[],
+        metavar="FILE",
+        help="write .html, .xlsx, .csv, .json, .png, .svg or .pdf; may be repeated",
+    )
+
+
+def count(text: str) -> int:
+    """A whole number, which may be written as 1e7."""
+    if not float(text).is_integer():
+        raise ValueError(text)
+    return int(float(text))

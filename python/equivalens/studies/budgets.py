@@ -1,0 +1,154 @@
+"""Study files of kind `budget`."""
+
+import inspect
+import math
+import re
+from collections.abc import Callable
+from typing import Any
+
+from equivalens.errors import suggestion, warn
+from equivalens.expression.formula import Formula
+from equivalens.propagation import composite, distributions
+from equivalens.propagation.budget import Budget
+from equivalens.propagation.result import BudgetResult
+from equivalens.studies.arrays import read_array, read_observations
+from equivalens.studies.settings import COMMON_KEYS, MISPLACED, Section
+from equivalens.studies.units import SharedUnit
+
+_KEYS = ("model", "inputs", "correlations", "k", "p")
+_DISTRIBUTIONS: dict[str, Callable[..., Any]] = {
+    "normal": distributions.Normal,
+    "rectangular": distributions.Rectangular,
+    "triangular": distributions.Triangular,
+    "arcsine": distributions.Arcsine,
+    "trapezoidal": distributions.Trapezoidal,
+    "curvilinear_trapezoid": distributions.CurvilinearTrapezoid,
+    "student_t": distributions.StudentT,
+    "log_normal": distributions.LogNormal,
+    "gamma": distributions.Gamma,
+    "exponential": distributions.Exponential,
+    "readings": composite.Readings,
+    "samples": composite.Samples,
+    "multivariate_normal": composite.MultivariateNormal,
+}
+# What an input with no `distribution` is, by the first of these keys that it has.
+_IMPLIED: dict[str, Callable[..., Any]] = {
+    "sources": composite.Quantity,
+    "observations": composite.Readings,
+    "draws": composite.Samples,
+    "cov": composite.MultivariateNormal,
+    "u": distributions.Normal,
+    "U": distributions.Normal,
+}
+
+
+def budget_study(study: Section) -> BudgetResult:
+    budget = read_budget(study)
+    p, k = study.number("p", default=None), study.number("k", default=None)
+    with study.naming_errors():
+        return budget.gum(p=p, k=k)
+
+
+def read_budget(study: Section) -> Budget:
+    study.allow(*COMMON_KEYS, *_KEYS)
+    model: str | dict[str, str]
+    if isinstance(study.raw("model"), dict):
+        outputs = study.section("model")
+        model = {name: outputs.text(name) for name in outputs}
+    else:
+        model = study.text("model")
+    listed = study.section("inputs")
+    inputs: dict[str | tuple[str, ...], Any] = {}
+    for key in listed:
+        names = [name.strip() for name in key.split(",")]
+        python_key = tuple(names) if len(names) > 1 else names[0]
+        if python_key in inputs:
+            listed.fail(key, "this input is given twice")
+        if isinstance(listed.raw(key), dict):
+            inputs[python_key] = _distribution(listed.section(key), names, SharedUnit())
+        else:
+            inputs[python_key] = listed.number(key)
+    correlations, unit = _correlations(study), study.text("unit", default=None)
+    with study.naming_errors():
+        budget = Budget(model, inputs, correlations=correlations, unit=unit or None)
+    formulas = model.values() if isinstance(model, dict) else [model]
+    for key in ("k", "p"):  # below [inputs], these would pass for constants
+        is_constant = isinstance(inputs.get(key), float)
+        if is_constant and not any(key in Formula(text).names for text in formulas):
+            listed.fail(key, f"no formula uses it; {MISPLACED}")
+    return budget
+
+
+def _distribution(
+    entry: Section, names: list[str], unit: SharedUnit, is_source: bool = False
+) -> Any:
+    """The keys are the arguments of the distribution's class. A source's value is 0 by default."""
+    build = _class_of(entry)
+    if is_source and build is composite.Quantity:
+        entry.fail("distribution", "a source needs a distribution, and has no sources of its own")
+    parameters = inspect.signature(build).parameters
+    entry.allow("distribution", *parameters, *["name"] * is_source)
+    if stated := entry.text("unit", default=None):
+        unit.meet(stated, entry.where("unit"))
+    arguments: dict[str, Any] = {}
+    for key, parameter in parameters.items():
+        if key == "sources":
+            arguments[key] = _sources(entry, names, unit)
+        elif key in ("observations", "draws") and isinstance(entry.raw(key), str | dict):
+            arguments[key] = read_observations(entry.file(key), names, unit)
+        elif key in ("observations", "draws", "values", "cov"):
+            arguments[key] = read_array(entry, key)
+        elif key == "value" and is_source:
+            arguments[key] = entry.number(key, default=0)
+        elif key == "dof" and entry.raw(key, default=None) == math.inf:
+            arguments[key] = math.inf
+        elif key != "unit" and (key in entry or parameter.default is parameter.empty):
+            arguments[key] = entry.number(key)
+    if unit.unit:
+        arguments["unit"] = unit.unit
+    with entry.naming_errors():
+        return build(**{key: value for key, value in arguments.items() if key in parameters})
+
+
+def _class_of(entry: Section) -> Callable[..., Any]:
+    if "distribution" not in entry:
+        implied = next((build for key, build in _IMPLIED.items() if key in entry), None)
+        if implied is None and ("half_width" in entry or "scale" in entry):
+            entry.fail("distribution", "this key is missing")
+        if implied is None:
+            entry.allow("value", "unit", "name", "distribution", *_IMPLIED)
+            warn(f"{entry.where('')}: it has no uncertainty, and is taken as exact")
+        return implied or composite.Quantity
+    written = entry.text("distribution")
+    for name, build in _DISTRIBUTIONS.items():
+        if name.replace("_", "") == re.sub("[-_ ]", "", written.casefold()):
+            return build
+    entry.fail("distribution", f"'{written}' is not known; {suggestion(written, _DISTRIBUTIONS)}")
+
+
+def _sources(quantity: Section, names: list[str], unit: SharedUnit) -> dict[str, Any]:
+    """A list of entries with a `name` each, or a table of entries by name."""
+    if isinstance(quantity.raw("sources", default=None), dict):
+        table = quantity.section("sources")
+        named = [(name, table.section(name)) for name in table]
+    else:
+        named = [(entry.text("name"), entry) for entry in quantity.sections("sources", default=[])]
+    sources: dict[str, Any] = {}
+    for name, entry in named:
+        if name in sources:
+            entry.fail("name", f"'{name}' is given twice")
+        sources[name] = _distribution(entry, names, unit, is_source=True)
+    return sources
+
+
+def _correlations(study: Section) -> dict[tuple[str, str], float]:
+    correlations: dict[tuple[str, str], float] = {}
+    rows = study.entries("correlations", default=[])
+    for key in rows:
+        if not isinstance(rows.raw(key), list) or len(rows.raw(key)) != 3:
+            rows.fail(key, 'expected two names and r, as in correlations = [["V", "I", -0.36]]')
+        row = rows.entries(key)
+        pair, r = (row.text("[1]"), row.text("[2]")), row.number("[3]")
+        if correlations.setdefault(pair, r) != r:
+            rows.fail(key, "this pair is given twice, with different values")
+    return correlations

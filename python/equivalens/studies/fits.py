@@ -1,0 +1,131 @@
+"""Fits from tables, for study files and for the command."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from equivalens.arguments import Floats
+from equivalens.errors import InputError
+from equivalens.regression.estimate import Estimate
+from equivalens.regression.fitting import fit
+from equivalens.regression.models import BUILT_IN, Powers
+from equivalens.regression.result import Fit
+from equivalens.regression.solution import METHODS
+from equivalens.results import Source
+from equivalens.studies.arrays import read_array
+from equivalens.studies.settings import COMMON_KEYS, Section
+from equivalens.studies.sources import File
+from equivalens.studies.tables import Table, read_headerless, read_table
+from equivalens.studies.units import SharedUnit
+
+_COVARIANCES = ("cov_x", "cov_y", "cov_xy")
+_KEYS = ("table", "model", "method", "scale", "start", "predict", *_COVARIANCES)
+_COLUMNS = ("x", "ux", "y", "uy")
+_ROUNDING = 0.05  # of an uncertainty that is printed with two digits
+
+
+def fit_study(study: Section) -> Fit:
+    study.allow(*COMMON_KEYS, *_KEYS)
+    options: dict[str, Any] = {
+        "model": _model(study),
+        "method": study.choice("method", METHODS, default="wtls"),
+        "scale": study.flag("scale", default=False),
+        "start": study.numbers("start", default=None),
+    }
+    table = read_table(study.file("table"), _COLUMNS)
+    for key in _COVARIANCES:
+        if key in study:
+            options[key] = _covariance(study, key, table)
+    predict = study.file("predict") if "predict" in study else None
+    return _fitted(table, predict, study.text("unit", default=None), options)
+
+
+def fit_table(file: File, predict: File | None, **options: Any) -> Fit:
+    """The fit of columns x, ux, y and uy, with the options of `fit`."""
+    return _fitted(read_table(file, _COLUMNS), predict, None, options)
+
+
+def _fitted(table: Table, predict: File | None, unit: str | None, options: dict[str, Any]) -> Fit:
+    """The unit is that of y."""
+    table.require("x", "y")
+    units = {"x": SharedUnit(), "y": SharedUnit(unit)}
+    for axis in "xy":
+        table.check_unit(units[axis], axis, f"u{axis}")
+        if f"cov_{axis}" in options:
+            _check_diagonal(table, axis, options[f"cov_{axis}"])
+        elif f"u{axis}" in table:
+            options[f"u{axis}"] = table.numbers(f"u{axis}")
+    x, y = table.numbers("x"), table.numbers("y")
+    with table.naming_errors():
+        result = fit(x, y, **options)
+    predictions = None if predict is None else _read_off(result, predict, units)
+    return replace(result, unit=units["y"].unit, _predictions=predictions)
+
+
+def fit_b_least(file: File, measurements: File | None, **options: Any) -> Fit:
+    """Amount against response, from B_LEAST's calibration and measurement tables."""
+    table = read_headerless(file, ("amount", "u_amount", "response", "u_response"))
+    amount_unit, response_unit = SharedUnit(), SharedUnit()
+    table.check_unit(amount_unit, "amount", "u_amount")
+    table.check_unit(response_unit, "response", "u_response")
+    y, uy, x, ux = map(table.numbers, ("amount", "u_amount", "response", "u_response"))
+    with table.naming_errors():
+        result = fit(x, y, ux=ux, uy=uy, **{"method": "iso6143", **options})
+    predictions = None
+    if measurements is not None:
+        table = read_headerless(measurements, ("response", "u_response"))
+        table.check_unit(response_unit, "response", "u_response")
+        x, ux = table.numbers("response"), table.numbers("u_response")
+        with table.naming_errors():
+            predictions = result.predict(x, ux)
+    source = Source(axes=("response", "amount"))
+    return replace(result, unit=amount_unit.unit, _predictions=predictions, _source=source)
+
+
+def _model(study: Section) -> str | Powers:
+    written = study.raw("model", default="line")
+    if isinstance(written, dict):
+        study.section("model").allow("powers")
+        powers = study.section("model").numbers("powers")
+    elif isinstance(written, list):
+        powers = study.numbers("model")
+    elif "start" in study or not study.text("model", default="line").isidentifier():
+        return study.text("model", default="line")
+    else:
+        return study.choice("model", BUILT_IN, default="line")
+    with study.naming_errors("model"):
+        return Powers(powers)
+
+
+def _covariance(study: Section, key: str, table: Table) -> Floats:
+    cov = read_array(study, key)
+    if key != "cov_xy" and cov.ndim != 2:
+        study.fail(key, f"a square table is needed; independent points take a column u{key[-1]}")
+    if cov.shape not in ((len(table),), (len(table), len(table))):
+        size = " × ".join(map(str, cov.shape))
+        study.fail(key, f"it has {size} numbers, but {table.name} has {len(table)} points")
+    return cov
+
+
+def _check_diagonal(table: Table, axis: str, cov: Floats) -> None:
+    """A column of u beside a covariance table is not used, so it must say the same."""
+    if f"u{axis}" in table:
+        u = np.sqrt(np.abs(cov.diagonal()))
+        table.refuse(
+            f"u{axis}",
+            np.abs(table.numbers(f"u{axis}") - u) > _ROUNDING * u,
+            f"is not the root of the variance in cov_{axis}; mend one, or remove this column",
+        )
+
+
+def _read_off(result: Fit, file: File, units: dict[str, SharedUnit]) -> Estimate:
+    table = read_table(file, _COLUMNS)
+    axis, other = ("x", "y") if "x" in table else ("y", "x")
+    if axis not in table or other in table or f"u{other}" in table:
+        raise InputError(f"{table.name} needs the columns x, ux to predict, or y, uy to invert")
+    table.check_unit(units[axis], axis, f"u{axis}")
+    given = table.numbers(axis)
+    u = table.numbers(f"u{axis}") if f"u{axis}" in table else None
+    with table.naming_errors():
+        return result.predict(given, u) if axis == "x" else result.invert(given, u)
