@@ -1,0 +1,91 @@
+"""Builds the document of any result."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, TypeAlias
+
+from equivalens import _core
+from equivalens.errors import InputError
+from equivalens.montecarlo.simulable import Simulable
+from equivalens.montecarlo.simulation import Simulation
+from equivalens.montecarlo.validation import Validation
+from equivalens.reports.contents import (
+    budgets,
+    comparisons,
+    fits,
+    histories,
+    ozone,
+    pairs,
+    simulations,
+)
+from equivalens.reports.document import Document, Fact, Facts, Section
+from equivalens.results import Finding, Result
+
+Check: TypeAlias = Validation | Simulation | None
+
+_DESCRIBERS: dict[str, Callable[[Any, bool], Document]] = {
+    "budget": budgets.describe_budget,
+    "comparison": comparisons.describe_comparison,
+    "estimate": fits.describe_estimate,
+    "fit": fits.describe_fit,
+    "fit_batch": fits.describe_batch,
+    "history": histories.describe_history,
+    "matrix": pairs.describe_matrix,
+    "ozone": ozone.describe_ozone,
+    "simulation": simulations.describe_check,
+    "validation": simulations.describe_check,
+}
+
+
+def document_for(result: Result, check: Check, *, is_full: bool) -> Document:
+    """A full document is a report. Any other is what a terminal or a notebook shows."""
+    require_matching(result, check)
+    document = _DESCRIBERS[result._kind](result, is_full)
+    verdicts, sections = list(document.verdicts), list(document.sections)
+    if check is not None:
+        count = len(simulations.simulation_of(check).names)
+        units = document.output_units or [getattr(result, "unit", None)] * count
+        verdicts += simulations.check_verdicts(check)
+        sections.append(simulations.check_section(check, units, is_full))
+    if is_full:
+        if document.conclusion:
+            sections.append(
+                Section("Conclusion", [*document.conclusion, *(v.text for v in verdicts)])
+            )
+        sections.append(_provenance(result, check, document.method))
+    return replace(
+        document,
+        title=result._source.title or document.title,
+        verdicts=verdicts,
+        findings=[_worded(finding) for finding in getattr(result, "findings", ())],
+        sections=[section for section in sections if section.blocks],
+    )
+
+
+def require_matching(result: Result, check: Check) -> None:
+    if not isinstance(result, Result):
+        raise InputError(f"{type(result).__name__} is not a result; a Budget's gum() gives one")
+    if check is None:
+        return
+    if not isinstance(check, Simulation | Validation):
+        raise InputError(f"check must be a Validation or a Simulation, not {type(check).__name__}")
+    names = simulations.simulation_of(check).names
+    if not isinstance(result, Simulable) or result._outputs().names != names:
+        raise InputError("check has other outputs than the result, so it is not a simulation of it")
+
+
+def _worded(finding: Finding) -> str:
+    return f"{finding.rule}: {finding.message}"
+
+
+def _provenance(result: Result, check: Check, method: str) -> Section:
+    facts = [Fact("Software", f"equivalens {_core.version}")]
+    if method:
+        facts.append(Fact("Method", method))
+    if run := result if isinstance(result, Simulation | Validation) else check:
+        simulation = simulations.simulation_of(run)
+        facts += [Fact("Trials", simulation.trials), Fact("Seed", simulation.seed)]
+    else:
+        facts.append(Fact("Monte Carlo validation", "not run"))
+    facts += [Fact(name, f"SHA-256 {digest}") for name, digest in result._source.inputs.items()]
+    return Section("Provenance", [Facts(facts)])

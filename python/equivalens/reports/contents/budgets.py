@@ -1,0 +1,218 @@
+"""What is said of an uncertainty budget."""
+
+import itertools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from equivalens.propagation.composite import Quantity
+from equivalens.propagation.distributions import Distribution
+from equivalens.propagation.result import BudgetResult
+from equivalens.reports.cells import (
+    Cell,
+    Fixed,
+    Measured,
+    Notation,
+    Number,
+    Rounded,
+    Significant,
+    with_unit,
+)
+from equivalens.reports.contents.matrices import correlation_cell, correlation_table
+from equivalens.reports.document import (
+    Block,
+    Column,
+    Document,
+    Fact,
+    Facts,
+    Picture,
+    Row,
+    Rows,
+    Section,
+    Table,
+    Verdict,
+)
+from equivalens.reports.rounding import percent
+
+_METHOD = "first-order propagation (JCGM 100)"
+_MOST_VERDICTS, _MOST_BUDGETS = 6, 20
+
+
+@dataclass(frozen=True)
+class Term:
+    """What an input, or one of its sources, adds to the uncertainty of an output."""
+
+    name: str
+    source: str | None
+    distribution: Distribution
+    contribution: float
+    share: float
+
+
+def terms_of(budget: BudgetResult, output: int) -> list[Term]:
+    """Each input, followed by its sources."""
+    u, terms = _of(budget.u, output), []
+    for name, distribution in budget._inputs.distributions.items():
+        parts = [(None, distribution, budget.contributions[name])] + [
+            (source, distribution.sources[source], contribution)
+            for source, contribution in budget.source_contributions.get(name, {}).items()
+            if isinstance(distribution, Quantity)
+        ]
+        for source, part, contributions in parts:
+            size = _of(contributions, output)
+            terms.append(Term(name, source, part, size, (size / u) ** 2 if u else math.nan))
+    return terms
+
+
+def is_correlated(budget: BudgetResult) -> bool:
+    return any(len(group.names) > 1 for group in budget._inputs.groups)
+
+
+def describe_budget(budget: BudgetResult, is_full: bool) -> Document:
+    count = len(budget.names)
+    outputs = _outputs_table(budget)
+    results: list[Block] = [outputs]
+    if count > 1:
+        results.append(correlation_table("Correlations of the outputs", budget.names, budget.cov))
+    details = budget_blocks(budget)
+    main = outputs if count > 1 else next(b for b in details if isinstance(b, Table))
+    if is_full:
+        details += [
+            Picture(f"Contributions to the standard uncertainty of {name}.", budget, name)
+            for name in budget.names[:_MOST_BUDGETS]
+        ]
+    verdicts = [_statement(budget, output) for output in range(min(count, _MOST_VERDICTS))]
+    sections = [Section("Result", results), Section("Budget", details)]
+    return Document("Uncertainty budget", verdicts, sections, main, _METHOD)
+
+
+def budget_blocks(budget: BudgetResult, owner: str = "") -> list[Block]:
+    """The equations, the table of each output, and the correlations of the inputs."""
+    formulas = zip(budget.names, budget._equation.formulas, strict=True)
+    equations = [Fact("Model", f"{name} = {formula}") for name, formula in formulas if formula]
+    blocks: list[Block] = [Facts(equations)] if equations else []
+    blocks += [
+        _budget_table(budget, output, f"Budget of {owner or name}")
+        for output, name in enumerate(budget.names[:_MOST_BUDGETS])
+    ]
+    if len(budget.names) > _MOST_BUDGETS:
+        blocks.append(f"Abridged: only the first {_MOST_BUDGETS} outputs have their budget shown.")
+    if is_correlated(budget):
+        blocks.append(_input_correlations(budget))
+    return blocks
+
+
+def _of(figure: object, output: int) -> float:
+    return float(np.atleast_1d(np.asarray(figure))[output])
+
+
+def _statement(budget: BudgetResult, output: int) -> Verdict:
+    value, u, U, k = (_of(each, output) for each in (budget.value, budget.u, budget.U, budget.k))
+    factor = f"k = {_factor(budget, k)}" + (f" for {percent(budget.p)}" if budget.p else "")
+    return Verdict(
+        f"{budget.names[output]} = {with_unit(Measured(value, u), budget.unit)}; "
+        f"U = {with_unit(Significant(U), budget.unit)} with {factor}",
+        "undecided" if budget.findings else "neutral",
+    )
+
+
+def _factor(budget: BudgetResult, k: float) -> Number:
+    return Number(k) if budget.p is None else Significant(k, 4)
+
+
+def _dof(dof: float) -> Number:
+    """k uses the whole part, so 16.96 must not be shown as 17.0."""
+    if not dof < 1e5:
+        return Significant(dof)
+    if math.isclose(dof, round(dof), rel_tol=1e-12):
+        return Fixed(dof, 0)
+    decimals = next(n for n in itertools.count(1) if round(dof, n) < math.ceil(dof))
+    return Fixed(dof, decimals)
+
+
+def _outputs_table(budget: BudgetResult) -> Table:
+    value, u, dof, k, U = np.atleast_1d(budget.value, budget.u, budget.dof, budget.k, budget.U)
+
+    def row(i: int) -> Row:
+        measured, factor = Measured(value[i], u[i]), _factor(budget, k[i])
+        return [budget.names[i], measured, _dof(dof[i]), factor, Significant(U[i])]
+
+    columns = [
+        Column("Output"),
+        Column("Value (u)", budget.unit, parts=("Value", "u")),
+        Column("Effective dof"),
+        Column(Notation("k")),
+        Column(Notation("U"), budget.unit),
+    ]
+    caption = "Result" + (f", with U for {percent(budget.p)}" if budget.p else "")
+    return Table(caption, columns, Rows(len(u), row))
+
+
+def _budget_table(budget: BudgetResult, output: int, caption: str) -> Table:
+    terms, u = terms_of(budget, output), _of(budget.u, output)
+    lines = [_term_cells(budget, output, term) for term in terms]
+    if is_correlated(budget):
+        share = _share(_of(budget.correlation_share, output))
+        lines.append({"Input": "Correlations", "Share": share})
+    lines.append(
+        {
+            "Input": budget.names[output],
+            "Value": Rounded(_of(budget.value, output), u),
+            "Unit": budget.unit,
+            "u": Significant(u),
+            "dof": _dof(_of(budget.dof, output)),
+            "Contribution": Significant(u),
+            "Share": _share(1 if u else math.nan),
+        }
+    )
+    unused = {
+        "Source": not budget.source_contributions,
+        "Unit": not any(term.distribution.unit for term in terms) and not budget.unit,
+        "dof": all(math.isinf(term.distribution.dof) for term in terms),
+    }
+    columns = [
+        *map(Column, ("Input", "Source", "Value", "Unit", Notation("u"), "Distribution", "dof")),
+        Column("Sensitivity"),
+        Column("Contribution", budget.unit),
+        Column("Share", "%"),
+    ]
+    columns = [column for column in columns if not unused.get(column.heading)]
+    rows = [[line.get(column.heading) for column in columns] for line in lines]
+    notes = [Notation("A contribution is |sensitivity| times u. Shares are of the variance.")]
+    if budget.source_contributions:
+        notes.append(Notation("The sources of an input divide its share."))
+    keys = 1 if unused["Source"] else 2
+    return Table(caption, columns, rows, notes, keys, marked={len(rows) - 1})
+
+
+def _term_cells(budget: BudgetResult, output: int, term: Term) -> dict[str, Cell]:
+    part = term.distribution
+    cells: dict[str, Cell] = {"Input": term.name, "Source": term.source, "Unit": part.unit}
+    if term.source is None:
+        cells["Sensitivity"] = Significant(_of(budget.sensitivities[term.name], output), 4)
+    if term.source is None or part.value:
+        cells["Value"] = Rounded(part.value, part.u)
+    cells["Distribution"] = part._shape
+    if part.u:
+        cells["u"], cells["dof"] = Significant(part.u), _dof(part.dof)
+        cells["Contribution"], cells["Share"] = Significant(term.contribution), _share(term.share)
+    return cells
+
+
+def _share(share: float) -> Number:
+    return Fixed(100 * share, 1) if abs(share) < 1e4 else Significant(100 * share, 3)
+
+
+def _input_correlations(budget: BudgetResult) -> Table:
+    groups = budget._inputs.groups
+    found = [np.argwhere(np.triu(group.correlation, 1)) for group in groups]
+    owners = np.repeat(np.arange(len(groups)), [len(pairs) for pairs in found])
+    pairs = np.concatenate(found)
+
+    def row(index: int) -> Row:
+        group, (i, j) = groups[owners[index]], pairs[index]
+        return [group.names[i], group.names[j], correlation_cell(group.correlation[i, j])]
+
+    columns = [Column("Input"), Column("Other input"), Column(Notation("r"))]
+    return Table("Correlations of the inputs", columns, Rows(len(pairs), row))

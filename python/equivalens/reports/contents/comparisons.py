@@ -1,0 +1,218 @@
+"""What is said of a comparison: its reference, its degrees of equivalence and its links."""
+
+from collections.abc import Sequence
+
+from equivalens.equivalence.comparing import UNNAMED
+from equivalens.equivalence.links import Link
+from equivalens.equivalence.part import Reference
+from equivalens.equivalence.result import Comparison
+from equivalens.reports.cells import (
+    Cell,
+    Measured,
+    Notation,
+    Number,
+    Significant,
+    counted,
+    listed,
+    with_unit,
+    yes_or_no,
+)
+from equivalens.reports.contents.degrees import WITHIN, degree_cells, is_within
+from equivalens.reports.contents.fits import statistic
+from equivalens.reports.contents.pairs import matrix_table
+from equivalens.reports.document import (
+    Block,
+    Column,
+    Document,
+    Fact,
+    Facts,
+    Picture,
+    Row,
+    Section,
+    Table,
+    Verdict,
+)
+
+_REFERENCES = {
+    "given": "given reference values",
+    "weighted_mean": "weighted mean",
+    "mean": "mean",
+    "median": "median",
+    "largest_consistent_subset": "weighted mean of the largest consistent subset",
+    "dersimonian_laird": "DerSimonian-Laird mean",
+    "paule_mandel": "Paule-Mandel mean",
+    "reml": "REML mean",
+}
+
+
+def describe_comparison(comparison: Comparison, is_full: bool) -> Document:
+    degrees: list[Block] = []
+    for name, reference in comparison.references.items():
+        members = [i for i, each in enumerate(comparison.comparisons) if each == name]
+        degrees.append(_own_table(comparison, name, members, is_full))
+        degrees += _reference_blocks(reference, comparison.unit)
+    caption = f"The graph of equivalence. Bars are for k = {Number(comparison.k)}."
+    links = [block for link in comparison.links for block in _link_blocks(comparison, link)]
+    sections = [
+        Section("Degrees of equivalence", [Picture(caption, comparison, "equivalence"), *degrees]),
+        Section("Links", links),
+    ]
+    if is_full and len(comparison.labs) > 1:
+        table = matrix_table(comparison.matrix(), (comparison.D, comparison.U))
+        sections.append(Section("Matrix of equivalence", [table]))
+    methods = dict.fromkeys(_REFERENCES[each.method] for each in comparison.references.values())
+    methods |= dict.fromkeys(f"{link.method} link" for link in comparison.links)
+    names = [name for name in comparison.references if name != UNNAMED]
+    return Document(
+        listed(names) or "Comparison",
+        [*_consensus_verdicts(comparison), _degrees_verdict(comparison)],
+        sections,
+        _degrees_table(comparison, "Degrees of equivalence", range(len(comparison.labs))),
+        "; ".join(methods),
+    )
+
+
+def _consensus_verdicts(comparison: Comparison) -> list[Verdict]:
+    reference = comparison.reference
+    if reference.included is None or reference.value is None or reference.u is None:
+        return []
+    value = with_unit(Measured(reference.value, reference.u), comparison.unit)
+    statement = f"{_REFERENCES[reference.method]} is {value}."
+    results = f"The {counted(len(reference.included), 'result')} in the reference value"
+    if reference.p_value is None:
+        return [Verdict(f"{results} cannot be tested for consistency. The {statement}")]
+    test = f"(chi-square test, p = {Significant(reference.p_value)})"
+    if reference.consistent:
+        return [Verdict(f"{results} are consistent {test}. The {statement}", "passed")]
+    if reference.tau:
+        tau = with_unit(Significant(reference.tau), comparison.unit)
+        text = f"{results} are inconsistent {test}. With a dark uncertainty of {tau}, the"
+        return [Verdict(f"{text} {statement}", "undecided")]
+    return [Verdict(f"{results} are inconsistent {test}. The {statement}", "failed")]
+
+
+def _degrees_verdict(comparison: Comparison) -> Verdict:
+    beyond = [
+        f"{lab} ({name})" if comparison.labs.count(lab) > 1 else lab
+        for lab, name, D, U in zip(
+            comparison.labs, comparison.comparisons, comparison.D, comparison.U, strict=True
+        )
+        if not is_within(D, U)
+    ]
+    count = len(comparison.labs)
+    text = f"|D| ≤ U (k = {Number(comparison.k)}) holds for {count - len(beyond)} of "
+    text += counted(count, "degree of equivalence", "degrees of equivalence")
+    if beyond:
+        return Verdict(f"{text}, and not for {listed(beyond, 8)}.", "undecided")
+    return Verdict(f"{text}.", "passed")
+
+
+def _own_table(comparison: Comparison, name: str, members: list[int], is_full: bool) -> Table:
+    """The degrees of one comparison, without the columns that say the same in every row."""
+    reference = comparison.references[name]
+    left_out = ["Comparison"]
+    if reference.value is not None:
+        left_out.append("x_ref (u)")
+    if reference.included is not None and len(reference.included) == len(members):
+        left_out.append("Included")
+    if not is_full:
+        left_out += ["Date", "u(D)"]
+    caption = "Degrees of equivalence" + ("" if name == UNNAMED else f" of {name}")
+    return _degrees_table(comparison, caption, members, left_out)
+
+
+def _degrees_table(
+    comparison: Comparison, caption: str, members: Sequence[int], left_out: Sequence[str] = ()
+) -> Table:
+    c, unit = comparison, comparison.unit
+    included = {name: set(each.included or ()) for name, each in c.references.items()}
+    degrees = [degree_cells(c.D[i], c.U[i]) for i in members]
+
+    def inclusion(i: int) -> Cell:
+        labs = included[c.comparisons[i]]
+        return yes_or_no(c.labs[i] in labs) if labs else None
+
+    strips: dict[Column, Sequence[Cell]] = {
+        Column("Lab"): [c.labs[i] for i in members],
+        Column("Now"): [c.renamed.get(c.labs[i]) for i in members],
+        Column("Comparison"): [c.comparisons[i] for i in members],
+        Column("Date"): [c.dates[i] for i in members],
+        Column(Notation("x (u)"), unit, parts=("x", "u")): [
+            Measured(c.x[i], c.u[i]) for i in members
+        ],
+        Column(Notation("x_ref (u)"), unit, parts=("x_ref", "u_ref")): [
+            Measured(c.x_ref[i], c.u_ref[i]) for i in members
+        ],
+        Column("Included"): list(map(inclusion, members)),
+        Column(Notation("D"), unit): [D for D, _ in degrees],
+        Column(Notation("u(D)"), unit): [Significant(c.u_D[i]) for i in members],
+        Column(Notation("U"), unit): [U for _, U in degrees],
+        Column(Notation("D/U")): [statistic(c.En[i]) for i in members],
+        WITHIN: [yes_or_no(is_within(c.D[i], c.U[i])) for i in members],
+    }
+    kept = {
+        column: cells
+        for column, cells in strips.items()
+        if column.heading not in left_out and any(cell is not None for cell in cells)
+    }
+    rows = list(zip(*kept.values(), strict=True))
+    return Table(f"{caption}, with U for k = {Number(c.k)}", list(kept), rows)
+
+
+def _reference_blocks(reference: Reference, unit: str | None) -> list[Block]:
+    if reference.value is None or reference.u is None:
+        return []
+    facts = [Fact("Reference value (u)", Measured(reference.value, reference.u), unit)]
+    if reference.included is not None:
+        results = counted(len(reference.included), "result")
+        facts.append(Fact("Estimator", f"{_REFERENCES[reference.method]}, from {results}"))
+    if reference.tau is not None:
+        facts.append(Fact("Dark uncertainty", Significant(reference.tau), unit))
+    if reference.chi2 is not None and reference.p_value is not None:
+        facts += [
+            Fact(Notation("chi2"), statistic(reference.chi2)),
+            Fact("Degrees of freedom", reference.dof),
+            Fact("p-value", Significant(reference.p_value)),
+        ]
+    return [Facts(facts)]
+
+
+def _link_blocks(comparison: Comparison, link: Link) -> list[Block]:
+    unit = comparison.unit
+    if link.offset is None or link.u_offset is None:
+        sentences = [f"{link.comparison} is linked directly: its degrees are carried over."]
+    else:
+        offset = with_unit(Measured(link.offset, link.u_offset), unit)
+        sentences = [f"{link.comparison} is linked by an offset: its degrees include {offset}."]
+    if link.correlation:
+        r = Number(link.correlation)
+        sentences.append(f"A linking laboratory's two results have a correlation of {r}.")
+    if link.p_value is not None:
+        p = Significant(link.p_value)
+        sentences.append(f"The chi-square test of a common offset gives p = {p}.")
+    if link.u_ref is not None:
+        u_ref = with_unit(Number(link.u_ref), unit)
+        sentences.append(f"The standard uncertainty of its reference is taken as {u_ref}.")
+    if not link.labs:
+        sentences.append("No laboratory checks the link.")
+    if not link.pairwise:
+        sentences.append("No pairs are stated for it.")
+    return [" ".join(sentences), *([_linking_table(link, unit)] if link.labs else [])]
+
+
+def _linking_table(link: Link, unit: str | None) -> Table:
+    is_checked = link.method == "direct"
+    rows: list[Row] = [
+        [
+            each.lab,
+            *degree_cells(each.D_key, each.U_key),
+            *degree_cells(each.D_regional, each.U_regional),
+            *([yes_or_no(each.agrees)] if is_checked else []),
+        ]
+        for each in link.labs
+    ]
+    groups = ("Key comparison", "Regional" if is_checked else "Regional, before the offset")
+    columns = [Column("Lab"), *(Column(Notation(s), unit, group) for group in groups for s in "DU")]
+    if is_checked:
+        columns.append(Column(Notation("|D| ≤ U in both")))
+    return Table(f"Linking laboratories of {link.comparison}", columns, rows)

@@ -1,0 +1,233 @@
+"""What is said of a fit, of values read off it, and of a batch of fits."""
+
+import numpy as np
+
+from equivalens.regression.estimate import Estimate
+from equivalens.regression.result import Fit, FitBatch
+from equivalens.reports.cells import (
+    Fixed,
+    Measured,
+    Notation,
+    Number,
+    Rounded,
+    Significant,
+    counted,
+    yes_or_no,
+)
+from equivalens.reports.contents.matrices import correlation_table, covariance_table
+from equivalens.reports.document import (
+    Block,
+    Column,
+    Document,
+    Fact,
+    Facts,
+    Picture,
+    Row,
+    Rows,
+    Section,
+    Table,
+    Verdict,
+)
+from equivalens.reports.rounding import significant
+
+METHODS = {
+    "wtls": "wtls (ISO/TS 28037): weighted by the whole covariance",
+    "iso6143": "iso6143 (ISO 6143): weighted by the variances, whole covariance propagated",
+}
+_FORMULAS = {
+    "line": "a0 + a1*x",
+    "proportional": "a1*x",
+    "quadratic": "a0 + a1*x + a2*x^2",
+    "cubic": "a0 + a1*x + a2*x^2 + a3*x^3",
+    "power": "a0 + a1*x^(1 + a2)",
+    "exponential": "a0 + a1*exp(a2*x)",
+}
+_MOST_CORRELATED = 40
+
+
+def describe_fit(fit: Fit, is_full: bool) -> Document:
+    parameters = Table(
+        "Parameters",
+        [Column("Parameter"), Column("Value (u)", parts=("Value", "u"))],
+        [[name, Measured(*each)] for name, *each in zip(fit.names, fit.params, fit.u, strict=True)],
+    )
+    blocks: list[Block] = [parameters, Facts(_fit_facts(fit))]
+    if len(fit.names) > 1:
+        blocks.append(correlation_table("Correlations of the parameters", fit.names, fit.cov))
+    if is_full:
+        blocks.append(covariance_table("Covariance of the parameters", fit.names, fit.cov))
+        caption = "The points and the curve, with the residuals below. Bars and band are for k = 2."
+        blocks.append(Picture(caption, fit, "curve"))
+    sections, main = [Section("Fit", blocks)], parameters
+    if (estimate := fit._predictions) is not None:
+        main = _estimate_table(estimate, fit._source.axes, fit.unit)
+        sections.append(Section("Predictions", [main, *_estimate_correlations(estimate, is_full)]))
+    if is_full:
+        sections.append(Section("Points", [_points_table(fit)]))
+    return Document(
+        f"Fit of {counted(len(fit.x_adjusted), 'point')}: {fit.model}",
+        [_fit_verdict(fit)],
+        sections,
+        main,
+        METHODS[fit.method],
+        output_units=[None] * len(fit.names),
+    )
+
+
+def _fit_verdict(fit: Fit) -> Verdict:
+    if fit._solution.scale:
+        return Verdict("The fit is not tested: its uncertainties are scaled to the scatter.")
+    if fit.dof == 0:
+        return Verdict("The fit is not tested: with no degrees of freedom it meets every point.")
+    tests = [f"GoF {fit.gof:.2f}"] if fit.method == "iso6143" else []
+    if (p := fit.p_value) is not None:
+        tests.append(f"chi-square test, p = {significant(p, 2)}")
+    does = "does not fit" if fit.findings else "fits"
+    text = f"The curve {does} the points within their uncertainties ({'; '.join(tests)})."
+    return Verdict(text, "failed" if fit.findings else "passed")
+
+
+def _fit_facts(fit: Fit) -> list[Fact]:
+    x, y = fit._source.axes
+    facts = [Fact("Curve", _formula(fit))]
+    if (x, y) != ("x", "y"):
+        facts.append(Fact("Axes", f"x is the {x}, and y the {y}"))
+    if fit.unit:
+        facts.append(Fact("Unit of y", fit.unit))
+    facts.append(Fact("Method", METHODS[fit.method]))
+    if fit._solution.scale:
+        facts.append(Fact("Scale", Notation("the covariance is multiplied by chi2/dof")))
+    if not fit._has_uncertainties:  # the unit weights make a chi2 in units of y squared
+        spread = Significant(np.sqrt(fit.chi2 / fit.dof), 3)
+        facts.append(Fact("Residual standard deviation", spread, fit.unit))
+        return [*facts, Fact("Degrees of freedom", fit.dof)]
+    facts += [Fact(Notation("chi2"), statistic(fit.chi2)), Fact("Degrees of freedom", fit.dof)]
+    if (p := fit.p_value) is not None:
+        facts.append(Fact("p-value", Significant(p)))
+    return [*facts, Fact("SSD", statistic(fit.ssd)), Fact("GoF", statistic(fit.gof))]
+
+
+def statistic(value: float) -> Number:
+    """A figure such as chi2, whose natural size is one."""
+    return Fixed(value, 2) if abs(value) < 1e5 else Significant(value, 3)
+
+
+def _formula(fit: Fit) -> str:
+    if powers := fit._solution.curve.powers:
+        terms = zip(fit.names, powers, strict=True)
+        return "y = " + " + ".join(f"{name}*x^{power:.15g}" for name, power in terms)
+    if fit.model == "function":
+        return f"y = f(x, {', '.join(fit.names)})"
+    return f"y = {_FORMULAS.get(fit.model, fit.model)}"
+
+
+def _points_table(fit: Fit) -> Table:
+    x, y, ux, uy = fit._solution.core.points()
+    if not fit._has_uncertainties:
+        uy = np.full(len(y), np.sqrt(fit.chi2 / fit.dof))
+
+    def deviation(observed: float, adjusted: float, u: float) -> Number | None:
+        return statistic((observed - adjusted) / u) if u else None
+
+    def row(i: int) -> Row:
+        return [
+            i + 1,
+            *(Rounded(x[i], ux[i]), Significant(ux[i])),
+            *(Rounded(y[i], uy[i]), Significant(uy[i])),
+            *(Rounded(fit.x_adjusted[i], ux[i]), Rounded(fit.y_adjusted[i], uy[i])),
+            deviation(x[i], fit.x_adjusted[i], ux[i]),
+            deviation(y[i], fit.y_adjusted[i], uy[i]),
+        ]
+
+    columns = [Column("Point")] + [
+        Column(Notation(heading), fit.unit if "y" in heading and has_unit else None, group)
+        for group, headings, has_unit in (
+            ("Observed", ("x", "u(x)", "y", "u(y)"), True),
+            ("Adjusted", ("x", "y"), True),
+            ("Deviation", ("x", "y"), False),
+        )
+        for heading in headings
+    ]
+    notes = [Notation("A deviation is (observed - adjusted) / u.")]
+    if not fit._has_uncertainties:
+        notes.append(Notation("u(y) is the residual standard deviation."))
+    return Table("Points", columns, Rows(len(x), row), notes)
+
+
+def describe_estimate(estimate: Estimate, is_full: bool) -> Document:
+    table = _estimate_table(estimate, ("x", "y"), None)
+    blocks: list[Block] = [table, *_estimate_correlations(estimate, is_full)]
+    if is_full:
+        caption = "The values on the curve. Bars and band are for k = 2."
+        blocks.append(Picture(caption, estimate, "curve"))
+    title = f"Values of {'x' if estimate._is_inverse else 'y'} from a fitted curve"
+    verdicts = []
+    if isinstance(estimate.value, float):
+        letter = "x" if estimate._is_inverse else "y"
+        verdicts.append(Verdict(f"{letter} = {Measured(estimate.value, estimate.u)}"))
+    method = METHODS[estimate._solution.method]
+    return Document(title, verdicts, [Section("Predictions", blocks)], table, method)
+
+
+def _estimate_table(estimate: Estimate, axes: tuple[str, str], y_unit: str | None) -> Table:
+    given, given_u = estimate._given, np.sqrt(estimate._given_covariance.diagonal)
+    value, u = np.atleast_1d(estimate.value, estimate.u)
+    x, calibrated = value if estimate._is_inverse else given, estimate._solution.core.points()[0]
+    margin = 1e-12 * np.ptp(calibrated)
+    is_outside = (x < calibrated.min() - margin) | (x > calibrated.max() + margin)
+    remarks = [Column("Remark")] if is_outside.any() else []
+
+    def row(i: int) -> Row:
+        remark = ["outside the calibrated range" if is_outside[i] else None] if remarks else []
+        known = Measured(given[i], given_u[i]) if has_u else Number(given[i])
+        return [i + 1, known, Measured(value[i], u[i]), *remark]
+
+    def column(name: str, unit: str | None, is_measured: bool) -> Column:
+        if not is_measured:
+            return Column(name, unit)
+        return Column(f"{name} (u)", unit, parts=(name, f"u({name})"))
+
+    has_u = bool(given_u.any())
+    first, second = [(axes[0], None), (axes[1], y_unit)][:: -1 if estimate._is_inverse else 1]
+    columns = [Column("Point"), column(*first, has_u), column(*second, True), *remarks]
+    return Table(f"Values of {second[0]} at the given {first[0]}", columns, Rows(len(u), row))
+
+
+def _estimate_correlations(estimate: Estimate, is_full: bool) -> list[Block]:
+    count = len(estimate._given)
+    if count == 1:
+        return []
+    if not is_full or count > _MOST_CORRELATED:
+        return ["The values share the uncertainty of the curve, so they are correlated."]
+    names = [str(i + 1) for i in range(count)]
+    return [correlation_table("Correlations of the values", names, estimate.cov)]
+
+
+def describe_batch(batch: FitBatch, is_full: bool) -> Document:
+    count, converged = len(batch.chi2), int(np.count_nonzero(batch.converged))
+    fits = counted(count, "fit")
+    if converged == count:
+        verdict = Verdict(f"{fits} converged; none failed.", "passed")
+    else:
+        first = int(np.argmin(batch.converged)) + 1
+        verdict = Verdict(f"{count - converged} of {fits} failed, first in row {first}.", "failed")
+
+    def row(i: int) -> Row:
+        params = map(Measured, batch.params[i].tolist(), batch.u[i].tolist())
+        return [i + 1, *params, Significant(batch.chi2[i], 3), yes_or_no(batch.converged[i])]
+
+    names = parameter_names(batch)
+    columns = [Column(f"{name} (u)", parts=(name, f"u({name})")) for name in names]
+    columns = [Column("Row"), *columns, Column(Notation("chi2")), Column("Converged")]
+    table = Table("Parameters", columns, Rows(count, row), ["Rows count from 1."])
+    blocks: list[Block] = [table, Facts([Fact("Method", METHODS[batch.method])])]
+    title = f"Batch of {fits}: {batch.model}"
+    return Document(title, [verdict], [Section("Fits", blocks)], table, METHODS[batch.method])
+
+
+def parameter_names(batch: FitBatch) -> list[str]:
+    """A batch does not keep the names that a user's model gave."""
+    count = batch.params.shape[1]
+    if batch.model == "proportional":
+        return ["a1"]
+    return [f"a{i}" if batch.model in _FORMULAS else f"params[{i}]" for i in range(count)]

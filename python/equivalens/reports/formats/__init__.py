@@ -1,0 +1,1 @@
+"""Renders a document as text, HTML, a workbook or CSV."""

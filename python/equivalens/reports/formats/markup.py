@@ -1,0 +1,134 @@
+"""The HTML of a document's parts. All text enters it through `_escaped`."""
+
+import html
+import re
+from collections.abc import Sequence
+from importlib import resources
+
+from equivalens.reports.cells import Cell, Notation, printable, shown
+from equivalens.reports.document import Block, Column, Document, Facts, Table
+from equivalens.reports.formats.layout import decimal_padding, folded, groups, is_numeric, width_of
+
+_NOTEBOOK_ROWS = 60
+_MOST_COLUMNS = 164  # the matrix of equivalence of 80 laboratories
+_PAGE_WIDTH = 112  # digits across a printed page
+_CELL_MARGIN = 2
+_LONGEST_UNBROKEN = 28
+
+# A lone letter with its subscript. A lone "a" is a word.
+_SYMBOL = re.compile(r"(?<![\w/])([b-zB-Z]|a(?=\d))(?:_(\w+)|(\d))?(?![\w/])")
+
+
+def resource(name: str) -> str:
+    return resources.files(__package__).joinpath(name).read_text(encoding="utf-8")
+
+
+def render_fragment(document: Document) -> str:
+    """For a notebook: the tables without the figures."""
+    blocks = [block for section in document.sections for block in section.blocks]
+    return (
+        f'<div class="equivalens"><style>{resource("document.css")}</style>'
+        f"{summary_html(document, _NOTEBOOK_ROWS)}<h4>{_escaped(document.title)}</h4>"
+        f"{''.join(block_html(block, _NOTEBOOK_ROWS) for block in blocks)}</div>"
+    )
+
+
+def summary_html(document: Document, most_findings: int) -> str:
+    """The verdicts and the findings."""
+    parts = [f'<p class="verdict {v.status}">{_escaped(v.text)}</p>' for v in document.verdicts]
+    if findings := document.first_findings(most_findings):
+        items = "".join(f"<li>{_escaped(finding)}</li>" for finding in findings)
+        parts.append(f'<div class="verdict undecided">Findings<ul>{items}</ul></div>')
+    return "\n".join(parts)
+
+
+def block_html(block: Block, most_rows: int, label: str = "") -> str:
+    """`label` goes before a table's caption. A picture gives nothing."""
+    if isinstance(block, str):
+        return f"<p>{_escaped(block)}</p>\n"
+    if isinstance(block, Facts):
+        rows = "".join(
+            f'<tr><th scope="row">{_escaped(fact.label)}</th>'
+            f"<td>{_cell(fact.cell)} {_escaped(fact.unit or '')}</td></tr>\n"
+            for fact in block.facts
+        )
+        return f'<table class="facts">{rows}</table>\n'
+    if isinstance(block, Table):
+        return _table(block.abridged(most_rows, _MOST_COLUMNS), label)
+    return ""
+
+
+def _table(table: Table, label: str) -> str:
+    rows = list(table.rows)
+    strips = [[row[i] for row in rows] for i in range(len(table.columns))]
+    widths = [_width(column, strip) for column, strip in zip(table.columns, strips, strict=True)]
+    cells = [_data_cells(strip) for strip in strips]
+    parts = []
+    for number, panel in enumerate(folded(table.columns, widths, table.keys, _PAGE_WIDTH)):
+        caption = "(continued)" if number else _escaped(table.caption)
+        head = _head([table.columns[i] for i in panel], [is_numeric(strips[i]) for i in panel])
+        body = "".join(
+            ('<tr class="marked">' if row in table.marked else "<tr>")
+            + "".join(cells[i][row] for i in panel)
+            + "</tr>\n"
+            for row in range(len(rows))
+        )
+        parts.append(
+            f'<div class="panel"><p class="caption"><b>{_escaped(label)}</b> {caption}</p>'
+            f'<table class="data"><thead>{head}</thead>\n<tbody>{body}</tbody></table></div>\n'
+        )
+    if table.notes:
+        parts.append(f'<p class="note">{" ".join(map(_escaped, table.notes))}</p>\n')
+    return "".join(parts)
+
+
+def _width(column: Column, cells: Sequence[Cell]) -> int:
+    """An estimate, in digits. Headings and long text wrap, and units are small."""
+    words = [width_of(word) for word in column.heading.split()]
+    texts = [width_of(shown(cell)) for cell in cells]
+    longest = max([*words, *texts, len(column.unit or "") * 3 // 4])
+    return min(longest, _LONGEST_UNBROKEN) + _CELL_MARGIN
+
+
+def _head(columns: Sequence[Column], numeric: Sequence[bool]) -> str:
+    above = "".join(
+        f'<th class="group" colspan="{len(group)}">{_escaped(name)}</th>' if name else "<th></th>"
+        for group in groups(columns)
+        for name in [columns[group[0]].group]
+    )
+    headings = "".join(
+        f'<th scope="col" class="{"number" if is_number else "text"}">{_escaped(column.heading)}'
+        + (f"<small>{_escaped(column.unit)}</small></th>" if column.unit else "</th>")
+        for column, is_number in zip(columns, numeric, strict=True)
+    )
+    return (f"<tr>{above}</tr>" if any(c.group for c in columns) else "") + f"<tr>{headings}</tr>"
+
+
+def _data_cells(cells: Sequence[Cell]) -> list[str]:
+    if not is_numeric(cells):
+        is_short = all(len(shown(cell)) <= _LONGEST_UNBROKEN for cell in cells)
+        return [f'<td class="{"short" if is_short else "text"}">{_cell(c)}</td>' for c in cells]
+    has_power = any("e" in shown(cell) for cell in cells if not isinstance(cell, str))
+    blanks = [""] * len(cells) if has_power else decimal_padding(cells)
+    # Spaces as wide as a digit, and as a point or a bracket.
+    spaces = [re.sub(r"\S", lambda c: "\u2007" if c[0].isalnum() else "\u2008", b) for b in blanks]
+    return [f'<td class="number">{_cell(c)}{s}</td>' for c, s in zip(cells, spaces, strict=True)]
+
+
+def _cell(cell: Cell) -> str:
+    if isinstance(cell, str):
+        return _escaped(cell)
+    typeset = re.sub(r"e(-?\d+)", "\u202f×\u202f10<sup>\\1</sup>", shown(cell))
+    return typeset.replace("-", "−").replace("inf", "∞")
+
+
+def _escaped(text: str) -> str:
+    if not isinstance(text, Notation):
+        return html.escape(printable(text))
+    typeset = _SYMBOL.sub(_symbol, html.escape(text, quote=False).replace(" - ", " − "))
+    return typeset.replace("chi2", "<i>χ</i>²").replace("^2", "²")
+
+
+def _symbol(match: re.Match[str]) -> str:
+    subscript = match[2] or match[3]
+    return f"<i>{match[1]}</i>" + (f"<sub>{subscript}</sub>" if subscript else "")

@@ -1,0 +1,26 @@
+"""A result as text, as HTML and as JSON. None of them needs the `report` extra."""
+
+import json
+
+from equivalens.reports.contents import Check, document_for, require_matching
+from equivalens.reports.formats.markup import render_fragment
+from equivalens.reports.formats.text import render_text
+from equivalens.results import Result, plain
+
+
+def as_text(result: Result, check: Check = None) -> str:
+    """The verdict, then the rounded values. `check` is a Validation or Simulation of the result."""
+    return render_text(document_for(result, check, is_full=False))
+
+
+def as_html(result: Result) -> str:
+    """What `as_text` says, as a fragment for a notebook."""
+    return render_fragment(document_for(result, None, is_full=False))
+
+
+def as_json(result: Result, check: Check = None) -> str:
+    """The unrounded `result.to_dict()`, with the figures of `check` under `monte_carlo`."""
+    require_matching(result, check)
+    simulated = {} if check is None else {"monte_carlo": plain(check._figures())}
+    # Not indented: only then does the standard library use its compiled encoder.
+    return json.dumps(result.to_dict() | simulated, allow_nan=False)
