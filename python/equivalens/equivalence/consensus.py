@@ -60,8 +60,8 @@ class _Consensus:
 
 
 def against_consensus(entrants: Participants, method: str, exclude: list[str]) -> Part:
-    included, findings = _eligible(entrants, method, exclude), []
-    estimator = method
+    included, estimator = _eligible(entrants, method, exclude), method
+    findings: list[Finding] = []
     if method == "largest_consistent_subset":
         included, findings = largest_consistent_subset(entrants, included)
         estimator = "weighted_mean"
@@ -99,7 +99,7 @@ def against_consensus(entrants: Participants, method: str, exclude: list[str]) -
     if p_value is not None and p_value < SIGNIFICANCE and method not in _RANDOM_EFFECTS:
         message = (
             f"the results are inconsistent: chi2 is {chi2:.4g} for {reference.dof} degrees of "
-            f"freedom (p = {p_value:.2g}), so the uncertainty of the reference value may be too small"
+            f"freedom (p = {p_value:.2g}), so u of the reference value may be too small"
         )
         findings.append(Finding("consistency", message))
     return Part(

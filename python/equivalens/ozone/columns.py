@@ -90,7 +90,8 @@ def _first_rows_of_points(columns: Columns, x: Floats, title: str) -> list[int] 
         ]
     steps = np.abs(np.diff(x))
     jumps = 1 + np.flatnonzero(steps > max(20 * np.median(steps), np.ptp(x) / 100))
-    if not 0 < 3 * len(jumps) < len(x) or len(x) < 2 * READINGS_PER_POINT:
+    plateaus = np.diff([0, *jumps, len(x)])
+    if len(plateaus) < 3 or np.median(plateaus) < READINGS_PER_POINT / 2:
         return None
     if len(x) % READINGS_PER_POINT or np.any(jumps % READINGS_PER_POINT):
         raise InputError(

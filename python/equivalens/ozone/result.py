@@ -22,7 +22,7 @@ UNIT = "nmol/mol"
 
 @dataclass(frozen=True)
 class Point:
-    """The national standard's `x` and the reference's `x_ref`, with `D` = x − x_ref and U = 2 u_D."""
+    """The national standard's `x` and the reference's `x_ref`; `D` = x − x_ref, and U = 2 u_D."""
 
     nominal: float | None
     x: float

@@ -1,0 +1,141 @@
+"""Process pools, and a Dask cluster of worker processes on loopback."""
+
+import math
+import multiprocessing
+import os
+import pickle
+import signal
+from concurrent.futures import Executor, Future, ProcessPoolExecutor
+
+import numpy as np
+import pytest
+
+import equivalens as eq
+from equivalence.published_comparisons import PCB, consensus
+from ozone.published_ozone import vniim
+
+INPUTS = {"a": eq.Normal(1, u=0.1), "b": eq.Rectangular(2, u=0.1)}
+BUDGET = eq.Budget(lambda a, b: a * np.log(b), INPUTS)
+
+
+def assert_same_bits(first, second):
+    assert first.to_dict() == second.to_dict()
+    np.testing.assert_array_equal(first.cov, second.cov)
+
+
+def new_pool():
+    return ProcessPoolExecutor(2, mp_context=multiprocessing.get_context("spawn"))
+
+
+@pytest.fixture(scope="module")
+def pool():
+    with new_pool() as executor:
+        yield executor
+
+
+@pytest.fixture(scope="module")
+def client():
+    from distributed import Client, LocalCluster
+
+    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
+        Client(cluster) as found,
+    ):
+        yield found
+
+
+class Saboteur(Executor):
+    """Kills a worker once some tasks have gone out."""
+
+    def __init__(self, executor, process_id):
+        self.executor, self.process_id, self.sent, self._max_workers = executor, process_id, 0, 2
+
+    def submit(self, function, *arguments):
+        future = self.executor.submit(function, *arguments)
+        self.sent += 1
+        if self.sent == 6:
+            os.kill(self.process_id, signal.SIGKILL)
+        return future
+
+
+@pytest.mark.parametrize(
+    "subject",
+    [
+        BUDGET,
+        vniim(),
+        vniim(method="wtls"),
+        consensus(PCB, "reml"),
+        eq.fit(
+            [1, 2, 3, 4],
+            [1, 4, 9, 17],
+            ux=0.01,
+            uy=0.2,
+            model=lambda x, a, b: a * x**b,
+            start=[1, 2],
+        ).invert(5, uy=0.1),
+    ],
+    ids=["lambda", "ozone", "wtls", "consensus", "estimate"],
+)
+def test_a_pool_gives_the_same_bits(subject, pool):
+    assert_same_bits(*(subject.monte_carlo(70_001, seed=1, executor=e) for e in (pool, None)))
+
+
+def test_a_pool_keeps_samples_in_order_and_validates(pool, instruction_set):
+    shared, local = (BUDGET.validate(seed=1, keep=True, executor=e) for e in (pool, None))
+    assert shared.to_dict() == local.to_dict()
+    np.testing.assert_array_equal(shared.simulation.samples, local.simulation.samples)
+
+
+def test_an_untraceable_lambda_travels(pool):
+    budget = eq.Budget(lambda a, b: a * math.log(b), INPUTS)
+    with pytest.warns(eq.EquivalensWarning):
+        assert_same_bits(*(budget.monte_carlo(20_000, seed=1, executor=e) for e in (pool, None)))
+
+
+def test_a_broken_pool_loses_nothing():
+    with new_pool() as executor:
+        saboteur = Saboteur(executor, executor.submit(os.getpid).result())
+        with pytest.warns(eq.EquivalensWarning, match="a worker died"):
+            shared = BUDGET.monte_carlo(10**8, seed=1, executor=saboteur)
+    assert_same_bits(shared, BUDGET.monte_carlo(10**8, seed=1))
+
+
+def test_a_dask_client_and_its_executor_give_the_same_bits(client):
+    for subject, executor in ((BUDGET, client), (vniim(), client.get_executor())):
+        assert_same_bits(
+            *(subject.monte_carlo(300_001, seed=1, executor=e) for e in (executor, None))
+        )
+
+
+def test_a_killed_dask_worker_changes_no_bit(client):
+    saboteur = Saboteur(client.get_executor(), next(iter(client.run(os.getpid).values())))
+    shared = BUDGET.monte_carlo(10**8, seed=1, executor=saboteur)
+    assert saboteur.sent >= 6
+    assert_same_bits(shared, BUDGET.monte_carlo(10**8, seed=1))
+
+
+def test_tasks_in_flight_and_their_data_stay_bounded():
+    class Enough(Exception):
+        pass
+
+    class Counted(Future):
+        def result(self, timeout=None):
+            in_flight.append(in_flight[-1] - 1)
+            return super().result(timeout)
+
+    class Recorder(Executor):
+        _max_workers = 2
+
+        def submit(self, function, task):
+            if len(sizes) == 7:
+                raise Enough
+            in_flight.append(in_flight[-1] + 1)
+            (future := Counted()).set_result(outcome := function(task))
+            sizes.append(len(pickle.dumps((task, outcome))))
+            return future
+
+    in_flight, sizes = [0], []
+    with pytest.raises(Enough):
+        BUDGET.monte_carlo(10**12, seed=1, executor=Recorder())
+    assert max(in_flight) == 4 and max(sizes) < 4e6

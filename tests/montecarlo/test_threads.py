@@ -1,0 +1,130 @@
+"""Threads, signals, processes and the environment."""
+
+import os
+import pickle
+import pty
+import signal
+import subprocess
+import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+import equivalens as eq
+from ozone.published_ozone import vniim
+
+BUDGET = eq.Budget("a * exp(b)", {"a": eq.Normal(1, u=0.1), "b": eq.Rectangular(0, u=0.1)})
+PREAMBLE = "import equivalens as eq, os\nbudget = eq.Budget('a * a', {'a': eq.Normal(1, u=0.1)})\n"
+
+
+def output_of(code, **environment):
+    command = [sys.executable, "-c", PREAMBLE + code]
+    return subprocess.check_output(command, env=os.environ | environment, text=True, timeout=120)
+
+
+@pytest.mark.parametrize("subject", [BUDGET, vniim()], ids=["budget", "ozone"])
+def test_one_seed_gives_the_same_bits_for_any_thread_count(subject, instruction_set):
+    runs = [subject.monte_carlo(600_001, seed=5, threads=count) for count in (1, 2, 5)]
+    assert [run.threads for run in runs] == [1, 2, 5]
+    for run in runs[1:]:
+        assert run.to_dict() == runs[0].to_dict() and (run.cov == runs[0].cov).all()
+
+
+def test_a_drawn_seed_is_recorded_and_repeats_the_run():
+    first = BUDGET.monte_carlo(1000)
+    assert first.seed != BUDGET.monte_carlo(1000).seed
+    assert BUDGET.monte_carlo(1000, seed=first.seed).to_dict() == first.to_dict()
+
+
+def test_a_validation_pickles_whole():
+    check = BUDGET.validate(seed=1)
+    loaded = pickle.loads(pickle.dumps(check))
+    assert loaded.to_dict() == check.to_dict()
+    assert loaded.simulation.interval(0.5, True) == check.simulation.interval(0.5, True)
+
+
+def test_calls_from_several_threads_do_not_disturb_each_other():
+    shared = vniim()
+
+    def job(seed):
+        return [each.monte_carlo(30_000, seed=seed).to_dict() for each in (shared, vniim(), BUDGET)]
+
+    with ThreadPoolExecutor(4) as pool:
+        assert list(pool.map(job, range(12))) == [job(seed) for seed in range(12)]
+
+
+def test_python_runs_during_a_simulation():
+    """With this switch interval, only a released lock lets the main thread go on."""
+    interval, finished = sys.getswitchinterval(), threading.Event()
+    BUDGET.monte_carlo(1000)  # imports would also release it
+
+    def simulate():
+        BUDGET.monte_carlo(10**8, seed=1, threads=1, progress=False)
+        finished.set()
+
+    sys.setswitchinterval(1000)
+    try:
+        (thread := threading.Thread(target=simulate)).start()
+        assert not finished.wait(0.05)
+        thread.join()
+    finally:
+        sys.setswitchinterval(interval)
+    assert finished.is_set()
+
+
+def test_a_small_call_starts_no_threads():
+    assert BUDGET.monte_carlo(1000, threads=8).threads == 1
+
+
+def test_the_default_respects_omp_num_threads_and_affinity():
+    assert output_of("print(budget.monte_carlo(10**7).threads)", OMP_NUM_THREADS="1") == "1\n"
+    if hasattr(os, "sched_setaffinity"):
+        pinned = "os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])\n"
+        assert output_of(pinned + "print(budget.monte_carlo(10**7).threads)") == "1\n"
+
+
+def test_a_simulation_works_after_fork():
+    code = """
+u = budget.monte_carlo(10**6, seed=1, threads=2).u
+if os.fork() == 0:
+    os._exit(budget.monte_carlo(10**6, seed=1, threads=2).u != u)
+print(os.wait()[1])
+"""
+    assert output_of(code) == "0\n"
+
+
+def test_an_unknown_instruction_set_is_refused(monkeypatch):
+    monkeypatch.setenv("EQUIVALENS_ISA", "mmx")
+    with pytest.raises(eq.InputError, match="mmx"):
+        BUDGET.monte_carlo(1000)
+
+
+def test_a_terminal_shows_progress_and_ctrl_c_stops_an_endless_run():
+    terminal, attached = pty.openpty()
+    code = """
+import signal
+signal.signal(signal.SIGINT, signal.default_int_handler)
+try:
+    budget.monte_carlo(10**14, threads=2)
+except KeyboardInterrupt:
+    print("stopped", budget.monte_carlo(100).trials)
+"""
+    command, environment = [sys.executable, "-c", PREAMBLE + code], os.environ | {"TERM": "xterm"}
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=attached, env=environment) as run:
+        try:
+            os.close(attached)
+            shown = b""
+            while b"trials" not in shown:
+                shown += os.read(terminal, 1000)
+            run.send_signal(signal.SIGINT)
+            assert run.communicate(timeout=30)[0] == b"stopped 100\n"
+        finally:
+            run.kill()
+            os.close(terminal)
+    assert b"Monte Carlo" in shown
+
+
+def test_the_import_loads_nothing_heavy():
+    code = "import sys; print({'scipy', 'rich', 'openpyxl', 'matplotlib'} & set(sys.modules))"
+    assert output_of(code) == "set()\n"
