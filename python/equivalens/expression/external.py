@@ -13,14 +13,20 @@ from equivalens.arguments import Floats
 Function = Callable[..., Sequence[Any]]
 
 
-def call_each(function: Function, outputs: int, inputs: Floats) -> Floats:
-    """One call for each column. A call outside the function's domain gives NaN."""
+def call_each(function: Function, outputs: int, inputs: Floats, as_numpy: bool = False) -> Floats:
+    """One call for each column. A call outside the function's domain gives NaN.
+
+    It gets Python's floats, or else NumPy's, whose comparisons behave as those of arrays do.
+    """
     rows: list[Sequence[Any]] = []
     with np.errstate(all="ignore"):
-        for column in inputs.T.tolist():
+        for column in inputs.T if as_numpy else inputs.T.tolist():
             try:
                 rows.append([math.nan if isinstance(y, complex) else y for y in function(*column)])
-            except (ArithmeticError, ValueError):
+            except (ArithmeticError, AssertionError, IndexError, ValueError, TypeError) as error:
+                # In Python a root of a negative number is complex, which the next step refuses.
+                if isinstance(error, TypeError) and "complex" not in str(error):
+                    raise
                 rows.append([math.nan] * outputs)
     return np.array(rows, dtype=float).reshape(len(rows), outputs).T
 
@@ -35,18 +41,22 @@ def agree(first: Floats, second: Floats) -> bool:
     return bool(np.all(np.abs(first - second) <= allowed))
 
 
-def call_once(function: Function, outputs: int, inputs: Floats) -> Floats | None:
-    """One call with whole rows, or None if the function does not work that way."""
+def call_once(
+    function: Function, outputs: int, inputs: Floats, checked: Sequence[int]
+) -> Floats | None:
+    """One call with whole rows, or None if the function does not work that way.
+
+    It may accept arrays and yet mix their elements, as np.mean does. So the `checked` columns are
+    also called one by one.
+    """
     try:
         with np.errstate(all="ignore"):
             rows = [np.broadcast_to(row, inputs.shape[1]) for row in function(*inputs.copy())]
         results = np.array(rows).astype(float, casting="same_kind")
+        singly = call_each(function, outputs, inputs[:, checked], as_numpy=True)
     except Exception:  # the calls one by one will raise whatever is a real fault
         return None
-    # A function may accept arrays and yet mix their elements, as np.mean does.
-    sample = [0, inputs.shape[1] // 2, -1]
-    is_right = agree(results[:, sample], call_each(function, outputs, inputs[:, sample]))
-    return results if is_right else None
+    return results if agree(results[:, checked], singly) else None
 
 
 @dataclass(frozen=True)
@@ -70,8 +80,11 @@ class External:
         )
 
     def __call__(self, inputs: Floats) -> Floats:
-        results = call_once(self.function, self.outputs, inputs) if self.takes_arrays else None
-        return call_each(self.function, self.outputs, inputs) if results is None else results
+        if self.takes_arrays:
+            checked = [0, inputs.shape[1] // 2, -1]
+            if (results := call_once(self.function, self.outputs, inputs, checked)) is not None:
+                return results
+        return call_each(self.function, self.outputs, inputs, as_numpy=self.takes_arrays)
 
     def express(self, graph: _core.Graph, inputs: Sequence[int]) -> list[int]:
         return graph.external(self, inputs, self.outputs, self.steps)

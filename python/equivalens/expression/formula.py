@@ -1,9 +1,11 @@
 """Reads a formula against a list of allowed forms. Nothing in it is ever executed."""
 
 import ast
+import itertools
 import keyword
 import math
 import re
+import sys
 import unicodedata
 import warnings
 from collections.abc import Callable, Mapping
@@ -15,6 +17,7 @@ from equivalens.errors import InputError, suggestion
 
 MAX_LENGTH = 10_000
 MAX_DEPTH = 100
+_TOO_DEEP = f"it is nested more than {MAX_DEPTH} levels deep"
 
 _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Add: np.add,
@@ -33,6 +36,11 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.BitAnd: np.logical_and,
     ast.BitOr: np.logical_or,
 }
+_TESTS = frozenset(  # their results count as the numbers 1 and 0
+    function
+    for kind, function in _OPERATORS.items()
+    if issubclass(kind, ast.cmpop | ast.BitAnd | ast.BitOr)
+)
 _CIRCULAR = [name + h for name in ("sin", "cos", "tan") for h in ("", "h")]
 _NUMPY_NAMES = [
     *("abs", "sqrt", "cbrt", "exp", "expm1", "log", "log1p", "log2", "log10", "sign"),
@@ -53,8 +61,9 @@ _ESCAPE = "_keyword_"
 _Step = float | str | tuple[Callable[..., Any], int]
 
 
-def _normal(name: str) -> str:
-    return unicodedata.normalize("NFKC", name)  # as the parser does: µ and μ are one letter
+def as_parsed(name: str) -> str:
+    """The name as Python's parser reads it: µ and μ are one letter."""
+    return unicodedata.normalize("NFKC", name)
 
 
 class Formula:
@@ -69,15 +78,14 @@ class Formula:
         self.names = list(dict.fromkeys(step for step in self._steps if isinstance(step, str)))
 
     def __call__(self, values: Mapping[str, Any]) -> Any:
-        known = _CONSTANTS | {_normal(name): value for name, value in values.items()}
+        known = _CONSTANTS | {as_parsed(name): value for name, value in values.items()}
         stack: list[Any] = []
         for step in self._steps:
             if isinstance(step, tuple):
                 function, count = step
                 with np.errstate(all="ignore"):
                     result = function(*stack[-count:])
-                is_plain = isinstance(result, np.generic | np.ndarray)
-                stack[-count:] = [float(result) if is_plain else result]
+                stack[-count:] = [1.0 * result if function in _TESTS else result]
             elif isinstance(step, float):
                 stack.append(step)
             elif step in known:
@@ -96,24 +104,25 @@ class Formula:
     def _parse(self) -> ast.expr:
         if "#" in self.text:
             raise self._error("'#' has no meaning here")
+        brackets = (1 if mark == "(" else -1 for mark in self.text if mark in "()")
+        if max(itertools.accumulate(brackets, initial=0)) > MAX_DEPTH:
+            raise self._error(_TOO_DEEP)
         source = _KEYWORD.sub(_ESCAPE + r"\1", " ".join(self.text.replace("−", "-").split()))
         try:
             with warnings.catch_warnings(action="ignore"):
                 return ast.parse(source, mode="eval").body
         except (RecursionError, MemoryError):
-            raise self._error(f"it is nested more than {MAX_DEPTH} levels deep") from None
+            raise self._error(f"{_TOO_DEEP}, or chains thousands of terms") from None
         except (SyntaxError, ValueError) as error:
             cause = getattr(error, "msg", str(error))
-            if "nested" in cause:
-                cause = f"it is nested more than {MAX_DEPTH} levels deep"
             raise self._error(f"it cannot be read ({cause})") from None
 
     def _compile(self, root: ast.expr) -> None:
-        pending = [(root, 1)]
+        pending = [(root, 0)]
         while pending:
             node, depth = pending.pop()
             if depth > MAX_DEPTH:
-                raise self._error(f"it is nested more than {MAX_DEPTH} levels deep")
+                raise self._error(_TOO_DEEP)
             step, operands = self._read(node)
             self._steps.append(step)
             for operand in operands:
@@ -125,7 +134,7 @@ class Formula:
     def _read(self, node: ast.expr) -> tuple[_Step, list[ast.expr]]:
         match node:
             case ast.Constant(value=int() | float() as number):
-                if not abs(number) < 1e308:
+                if number > sys.float_info.max:
                     raise self._error("it has a number that is too large")
                 return float(number), []
             case ast.Name(id=name):

@@ -1,5 +1,6 @@
 """A stand-in for a number, which records the arithmetic and NumPy calls made on it."""
 
+import functools
 from collections.abc import Callable, Sequence
 from numbers import Real
 from typing import Any, NoReturn, Protocol
@@ -54,13 +55,22 @@ _DERIVED |= {
     "bitwise_and": _DERIVED["logical_and"],
     "bitwise_or": _DERIVED["logical_or"],
 }
+# Those that give true or false.
+_TESTS = frozenset({
+    "less", "less_equal", "equal", "greater", "greater_equal", "not_equal",
+    "logical_not", "logical_and", "logical_or", "invert", "bitwise_and", "bitwise_or",
+})  # fmt: skip
+
+
+def _is_truth(operand: Any) -> bool:
+    return operand.is_truth if isinstance(operand, Symbol) else isinstance(operand, bool | np.bool_)
 
 
 class Symbol(np.lib.mixins.NDArrayOperatorsMixin):
     """One value of a recorder. It never becomes a number, so no branch can depend on it."""
 
-    def __init__(self, recorder: Recorder, index: int) -> None:
-        self.recorder, self.index = recorder, index
+    def __init__(self, recorder: Recorder, index: int, is_truth: bool = False) -> None:
+        self.recorder, self.index, self.is_truth = recorder, index, is_truth
 
     def index_of(self, operand: Any) -> int:
         if isinstance(operand, np.ndarray) and operand.ndim == 0:
@@ -87,11 +97,13 @@ class Symbol(np.lib.mixins.NDArrayOperatorsMixin):
             del options["out"]  # a += b makes a new value, as it does for a float
         if method != "__call__" or options:
             self.refuse(f"it calls {name} in a way that is not elementwise", branches=True)
-        if name in _NATIVE:
-            return self._apply(name, operands)
-        if name in _DERIVED:
-            return _DERIVED[name](*operands)
-        self.refuse(f"it calls {name}, which the core does not have")
+        if name not in _NATIVE and name not in _DERIVED:
+            self.refuse(f"it calls {name}, which the core does not have")
+        if name == "add" and all(map(_is_truth, operands)):  # Python gives 2 where NumPy gives 1
+            self.refuse("it adds two comparisons (multiply each by 1.0 first)", branches=True)
+        result = self._apply(name, operands) if name in _NATIVE else _DERIVED[name](*operands)
+        keeps_truth = name in ("multiply", "minimum", "maximum") and all(map(_is_truth, operands))
+        return Symbol(self.recorder, result.index, name in _TESTS or keeps_truth)
 
     def __array_function__(self, function: Any, _: Any, operands: Any, options: Any) -> Any:
         if function is np.where and len(operands) == 3:
@@ -100,6 +112,8 @@ class Symbol(np.lib.mixins.NDArrayOperatorsMixin):
             value, low, high = operands
             value = value if low is None else np.maximum(value, low)
             return value if high is None else np.minimum(value, high)
+        if function is np.polyval and len(operands) == 2 and operands[1] is self:
+            return functools.reduce(lambda total, term: total * self + term, operands[0], 0.0)
         self.refuse(
             f"it calls np.{function.__name__}, which the core does not have",
             branches=function in (np.any, np.all, np.max, np.min),

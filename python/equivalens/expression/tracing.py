@@ -10,6 +10,7 @@ from equivalens.expression.external import External, Function, agree, call_each,
 from equivalens.expression.symbol import Untraceable
 
 Calculation = Expression | External
+_REACH = 6
 
 
 def evaluate(calculation: Calculation, inputs: Floats) -> Floats:
@@ -27,21 +28,36 @@ def trace(function: Function, outputs: int, probes: Floats) -> Calculation:
         refusal = tape.refusal
     except Exception as error:
         refusal = tape.refusal or error
-    try:
-        expected = call_each(function, outputs, probes)
-    except Exception as error:
-        raise InputError(f"the model fails when it is called with numbers: {error!r}") from error
-
     if refusal is None:
-        # Python raises where the core gives an infinity, which a later step may make finite.
-        defined = np.isfinite(expected).all(axis=0)
-        found = evaluate(expression, probes)
-        if not defined.any() or agree(found[:, defined], expected[:, defined]):
+        if any(_reproduces(expression, function, probes, as_numpy) for as_numpy in (True, False)):
             return expression
         refusal = Untraceable("it treats numbers differently from traced values", branches=True)
     if not isinstance(refusal, Untraceable):
         refusal = Untraceable(f"tracing it raised {refusal!r}")
-    at_once = None if refusal.branches else call_once(function, outputs, probes)
-    return External(
-        function, outputs, str(refusal), at_once is not None and agree(at_once, expected)
-    )
+    every_probe = range(probes.shape[1])
+    if not refusal.branches and call_once(function, outputs, probes, every_probe) is not None:
+        return External(function, outputs, str(refusal), takes_arrays=True)
+    try:
+        call_each(function, outputs, probes)
+    except Exception as error:
+        raise InputError(f"the model fails when it is called with numbers: {error!r}") from error
+    return External(function, outputs, str(refusal), takes_arrays=False)
+
+
+def _reproduces(expression: Expression, function: Function, probes: Floats, as_numpy: bool) -> bool:
+    """Whether the two agree at the probes, and as far beyond them as a trial may go.
+
+    A function can tell a traced value from a number by its type, and then take another path.
+    """
+    centre = probes.mean(axis=1, keepdims=True)
+    for points in (probes, centre + _REACH * (probes - centre)):
+        try:
+            expected = call_each(function, len(expression.outputs), points, as_numpy)
+        except Exception:
+            return False
+        # A failure may take different forms. In the core, no later step can hide one.
+        found = evaluate(expression, points)
+        defined = np.isfinite([found, expected]).all(axis=(0, 1))
+        if defined.any() and not agree(found[:, defined], expected[:, defined]):
+            return False
+    return True

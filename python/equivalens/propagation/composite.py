@@ -1,0 +1,187 @@
+"""Inputs made of several things: observations, earlier draws, sources, or joint values."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from equivalens import _core
+from equivalens.arguments import Floats, finite_vector, floats, label, number
+from equivalens.errors import InputError
+from equivalens.expression.symbol import Symbol
+from equivalens.propagation.distributions import Distribution, Normal, Student, uniform
+
+
+def effective_dof(contributions: Floats, dof: Sequence[float]) -> float:
+    """Welch–Satterthwaite, for independent contributions (JCGM 100, G.2b)."""
+    total = np.hypot.reduce(contributions, initial=0)
+    inverse = float(((contributions / total) ** 4 / dof).sum()) if total else 0
+    return 1 / inverse if inverse else math.inf
+
+
+class Joint:
+    """What may stand for several inputs at once: their own distributions, and their correlation."""
+
+    _members: list[Distribution]
+    _correlation: Floats
+
+
+def _correlation_of(cov: Floats) -> Floats:
+    u = np.sqrt(cov.diagonal())
+    scale = np.divide(1, u, out=np.zeros_like(u), where=u > 0)
+    correlation: Floats = np.clip(cov * np.outer(scale, scale), -1, 1)
+    np.fill_diagonal(correlation, 1)
+    return correlation
+
+
+def _observed(name: str, values: ArrayLike) -> tuple[Floats, Floats, Floats]:
+    """The observations with a column for each quantity, their means, and their covariance."""
+    table = np.array(floats(name, values))
+    table = table[:, None] if table.ndim == 1 else table
+    if table.ndim != 2 or len(table) < 2 or not 0 < table.shape[1] <= 5000:
+        raise InputError(f"{name} need two or more rows, with a column for each quantity")
+    for row in np.flatnonzero(~np.isfinite(table).all(axis=1))[:1]:
+        raise InputError(f"{name}, row {row + 1}: a value is not a finite number")
+    with np.errstate(all="ignore"):
+        shifted = table - table[0]  # equal readings then have no spread at all
+        cov = np.atleast_2d(np.cov(shifted, rowvar=False))
+    if not np.isfinite(cov).all():
+        raise InputError(f"the variance of the {name} is beyond a double's range; change the unit")
+    return table, table[0] + shifted.mean(axis=0), cov
+
+
+class Readings(Joint):
+    """Repeated observations: their mean, with u = s/√n and n − 1 degrees of freedom.
+
+    Simultaneous observations are columns, and are keyed by a tuple of names.
+    """
+
+    def __init__(self, observations: ArrayLike, *, unit: str | None = None) -> None:
+        table, means, cov = _observed("readings", observations)
+        u = np.sqrt(cov.diagonal() / len(table)).tolist()
+        self._members = [
+            Student(*each, len(table) - 1, unit) for each in zip(means, u, strict=True)
+        ]
+        self._correlation = _correlation_of(cov)
+
+
+class SampledColumn(Distribution):
+    _shape = "samples"
+
+    def __init__(self, draws: Floats, value: float, u: float, unit: str | None) -> None:
+        super().__init__(value, u, None, unit)
+        self.draws = np.ascontiguousarray(draws)
+
+    def pick(self, graph: _core.Graph, row: Symbol) -> Symbol:
+        return Symbol(graph, graph.lookup(self.draws, row.index))
+
+    def _draw(self, graph: _core.Graph, centre: float) -> Symbol:
+        drawn: Symbol = self.pick(graph, uniform(graph, 0, len(self.draws))) + (centre - self.value)
+        return drawn
+
+    def _deviation_at(self, z: Floats) -> Floats:
+        from scipy import special
+
+        ranks = np.minimum((special.ndtr(z) * len(self.draws)).astype(int), len(self.draws) - 1)
+        return np.asarray(np.sort(self.draws)[ranks] - self.value)
+
+
+class Samples(Joint):
+    """Draws from an earlier simulation, which are drawn again. Their standard deviation is u.
+
+    Several outputs are columns, and are keyed by a tuple of names. Each row then stays together.
+    """
+
+    def __init__(self, draws: ArrayLike, *, unit: str | None = None) -> None:
+        table, means, cov = _observed("samples", draws)
+        u = np.sqrt(cov.diagonal()).tolist()
+        self._members = [SampledColumn(*each, unit) for each in zip(table.T, means, u, strict=True)]
+        self._correlation = _correlation_of(cov)
+
+
+class MultivariateNormal(Joint):
+    """Normal inputs with a covariance matrix, such as a fit's `params` and `cov`.
+
+    It is keyed by a tuple of names.
+    """
+
+    def __init__(self, values: ArrayLike, cov: ArrayLike) -> None:
+        means = finite_vector("values", values, "value")
+        checked = _core.Covariance(None, floats("cov", cov), len(means), "u", "cov")
+        u = np.sqrt(checked.diagonal)
+        self._members = [Normal(mean, u=each) for mean, each in zip(means, u, strict=True)]
+        self._correlation = _correlation_of(checked.dense())
+
+
+class Quantity(Distribution):
+    """An input with several independent sources of uncertainty, which are added to its value.
+
+    A source whose own value is not zero is thus a correction.
+    """
+
+    _shape = "combined"
+
+    def __init__(
+        self,
+        value: float,
+        *,
+        sources: Mapping[str, Distribution | Readings | Samples] | None = None,
+        unit: str | None = None,
+    ) -> None:
+        if not isinstance(sources, Mapping | None):
+            raise InputError("sources must be a dict of names and distributions")
+        self.sources = {
+            label("a source", key): _single(key, s) for key, s in (sources or {}).items()
+        }
+        parts = self.sources.values()
+        u = np.array([part.u for part in parts])
+        super().__init__(
+            number("value", value) + sum(part.value for part in parts),
+            math.hypot(*u),
+            effective_dof(u, [part.dof for part in parts]),
+            unit,
+        )
+        self._uncertain = [part for part in parts if part.u]
+
+    @property
+    def _student_dof(self) -> float | None:
+        kinds = [part._student_dof for part in self._uncertain]
+        if len(kinds) == 1:
+            return kinds[0]
+        return math.inf if all(kind == math.inf for kind in kinds) else None
+
+    @property
+    def _has_variance(self) -> bool:
+        return all(part._has_variance for part in self._uncertain)
+
+    def _draw(self, graph: _core.Graph, centre: float) -> Symbol:
+        *others, last = self._uncertain
+        drawn = [part._draw(graph, 0) for part in others] + [last._draw(graph, centre)]
+        return Symbol(graph, graph.linear(0, [1] * len(drawn), [each.index for each in drawn]))
+
+    def _deviation_at(self, z: Floats) -> Floats:
+        """By convolving the sources' probabilities on a fine grid."""
+        from scipy import special
+
+        if len(self._uncertain) == 1:
+            return self._uncertain[0]._deviation_at(z)
+        ranks, bins = np.linspace(-6, 6, 4801), 1 << 18
+        tables = [part._deviation_at(ranks) for part in self._uncertain]
+        step = 2.01 * sum(np.abs(table).max() for table in tables) / bins
+        edges = step * (np.arange(bins + 1) - bins // 2 - 0.5)
+        spectrum = np.ones(bins // 2 + 1, complex)
+        for table in tables:
+            shares = np.diff(np.interp(edges, table, special.ndtr(ranks), left=0, right=1))
+            spectrum *= np.fft.rfft(np.fft.ifftshift(shares))
+        shares = np.fft.fftshift(np.fft.irfft(spectrum))
+        below = np.append(0, np.cumsum(np.maximum(shares, 0)))
+        return np.asarray(np.interp(special.ndtr(np.clip(z, -6, 6)), below / below[-1], edges))
+
+
+def _single(name: str, source: object) -> Distribution:
+    if isinstance(source, Joint) and len(source._members) == 1:
+        return source._members[0]
+    if not isinstance(source, Distribution):
+        raise InputError(f"source '{name}' must be one distribution, such as Normal(0, u=0.1)")
+    return source

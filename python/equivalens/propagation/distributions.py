@@ -1,0 +1,305 @@
+"""The distributions of one input (JCGM 101, 6.4)."""
+
+import math
+
+import numpy as np
+
+from equivalens import _core
+from equivalens.arguments import Floats, label, non_negative, number, positive
+from equivalens.errors import InputError
+from equivalens.expression.symbol import Symbol
+
+
+class Distribution:
+    """An input's estimate `value`, its standard uncertainty `u` and its degrees of freedom."""
+
+    _shape: str  # its name in a budget table
+
+    def __init__(self, value: float, u: float, dof: float | None, unit: str | None) -> None:
+        self.value, self.u = number("value", value), u
+        self.dof = math.inf if dof is None or dof == math.inf else positive("dof", dof)
+        self.unit = None if unit is None else label("unit", unit)
+        if u and not 1e-150 < u < 1e150:
+            raise InputError(f"the square of u = {u:g} is beyond a double's range; change the unit")
+
+    def _draw(self, graph: _core.Graph, centre: float) -> Symbol:
+        """A draw from the distribution, moved so that its value lies at `centre`."""
+        raise NotImplementedError
+
+    def _deviation_at(self, z: Floats) -> Floats:
+        """The deviations from the value that have the same ranks as standard normal z."""
+        from scipy import special
+
+        deviations: Floats = np.sign(z) * self._deviation_beyond(special.ndtr(-np.abs(z)))
+        return deviations
+
+    def _deviation_beyond(self, tail: Floats) -> Floats:
+        """For a symmetric distribution, the deviation that a share `tail` of draws exceeds."""
+        raise NotImplementedError
+
+    @property
+    def _student_dof(self) -> float | None:
+        """The degrees of freedom if it is drawn as t (infinite for a normal), or else None."""
+        return None
+
+    @property
+    def _has_variance(self) -> bool:
+        return self.u == 0 or self._student_dof is None or self._student_dof > 2
+
+    def __repr__(self) -> str:
+        dof = f", dof={self.dof:g}" if self.dof < math.inf else ""
+        return f"<{type(self).__name__} {self.value!r}, u={self.u:.6g}{dof}>"
+
+
+def uniform(graph: _core.Graph, low: float, width: float) -> Symbol:
+    return Symbol(graph, graph.uniform(low, width))
+
+
+def student_factor(graph: _core.Graph, dof: float) -> Symbol:
+    """What turns a normal draw into a t draw."""
+    factor: Symbol = np.sqrt(dof / 2 / Symbol(graph, graph.gamma(dof / 2)))
+    return factor
+
+
+class Student(Distribution):
+    """A t distribution scaled by u, which is normal for infinite degrees of freedom."""
+
+    @property
+    def _shape(self) -> str:  # type: ignore[override]
+        return "normal" if self.dof == math.inf else "t"
+
+    @property
+    def _student_dof(self) -> float:
+        return self.dof
+
+    def _draw(self, graph: _core.Graph, centre: float) -> Symbol:
+        if self.dof == math.inf:
+            return Symbol(graph, graph.normal(centre, self.u))
+        normal = Symbol(graph, graph.normal(0, self.u))
+        drawn: Symbol = normal * student_factor(graph, self.dof) + centre
+        return drawn
+
+    def _deviation_beyond(self, tail: Floats) -> Floats:
+        from scipy import special
+
+        t = special.ndtri(tail) if self.dof == math.inf else special.stdtrit(self.dof, tail)
+        return np.asarray(-self.u * t)
+
+
+class Normal(Student):
+    """A normal input, from `u`, or from `U` with `k`. With `dof` it is drawn as t, scaled by u."""
+
+    def __init__(
+        self,
+        value: float,
+        *,
+        u: float | None = None,
+        U: float | None = None,
+        k: float | None = None,
+        dof: float | None = None,
+        unit: str | None = None,
+    ) -> None:
+        if u is None and U is not None and k is not None:
+            u = non_negative("U", U) / positive("k", k)
+        elif u is None or U is not None or k is not None:
+            raise InputError("a normal input needs either u, or U together with k")
+        super().__init__(value, non_negative("u", u), dof, unit)
+
+
+class StudentT(Student):
+    """Student's t, shifted and scaled. The first-order budget takes `scale` as its u."""
+
+    def __init__(self, value: float, *, scale: float, dof: float, unit: str | None = None) -> None:
+        super().__init__(value, non_negative("scale", scale), dof, unit)
+
+
+class _Bounded(Distribution):
+    _width_in_u: float
+
+    def __init__(
+        self,
+        value: float,
+        *,
+        u: float | None = None,
+        half_width: float | None = None,
+        dof: float | None = None,
+        unit: str | None = None,
+    ) -> None:
+        if (u is None) == (half_width is None):
+            raise InputError(f"{type(self).__name__} needs either u or half_width")
+        if u is None:
+            self.half_width = non_negative("half_width", half_width)
+            u = self.half_width / self._width_in_u
+        else:
+            u = non_negative("u", u)
+            self.half_width = u * self._width_in_u
+        super().__init__(value, u, dof, unit)
+
+
+class Rectangular(_Bounded):
+    """Equally likely within `half_width`, which is √3 u. `dof` serves Welch–Satterthwaite only."""
+
+    _shape, _width_in_u = "rectangular", math.sqrt(3)
+
+    def _draw(self, graph: _core.Graph, centre: float) -> Symbol:
+        return uniform(graph, centre - self.half_width, 2 * self.half_width)
+
+    def _deviation_beyond(self, tail: Floats) -> Floats:
+        return self.half_width * (1 - 2 * tail)
+
+
+class Triangular(_Bounded):
+    """A symmetric triangle within `half_width`, which is √6 u."""
+
+    _shape, _width_in_u = "triangular", math.sqrt(6)
+
+    def _draw(self, graph: _core.Graph, centre: float) -> Symbol:
+        a = self.half_width
+        drawn: Symbol = uniform(graph, centre - a, a) + uniform(graph, 0, a)
+        return drawn
+
+    def _deviation_beyond(self, tail: Floats) -> Floats:
+        return np.asarray(self.half_width * (1 - np.sqrt(2 * tail)))
+
+
+class Arcsine(_Bounded):
+    """The U shape of a sinusoid with amplitude `half_width`, which is √2 u."""
+
+    _shape, _width_in_u = "arcsine", math.sqrt(2)
+
+    def _draw(self, graph: _core.Graph, centre: float) -> Symbol:
+        drawn: Symbol = np.sin(uniform(graph, -math.pi / 2, math.pi)) * self.half_width + centre
+        return drawn
+
+    def _deviation_beyond(self, tail: Floats) -> Floats:
+        return self.half_width * np.cos(np.pi * tail)
+
+
+class Trapezoidal(Distribution):
+    """A symmetric trapezoid with a base of ±`half_width` and a top of ±`top_half_width`."""
+
+    _shape = "trapezoidal"
+
+    def __init__(
+        self,
+        value: float,
+        *,
+        half_width: float,
+        top_half_width: float,
+        dof: float | None = None,
+        unit: str | None = None,
+    ) -> None:
+        self.half_width = a = non_negative("half_width", half_width)
+        self.top_half_width = b = non_negative("top_half_width", top_half_width)
+        if b > a:
+            raise InputError(f"top_half_width is {b:g}, more than half_width, {a:g}")
+        super().__init__(value, math.hypot(a, b) / math.sqrt(6), dof, unit)
+
+    def _draw(self, graph: _core.Graph, centre: float) -> Symbol:
+        a, b = self.half_width, self.top_half_width
+        drawn: Symbol = uniform(graph, centre - a, a + b) + uniform(graph, 0, a - b)
+        return drawn
+
+    def _deviation_beyond(self, tail: Floats) -> Floats:
+        a, b = self.half_width, self.top_half_width
+        on_top = (a + b) * (0.5 - tail)
+        return np.where(on_top <= b, on_top, a - np.sqrt(2 * tail * (a * a - b * b)))
+
+
+class CurvilinearTrapezoid(Distribution):
+    """A rectangle whose `half_width` is itself known only within ±`d`."""
+
+    _shape = "curvilinear trapezoid"
+
+    def __init__(
+        self,
+        value: float,
+        *,
+        half_width: float,
+        d: float,
+        dof: float | None = None,
+        unit: str | None = None,
+    ) -> None:
+        self.half_width, self.d = non_negative("half_width", half_width), non_negative("d", d)
+        if self.d > self.half_width:
+            raise InputError(f"d is {self.d:g}, more than half_width, {self.half_width:g}")
+        super().__init__(value, math.hypot(self.half_width / math.sqrt(3), self.d / 3), dof, unit)
+
+    def _draw(self, graph: _core.Graph, centre: float) -> Symbol:
+        width = uniform(graph, self.half_width - self.d, 2 * self.d)
+        drawn: Symbol = width * uniform(graph, -1, 2) + centre
+        return drawn
+
+    def _deviation_beyond(self, tail: Floats) -> Floats:
+        a, d = self.half_width, self.d
+        if d < 1e-7 * a:
+            return a * (1 - 2 * tail)
+        x = np.linspace(a + d, max(a - d, 1e-12 * a), 20_001)
+        beyond = (a + d - x - x * np.log((a + d) / x)) / (4 * d)
+        return np.asarray(np.interp(tail, np.append(beyond, 0.5), np.append(x, 0)))
+
+
+class _Positive(Distribution):
+    def __init__(
+        self, value: float, *, u: float, dof: float | None = None, unit: str | None = None
+    ) -> None:
+        super().__init__(positive("value", value), non_negative("u", u), dof, unit)
+        if self.u and not 1e-100 < self.u / self.value < 1e100:
+            raise InputError(f"u = {self.u:g} is out of all proportion to the value")
+
+
+class LogNormal(_Positive):
+    """A log-normal input whose mean is the value and whose standard deviation is `u`."""
+
+    _shape = "log-normal"
+
+    @property
+    def _sigma(self) -> float:
+        return math.sqrt(math.log1p((self.u / self.value) ** 2))
+
+    def _draw(self, graph: _core.Graph, centre: float) -> Symbol:
+        logarithm = Symbol(graph, graph.normal(-(self._sigma**2) / 2, self._sigma))
+        drawn: Symbol = np.exp(logarithm) * self.value + (centre - self.value)
+        return drawn
+
+    def _deviation_at(self, z: Floats) -> Floats:
+        return self.value * np.expm1(self._sigma * z - self._sigma**2 / 2)
+
+
+class Gamma(_Positive):
+    """A gamma input whose mean is the value and whose standard deviation is `u`."""
+
+    _shape = "gamma"
+
+    def _draw(self, graph: _core.Graph, centre: float) -> Symbol:
+        shape = (self.value / self.u) ** 2
+        gamma = Symbol(graph, graph.gamma(shape))
+        drawn: Symbol = gamma * (self.value / shape) + (centre - self.value)
+        return drawn
+
+    def _deviation_at(self, z: Floats) -> Floats:
+        from scipy import special
+
+        shape, tail = (self.value / self.u) ** 2, special.ndtr(-np.abs(z))
+        drawn = np.where(z < 0, special.gammaincinv(shape, tail), special.gammainccinv(shape, tail))
+        return np.asarray(self.value * (drawn / shape - 1))
+
+
+class Exponential(Gamma):
+    """A positive input of which only the estimate is known. Its u equals its value."""
+
+    _shape = "exponential"
+
+    def __init__(self, value: float, *, dof: float | None = None, unit: str | None = None) -> None:
+        super().__init__(value, u=positive("value", value), dof=dof, unit=unit)
+
+    def _draw(self, graph: _core.Graph, centre: float) -> Symbol:
+        drawn: Symbol = np.log(uniform(graph, 0, 1)) * -self.value + (centre - self.value)
+        return drawn
+
+
+class Constant(Distribution):
+    _shape = "constant"
+
+    def __init__(self, value: float) -> None:
+        super().__init__(value, 0.0, None, None)

@@ -1,0 +1,188 @@
+"""A budget's inputs, sorted into groups that are independent of each other."""
+
+import itertools
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from equivalens import _core
+from equivalens.arguments import Floats, correlation, label, number
+from equivalens.errors import InputError, suggestion
+from equivalens.expression.formula import as_parsed
+from equivalens.expression.symbol import Symbol
+from equivalens.propagation.composite import Joint, SampledColumn, Samples
+from equivalens.propagation.copula import Marginal, normal_correlation
+from equivalens.propagation.distributions import Constant, Distribution, student_factor, uniform
+
+_MOST_INPUTS = 5000
+
+
+def _factor(matrix: Floats, names: list[str], impossible: str) -> Floats:
+    """F with F Fᵀ = the correlation matrix, and as many columns as it has rank."""
+    values, vectors = np.linalg.eigh(matrix)
+    if values[0] < -1e-11 * len(names):
+        raise InputError(
+            f"the correlations among {', '.join(names)} {impossible} "
+            f"(their matrix has the eigenvalue {values[0]:.3g})"
+        )
+    kept = values > 2e-15 * len(names)
+    return np.asarray(vectors[:, kept] * np.sqrt(values[kept]))
+
+
+@dataclass(frozen=True)
+class Group:
+    """Uncertain inputs that depend on each other, or one that depends on no other."""
+
+    indices: list[int]
+    names: list[str]
+    members: list[Distribution]
+    correlation: Floats
+    factor: Floats
+    is_sampled: bool  # as whole rows of one table
+
+    def draw(self, graph: _core.Graph) -> list[Symbol]:
+        first = self.members[0]
+        if len(self.members) == 1:
+            return [first._draw(graph, first.value)]
+        if self.is_sampled:
+            columns = [member for member in self.members if isinstance(member, SampledColumn)]
+            row = uniform(graph, 0, len(columns[0].draws))
+            return [column.pick(graph, row) for column in columns]
+        dof = first._student_dof
+        if dof is None or any(member._student_dof != dof for member in self.members):
+            return self._draw_by_copula(graph)
+        # A multivariate t: every linear function of it is t too, as the first-order budget assumes.
+        stretch = 1 if dof == math.inf else student_factor(graph, dof)
+        normals = _normals(graph, self.factor)
+        return [z * stretch * m.u + m.value for z, m in zip(normals, self.members, strict=True)]
+
+    def _draw_by_copula(self, graph: _core.Graph) -> list[Symbol]:
+        marginals = list(map(Marginal, self.names, self.members))
+        matrix = np.eye(len(marginals))
+        for i, j in itertools.combinations(range(len(marginals)), 2):
+            rho = normal_correlation(marginals[i], marginals[j], self.correlation[i, j])
+            matrix[i, j] = matrix[j, i] = rho
+        factor = _factor(matrix, self.names, "cannot be drawn together with these shapes")
+        return [m.draw(graph, z) for m, z in zip(marginals, _normals(graph, factor), strict=True)]
+
+
+def _normals(graph: _core.Graph, factor: Floats) -> list[Symbol]:
+    independent = [graph.normal(0, 1) for _ in range(factor.shape[1])]
+    return [Symbol(graph, graph.linear(0, row, independent)) for row in factor]
+
+
+class Inputs:
+    def __init__(self, inputs: Any, correlations: Any) -> None:
+        if not isinstance(inputs, Mapping) or not inputs:
+            raise InputError("inputs must be a dict of names and distributions")
+        self.distributions: dict[str, Distribution] = {}
+        self._pairs: dict[frozenset[str], float] = {}
+        self._joint: list[tuple[list[str], Floats]] = []  # names, and their correlation
+        self._sampled_together: set[str] = set()
+        for key, given in inputs.items():
+            self._add(key, given)
+        self.names = list(self.distributions)
+        if len(self.names) > _MOST_INPUTS:
+            raise InputError(f"there are {len(self.names)} inputs; the limit is {_MOST_INPUTS}")
+        spelled: dict[str, str] = {}
+        for name in self.names:
+            if (other := spelled.setdefault(as_parsed(name), name)) != name:
+                raise InputError(f"inputs '{other}' and '{name}' are the same name to a model")
+        self.values = np.array([each.value for each in self.distributions.values()])
+        self.u = np.array([each.u for each in self.distributions.values()])
+        if not isinstance(correlations, Mapping | None):
+            raise InputError('correlations must be a dict, such as {("V", "I"): -0.36}')
+        for pair, r in (correlations or {}).items():
+            self._correlate(pair, r)
+        self.groups = self._group()
+
+    def _add(self, key: Any, given: Any) -> None:
+        names = [label("an input's name", n) for n in (key if isinstance(key, tuple) else [key])]
+        members: list[Distribution]
+        if isinstance(given, Joint):
+            members = given._members
+        elif isinstance(given, Distribution):
+            members = [given]
+        else:
+            members = [Constant(number(f"input {key!r}, if it is not a distribution,", given))]
+        if len(members) != len(names):
+            raise InputError(
+                f"input {key!r} has {len(names)} name(s) for {len(members)} column(s) or value(s); "
+                "each quantity needs a column, and a name in a tuple of names"
+            )
+        for name, member in zip(names, members, strict=True):
+            if name in self.distributions:
+                raise InputError(f"input '{name}' is given twice")
+            self.distributions[name] = member
+        if len(names) > 1:
+            self._joint.append((names, given._correlation))
+        if isinstance(given, Samples) and len(names) > 1:
+            self._sampled_together.update(names)
+
+    def _correlate(self, pair: Any, r: Any) -> None:
+        if not isinstance(pair, tuple) or len(pair) != 2 or pair[0] == pair[1]:
+            raise InputError(f"a correlation is keyed by the names of two inputs, not {pair!r}")
+        for name in pair:
+            if name not in self.distributions:
+                raise InputError(
+                    f"correlations: {name!r} is not an input; {suggestion(name, self.names)}"
+                )
+            if name in self._sampled_together:
+                raise InputError(f"correlations: the samples of '{name}' fix its correlations")
+        what = f"the correlation of '{pair[0]}' and '{pair[1]}'"
+        checked = correlation(what, r)
+        if any(pair[0] in names and pair[1] in names for names, _ in self._joint):
+            raise InputError(f"{what} is given twice: their joint input already holds it")
+        if self._pairs.setdefault(frozenset(pair), checked) != checked:
+            raise InputError(f"{what} is given twice, with different values")
+
+    def _group(self) -> list[Group]:
+        position = {name: index for index, name in enumerate(self.names)}
+        pairs = [(list(pair), np.array([[1, r], [r, 1]])) for pair, r in self._pairs.items() if r]
+        links = [
+            ([position[name] for name in names], block) for names, block in self._joint + pairs
+        ]
+        # An exact input links nothing. Each of the others points at the first of its group.
+        is_uncertain, leader = self.u > 0, np.arange(len(self.names))
+        for indices, _ in links:
+            if len(leaders := leader[indices][is_uncertain[indices]]):
+                leader[np.isin(leader, leaders)] = leaders.min()
+        together = {
+            first: np.flatnonzero(leader == first) for first in np.unique(leader[is_uncertain])
+        }
+        matrices = {first: np.eye(len(indices)) for first, indices in together.items()}
+        for indices, matrix in links:
+            kept = is_uncertain[indices]
+            if len(linked := np.array(indices)[kept]):
+                places = np.searchsorted(together[leader[linked[0]]], linked)
+                matrices[leader[linked[0]]][np.ix_(places, places)] = matrix[np.ix_(kept, kept)]
+        return [self._new_group(together[first].tolist(), matrices[first]) for first in together]
+
+    def _new_group(self, indices: list[int], matrix: Floats) -> Group:
+        names = [self.names[index] for index in indices]
+        members = [self.distributions[name] for name in names]
+        factor = _factor(matrix, names, "are impossible: no such inputs exist")
+        return Group(indices, names, members, matrix, factor, names[0] in self._sampled_together)
+
+    def factor(self) -> Floats:
+        """F with F Fᵀ = the covariance of the inputs. Each group has its own run of columns."""
+        blocks = [np.zeros((len(self.names), 0))]
+        for group in self.groups:
+            blocks.append(np.zeros((len(self.names), group.factor.shape[1])))
+            blocks[-1][group.indices] = self.u[group.indices, None] * group.factor
+        return np.hstack(blocks)
+
+    def nearby(self, count: int) -> Floats:
+        """The values, and then `count` unremarkable points within u of them, a column each."""
+        phases = np.outer(np.sqrt(np.arange(2, len(self.names) + 2)), np.arange(count + 1))
+        return np.asarray(self.values[:, None] + self.u[:, None] * np.sin(2 * phases))
+
+    def draw(self, graph: _core.Graph) -> list[int]:
+        drawn = [graph.constant(value) for value in self.values]
+        for group in self.groups:
+            for index, symbol in zip(group.indices, group.draw(graph), strict=True):
+                drawn[index] = symbol.index
+        return drawn

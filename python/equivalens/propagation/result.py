@@ -1,0 +1,87 @@
+"""A budget evaluated to first order."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from equivalens import _core
+from equivalens.arguments import Floats
+from equivalens.expression.external import External
+from equivalens.montecarlo.run import Outputs
+from equivalens.montecarlo.simulable import Simulable
+from equivalens.montecarlo.simulation import Figure
+from equivalens.montecarlo.validation import Linear
+from equivalens.propagation.equation import Equation
+from equivalens.propagation.first_order import first_order
+from equivalens.propagation.inputs import Inputs
+from equivalens.results import Finding, Result, Source
+
+
+class Propagation(Simulable):
+    """Trials of an equation, for a budget and for its result alike."""
+
+    _equation: Equation
+    _inputs: Inputs
+
+    def _express_trial(self, graph: _core.Graph) -> list[int]:
+        return self._equation.calculation.express(graph, self._inputs.draw(graph))
+
+    def _outputs(self) -> Outputs:
+        equation = self._equation
+        return Outputs(list(equation.names), equation.is_scalar, equation.calculation.evaluation)
+
+    def _linear(self) -> Linear:
+        return first_order(self._equation, self._inputs).linear
+
+    def _cautions(self) -> list[str]:
+        calculation = self._equation.calculation
+        return [
+            f"input '{name}' is drawn as t with 2 or fewer degrees of freedom, which has no finite "
+            "variance: the Monte Carlo u will not settle, though the intervals hold"
+            for name, distribution in self._inputs.distributions.items()
+            if not distribution._has_variance
+        ] + ([calculation.caution] if isinstance(calculation, External) else [])
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class BudgetResult(Result, Propagation):
+    """What `Budget.gum` gives. Figures are floats for one unnamed output, and otherwise arrays in
+    the order of `names`. `p` is None where `k` was given.
+
+    `sensitivities`, `contributions` (|sensitivity|·u) and `shares` (of the variance) are keyed by
+    input. `source_contributions[input][source]` divides those of each `Quantity`. The shares and
+    `correlation_share`, which may be negative, add up to 1; all are NaN where u is zero.
+    """
+
+    _kind = "budget"
+
+    names: list[str]
+    value: Figure
+    u: Figure
+    cov: Floats
+    dof: Figure
+    k: Figure
+    U: Figure
+    p: float | None
+    sensitivities: dict[str, Figure]
+    contributions: dict[str, Figure]
+    source_contributions: dict[str, dict[str, Figure]]
+    shares: dict[str, Figure]
+    correlation_share: Figure
+    findings: list[Finding]
+    unit: str | None
+    _equation: Equation
+    _inputs: Inputs
+    _source: Source = Result._source
+
+    def _figures(self) -> dict[str, Any]:
+        def of_output(figures: Any, index: int) -> Any:
+            if isinstance(figures, dict):
+                return {key: of_output(item, index) for key, item in figures.items()}
+            return np.atleast_1d(figures)[index]
+
+        keys = ("value", "u", "dof", "k", "U", "sensitivities", "contributions")
+        figures = {key: getattr(self, key) for key in (*keys, "source_contributions")}
+        outputs = [{"name": name} | of_output(figures, i) for i, name in enumerate(self.names)]
+        return {"cov": self.cov, "p": self.p, "outputs": outputs}
