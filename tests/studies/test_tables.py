@@ -94,7 +94,7 @@ def test_aligned_text_keeps_an_empty_cell_in_its_column():
         (["1,002", "0,5"], [1.002, 0.5]),
         (["1,002", "2,345.5"], [1002, 2345.5]),
         (["1.002", "2.345,5"], [1002, 2345.5]),
-        (["1.002"], [1.002]),
+        (["1.002", "0.5"], [1.002, 0.5]),
     ],
 )
 def test_numbers(cells, expected):
@@ -258,3 +258,44 @@ def test_every_row_of_a_long_table_is_read_and_checked():
     assert values("lab,x,u\n" + rows)[1] == [index + 0.5 for index in range(20_000)]
     with refused("row 20002, column u"):
         values("lab,x,u\n" + rows + "last,1.5,O.25\n")
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "Nominal value;Reference standard;\n;x_RS;u(x_RS)",
+        "Nominal;Reference standard;\nvalue;x_RS;u(x_RS)\n;nmol/mol;nmol/mol",
+        "nominal;x_rs;u_rs\n-;-;-",
+    ],
+)
+def test_a_header_of_several_rows(header):
+    known = ("nominal", "x_rs", "u_rs")
+    read = table(header + "\n80;79,5;0,36\n\n(1) 10 readings a point", known)
+    assert [read.numbers(column).tolist() for column in known] == [[80], [79.5], [0.36]]
+
+
+def test_a_labelled_figure_set_apart_below_numbers_is_a_note():
+    content, known = "x;y;uy\n1,5;2,5;0,1\n\nRoom temperature;23,1", ("x", "y", "uy")
+    with pytest.warns(EquivalensWarning, match="row 4: .* is taken for a note"):
+        assert len(table(content, known)) == 1
+    with refused("row 3: the row has only 2 of 3 cells"):
+        table(content.replace("\n\n", "\n"), known)
+    with refused("row 6: the row has only 2 of 3 cells"):
+        table(CLEAN + "\nPTB,1.0")
+
+
+def test_a_point_that_may_mark_thousands_is_never_read_in_silence():
+    content = "x,u\n70.000,40\n370.000,200"
+    assert table(content).numbers("x").tolist() == [70, 370]
+    with pytest.warns(EquivalensWarning, match="70.000 is read as a decimal mark"):
+        assert table(content.replace(",", "\t")).numbers("x").tolist() == [70, 370]
+    with refused("row 2, column x: 70.000 may be 70.000 or 70000"):
+        table(content.replace(",", ";")).numbers("x")
+
+
+@pytest.mark.parametrize(
+    ("header", "column"), [("x,X Ref,U Ref", "u_ref"), ("X,Slope,U(slope)", "u_slope")]
+)
+def test_a_capital_u_that_may_be_meant_is_pointed_out(header, column):
+    with pytest.warns(EquivalensWarning, match=f"is read as the standard uncertainty {column}"):
+        table(header + "\n1,2,3", ("x", "x_ref", "u_ref", "slope", "u_slope"))

@@ -13,6 +13,7 @@ from equivalens.equivalence.participants import require_few_enough
 from equivalens.equivalence.renaming import current_names, require_distinct
 from equivalens.equivalence.result import Comparison
 from equivalens.errors import InputError, suggestion, warn
+from equivalens.studies.lookalikes import warn_of_lookalikes
 from equivalens.studies.settings import COMMON_KEYS, Section
 from equivalens.studies.sources import File
 from equivalens.studies.tables import Table, read_table
@@ -57,6 +58,7 @@ def comparison_study(study: Section) -> Comparison:
         options = _link_options(entry.section("link"))
         with entry.naming_errors("link"):
             result = link(result, comparison, **options)
+    warn_of_lookalikes(result._current_labs(), study.name)
     for old in renamed:
         if old not in result.labs and old not in renamed.values():
             warn(f"{study.where('renamed')}: no table has '{old}'; {suggestion(old, result.labs)}")
@@ -73,7 +75,9 @@ def _renamed(result: Comparison, renamed: dict[str, str]) -> Comparison:
 def compare_table(file: File, **options: Any) -> Comparison:
     """The comparison of one table, with the options of `compare`."""
     unit = SharedUnit()
-    return _compare(_read(file, unit), unit, name=PurePath(file.name).stem, **options)
+    result = _compare(_read(file, unit), unit, name=PurePath(file.name).stem, **options)
+    warn_of_lookalikes(result.labs, file.name)
+    return result
 
 
 def _read(file: File, unit: SharedUnit) -> Table:

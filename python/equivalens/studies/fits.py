@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from equivalens.arguments import Floats
-from equivalens.errors import InputError
+from equivalens.errors import InputError, warn
 from equivalens.regression.estimate import Estimate
 from equivalens.regression.fitting import fit
 from equivalens.regression.models import BUILT_IN, Powers
@@ -22,6 +22,7 @@ from equivalens.studies.units import SharedUnit
 _COVARIANCES = ("cov_x", "cov_y", "cov_xy")
 _KEYS = ("table", "model", "method", "scale", "start", "predict", *_COVARIANCES)
 _COLUMNS = ("x", "ux", "y", "uy")
+_MOST_CORRELATED = 5000  # as in the solver, but known before a huge table is read
 _ROUNDING = 0.05  # of an uncertainty that is printed with two digits
 
 
@@ -56,6 +57,8 @@ def _fitted(table: Table, predict: File | None, unit: str | None, options: dict[
             _check_diagonal(table, axis, options[f"cov_{axis}"])
         elif f"u{axis}" in table:
             options[f"u{axis}"] = table.numbers(f"u{axis}")
+    if options.keys() & {"ux", "cov_x"} and not options.keys() & {"uy", "cov_y"}:
+        warn(f"{table.name} has no column uy, so y is taken as exact")
     x, y = table.numbers("x"), table.numbers("y")
     with table.naming_errors():
         result = fit(x, y, **options)
@@ -99,6 +102,8 @@ def _model(study: Section) -> str | Powers:
 
 
 def _covariance(study: Section, key: str, table: Table) -> Floats:
+    if key != "cov_xy" and len(table) > _MOST_CORRELATED:
+        study.fail(key, f"there are {len(table)} points; the limit for it is {_MOST_CORRELATED}")
     cov = read_array(study, key)
     if key != "cov_xy" and cov.ndim != 2:
         study.fail(key, f"a square table is needed; independent points take a column u{key[-1]}")

@@ -21,11 +21,13 @@ _SYNONYMS = {
     "ux": "uxi",
     "uy": "uyi",
     "k": "ki coveragefactor",
-    "x_ref": "xiref xrefi referencevalue",
-    "u_ref": "uiref urefi uxiref uxrefi",
+    "x_ref": "xiref xrefi referencevalue xgrav xigrav",
+    "u_ref": "uiref urefi uxiref uxrefi ugrav uigrav",
     "ref_id": "referenceid",
     "date": "dateofmeasurement measurementdate",
     "unit": "units",
+    "U_80": "ud80",
+    "U_420": "ud420",
 }
 _IN_WORDS = {"standarduncertainty": "u", "expandeduncertainty": "U"}
 _COVERAGE = re.compile(r"[,(\[ ]\s*k ?= ?(\d+(?:[.,]\d+)?)\s*[)\]]?", re.IGNORECASE)
@@ -127,12 +129,15 @@ def _check_coverage(heading: Heading, found: Collection[Heading], where: str) ->
         )
     if not heading.text.startswith("U") or column == "u" or factor == 1:
         return
-    if any(other.text[0] in "xys" for other in found):
+    has_lower_case = any(other.text[0] in "xys" for other in found)
+    is_as_its_value = any(o.column == f"x{column[1:]}" and o.text[0] == "X" for o in found)
+    if has_lower_case and not is_as_its_value:
         raise InputError(
             f"{stated} looks like an expanded uncertainty; give the standard uncertainty, under "
             f"the header {column}"
         )
-    if any(other.column == "U" for other in found):
+    is_doubtful = has_lower_case or re.match(r"U ?\([a-z]", heading.text)
+    if is_doubtful or any(other.column == "U" for other in found):
         warn(f"{stated} is read as the standard uncertainty {column}")
 
 

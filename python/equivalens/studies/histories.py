@@ -9,6 +9,7 @@ from equivalens.errors import InputError, warn
 from equivalens.ozone.history import History, HistoryRow, rows_of
 from equivalens.ozone.result import OzoneResult
 from equivalens.studies.dates import iso_dates
+from equivalens.studies.lookalikes import warn_of_lookalikes
 from equivalens.studies.numerals import CellError
 from equivalens.studies.ozone import ozone_study, ozone_unit
 from equivalens.studies.settings import COMMON_KEYS, Section
@@ -28,6 +29,7 @@ def history_study(study: Section) -> History:
         rows += _published_rows(read_table(study.file("table"), _COLUMNS), unit)
     for key in entries:
         rows += _evaluated_rows(entries, key)
+    warn_of_lookalikes((row.lab for row in rows), study.name)
     return History(rows)
 
 

@@ -1,6 +1,7 @@
 """Where in a grid the header and the rows of data are."""
 
 from collections.abc import Collection
+from itertools import zip_longest
 
 from equivalens.errors import InputError
 from equivalens.studies.grids import HEAD_ROWS, Grid, filled_width, quoted
@@ -14,6 +15,18 @@ def find_header(grid: Grid, vocabulary: Vocabulary) -> tuple[int, int]:
     """The first row that names the most known columns, and how many it names."""
     counts = [vocabulary.count(row) for row in grid.rows[:HEAD_ROWS]] or [0]
     return counts.index(max(counts)), max(counts)
+
+
+def header_row(grid: Grid, index: int, vocabulary: Vocabulary) -> list[str]:
+    """A header that spans two rows, as Nominal value does in the forms, is in the upper one."""
+    row, above = grid.rows[index], grid.rows[index - 1] if index else []
+    named = {heading.column for cell in row if (heading := vocabulary.heading(cell))}
+    merged = []
+    for cell, upper in zip_longest(row, above, fillvalue=""):
+        both = f"{upper} {cell}"
+        heading = None if vocabulary.heading(cell) else vocabulary.heading(both)
+        merged.append(both if heading and heading.column not in named else cell)
+    return merged[: max(len(row), filled_width(merged))]
 
 
 def header_score(grid: Grid, vocabulary: Vocabulary) -> Score:

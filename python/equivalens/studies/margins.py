@@ -16,9 +16,9 @@ _WORD = re.compile(r"[^\W\d_]{2,}")
 _STARTS_AS_NUMBER = re.compile(r"[-+−–(<>~≈*#\s]*[.,]?\d|[-+]?(nan|inf|infinity|n/?a)$", re.I)
 _NUMBERS_IN_A_ROW = re.compile(r"\d[.,]\d+[\s;,|]+[-+−]?\d+[.,]\d|\d[;|\t][-+−]?\d")
 _NOTE_MARK = re.compile(r"(#|\*+|†|//|\(?\w\)) |(notes?|remarks?|comments?|sources?)\b", re.I)
-_FOOTNOTE_NUMBER = re.compile(r"\(?\d\) [^\W\d]")
+_FOOTNOTE_NUMBER = re.compile(r"\(?\d\) ")
 _COMMENTED_OUT = re.compile(r"#(?!\d+$)")  # but #7 may name a laboratory
-_LABELLED = re.compile(r"[^:]*[^\W\d][^:]*:(\s|$)")
+_LABELLED = re.compile(r"(?=[^:]*[^\W\d])[^:]*:(\s|$)")
 _NO_UNIT = {"", "-", "–", "—", "1", "[-]", "[1]", "(-)", "(1)", "unit", "units", "text"}
 _DATE_PATTERN = re.compile(r"[(\[]?[dmy]{2,4}([-/.][dmy]{2,4})*[)\]]?", re.IGNORECASE)
 _SUMMARIES = {"total", "totals", "sum", "mean", "average", "median", "weighted mean", "kcrv"}
@@ -38,6 +38,8 @@ def is_units_row(row: list[str], data: list[str], positions: Collection[int]) ->
         for position, cell in cells.items()
         if cell.casefold() not in _NO_UNIT and not _DATE_PATTERN.fullmatch(cell)
     }
+    if not stated:  # dashes, for quantities that have no unit
+        return any(cells.values()) and not any(map(is_numeral, row))
     is_over_numbers = any(is_numeral(cell) for at, cell in enumerate(data) if at in stated)
     return is_over_numbers and all(map(is_unit, stated.values()))
 
@@ -83,7 +85,7 @@ def _repeats(body: Grid, cell: str) -> bool:
 
 
 def _note_kind(row: list[str], positions: Collection[int]) -> str | None:
-    """'marked' or 'prose' for a row that can be a note."""
+    """'marked', 'prose', or 'figure' (a label and one number) for a row that can be a note."""
     cells = [cell.strip() for cell in row if cell.strip()]
     text = " ".join(cells)
     if any(map(fault, row)) or not _WORD.search(text):
@@ -98,19 +100,26 @@ def _note_kind(row: list[str], positions: Collection[int]) -> str | None:
         return None
     if _LABELLED.match(cells[0]) and numbers <= cells[0].endswith(":"):
         return "marked"
+    if sum(map(is_numeral, read)) == 1 and len(read) < len(positions):
+        return "figure"
     has_room = len(read) < len(positions) or len(_WORD.findall(text)) > 2 * len(positions)
     return "prose" if not any(map(is_numeral, read)) and has_room else None
 
 
 def _is_note(body: Grid, index: int, last_data: int, positions: Collection[int]) -> bool:
     row = body.rows[index]
-    if _note_kind(row, positions) == "marked":
+    if (kind := _note_kind(row, positions)) == "marked":
         return True
     is_set_apart = body.row_numbers[index] - body.row_numbers[last_data] > index - last_data
     position, first = next((at, cell) for at, cell in enumerate(row) if cell.strip())
     words = len(_WORD.findall(" ".join(row) if body.separator == " " else first))
     above = body.rows[last_data][position : position + 1]
-    if above and is_numeral(above[0]):
+    is_under_numbers = bool(above) and is_numeral(above[0])
+    if kind == "figure":
+        if is_note := is_set_apart and is_under_numbers:
+            warn(f"{body.where(index)}: the row {quoted(first)} is taken for a note")
+        return is_note
+    if is_under_numbers:
         return is_set_apart or words >= 3
     # Under a column of names, it may be a laboratory whose results are missing.
     if words < (2 if is_set_apart else 4):

@@ -4,11 +4,11 @@ import math
 import re
 from contextlib import suppress
 from functools import cached_property
-from itertools import chain
 
 import numpy as np
 
 from equivalens.arguments import Floats
+from equivalens.errors import warn
 from equivalens.studies.grids import Grid, StoredNumber, fault, quoted
 
 # Unicode normalisation would not do here: it turns 10² into 102.
@@ -29,6 +29,7 @@ _OTHER_MARK = {".": ",", ",": "."}
 _NUMERALS = {mark: re.compile(_numeral(mark, other)) for mark, other in _OTHER_MARK.items()}
 _AMBIGUOUS = r"[+-]?[1-9][0-9]{0,2}([.,])[0-9]{3}"
 _AMBIGUOUS_CELL = re.compile(_AMBIGUOUS)
+_POINT_OR_GROUP = re.compile(_AMBIGUOUS.replace("[.,]", r"\."))
 _SURE_DECIMALS = {
     mark: re.compile(
         rf"^ *(?=[^{mark}\n]*[{mark}])(?!{_AMBIGUOUS} *$){_numeral(mark, other)} *$", re.MULTILINE
@@ -89,9 +90,18 @@ class NumberReader:
         return _decimal_marks(_typed_text([cell for row in self._grid.rows for cell in row]))
 
     @cached_property
-    def _has_commas(self) -> bool:
-        text = "".join(chain.from_iterable(self._grid.rows))
-        return "," in text or "，" in text
+    def _lone_point(self) -> str | None:
+        """The decimal mark for 1.002, where no other number shows one."""
+        if self._grid.separator == ";":  # as spreadsheets save where the point marks thousands
+            return None
+        cells = (cell.strip() for row in self._grid.rows for cell in row if type(cell) is str)
+        example = next((cell for cell in cells if _POINT_OR_GROUP.fullmatch(cell)), None)
+        if example and self._grid.separator != ",":
+            warn(
+                f"{self._grid.name}: the point in {example} is read as a decimal mark, not as a "
+                "mark of thousands"
+            )
+        return "."
 
     def _is_plain(self, text: str) -> bool:
         marks = [mark for mark in _OTHER_MARK if mark in text]
@@ -104,12 +114,12 @@ class NumberReader:
 
     def _decimal_mark(self, mark: str, column_text: str) -> str | None:
         """The decimal mark for cells such as 1,002 or 1.002 of a column; None if it is open."""
-        if mark == "." and not self._has_commas:
-            return mark
         column_marks = _decimal_marks(column_text)
         marks = column_marks or self._grid_marks
-        if marks == {mark} or (not marks and mark == "."):
+        if marks == {mark}:
             return mark
+        if not marks and mark == ".":
+            return self._lone_point
         if marks == {_OTHER_MARK[mark]}:
             # The cell may be a slip of the hand, so thousands need evidence of their own.
             among_whole_numbers = not column_marks and _WHOLE_NUMBER.search(column_text)

@@ -167,7 +167,7 @@ def read_table(file: File, known: Collection[str]) -> Table:
             f"{grid.name} has no header that names any of the columns {', '.join(known)}; it "
             f"starts with {quoted(' '.join(grid.rows[0]))}"
         )
-    header = grid.rows[header_index]
+    header = layouts.header_row(grid, header_index, vocabulary)
     headings = vocabulary.headings(header, grid.where(header_index))
     positions = {heading.column: position for position, heading in headings.items()}
     units = {heading.column: heading.unit for heading in headings.values() if heading.unit}
