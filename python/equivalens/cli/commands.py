@@ -1,7 +1,9 @@
 """What each command does."""
 
+import warnings
 from argparse import Namespace
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from equivalens import _core, examples, reports
@@ -13,34 +15,31 @@ from equivalens.montecarlo.simulation import Simulation
 from equivalens.montecarlo.validation import Validation
 from equivalens.regression.models import BUILT_IN
 from equivalens.regression.solution import METHODS
-from equivalens.results import Result
 from equivalens.studies.comparisons import compare_table
 from equivalens.studies.evaluation import evaluate_study, with_source
 from equivalens.studies.fits import fit_b_least, fit_table
 from equivalens.studies.sources import Inputs
 
 
-def _run(options: Namespace) -> None:
-    inputs = Inputs()
-    _present(evaluate_study(options.study, inputs, **_method(options)), inputs, options)
+def _run(options: Namespace, inputs: Inputs) -> Any:
+    return evaluate_study(options.study, inputs, **_method(options))
 
 
-def _fit(options: Namespace) -> None:
-    inputs, model = Inputs(), choice("--model", options.model, BUILT_IN)
+def _fit(options: Namespace, inputs: Inputs) -> Any:
+    model = choice("--model", options.model, BUILT_IN)
     table = inputs.read(options.table, options.sheet)
     predict = inputs.read(options.predict) if options.predict else None
     fit = fit_b_least if options.b_least else fit_table
     result = fit(table, predict, model=model, scale=options.scale, **_method(options))
-    _present(with_source(result, inputs), inputs, options)
+    return with_source(result, inputs)
 
 
-def _compare(options: Namespace) -> None:
+def _compare(options: Namespace, inputs: Inputs) -> Any:
     if options.method is not None:
         raise InputError("--method is for fits and ozone; --reference chooses a consensus")
-    inputs = Inputs()
     table = inputs.read(options.table, options.sheet)
     result = compare_table(table, reference=options.reference, exclude=options.exclude)
-    _present(with_source(result, inputs), inputs, options)
+    return with_source(result, inputs)
 
 
 def _example(options: Namespace) -> None:
@@ -63,24 +62,20 @@ def _info(_: Namespace) -> None:
     )
 
 
-COMMANDS: dict[str, Callable[[Namespace], None]] = {
-    "run": _run,
-    "fit": _fit,
-    "compare": _compare,
-    "example": _example,
-    "info": _info,
-}
-
-
 def _method(options: Namespace) -> dict[str, str]:
     if options.method is None:
         return {}
     return {"method": choice("--method", options.method, METHODS)}
 
 
-def _present(result: Result, inputs: Inputs, options: Namespace) -> None:
-    for path in options.report:
-        reports.check_report(path, inputs.paths)
+def _present(evaluate: Callable[[Namespace, Inputs], Any], options: Namespace) -> None:
+    inputs = Inputs()
+    with warnings.catch_warnings(record=True) as held:  # an error stands alone
+        result = evaluate(options, inputs)
+        for path in options.report:
+            reports.check_report(path, inputs.paths)
+    for message in dict.fromkeys(str(warning.message) for warning in held):
+        terminal.tell(f"warning: {message}")
     check = _simulate(result, options)
     try:
         if options.json:
@@ -103,6 +98,16 @@ def _simulate(result: Any, options: Namespace) -> Validation | Simulation | None
     with cluster.connected(options.scheduler) as client:
         settings = {"seed": options.seed, "threads": options.threads, "executor": client}
         if obstacle := result._validation_obstacle():
-            terminal.tell(f"note: {obstacle}; the trials run with no verdict")
+            cause = obstacle.partition(";")[0]  # its advice is for Python
+            terminal.tell(f"note: {cause}; the trials run with no verdict")
             return result.monte_carlo(options.trials, **settings)
         return result.validate(trials=options.trials, **settings)
+
+
+COMMANDS: dict[str, Callable[[Namespace], None]] = {
+    "run": partial(_present, _run),
+    "fit": partial(_present, _fit),
+    "compare": partial(_present, _compare),
+    "example": _example,
+    "info": _info,
+}

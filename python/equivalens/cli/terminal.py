@@ -10,7 +10,7 @@ from typing import TextIO
 _SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻"
 _LOWERED = str.maketrans(_SUPERSCRIPTS, "0123456789+-")
 _BEYOND_ASCII = re.compile(f"[{_SUPERSCRIPTS}]+|[^\x00-\x7f]")
-_CONTROL = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f]")
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f]")
 _STAND_INS = {
     **dict.fromkeys("−–—─━", "-"),
     **dict.fromkeys("│┃", "|"),

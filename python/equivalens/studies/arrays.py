@@ -55,7 +55,9 @@ def read_observations(file: File, names: list[str], unit: SharedUnit) -> Floats:
     grid = read_grid(file, layouts.block_score, layouts.has_numbers)
     start = layouts.block_start(grid)
     body = grid.between(start)
-    body = _rejoin_decimal_commas(margins.without_notes(body, range(len(body.rows[0]))))
+    body = margins.without_notes(body, range(len(body.rows[0])))
+    if len(names) == 1:
+        body = _rejoin_decimal_commas(body)
     width = max(map(filled_width, body.rows))
     above = grid.between(max(0, start - 2), start)
     positions = _headed_by(names, above)

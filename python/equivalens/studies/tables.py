@@ -186,7 +186,7 @@ def read_headerless(file: File, columns: Sequence[str]) -> Table:
     grid = read_grid(file, layouts.block_score, layouts.has_numbers)
     start = layouts.block_start(grid)
     for index, row in enumerate(grid.rows[:start]):
-        _refuse_other_order(grid.where(index), row, columns)
+        _check_order(grid.where(index), row, columns)
     header = list(columns)
     positions = {column: position for position, column in enumerate(columns)}
     units: dict[str, str] = {}
@@ -199,7 +199,7 @@ def read_headerless(file: File, columns: Sequence[str]) -> Table:
     return Table(body, header, positions, units, {})
 
 
-def _refuse_other_order(where: str, row: list[str], columns: Sequence[str]) -> None:
+def _check_order(where: str, row: list[str], columns: Sequence[str]) -> None:
     vocabulary = Vocabulary(columns)
     for position, cell in enumerate(row[: len(columns)]):
         if (heading := vocabulary.heading(cell)) and heading.column != columns[position]:
@@ -207,6 +207,9 @@ def _refuse_other_order(where: str, row: list[str], columns: Sequence[str]) -> N
                 f"{where}: the columns are read in the order {', '.join(columns)}, but this "
                 "header gives another"
             )
+    # ISO 6143 calls the amount x, and a table for `fit` calls the response x.
+    if not vocabulary.count(row) and Vocabulary(("x", "ux", "y", "uy")).count(row) > 1:
+        warn(f"{where}: this header is not used; the columns are read as {', '.join(columns)}")
 
 
 def _check_unread_columns(

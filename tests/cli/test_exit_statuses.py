@@ -1,0 +1,77 @@
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import equivalens as eq
+from equivalens.cli.commands import COMMANDS
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("", "required: COMMAND"),
+        ("run absent.toml --json", "absent.toml: there is no such file"),
+        ("run chmi-2007.toml --trials 1.5", "argument --trials"),
+        ("run chmi-2007.toml --trials 1", "trials must be a whole number from 2"),
+        ("run chmi-2007.toml --trials 10 --validate", "not allowed with"),
+        ("run chmi-2007.toml --trials 10 --scheduler ''", "--scheduler needs an address"),
+        ("run chmi-2007.toml --method wlts", "did you mean 'wtls'?"),
+        ("run chmi-2007.toml --report a.docx", "the name of a report ends in"),
+        ("run k1c-100.toml --method wtls", "--method is for fits and ozone"),
+        ("run ozone-history.toml --validate", "a history has no Monte Carlo"),
+        ("fit results.csv", "has no column y"),
+        ("fit iso-6143-calibration.csv --model cubik", "did you mean 'cubic'?"),
+        ("compare results.csv --exclude c", "did you mean 'C'?"),
+        ("compare results.csv --sheet One", "is not a workbook"),
+        ("example chmi", "did you mean 'chmi-2007'?"),
+        ("run '\x1b[2J\n.toml'", "\\x1b[2J"),
+    ],
+)
+def test_bad_input_gets_one_line_and_status_2(line, message, run):
+    status, out, err = run(line)
+    assert (status, out, err.count("\n")) == (2, "", 1)
+    assert err.startswith("error: ") and message in err
+
+
+@pytest.mark.parametrize(
+    ("failure", "message"),
+    [
+        (eq.ConvergenceError("no minimum"), "error: no minimum\n"),
+        (MemoryError(), "error: there is not enough memory\n"),
+        (KeyboardInterrupt(), "interrupted\n"),
+    ],
+)
+def test_other_failures_get_status_1(failure, message, run, monkeypatch):
+    def failing(_):
+        raise failure
+
+    monkeypatch.setitem(COMMANDS, "info", failing)
+    assert run("info") == (1, "", message)
+
+
+def process(*arguments, **options):
+    command = [sys.executable, "-m", "equivalens", *arguments]
+    environment = os.environ | {"PYTHONIOENCODING": "ascii"}
+    return subprocess.run(command, env=environment, stderr=subprocess.PIPE, **options)
+
+
+@pytest.mark.usefixtures("run")
+def test_a_terminal_with_no_unicode():
+    Path("t.csv").write_text("lab,x / (µmol/mol),u\nВНИИМ,1,1\nB,2,1", "utf-8")
+    assert b"umol/mol" in process("compare", "t.csv", stdout=subprocess.PIPE).stdout
+    found = json.loads(process("compare", "t.csv", "--json", stdout=subprocess.PIPE).stdout)
+    assert (found["unit"], found["degrees"][0]["lab"]) == ("µmol/mol", "ВНИИМ")
+
+
+@pytest.mark.usefixtures("run")
+def test_a_closed_pipe_is_quiet_and_costs_no_report():
+    reading, writing = os.pipe()
+    os.close(reading)
+    ended = process("run", "chmi-2007.toml", "--report", "a.json", stdout=writing)
+    os.close(writing)
+    assert (ended.returncode, ended.stderr) == (1, b"")
+    assert json.loads(Path("a.json").read_text())["kind"] == "ozone"
