@@ -38,8 +38,13 @@ def test_the_lines_of_the_bipm_reports(name, printed, folder):
         )
 
 
-def test_raw_readings_are_reduced_and_take_u_from_the_formula(evaluate):
-    rows = "".join(f"\n{x};{x + d};{x + 2 + d}" for x in LEVELS for d in [-1, 1] * 5)
+@pytest.mark.parametrize("is_merged", [False, True])
+def test_raw_readings_are_reduced_and_take_u_from_the_formula(is_merged, evaluate):
+    rows = "".join(
+        f"\n{'' if is_merged and row else x};{x + d};{x + 2 + d}"
+        for x in LEVELS
+        for row, d in enumerate([-1, 1] * 5)
+    )
     result = evaluate(OZONE + RUN, run="Nominal value;x_RS / (nmol/mol);x_NS / ppb" + rows)
     points = result.runs[0].points
     assert [point.x_ref for point in points] == list(LEVELS)

@@ -5,8 +5,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
+
+from equivalens.arguments import Floats
 from equivalens.errors import ConvergenceError, InputError
-from equivalens.ozone.columns import Columns
+from equivalens.ozone.columns import READINGS_PER_POINT, Columns
 from equivalens.ozone.photometer import Photometer
 from equivalens.ozone.protocols import protocol_a, protocol_b
 from equivalens.ozone.result import UNIT, OzoneResult
@@ -15,7 +18,7 @@ from equivalens.ozone.srp import CROSS_SECTIONS
 from equivalens.regression.solution import METHODS
 from equivalens.studies.budgets import read_budget
 from equivalens.studies.settings import COMMON_KEYS, MISPLACED, Section
-from equivalens.studies.tables import read_table
+from equivalens.studies.tables import Table, read_table
 from equivalens.studies.units import SharedUnit
 
 _ROLES = ("reference", "national", "transfer")
@@ -65,7 +68,7 @@ class _Tables:
             needed = (*suffixes, *checks) if number == len(keys) else suffixes
             table.require(*(f"x_{suffix}" for suffix in needed))
             table.check_unit(self._unit, "nominal", "unit", *readings)
-            repeats.append({column: table.numbers(column) for column in known if column in table})
+            repeats.append({column: _column(table, column) for column in known if column in table})
             self._files[f"{title}, repeat {number}" if len(keys) > 1 else title] = table.name
         return repeats
 
@@ -77,6 +80,15 @@ class _Tables:
             title = re.match(r"(calibration|run \d)(, repeat \d+)?", str(error))
             place = self._files.get(title[0], study.name) if title else study.name
             raise type(error)(f"{place}: {error}") from None
+
+
+def _column(table: Table, column: str) -> Floats:
+    """Beside raw readings, a merged cell states the point once for its ten rows."""
+    if column in ("point", "nominal") and len(table) % READINGS_PER_POINT == 0:
+        blocks = table.numbers(column, optional=True).reshape(-1, READINGS_PER_POINT)
+        if np.isnan(blocks[:, 1:]).all() and not np.isnan(blocks[:, 0]).any() and len(blocks) > 1:
+            return np.repeat(blocks[:, 0], READINGS_PER_POINT)
+    return table.numbers(column)
 
 
 def _protocol_a(study: Section, tables: _Tables, options: dict[str, Any]) -> OzoneResult:
