@@ -1,4 +1,7 @@
-"""Whatever a file holds, reading it gives a result or an InputError."""
+"""Whatever a file holds, reading it gives a result or an InputError.
+
+Numbers that were read well may still have no fit, which is a ConvergenceError.
+"""
 
 import json
 import re
@@ -51,7 +54,7 @@ def frozen(tmp_path_factory):
 def evaluate_with(folder, study, name, content):
     (folder / name).write_bytes(content)
     try:
-        with suppress(eq.InputError):
+        with suppress(eq.InputError, eq.ConvergenceError):
             json.dumps(eq.evaluate(folder / study).to_dict(), allow_nan=False)
     finally:
         shutil.copy(FROZEN / name, folder)
@@ -71,7 +74,7 @@ def test_a_table_with_cells_replaced(frozen, name, edits):
 def test_anything_as_a_table_with_no_header(content):
     with suppress(eq.InputError):
         read_matrix(File("t", content))
-    with suppress(eq.InputError):
+    with suppress(eq.InputError, eq.ConvergenceError):
         fit_b_least(File("t", content), None)
 
 

@@ -289,7 +289,7 @@ def test_a_point_that_may_mark_thousands_is_never_read_in_silence():
     assert table(content).numbers("x").tolist() == [70, 370]
     with pytest.warns(EquivalensWarning, match="70.000 is read as a decimal mark"):
         assert table(content.replace(",", "\t")).numbers("x").tolist() == [70, 370]
-    with refused("row 2, column x: 70.000 may be 70.000 or 70000"):
+    with refused("row 2, column x: 70.000 may be 70 or 70000"):
         table(content.replace(",", ";")).numbers("x")
 
 

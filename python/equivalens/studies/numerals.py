@@ -149,8 +149,8 @@ def _plain(index: int, cell: str, decided: dict[str, str | None]) -> str:
             small, large = text.replace(",", "."), text.replace(ambiguous[1], "")
             raise CellError(
                 index,
-                f"{text} may be {small} or {large}, and the file does not settle its decimal "
-                f"mark; write {small}0 or {large}",
+                f"{text} may be {float(small):g} or {large}, and the file does not settle its "
+                f"decimal mark; write {small}0 or {large}",
             )
     for mark in marks:
         if _NUMERALS[mark].fullmatch(text):
