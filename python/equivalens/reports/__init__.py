@@ -1,7 +1,9 @@
 """Results as text, figures, pages, workbooks and JSON."""
 
-from equivalens.reports.figures import plot
+# `Result` calls as_html and plot; users reach them through its display and its plot().
+from equivalens.reports.figures import plot as plot
 from equivalens.reports.files import check_report, write_report
-from equivalens.reports.strings import as_html, as_json, as_text
+from equivalens.reports.strings import as_html as as_html
+from equivalens.reports.strings import as_json, as_text
 
-__all__ = ["as_html", "as_json", "as_text", "check_report", "plot", "write_report"]
+__all__ = ["as_json", "as_text", "check_report", "write_report"]

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import BinaryIO, TypeAlias
 
 from equivalens.errors import InputError
-from equivalens.reports.contents import Check, document_for
+from equivalens.reports.contents import Check, document_for, require_matching
 from equivalens.reports.extras import require_extra
 from equivalens.reports.strings import as_json
 from equivalens.results import Result
@@ -57,6 +57,7 @@ def write_report(
     `check` is a Validation or a Simulation of the result. The file appears whole or not at all,
     and never takes the place of one in `protected`.
     """
+    require_matching(result, check)
     check_report(path, protected)
     try:
         with _replacing(os.path.realpath(path)) as file:

@@ -72,7 +72,7 @@ def is_correlated(budget: BudgetResult) -> bool:
 def describe_budget(budget: BudgetResult, is_full: bool) -> Document:
     count = len(budget.names)
     outputs = _outputs_table(budget)
-    results: list[Block] = [outputs]
+    results: list[Block] = [outputs] if is_full or count > 1 else []  # the verdict gives one
     if count > 1:
         results.append(correlation_table("Correlations of the outputs", budget.names, budget.cov))
     details = budget_blocks(budget)

@@ -78,6 +78,10 @@ def _consensus_verdicts(comparison: Comparison) -> list[Verdict]:
         return []
     value = with_unit(Measured(reference.value, reference.u), comparison.unit)
     statement = f"{_REFERENCES[reference.method]} is {value}."
+    if any(finding.rule == "subset" for finding in comparison._network.parts[0].findings):
+        size = counted(len(reference.included), "result")
+        text = f"The results are inconsistent; the reference value rests on {size}."
+        return [Verdict(f"{text} The {statement}", "undecided")]
     results = f"The {counted(len(reference.included), 'result')} in the reference value"
     if reference.p_value is None:
         return [Verdict(f"{results} cannot be tested for consistency. The {statement}")]
@@ -211,8 +215,9 @@ def _linking_table(link: Link, unit: str | None) -> Table:
         ]
         for each in link.labs
     ]
-    groups = ("Key comparison", "Regional" if is_checked else "Regional, before the offset")
+    groups = ("Key comparison", "Regional")
     columns = [Column("Lab"), *(Column(Notation(s), unit, group) for group in groups for s in "DU")]
     if is_checked:
         columns.append(Column(Notation("|D| ≤ U in both")))
-    return Table(f"Linking laboratories of {link.comparison}", columns, rows)
+    notes = [] if is_checked else ["The regional degrees are those before the offset."]
+    return Table(f"Linking laboratories of {link.comparison}", columns, rows, notes)

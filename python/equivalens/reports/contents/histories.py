@@ -5,8 +5,8 @@ import math
 from equivalens.ozone.history import History, HistoryRow
 from equivalens.ozone.result import UNIT
 from equivalens.ozone.rules import OFFICIAL
-from equivalens.reports.cells import Cell, Measured, Notation, counted, listed, yes_or_no
-from equivalens.reports.contents.degrees import degree_cells, is_within
+from equivalens.reports.cells import Cell, Fixed, Measured, Notation, counted, listed, yes_or_no
+from equivalens.reports.contents.degrees import is_within
 from equivalens.reports.contents.ozone.lines import INTERCEPT, SLOPE
 from equivalens.reports.document import Block, Column, Document, Picture, Section, Table, Verdict
 
@@ -66,7 +66,8 @@ def describe_history(history: History, is_full: bool) -> Document:
         [*_NAMES, SLOPE, INTERCEPT, *_DEGREES, Column("Note")],
         [[*_names(r), *_line_cells(r), *_degree_cells(r), r.note] for r in history.rows],
     )
-    return Document("History of ozone comparisons", _verdicts(history), sections, whole)
+    method = "each comparison's own figures, with k = 2"
+    return Document("History of ozone comparisons", _verdicts(history), sections, whole, method)
 
 
 def _verdicts(history: History) -> list[Verdict]:
@@ -116,7 +117,8 @@ def _agreement(row: HistoryRow) -> str | None:
 
 
 def _degree_cells(row: HistoryRow) -> list[Cell]:
+    """With the two decimals of the BIPM's reports, so that no published figure is rounded again."""
     cells: list[Cell] = [yes_or_no(row.key_comparison)]
     for D, U in (degree_at(row, level) for level in OFFICIAL):
-        cells += [None, None] if math.isnan(D) else degree_cells(D, U)
+        cells += [None, None] if math.isnan(D) else [Fixed(D, 2), Fixed(U, 2)]
     return cells

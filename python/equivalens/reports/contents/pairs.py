@@ -32,6 +32,7 @@ def describe_matrix(matrix: Matrix, is_full: bool) -> Document:
         [Verdict(text, "passed" if within == count else "undecided")],
         [Section("Matrix of equivalence", [picture, table])],
         table,
+        "differences of the degrees of equivalence, with their covariance",
     )
 
 
@@ -50,19 +51,20 @@ def marked_labs(matrix: Matrix) -> list[str]:
 def matrix_table(matrix: Matrix, degrees: tuple[Floats, Floats] | None = None) -> Table:
     """A row for each laboratory i: any `degrees` D_i and U_i, then D_ij and U_ij under each j."""
     labs, unit = marked_labs(matrix), matrix.unit
+    paired = np.flatnonzero(~np.isnan(matrix.D).all(axis=0))
 
     def row(i: int) -> Row:
         cells: list[Cell] = [labs[i]]
         if degrees:
             cells += degree_cells(degrees[0][i], degrees[1][i])
-        for D, U in zip(matrix.D[i].tolist(), matrix.U[i].tolist(), strict=True):
+        for D, U in zip(matrix.D[i, paired].tolist(), matrix.U[i, paired].tolist(), strict=True):
             cells += [None, None] if math.isnan(D) else degree_cells(D, U)
         return cells
 
     keys = [Column(Notation("Lab i"))]
     if degrees:
         keys += [Column(Notation("D_i"), unit), Column(Notation("U_i"), unit)]
-    pairs = [Column(Notation(symbol), unit, lab) for lab in labs for symbol in ("D_ij", "U_ij")]
+    pairs = [Column(Notation(symbol), unit, labs[j]) for j in paired for symbol in ("D_ij", "U_ij")]
     notes: list[str] = [
         Notation("D_ij = D_i - D_j, with laboratory j above. A blank means that no pair is stated.")
     ]

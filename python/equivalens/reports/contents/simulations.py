@@ -53,7 +53,7 @@ def describe_check(check: Simulation | Validation, is_full: bool) -> Document:
         section = Section(section.title, [*section.blocks, unit])
     tables = [block for block in section.blocks if isinstance(block, Table)]
     title = "Monte Carlo validation" if isinstance(check, Validation) else "Monte Carlo simulation"
-    return Document(title, check_verdicts(check), [section], tables[-1])
+    return Document(title, check_verdicts(check), [section], tables[-1], "Monte Carlo (JCGM 101)")
 
 
 def simulation_of(check: Simulation | Validation) -> Simulation:
@@ -75,16 +75,17 @@ def check_verdicts(check: Simulation | Validation) -> list[Verdict]:
 
 
 def _validation_verdict(check: Validation, trials: str) -> Verdict:
-    start = f"Monte Carlo validation {check.verdict} ({trials}): the linear {percent(check.p)}"
-    accuracy = f"to {counted(check.digits, 'digit')} of u"
-    if check.passed:
-        holds = "interval holds" if len(check.verdicts) == 1 else "intervals hold"
-        return Verdict(f"{start} {holds} {accuracy}.", "passed")
     named = zip(check.simulation.names, check.verdicts, strict=True)
-    names = listed([name for name, verdict in named if verdict == check.verdict])
+    names = [name for name, verdict in named if verdict == check.verdict]
+    intervals = f"the linear {percent(check.p)} interval{'s' if len(names) > 1 else ''}"
+    accuracy = f"to {counted(check.digits, 'digit')} of u"
+    start = f"Monte Carlo validation {check.verdict}: {trials}"
+    if check.passed:
+        return Verdict(f"{start} confirm {intervals} {accuracy}.", "passed")
+    which = f"{intervals} of {listed(names)}"
     if check.verdict == "failed":
-        return Verdict(f"{start} interval of {names} does not hold {accuracy}.", "failed")
-    return Verdict(f"{start} interval of {names} needs more trials.", "undecided")
+        return Verdict(f"{start} do not confirm {which} {accuracy}.", "failed")
+    return Verdict(f"{start} are too few to judge {which}.", "undecided")
 
 
 def check_section(

@@ -6,7 +6,7 @@ import numpy as np
 
 from equivalens.equivalence.matrix import Matrix
 from equivalens.equivalence.result import Comparison
-from equivalens.reports.cells import Number, over_unit
+from equivalens.reports.cells import Number
 from equivalens.reports.contents.degrees import is_within
 from equivalens.reports.contents.pairs import comparison_marks, marked_labs
 from equivalens.reports.figures import degrees, style
@@ -22,15 +22,14 @@ _MOST_NAMED = 70
 def comparison_drawings(comparison: Comparison) -> dict[str, Drawing]:
     renamed, titles = comparison.renamed, list(comparison.references)
     names = [f"{lab} ({renamed[lab]})" if lab in renamed else lab for lab in comparison.labs]
+    in_unit = f", in {comparison.unit}" if comparison.unit else ""
 
     def draw(ax: "Axes") -> None:
         series = [titles.index(name) for name in comparison.comparisons]
         entries = degrees.draw_degrees(ax, comparison.D, comparison.U, series, titles)
         if len(entries) > 1:
             style.legend(ax, entries)
-        style.dress(
-            ax, y=f"{over_unit('D', comparison.unit)}, with U for k = {Number(comparison.k)}"
-        )
+        style.dress(ax, y=f"D ± U (k = {Number(comparison.k)}){in_unit}")
         degrees.name_positions(ax, names)
 
     return {"equivalence": Drawing(draw, *degrees.size_for(names, 3.6))}

@@ -54,19 +54,23 @@ def _draw(check: Simulation | Validation, output: int, unit: str | None, ax: "Ax
         ]
 
     bins = int(np.clip(2 * simulation.trials ** (1 / 3), 10, 160))
-    edges = np.unique(np.linspace(low - margin, high + margin, bins + 1))
+    # A bin across the edge of the support would show a density where there is none.
+    ends = np.clip([low - margin, high + margin], quantiles.quantile(0), quantiles.quantile(1))
+    edges = np.unique(np.linspace(ends[0], ends[1], bins + 1))
     peak = 1.0
     if len(edges) > 1:
         below = [quantiles.share_between(-np.inf, edge) for edge in edges]
+        if edges[0] == quantiles.quantile(0):
+            below[0] = 0  # the first bin holds all the trials on its edge
         density = np.diff(below) / np.diff(edges)
         ax.stairs(density, edges, fill=True, color="#cfd8de")
         ax.stairs(density, edges, color=style.GREY, linewidth=0.7)
         peak = density.max()
     entries = []
-    for level, (name, ends) in enumerate(intervals.items()):
+    for level, (name, (left, right)) in enumerate(intervals.items()):
         colour, dashes = _LOOKS[name]
         top = peak * (1.07 + 0.07 * level)
-        path = [ends[0], ends[0], ends[1], ends[1]], [0, top, top, 0]
+        path = [left, left, right, right], [0, top, top, 0]
         (line,) = ax.plot(*path, color=colour, linestyle=dashes, linewidth=1.4)
         entries.append((line, f"{name} {percent(p)} interval"))
     ax.set_ylim(bottom=0)

@@ -49,7 +49,8 @@ def estimate_drawings(estimate: Estimate) -> dict[str, Drawing]:
 def batch_drawings(batch: FitBatch) -> dict[str, Drawing]:
     def draw(ax: "Axes") -> None:
         chi2 = batch.chi2[np.isfinite(batch.chi2)]
-        ax.hist(chi2, bins=int(np.clip(np.sqrt(len(chi2)), 5, 80)), color=style.BLUE)
+        bins = int(np.clip(np.sqrt(len(chi2)), 5, 80))
+        ax.hist(chi2, bins, range=(0, chi2.max(initial=0) or 1), color=style.BLUE)
         style.dress(ax, "χ²", "Fits")
 
     return {"chi2": Drawing(draw)}

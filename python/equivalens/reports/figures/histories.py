@@ -63,7 +63,7 @@ def _draw_lines(rows: list[HistoryRow], names: list[str] | None, ax: "Axes") -> 
     at = np.arange(len(rows)) + 1 if names else np.array([_year(row.date or "") for row in rows])
     series = np.array(_series(rows))
     panels = style.split(ax, (1, 1))
-    terms = (("slope", 1, "Slope"), ("intercept", 0, over_unit("Intercept", UNIT)))
+    terms = (("slope", 1, "Slope ± 2u"), ("intercept", 0, f"Intercept ± 2u, in {UNIT}"))
     for panel, (term, ideal, heading) in zip(panels, terms, strict=True):
         value, u = ([stated(getattr(row, key)) for row in rows] for key in (term, f"u_{term}"))
         entries = []
@@ -71,7 +71,7 @@ def _draw_lines(rows: list[HistoryRow], names: list[str] | None, ax: "Axes") -> 
             x, y, bars = np.array([at, value, 2 * np.array(u)])[:, series == label]
             entries.append((panel.errorbar(x, y, bars, **style.series_style(index)), label))
         style.zero_line(panel, ideal)
-        style.dress(panel, y=f"{heading}\nwith bars for k = 2")
+        style.dress(panel, y=heading)
         panel.ticklabel_format(useOffset=False)
     style.legend(ax, entries)
     if names:

@@ -35,7 +35,7 @@ def _draw_differences(result: OzoneResult, ax: "Axes") -> None:
     style.zero_line(ax)
     style.legend(ax, [*entries, ((band,) * len(result.runs), "±U, k = 2")])
     reference = f"Amount fraction by {style.short_name(result._setup.reference.name)}"
-    style.dress(ax, over_unit(reference, UNIT), _difference_label(result))
+    style.dress(ax, over_unit(reference, UNIT), over_unit("D", UNIT))
 
 
 def _draw_official(result: OzoneResult, ax: "Axes") -> None:
@@ -51,11 +51,5 @@ def _draw_official(result: OzoneResult, ax: "Axes") -> None:
     style.zero_line(ax)
     style.legend(ax, entries)
     ax.set_xlim(0.4, len(levels) + 0.6)
-    style.dress(ax, over_unit("Nominal amount fraction", UNIT), _difference_label(result))
+    style.dress(ax, over_unit("Nominal amount fraction", UNIT), over_unit("D", UNIT))
     degrees.name_positions(ax, list(map(str, levels)))
-
-
-def _difference_label(result: OzoneResult) -> str:
-    national, reference = result._setup.national.name, result._setup.reference.name
-    difference = f"{style.short_name(national)} − {style.short_name(reference)}"
-    return f"D = {difference}\nin {UNIT}"

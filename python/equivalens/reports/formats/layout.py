@@ -1,5 +1,6 @@
 """What the text and HTML tables share: alignment, and folding to the width of a page."""
 
+import bisect
 import itertools
 import re
 import unicodedata
@@ -43,10 +44,17 @@ def folded(
     columns: Sequence[Column], widths: Sequence[int], keys: int, room: int
 ) -> list[list[int]]:
     """The columns of each panel of a table. Every panel starts with the keys."""
-    panels = [list(range(keys))]
-    for group in groups(columns[keys:]):
-        indices = [keys + i for i in group]
-        if len(panels[-1]) > keys and sum(widths[i] for i in panels[-1] + indices) > room:
-            panels.append(list(range(keys)))
-        panels[-1] += indices
-    return panels
+
+    def panels_within(limit: int) -> list[list[int]]:
+        panels = [list(range(keys))]
+        for group in groups(columns[keys:]):
+            indices = [keys + i for i in group]
+            if len(panels[-1]) > keys and sum(widths[i] for i in panels[-1] + indices) > limit:
+                panels.append(list(range(keys)))
+            panels[-1] += indices
+        return panels
+
+    # The narrowest limit that needs no further panel, so that the last is not a lone column.
+    count = len(panels_within(room))
+    narrowest = bisect.bisect_left(range(room), True, key=lambda n: len(panels_within(n)) <= count)
+    return panels_within(narrowest)

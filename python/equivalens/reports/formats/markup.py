@@ -11,6 +11,7 @@ from equivalens.reports.formats.layout import decimal_padding, folded, groups, i
 
 _NOTEBOOK_ROWS = 60
 _MOST_COLUMNS = 164  # the matrix of equivalence of 80 laboratories
+_MOST_CELLS = 30_000
 _PAGE_WIDTH = 112  # digits across a printed page
 _CELL_MARGIN = 2
 _LONGEST_UNBROKEN = 28
@@ -24,10 +25,11 @@ def resource(name: str) -> str:
 
 
 def render_fragment(document: Document) -> str:
-    """For a notebook: the tables without the figures."""
+    """For a notebook: the tables without the figures. MathJax is told to leave "$x$" alone."""
     blocks = [block for section in document.sections for block in section.blocks]
     return (
-        f'<div class="equivalens"><style>{resource("document.css")}</style>'
+        '<div class="equivalens tex2jax_ignore mathjax_ignore">'
+        f"<style>{resource('document.css')}</style>"
         f"{summary_html(document, _NOTEBOOK_ROWS)}<h4>{_escaped(document.title)}</h4>"
         f"{''.join(block_html(block, _NOTEBOOK_ROWS) for block in blocks)}</div>"
     )
@@ -54,7 +56,8 @@ def block_html(block: Block, most_rows: int, label: str = "") -> str:
         )
         return f'<table class="facts">{rows}</table>\n'
     if isinstance(block, Table):
-        return _table(block.abridged(most_rows, _MOST_COLUMNS), label)
+        fitting = _MOST_CELLS // min(len(block.columns), _MOST_COLUMNS)
+        return _table(block.abridged(min(most_rows, fitting), _MOST_COLUMNS), label)
     return ""
 
 

@@ -43,17 +43,16 @@ def _lines(block: Block) -> Iterator[str]:
         labels = [printable(fact.label) for fact in block.facts]
         width = max(map(width_of, labels), default=0)
         for label, fact in zip(labels, block.facts, strict=True):
-            yield from _wrapped(with_unit(fact.cell, fact.unit), _padded(label, width) + _GAP)
+            yield from _wrapped(
+                with_unit(shown(fact.cell), fact.unit), _padded(label, width) + _GAP
+            )
     elif isinstance(block, Table):
         yield from _table(block.abridged(_MOST_ROWS, _MOST_COLUMNS))
 
 
 def _table(table: Table) -> Iterator[str]:
-    rows, has_units = list(table.rows), any(column.unit for column in table.columns)
-    strips = [
-        _strip(column, [row[i] for row in rows], has_units)
-        for i, column in enumerate(table.columns)
-    ]
+    rows = list(table.rows)
+    strips = [_strip(column, [row[i] for row in rows]) for i, column in enumerate(table.columns)]
     for group in groups(table.columns):
         lacking = width_of(printable(table.columns[group[0]].group)) - _span(strips, group)
         strips[group[0]] = [" " * lacking + text for text in strips[group[0]]]
@@ -69,14 +68,15 @@ def _table(table: Table) -> Iterator[str]:
                 _padded(printable(columns[group[0]].group), _span(shown_strips, group), True)
                 for group in groups(columns)
             )
-        yield from map(_GAP.join, zip(*shown_strips, strict=True))
+        headings, units, *rest = map(_GAP.join, zip(*shown_strips, strict=True))
+        yield from [headings, *([units] if units.strip() else []), *rest]
     for note in table.notes:
         yield from _wrapped(note)
 
 
-def _strip(column: Column, cells: Sequence[Cell], has_units: bool) -> list[str]:
+def _strip(column: Column, cells: Sequence[Cell]) -> list[str]:
     """The lines of one column, all of one width."""
-    head = [printable(column.heading), *([printable(column.unit or "")] if has_units else [])]
+    head = [printable(column.heading), printable(column.unit or "")]
     blanks = decimal_padding(cells)
     body = [shown(cell) + " " * len(blank) for cell, blank in zip(cells, blanks, strict=True)]
     width, is_right = max(map(width_of, head + body)), is_numeric(cells)

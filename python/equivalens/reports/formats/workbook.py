@@ -14,7 +14,7 @@ from equivalens.reports.cells import Interval, Measured, Number, SimpleCell, pri
 from equivalens.reports.document import Block, Document, Facts, Picture, Table
 from equivalens.reports.formats.layout import groups
 
-_MOST_CELLS = 500_000  # of one table, which keeps the writing to seconds
+_MOST_CELLS = 130_000  # of one table, which keeps the writing to seconds
 _MOST_COLUMNS = 504  # the matrix of equivalence of 250 laboratories
 _LARGEST_EXACT = 10**15  # a spreadsheet changes the last digits of a longer seed
 _SAMPLED_ROWS = 200

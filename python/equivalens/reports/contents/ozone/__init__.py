@@ -44,7 +44,7 @@ def _report_sections(result: OzoneResult) -> list[Section]:
         Section("Result", outcome),
         Section("Conditions", instruments.condition_blocks(result)),
         Section("Instruments", instruments.instrument_blocks(result)),
-        Section("Budgets", instruments.photometer_budgets(result)),
+        Section("Uncertainty budgets", instruments.photometer_budgets(result)),
         Section("Measurements", measurements.measurement_tables(result)),
         Section("Rule checks", [measurements.rules_table(result)]),
         Section("Regression", lines.regression_blocks(result)),

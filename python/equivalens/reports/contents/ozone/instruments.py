@@ -14,23 +14,9 @@ _MOST_DIGITS = 3  # of a term that a budget gave
 
 
 def instrument_blocks(result: OzoneResult) -> list[Block]:
-    def row(role: str, photometer: Photometer) -> Row:
-        terms = [photometer.u0, photometer.u_rel, photometer.alpha]
-        cells = [Significant(t, _MOST_DIGITS) if photometer._budget else Number(t) for t in terms]
-        return [role, photometer.name, *cells, photometer.cross_section or "not stated"]
-
-    columns = [
-        Column("Standard"),
-        Column("Photometer"),
-        Column(Notation("u0"), UNIT),
-        Column(Notation("u_rel")),
-        Column("alpha"),
-        Column("Cross-section"),
-    ]
-    formula = "Readings have u(x)^2 = u0^2 + (u_rel x)^2, and cov(x_i, x_j) = alpha x_i x_j."
-    rows = [row(*each) for each in _photometers(result)]
-    table = Table("Photometers", columns, rows, [Notation(formula)], keys=2)
-    return [table, *cross_section_notes(result)]
+    rows = [[role, p.name, p.cross_section or "not stated"] for role, p in _photometers(result)]
+    columns = [Column("Standard"), Column("Photometer"), Column("Cross-section")]
+    return [Table("Photometers", columns, rows), *cross_section_notes(result)]
 
 
 def cross_section_notes(result: OzoneResult) -> list[str]:
@@ -48,7 +34,20 @@ def cross_section_notes(result: OzoneResult) -> list[str]:
 
 
 def photometer_budgets(result: OzoneResult) -> list[Block]:
-    blocks: list[Block] = []
+    def row(photometer: Photometer) -> Row:
+        terms = [photometer.u0, photometer.u_rel, photometer.alpha]
+        cells = [Significant(t, _MOST_DIGITS) if photometer._budget else Number(t) for t in terms]
+        return [photometer.name, *cells]
+
+    columns = [
+        Column("Photometer"),
+        Column(Notation("u0"), UNIT),
+        Column(Notation("u_rel")),
+        Column("alpha"),
+    ]
+    formula = "Readings have u(x)^2 = u0^2 + (u_rel x)^2, and cov(x_i, x_j) = alpha x_i x_j."
+    rows = [row(photometer) for _, photometer in _photometers(result)]
+    blocks: list[Block] = [Table("Uncertainty of the readings", columns, rows, [Notation(formula)])]
     for _, photometer in _photometers(result):
         if (budget := photometer._budget) is not None:
             caption = f"Contributions to the standard uncertainty of {photometer.name}."

@@ -1,0 +1,92 @@
+"""Writing a report: its path, its atomicity, and the optional packages."""
+
+import errno
+import os
+import subprocess
+import sys
+
+import pytest
+
+import equivalens as eq
+import shipped
+from equivalens.reports import check_report, write_report
+from reports import cases
+from reports.readers import written
+
+
+@pytest.mark.parametrize(
+    ("name", "start"), [("f.png", b"\x89PNG"), ("f.PDF", b"%PDF"), ("f.svg", b"<?xml")]
+)
+def test_a_figure_file_has_its_format_and_the_same_bytes_each_time(name, start, tmp_path):
+    first = written(tmp_path / name, cases.resistance()).read_bytes()
+    assert first.startswith(start)
+    assert written(tmp_path / name, cases.resistance()).read_bytes() == first
+    assert os.listdir(tmp_path) == [name]
+
+
+@pytest.mark.parametrize(
+    ("name", "cause"),
+    [
+        ("report.docx", r"ends in \.html, \.xlsx"),
+        ("absent/report.csv", "does not exist"),
+        ("folder.csv", "not an ordinary file"),
+    ],
+)
+def test_a_bad_path_is_refused(name, cause, tmp_path):
+    (tmp_path / "folder.csv").mkdir()
+    with pytest.raises(eq.InputError, match=cause):
+        check_report(tmp_path / name)
+
+
+@pytest.mark.parametrize("alias", [None, os.symlink, os.link])
+def test_an_input_is_never_replaced(alias, tmp_path):
+    table = target = tmp_path / "data.csv"
+    table.write_text("x,y")
+    if alias:
+        alias(table, target := tmp_path / "other.csv")
+    with pytest.raises(eq.InputError, match="is an input"):
+        write_report(target, cases.line(), protected=[table])
+    assert target.read_text() == "x,y"
+
+
+def test_a_failed_write_leaves_the_earlier_report_and_nothing_else(tmp_path, monkeypatch):
+    def fail(_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    report = tmp_path / "report.json"
+    report.write_text("earlier")
+    monkeypatch.setattr(os, "fsync", fail)
+    with pytest.raises(eq.InputError, match="No space left"):
+        write_report(report, cases.line())
+    assert report.read_text() == "earlier"
+    assert os.listdir(tmp_path) == ["report.json"]
+
+
+def test_an_unevaluated_budget_is_refused(tmp_path):
+    with pytest.raises(eq.InputError, match=r"gum\(\)"):
+        write_report(tmp_path / "r.png", eq.Budget("a", {"a": eq.Normal(0, u=1)}))
+
+
+WITHOUT_THE_EXTRA = """
+import sys
+sys.modules["matplotlib"] = sys.modules["jinja2"] = None
+import equivalens as eq
+from equivalens.reports import write_report
+
+result = eq.evaluate(sys.argv[1])
+assert "0.9954(43)" in repr(result) and "0.9954(43)" in result._repr_html_()
+for name in ("r.json", "r.csv", "r.xlsx", "r.html", "r.png", None):
+    try:
+        write_report(name, result) if name else result.plot()
+    except eq.InputError as error:
+        print(error)
+"""
+
+
+def test_only_pages_and_figures_need_the_extra(tmp_path):
+    command = [sys.executable, "-c", WITHOUT_THE_EXTRA, shipped.EXAMPLES / "vniim-2007.toml"]
+    ran = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
+    assert sorted(os.listdir(tmp_path)) == ["r.csv", "r.json", "r.xlsx"]
+    messages = ran.stdout.splitlines()
+    assert len(messages) == 3
+    assert all(message.endswith("-m pip install matplotlib jinja2") for message in messages)
