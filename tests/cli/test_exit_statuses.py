@@ -1,5 +1,6 @@
 import json
 import os
+import socket
 import subprocess
 import sys
 from pathlib import Path
@@ -51,6 +52,17 @@ def test_other_failures_get_status_1(failure, message, run, monkeypatch):
 
     monkeypatch.setitem(COMMANDS, "info", failing)
     assert run("info") == (1, "", message)
+
+
+@pytest.mark.parametrize("address", ["nonsense://x", "tcp://127.0.0.1:{port}"])
+def test_a_scheduler_that_is_not_there(address, run):
+    dask = pytest.importorskip("dask")
+    with socket.socket() as closed, dask.config.set({"distributed.comm.timeouts.connect": "0.2s"}):
+        closed.bind(("127.0.0.1", 0))
+        address = address.format(port=closed.getsockname()[1])
+        status, _, err = run(f"run chmi-2007.toml --trials 10 --scheduler {address}")
+    assert (status, err.count("\n")) == (2, 1)
+    assert err.startswith(f"error: no Dask scheduler answers at {address}")
 
 
 def process(*arguments, **options):

@@ -17,10 +17,13 @@ def connected(address: str | None) -> Iterator[Any]:
         raise InputError("--scheduler needs an address, such as tcp://host:8786")
     try:
         import distributed
+        from distributed.comm.addressing import resolve_address
     except ImportError:
         raise InputError('--scheduler needs Dask: run pip install "dask[distributed]"') from None
     connect: Any = distributed.Client
     try:
+        # A client that is given a malformed address hangs when it is closed.
+        resolve_address(address)
         client = connect(address, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
         raise InputError(f"no Dask scheduler answers at {address} ({error})") from None
