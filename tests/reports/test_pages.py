@@ -1,6 +1,7 @@
 """The HTML report."""
 
 import hashlib
+import warnings
 
 import pytest
 
@@ -31,6 +32,13 @@ def test_the_other_kinds_give_a_page(kind, tmp_path):
 def test_a_notebook_shows_tables_and_no_figure(kind):
     fragment = Page(cases.KINDS[kind]()._repr_html_())
     assert fragment.rows and not fragment.sources
+
+
+@pytest.mark.parametrize(("formula", "figures"), [("1 / a**8", 1), ("log(-a**2)", 0)])
+def test_a_heavy_tail_or_no_good_trial_still_gives_a_page(formula, figures, tmp_path):
+    with warnings.catch_warnings(action="ignore", category=eq.EquivalensWarning):
+        simulation = eq.Budget(formula, {"a": eq.Normal(0.01, u=1)}).monte_carlo(10**5, seed=1)
+    assert len(page_of(tmp_path, simulation).sources) == figures
 
 
 def test_the_vniim_page_has_what_a_bipm_report_has(tmp_path):

@@ -24,6 +24,12 @@ def test_every_kind_prints_within_80_columns(kind):
     assert max(map(len, repr(result).splitlines())) <= 80
 
 
+@pytest.mark.parametrize("name", cases.EXAMPLES)
+def test_only_the_users_own_text_goes_beyond_ascii(name):
+    """So that print() works on a stream in any encoding."""
+    assert str(cases.example(name)).replace("µmol", "").isascii()
+
+
 def test_vniim_gives_the_verdict_and_then_the_published_figures():
     text = str(cases.example("vniim-2007"))
     assert text.startswith("SRP38 agrees with SRP27 in both runs")
@@ -100,8 +106,8 @@ def test_ozone_standards_that_disagree():
 def test_a_linked_comparison_names_who_is_beyond_and_who_was_renamed():
     text = flowing(cases.example("k1c-100"))
     assert text.startswith(
-        "|D| ≤ U (k = 2) holds for 17 of 21 degrees of equivalence, and not for KRISS (CCQM-K1.c), "
-        "NRCCRM, VNIIM (CCQM-K1.c) and VNIIM (EUROMET.QM-K1.c)."
+        "|D| is within U (k = 2) for 17 of 21 degrees of equivalence, and not for "
+        "KRISS (CCQM-K1.c), NRCCRM, VNIIM (CCQM-K1.c) and VNIIM (EUROMET.QM-K1.c)."
     )
     assert "NRLM NMIJ 100.39(25) 100.1500(70) 0.24 0.50" in text
     assert "No pairs are stated for it" in text
@@ -125,17 +131,17 @@ def test_the_verdict_on_a_consensus(x, reference, verdict):
 def test_a_degree_equal_to_its_uncertainty_is_within_it():
     comparison = eq.compare(["A"], [100.4], [0.2], x_ref=100, u_ref=0)
     assert comparison.D[0] > comparison.U[0]  # in binary
-    assert "holds for 1 of 1" in str(comparison)
+    assert "for 1 of 1" in str(comparison)
 
 
 def test_a_history_keeps_published_digits_and_judges_key_comparisons_only():
     text = flowing(cases.example("ozone-history"))
     assert "OEH 2019 no -0.15 1.35 0.32 3.73" in text
-    assert "|D| ≤ U holds for 6 of 6 degrees" in text
+    assert "|D| is within U for 6 of 6 degrees" in text
     row = HistoryRow("A", None, "2020", True, 1.006, 0.003, 0, 1, 1.1, 1.0, 1.1, 3.0)
     assert flowing(History([row])).startswith(
         "Agreement with the reference holds for 0 of 1 line, and not for A 2020. "
-        "In the key comparison, |D| ≤ U holds for 1 of 2 degrees, and not for A 2020 at 80."
+        "In the key comparison, |D| is within U for 1 of 2 degrees, and not for A 2020 at 80."
     )
 
 

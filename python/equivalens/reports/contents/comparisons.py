@@ -104,7 +104,7 @@ def _degrees_verdict(comparison: Comparison) -> Verdict:
         if not is_within(D, U)
     ]
     count = len(comparison.labs)
-    text = f"|D| ≤ U (k = {Number(comparison.k)}) holds for {count - len(beyond)} of "
+    text = f"|D| is within U (k = {Number(comparison.k)}) for {count - len(beyond)} of "
     text += counted(count, "degree of equivalence", "degrees of equivalence")
     if beyond:
         return Verdict(f"{text}, and not for {listed(beyond, 8)}.", "undecided")
@@ -218,6 +218,6 @@ def _linking_table(link: Link, unit: str | None) -> Table:
     groups = ("Key comparison", "Regional")
     columns = [Column("Lab"), *(Column(Notation(s), unit, group) for group in groups for s in "DU")]
     if is_checked:
-        columns.append(Column(Notation("|D| ≤ U in both")))
+        columns.append(Column(Notation("Within U in both")))
     notes = [] if is_checked else ["The regional degrees are those before the offset."]
     return Table(f"Linking laboratories of {link.comparison}", columns, rows, notes)

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from equivalens.reports.cells import Notation, Number, Rounded, Significant
 from equivalens.reports.document import Column
 
-WITHIN = Column(Notation("|D| ≤ U"))
+WITHIN = Column(Notation("Within U"))
 
 
 def degree_cells(D: float, U: float) -> tuple[Number, Number]:

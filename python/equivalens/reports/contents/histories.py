@@ -74,7 +74,7 @@ def _verdicts(history: History) -> list[Verdict]:
     verdicts = []
     if tested := [row for row in history.rows if _agreement(row)]:
         missed = [dated_name(row) for row in tested if _agreement(row) == "no"]
-        verdicts.append(_tally("Agreement with the reference", len(tested), "line", missed))
+        verdicts.append(_tally("Agreement with the reference holds", len(tested), "line", missed))
     within = [
         (f"{dated_name(row)} at {level}", is_within(*degree))
         for row in key_rows(history)
@@ -83,12 +83,14 @@ def _verdicts(history: History) -> list[Verdict]:
     ]
     if within:
         missed = [name for name, holds in within if not holds]
-        verdicts.append(_tally("In the key comparison, |D| ≤ U", len(within), "degree", missed))
+        verdicts.append(
+            _tally("In the key comparison, |D| is within U", len(within), "degree", missed)
+        )
     return verdicts
 
 
 def _tally(claim: str, count: int, noun: str, missed: list[str]) -> Verdict:
-    text = f"{claim} holds for {count - len(missed)} of {counted(count, noun)}"
+    text = f"{claim} for {count - len(missed)} of {counted(count, noun)}"
     if missed:
         return Verdict(f"{text}, and not for {listed(missed)}.", "undecided")
     return Verdict(f"{text}.", "passed")

@@ -24,7 +24,9 @@ def describe_matrix(matrix: Matrix, is_full: bool) -> Document:
     is_stated = np.triu(~np.isnan(matrix.D))
     within = np.count_nonzero(is_within(matrix.D[is_stated], matrix.U[is_stated]))
     count = int(is_stated.sum())
-    text = f"|D_ij| ≤ U_ij (k = {Number(matrix.k)}) holds for {within} of {counted(count, 'pair')}."
+    text = (
+        f"|D_ij| is within U_ij (k = {Number(matrix.k)}) for {within} of {counted(count, 'pair')}."
+    )
     table = matrix_table(matrix)
     picture = Picture("Each pair's difference over its expanded uncertainty.", matrix, "pairs")
     return Document(

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -36,6 +37,7 @@ from equivalens.reports.rounding import percent, significant
 
 _MOST_PICTURES = 4
 _MOST_DETAILED = 4  # outputs whose validation a terminal lists even when all pass
+_VERDICT = Column("Verdict")
 _EVALUATIONS = {
     "arrays": "arrays, block by block",
     "numbers": "numbers, once for each trial",
@@ -102,8 +104,8 @@ def check_section(
     blocks.append(Facts(_run_facts(simulation)) if is_full else _run_sentence(simulation))
     if how := _EVALUATIONS.get(simulation.evaluation):
         blocks.append(f"The model could not be traced, so Python called it with {how}.")
-    if simulation.failed < simulation.trials:
-        for output in order[:_MOST_PICTURES]:
+    for output in order[: _MOST_PICTURES if is_full else 0]:
+        if has_density(simulation, output, p):
             name = simulation.names[output]
             caption = f"Monte Carlo density of {name}, with its {percent(p)} intervals."
             blocks.append(Picture(caption, check, name, units[output]))
@@ -135,24 +137,39 @@ def _output_table(
     figures: Rows,
     notes: Sequence[str] = (),
 ) -> Table:
-    has_units = any(units)
+    """A unit that all outputs share goes into the headings of the columns that have none."""
+    is_mixed = len(set(units)) > 1
+    if units and not is_mixed:
+        columns = [c if c.unit or c is _VERDICT else replace(c, unit=units[0]) for c in columns]
 
     def row(i: int) -> Row:
-        return [simulation.names[i], *([units[i]] if has_units else []), *figures[i]]
+        return [simulation.names[i], *([units[i]] if is_mixed else []), *figures[i]]
 
-    keys = [Column("Output"), *([Column("Unit")] if has_units else [])]
+    keys = [Column("Output"), *([Column("Unit")] if is_mixed else [])]
     return Table(caption, keys + columns, Rows(len(figures), row), notes, keys=len(keys))
+
+
+def _interval_ends(
+    simulation: Simulation, output: int, p: float, shortest: bool
+) -> list[float] | None:
+    """None where a tail is too heavy for the summary to resolve."""
+    try:
+        return [end[0] for end in simulation._summary.quantiles(output).interval(p, shortest, 0, 0)]
+    except InputError:
+        return None
+
+
+def has_density(simulation: Simulation, output: int, p: float) -> bool:
+    intervals = (_interval_ends(simulation, output, p, shortest) for shortest in (False, True))
+    return all(ends is not None and np.isfinite(ends).all() for ends in intervals)
 
 
 def _summary_table(simulation: Simulation, p: float, units: Sequence[str | None]) -> Table:
     mean, u = np.atleast_1d(simulation.mean, simulation.u)
 
     def interval(output: int, shortest: bool) -> Cell:
-        try:
-            low, high = simulation._summary.quantiles(output).interval(p, shortest, 0, 0)
-        except InputError:
-            return "tail too heavy"
-        return _interval(low[0], high[0], u[output])
+        ends = _interval_ends(simulation, output, p, shortest)
+        return "tail too heavy" if ends is None else _interval(ends[0], ends[1], u[output])
 
     def row(i: int) -> Row:
         return [Measured(mean[i], u[i]), interval(i, False), interval(i, True)]
@@ -167,7 +184,7 @@ def _summary_table(simulation: Simulation, p: float, units: Sequence[str | None]
 
 def _interval(low: float, high: float, u: float) -> Interval:
     """With a guard digit. A heavy tail can make u far wider than the interval."""
-    scale = min(u, (high - low) / 4)
+    scale = float(np.fmin(u, (high - low) / 4))
     return Interval(Rounded(low, scale, 3), Rounded(high, scale, 3))
 
 
@@ -187,7 +204,7 @@ def _compared(check: Validation) -> str:
 
 
 def _validation_table(check: Validation, units: Sequence[str | None], is_full: bool) -> Table:
-    """To fit a terminal, it gives only the larger distance and leaves the units to the summary."""
+    """To fit a terminal, it gives only the larger distance, and no column of units."""
     low, high, d_low, d_high, tolerance, coverage, u = np.atleast_1d(
         check.linear_low,
         check.linear_high,
@@ -217,14 +234,13 @@ def _validation_table(check: Validation, units: Sequence[str | None], is_full: b
         *map(Column, distances),
         Column("Tolerance"),
         Column("Coverage", "%"),
-        Column("Verdict"),
+        _VERDICT,
     ]
     meaning = "d_low, d_high: the gaps" if is_full else "Distance: the larger gap"
     notes = [
         Notation(f"{meaning} between the ends of the linear and {_compared(check)} intervals."),
         "Coverage: the share of trials inside the linear interval.",
     ]
+    shown_units = units if is_full or len(set(units)) == 1 else []
     caption = f"Validation of the linear {percent(check.p)} interval (JCGM 101, clause 8)"
-    return _output_table(
-        caption, check.simulation, units if is_full else [], columns, Rows(len(u), row), notes
-    )
+    return _output_table(caption, check.simulation, shown_units, columns, Rows(len(u), row), notes)

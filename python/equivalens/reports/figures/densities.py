@@ -9,7 +9,7 @@ from equivalens.errors import InputError
 from equivalens.montecarlo.simulation import Simulation
 from equivalens.montecarlo.validation import Validation
 from equivalens.reports.cells import over_unit
-from equivalens.reports.contents.simulations import simulation_of
+from equivalens.reports.contents.simulations import has_density, simulation_of
 from equivalens.reports.figures import style
 from equivalens.reports.figures.drawing import Drawing
 from equivalens.reports.rounding import percent
@@ -36,10 +36,10 @@ def density_drawings(check: Simulation | Validation, unit: str | None) -> dict[s
 
 def _draw(check: Simulation | Validation, output: int, unit: str | None, ax: "Axes") -> None:
     simulation = simulation_of(check)
-    if simulation.failed == simulation.trials:
-        raise InputError("every trial failed, so there is no density to draw")
-    quantiles = simulation._summary.quantiles(output)
     p = check.p if isinstance(check, Validation) else 0.95
+    if not has_density(simulation, output, p):
+        raise InputError("there is no density to draw: every trial failed, or a tail is too heavy")
+    quantiles = simulation._summary.quantiles(output)
     intervals = {
         name: [end[0] for end in quantiles.interval(p, name == "Shortest", 0, 0)]
         for name in ("Symmetric", "Shortest")
@@ -55,12 +55,16 @@ def _draw(check: Simulation | Validation, output: int, unit: str | None, ax: "Ax
 
     bins = int(np.clip(2 * simulation.trials ** (1 / 3), 10, 160))
     # A bin across the edge of the support would show a density where there is none.
-    ends = np.clip([low - margin, high + margin], quantiles.quantile(0), quantiles.quantile(1))
-    edges = np.unique(np.linspace(ends[0], ends[1], bins + 1))
+    start, stop = low - margin, high + margin
+    if starts_at_support := quantiles.share_between(-np.inf, start) == 0:
+        start = quantiles.quantile(0)
+    if quantiles.share_between(stop, np.inf) == 0:
+        stop = quantiles.quantile(1)
+    edges = np.unique(np.linspace(start, stop, bins + 1))
     peak = 1.0
     if len(edges) > 1:
         below = [quantiles.share_between(-np.inf, edge) for edge in edges]
-        if edges[0] == quantiles.quantile(0):
+        if starts_at_support:
             below[0] = 0  # the first bin holds all the trials on its edge
         density = np.diff(below) / np.diff(edges)
         ax.stairs(density, edges, fill=True, color="#cfd8de")

@@ -14,7 +14,7 @@ _MOST_COLUMNS = 164  # the matrix of equivalence of 80 laboratories
 _MOST_CELLS = 30_000
 _PAGE_WIDTH = 112  # digits across a printed page
 _CELL_MARGIN = 2
-_LONGEST_UNBROKEN = 28
+_LONGEST_UNBROKEN = 20
 
 # A lone letter with its subscript. A lone "a" is a word.
 _SYMBOL = re.compile(r"(?<![\w/])([b-zB-Z]|a(?=\d))(?:_(\w+)|(\d))?(?![\w/])")
