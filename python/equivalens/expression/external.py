@@ -81,7 +81,8 @@ class External:
 
     def __call__(self, inputs: Floats) -> Floats:
         if self.takes_arrays:
-            checked = [0, inputs.shape[1] // 2, -1]
+            # A branch on the whole array, as by np.any, is most likely to show at the extremes.
+            checked = sorted({0, *inputs.argmin(axis=1).tolist(), *inputs.argmax(axis=1).tolist()})
             if (results := call_once(self.function, self.outputs, inputs, checked)) is not None:
                 return results
         return call_each(self.function, self.outputs, inputs, as_numpy=self.takes_arrays)
@@ -98,7 +99,7 @@ class External:
         for row, scale in enumerate(scales):
             size = np.abs(points[row]).max()
             # Powers of two, so that adding a step rounds as little as it can.
-            longest = 2.0 ** math.ceil(math.log2(max(scale, 1e-4 * size) or 1))
+            longest = 2.0 ** math.floor(math.log2(max(scale, 1e-4 * size) or 1))
             candidates = longest / 2.0 ** np.arange(26)
             shifts = np.multiply.outer([1, -1, 2, -2], candidates)
             moved = np.tile(points, shifts.size)

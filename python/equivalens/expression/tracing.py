@@ -1,5 +1,7 @@
 """Traces a Python function, or else wraps it."""
 
+import traceback
+
 import numpy as np
 
 from equivalens import _core
@@ -32,6 +34,8 @@ def trace(function: Function, outputs: int, probes: Floats) -> Calculation:
         if any(_reproduces(expression, function, probes, as_numpy) for as_numpy in (True, False)):
             return expression
         refusal = Untraceable("it treats numbers differently from traced values", branches=True)
+    if _arose_in_scipy(refusal):  # whose own branches only check its arguments
+        refusal = Untraceable("it calls SciPy")
     if not isinstance(refusal, Untraceable):
         refusal = Untraceable(f"tracing it raised {refusal!r}")
     every_probe = range(probes.shape[1])
@@ -42,6 +46,11 @@ def trace(function: Function, outputs: int, probes: Floats) -> Calculation:
     except Exception as error:
         raise InputError(f"the model fails when it is called with numbers: {error!r}") from error
     return External(function, outputs, str(refusal), takes_arrays=False)
+
+
+def _arose_in_scipy(error: Exception) -> bool:
+    frames = traceback.walk_tb(error.__traceback__)
+    return any(frame.f_globals.get("__name__", "").startswith("scipy.") for frame, _ in frames)
 
 
 def _reproduces(expression: Expression, function: Function, probes: Floats, as_numpy: bool) -> bool:

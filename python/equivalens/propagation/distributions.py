@@ -17,7 +17,8 @@ class Distribution:
 
     def __init__(self, value: float, u: float, dof: float | None, unit: str | None) -> None:
         self.value, self.u = number("value", value), u
-        self.dof = math.inf if dof is None or dof == math.inf else positive("dof", dof)
+        is_infinite = dof is None or (isinstance(dof, float) and dof == math.inf)
+        self.dof = math.inf if is_infinite else positive("dof", dof)
         self.unit = None if unit is None else label("unit", unit)
         if u and not 1e-150 < u < 1e150:
             raise InputError(f"the square of u = {u:g} is beyond a double's range; change the unit")
@@ -110,6 +111,8 @@ class StudentT(Student):
     """Student's t, shifted and scaled. The first-order budget takes `scale` as its u."""
 
     def __init__(self, value: float, *, scale: float, dof: float, unit: str | None = None) -> None:
+        if dof is None:
+            raise InputError("dof must be a number for StudentT")
         super().__init__(value, non_negative("scale", scale), dof, unit)
 
 
