@@ -40,13 +40,13 @@ add_library(equivalens_core STATIC ${core_sources} cpp/src/simd/dispatch.cpp)
 add_library(equivalens::core ALIAS equivalens_core)
 equivalens_settings(equivalens_core)
 
-# One copy of the vector code for each instruction set. Eigen and xsimd are renamed in each, or
-# the linker would keep one copy of their inline functions, perhaps the one for AVX-512.
+# One copy of the vector code for each instruction set. xsimd is renamed in each, or the linker
+# would keep one copy of its inline functions, perhaps the one for AVX-512.
 function(equivalens_kernels name)
-  add_library(equivalens_${name} OBJECT cpp/src/simd/table.cpp cpp/src/simd/cholesky.cpp)
+  add_library(equivalens_${name} OBJECT cpp/src/simd/table.cpp)
   equivalens_settings(equivalens_${name})
   target_compile_definitions(equivalens_${name} PRIVATE EQUIVALENS_TARGET=${name}
-                             Eigen=Eigen_${name} xsimd=xsimd_${name})
+                             xsimd=xsimd_${name})
   target_compile_options(equivalens_${name} PRIVATE ${ARGN})
   target_sources(equivalens_core PRIVATE $<TARGET_OBJECTS:equivalens_${name}>)
 endfunction()

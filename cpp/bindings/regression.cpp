@@ -1,6 +1,7 @@
 #include <optional>
 
 #include "bindings.hpp"
+#include "equivalens/memory.hpp"
 #include "equivalens/trials.hpp"
 
 namespace equivalens::bindings {
@@ -10,11 +11,11 @@ namespace {
 using Optional = std::optional<Array>;
 
 Vector to_vector(const Array& array) {
-    return Eigen::Map<const Vector>(array.data(), array.size());
+    return stored(Eigen::Map<const Vector>(array.data(), array.size()));
 }
 
 Vector per_point(const Array& array, Index n, const std::string& name) {
-    if (array.ndim() == 0) return Vector::Constant(n, *array.data());
+    if (array.ndim() == 0) return stored(Vector::Constant(n, *array.data()));
     if (array.ndim() > 1)
         throw InputError(text(name, " must be a number or one value per point, not a matrix"));
     if (array.size() != n)
@@ -30,7 +31,7 @@ Matrix transposed(const Array& array, Index n, const std::string& name) {
     if (n > max_correlated_points)
         throw InputError(text(name, " has ", n, " points; the limit for a full covariance is ",
                               max_correlated_points));
-    return Eigen::Map<const Matrix>(array.data(), n, n);
+    return stored(Eigen::Map<const Matrix>(array.data(), n, n));
 }
 
 /// From u or cov, either of which may be absent. Needs no GIL.
@@ -39,7 +40,7 @@ Covariance covariance(const Optional& u, const Optional& cov, Index n, const std
     if (u && cov) throw InputError(text("give ", u_name, " or ", cov_name, ", not both"));
     if (cov) return Covariance::from_matrix(transposed(*cov, n, cov_name), cov_name);
     return u ? Covariance::from_uncertainties(per_point(*u, n, u_name), u_name)
-             : Covariance{Vector::Zero(n)};
+             : Covariance{stored(Vector::Zero(n))};
 }
 
 Observations uncertainties(Index n, const Optional& ux, const Optional& uy, const Optional& cov_x,
@@ -53,7 +54,7 @@ Observations uncertainties(Index n, const Optional& ux, const Optional& uy, cons
         data.cov_xy =
             Covariance::from_cross(transposed(*cov_xy, n, "cov_xy").transpose(), "cov_xy");
     else
-        data.cov_xy.diagonal = cov_xy ? per_point(*cov_xy, n, "cov_xy") : Vector::Zero(n);
+        data.cov_xy.diagonal = cov_xy ? per_point(*cov_xy, n, "cov_xy") : stored(Vector::Zero(n));
     return data;
 }
 
@@ -124,8 +125,13 @@ void bind_fit(py::module_& module) {
              })
         .def_property_readonly("is_correlated",
                                [](const Fit& self) { return self.data->is_correlated(); })
-        .def_readonly("by_x", &Fit::by_x)
-        .def_readonly("by_y", &Fit::by_y)
+        .def(
+            "derivatives",
+            [](const Fit& self, const Model& model) {
+                const Fit again = fit(*self.data, model, {self.method, false, true});
+                return std::pair{again.by_x, again.by_y};
+            },
+            py::call_guard<Unlocked>())
         .def(
             "predict", [](const Fit& self, const Vector& x) { return parts(self.predict(x)); },
             py::call_guard<Unlocked>())
@@ -159,10 +165,10 @@ void bind_fit(py::module_& module) {
              })
         .def("observations", [](const Fit& self) {
             const Observations& d = *self.data;
-            const auto stored = [](const Covariance& c) {
+            const auto given = [](const Covariance& c) {
                 return c.is_full() ? py::cast(c.full) : py::cast(c.diagonal);
             };
-            return py::make_tuple(d.x, d.y, stored(d.cov_x), stored(d.cov_y), stored(d.cov_xy));
+            return py::make_tuple(d.x, d.y, given(d.cov_x), given(d.cov_y), given(d.cov_xy));
         });
 }
 

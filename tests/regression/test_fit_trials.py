@@ -44,12 +44,13 @@ def test_estimates_draw_the_curve_and_the_new_points(curve):
         assert_linear(estimate.monte_carlo(TRIALS, seed=3), estimate.value, estimate.cov)
 
 
-def test_an_untraceable_function_gives_the_same_trials_with_a_warning():
-    traced = problem("function").fit().monte_carlo(200, seed=4, keep=True)
+def test_an_untraceable_function_gives_the_same_spread_with_a_warning():
+    traced = problem("function").fit().monte_carlo(TRIALS, seed=4)
     with pytest.warns(eq.EquivalensWarning, match="cannot be compiled"):
-        called = problem("untraceable").fit().monte_carlo(200, seed=4, keep=True)
+        called = problem("untraceable").fit().monte_carlo(1024, seed=4)
     assert (traced.evaluation, called.evaluation) == ("compiled", "numbers")
-    np.testing.assert_allclose((called.samples - traced.samples) / traced.u, 0, atol=1e-6)
+    np.testing.assert_allclose((called.mean - traced.mean) / traced.u, 0, atol=4 / 1024**0.5)
+    np.testing.assert_allclose(called.u, traced.u, rtol=4 / 2048**0.5)
 
 
 @pytest.mark.parametrize("method", METHODS)

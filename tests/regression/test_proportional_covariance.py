@@ -18,7 +18,7 @@ def test_a_wholly_common_uncertainty_adds_to_the_slope_alone():
 
 
 def test_u_rounded_below_the_common_part_at_two_points():
-    with pytest.raises(eq.InputError, match=r"points 2(,| and) 4.*[Rr]ounding"):
+    with pytest.raises(eq.InputError, match=r"points 2 .*, 4 .*[Rr]ounding"):
         eq.proportional_covariance([10, 400, 50, 500], [0.3, 1.16, 0.4, 1.45], 8.5e-6)
 
 

@@ -19,7 +19,7 @@ struct Covariance {
     Matrix full = {};
 
     /// From standard uncertainties. These functions check their input, and call it `name`.
-    static Covariance from_uncertainties(const Vector& u, const std::string& name);
+    static Covariance from_uncertainties(Vector u, const std::string& name);
     /// From a symmetric, positive semidefinite matrix.
     static Covariance from_matrix(Matrix matrix, const std::string& name);
     /// From a matrix of covariances between two sets of values.

@@ -2,6 +2,7 @@
 
 #include <functional>
 #include <memory>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -22,6 +23,21 @@ struct Bend {
     Matrix xb, bb;
 };
 
+/// t = (x - centre) / scale runs from -1 to 1 over the points.
+struct Span {
+    double centre, scale;
+
+    static Span about_middle(const Vector& x) {
+        const double half = x.maxCoeff() / 2 - x.minCoeff() / 2;
+        return {x.minCoeff() + half, half > 0 ? half : 1};
+    }
+    static Span about_zero(const Vector& x) {
+        const double largest = x.cwiseAbs().maxCoeff();
+        return {0, largest > 0 ? largest : 1};
+    }
+    Value reduce(Value x) const { return (x - centre) * (1 / scale); }
+};
+
 /// y = f(x; b), set up for one range of x.
 ///
 /// The solver works with inner parameters b, which a curve chooses to be well conditioned over
@@ -39,6 +55,11 @@ public:
     /// The values of b to try as a start. The solver first fits the leading `linear_size()`.
     virtual std::vector<Vector> starts() const { return {Vector::Zero(size())}; }
     virtual Index linear_size() const { return size(); }
+
+    /// Only for a polynomial in t, whose coefficients are then b. It has faster paths.
+    virtual std::optional<Span> span() const { return {}; }
+    /// Throws InputError if a fit at b has no meaningful published parameters.
+    virtual void require_publishable(const Vector&) const {}
 
     virtual Local local(const Vector& x, const Vector& b) const = 0;
     virtual Bend bend(const Vector& x, const Vector& b) const = 0;

@@ -17,7 +17,8 @@ enum class Method {
 
 struct FitOptions {
     Method method = Method::wtls;
-    bool scale = false;  // multiply the covariance by chi2 / dof
+    bool scale = false;        // multiply the covariance by chi2 / dof
+    bool derivatives = false;  // give Fit::by_x and Fit::by_y
 };
 
 /// Values on a curve. Their covariance is factor factor' + S U S, where U is that of the given
@@ -35,14 +36,14 @@ struct Fit {
 
     Vector params;
     Matrix covariance;
-    Matrix by_x, by_y;  // the derivatives of the parameters by the observations
+    Matrix by_x, by_y;  // the derivatives of the parameters by the observations, if asked for
     Vector x_adjusted, y_adjusted;
     double chi2, ssd, gof;
     double scale;  // the factor that the covariance was multiplied by
 
     Vector inner;         // the curve's inner parameters
     Matrix inner_factor;  // F, with F F' their covariance
-    Vector lambda;        // M^-1 times the residuals
+    Vector lambda;        // M^-1 times the residuals; empty for a line of independent points
 
     Prediction predict(const Vector& x) const;
     /// Throws InputError for a y that the curve takes twice in the range of the data, or never.

@@ -41,15 +41,19 @@ using ExternalFunction = std::function<void(InputRows, OutputRows, std::size_t w
 std::shared_ptr<const Stage> external_stage(ExternalFunction function, std::size_t outputs,
                                             std::vector<double> steps);
 
+/// Solves one unconverged trial from its values, by slower and safer means.
+using Rescue = std::function<void(std::span<const double>, std::span<double>)>;
+
+/// Sets one trial of the rows `out` from that of the rows `in`, or to NaN if nothing rescues it.
+void rescue_trial(const Rescue& rescue, InputRows in, OutputRows out, std::size_t trial);
+
 /// One step of an iteration, in a graph whose inputs are the fixed values and then the state.
 struct Iteration {
     Values next_state;
     Value error;  // a trial has converged when this is at most 1
     int max_steps;
     std::size_t results;  // how many of the leading state values are wanted
-    /// Solves one unconverged trial from its fixed values, by slower and safer means.
-    /// Without it, such a trial fails.
-    std::function<void(std::span<const double>, std::span<double>)> rescue = {};
+    Rescue rescue = {};   // is given the fixed values
 };
 
 /// Repeats a step from `start` until every trial has converged.

@@ -75,7 +75,7 @@ Program::Program(const Values& outputs) {
 
 std::size_t Program::width() const {
     const std::size_t rows = working_rows();
-    if (is_external_ && rows <= 1024) return 4096;
+    if (is_external_ && rows <= 1024) return rows <= 64 ? 4096 : 1024;
     // Up to 32 rows fit the first-level cache. Beyond that, wide rows save more in overhead than
     // narrow ones do in misses, until the second level overflows too.
     return rows <= 10 ? 256 : rows <= 20 ? 128 : rows <= 1024 ? 64 : rows <= 16384 ? 32 : 8;

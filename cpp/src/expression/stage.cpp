@@ -59,27 +59,27 @@ public:
             for (std::size_t i = 0; i < results_; ++i)
                 std::copy_n(machine->output(i), width, out[i]);
             for (std::size_t trial = 0; trial < width; ++trial)
-                if (!(error[trial] <= 1)) rescue(in, out, trial);
+                if (!(error[trial] <= 1)) rescue_trial(rescue_, in.first(fixed_), out, trial);
         };
     }
 
 private:
-    void rescue(InputRows in, OutputRows out, std::size_t trial) const {
-        std::vector<double> fixed(fixed_);
-        std::vector<double> results(results_, std::numeric_limits<double>::quiet_NaN());
-        for (std::size_t i = 0; i < fixed_; ++i) fixed[i] = in[i][trial];
-        if (rescue_) rescue_(fixed, results);
-        for (std::size_t i = 0; i < results_; ++i) out[i][trial] = results[i];
-        poll_interrupt();
-    }
-
     Program step_;
     std::size_t fixed_, states_, results_;
     int max_steps_;
-    decltype(Iteration::rescue) rescue_;
+    Rescue rescue_;
 };
 
 }  // namespace
+
+void rescue_trial(const Rescue& rescue, InputRows in, OutputRows out, std::size_t trial) {
+    std::vector<double> values(in.size());
+    std::vector<double> results(out.size(), std::numeric_limits<double>::quiet_NaN());
+    for (std::size_t i = 0; i < in.size(); ++i) values[i] = in[i][trial];
+    if (rescue) rescue(values, results);
+    for (std::size_t i = 0; i < out.size(); ++i) out[i][trial] = results[i];
+    poll_interrupt();
+}
 
 std::shared_ptr<const Stage> external_stage(ExternalFunction function, std::size_t outputs,
                                             std::vector<double> steps) {

@@ -5,9 +5,9 @@
 #include <optional>
 
 #include "equivalens/errors.hpp"
-#include "equivalens/instruction_set.hpp"
 #include "equivalens/interrupt.hpp"
-#include "simd/kernels.hpp"
+#include "equivalens/memory.hpp"
+#include "regression/cholesky.hpp"
 
 namespace equivalens {
 
@@ -54,12 +54,18 @@ void symmetrise(Matrix& matrix, const std::string& name) {
 std::optional<Vector> common_factor(const Matrix& matrix) {
     const Index n = matrix.rows();
     if (n < 3) return {};
-    Index a = 1, b = 0, c = -1;
-    for (Index j = 0; j < n; ++j)
-        for (Index i = j + 1; i < n; ++i)
-            if (std::abs(matrix(i, j)) > std::abs(matrix(a, b))) a = i, b = j;
-    for (Index i = 0; i < n; ++i)
-        if (i != a && i != b && (c < 0 || std::abs(matrix(i, a)) > std::abs(matrix(c, a)))) c = i;
+    // The largest entry of any column that has one is in the row of the largest v.
+    const auto largest_beside = [&](Index column, Index other) {
+        Index best = -1;
+        for (Index i = 0; i < n; ++i)
+            if (i != column && i != other &&
+                (best < 0 || std::abs(matrix(i, column)) > std::abs(matrix(best, column))))
+                best = i;
+        return best;
+    };
+    Index column = 0;
+    while (column + 1 < n && matrix(largest_beside(column, -1), column) == 0) ++column;
+    const Index a = largest_beside(column, -1), b = largest_beside(a, -1), c = largest_beside(a, b);
     const double leading = std::sqrt(matrix(a, b) * (matrix(a, c) / matrix(b, c)));
     if (!(leading > 0) || std::isinf(leading)) return {};
     Vector v = matrix.col(a) / leading;
@@ -67,8 +73,9 @@ std::optional<Vector> common_factor(const Matrix& matrix) {
     const Vector u = matrix.diagonal().cwiseSqrt();
     for (Index j = 0; j < n; ++j) {
         if (std::abs(v[j]) > u[j] * (1 + 1e-14)) return {};
-        for (Index i = j + 1; i < n; ++i)
-            if (std::abs(matrix(i, j) - v[i] * v[j]) > 1e-14 * u[i] * u[j]) return {};
+        const Index below = n - j - 1;
+        const auto misfit = (matrix.col(j).tail(below) - v[j] * v.tail(below)).cwiseAbs();
+        if (below && (misfit - 1e-14 * u[j] * u.tail(below)).maxCoeff() > 0) return {};
     }
     return v;
 }
@@ -79,7 +86,7 @@ Matrix square_root(const Matrix& matrix) {
     const Matrix correlation = scale.asDiagonal() * matrix * scale.asDiagonal();
     Matrix factor = correlation;
     factor.diagonal().setOnes();
-    if (kernels().cholesky(factor.data(), factor.rows()) < 0 && factor.diagonal().minCoeff() > 1e-5)
+    if (Vector scratch; cholesky(factor, scratch) < 0 && factor.diagonal().minCoeff() > 1e-5)
         return u.asDiagonal() * Matrix(factor.triangularView<Eigen::Lower>());
     const Spectrum parts = spectrum(correlation);
     const Index rank = (parts.values.array() > 1e-14 * parts.values.maxCoeff()).count();
@@ -99,7 +106,7 @@ void require_finite(const Vector& values, const std::string& name) {
 void require_positive_semidefinite(const Matrix& matrix, const std::string& name) {
     const Index n = matrix.rows();
     const Vector scale = inverse_deviations(matrix), u = matrix.diagonal().cwiseSqrt();
-    Matrix factor(n, n);
+    Matrix factor = unset<Matrix>(n, n);
     for (Index j = 0; j < n; ++j) {
         const auto column = matrix.col(j).tail(n - j).array();
         if (Index i;
@@ -110,7 +117,8 @@ void require_positive_semidefinite(const Matrix& matrix, const std::string& name
         factor.col(j).tail(n - j) = column * scale.tail(n - j).array() * scale[j];
         factor(j, j) = 1 + rounding * std::max(1.0, n / 10.0);
     }
-    if (const Index failed = kernels().cholesky(factor.data(), n); failed >= 0)
+    Vector scratch;
+    if (const Index failed = cholesky(factor, scratch); failed >= 0)
         throw InputError(text(name, " is not positive semidefinite: no quantities can have the ",
                               "covariances that it gives point ", failed + 1,
                               " and the points before it"));
@@ -128,7 +136,7 @@ Spectrum spectrum(Matrix symmetric) {
     return std::move(*result);
 }
 
-Covariance Covariance::from_uncertainties(const Vector& u, const std::string& name) {
+Covariance Covariance::from_uncertainties(Vector u, const std::string& name) {
     require_finite(u, name);
     for (Index i = 0; i < u.size(); ++i) {
         if (u[i] < 0)
@@ -138,7 +146,8 @@ Covariance Covariance::from_uncertainties(const Vector& u, const std::string& na
             throw InputError(text(name, ", point ", i + 1, ": the square of ", u[i],
                                   " is beyond the range of a double; change the unit"));
     }
-    return {u.cwiseAbs2()};
+    u.array() *= u.array();
+    return {std::move(u)};
 }
 
 Covariance Covariance::from_cross(Matrix matrix, const std::string& name) {
@@ -164,7 +173,7 @@ Covariance Covariance::from_matrix(Matrix matrix, const std::string& name) {
                                   " is negative; a variance is zero or more"));
     if (result.is_full()) {
         symmetrise(result.full, name);
-        require_positive_semidefinite(result.full, name);
+        if (!common_factor(result.full)) require_positive_semidefinite(result.full, name);
     }
     return result;
 }

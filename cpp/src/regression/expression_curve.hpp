@@ -19,6 +19,7 @@ public:
         std::function<Values(const Values&)> publish;
         std::vector<Vector> starts;
         Index linear_size;
+        std::function<void(const Vector&)> require_publishable = [](const Vector&) {};
     };
 
     explicit ExpressionCurve(Definition definition);
@@ -29,6 +30,7 @@ public:
     Values express_published(const Values& b) const override { return definition_.publish(b); }
     std::vector<Vector> starts() const override { return definition_.starts; }
     Index linear_size() const override { return definition_.linear_size; }
+    void require_publishable(const Vector& b) const override { definition_.require_publishable(b); }
 
     Local local(const Vector& x, const Vector& b) const override;
     Bend bend(const Vector& x, const Vector& b) const override;

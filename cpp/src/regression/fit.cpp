@@ -4,6 +4,7 @@
 #include "equivalens/errors.hpp"
 #include "regression/fit_checked.hpp"
 #include "regression/line_search.hpp"
+#include "regression/plain_line.hpp"
 #include "regression/solver.hpp"
 
 namespace equivalens {
@@ -65,18 +66,12 @@ Matrix propagated_factor(const Observations& data, const Gains& gains) {
 }
 
 Vector line_start(const Curve& curve, const Observations& data, Metric& metric, Model::Line line) {
-    const bool has_intercept = line == Model::Line::with_intercept;
-    if (has_intercept ? data.x.minCoeff() == data.x.maxCoeff() : data.x.isZero(0))
-        throw InputError(text("x is ", data.x[0], " at every point, so the data cannot determine ",
-                              "the slope a1"));
-    // Here t = (x - centre) / scale, and the line is b0 + b1 t or b1 t.
-    const double centre = has_intercept ? data.x.mean() : 0;
-    const LineProfile best = best_line(data, metric, has_intercept, centre);
-    const Vector unit_slope = Vector::Unit(curve.size(), curve.size() - 1);
-    const Local t = curve.local(Vector::Constant(1, centre), unit_slope);
-    Vector start = unit_slope * (best.slope / t.slope[0]);
-    if (has_intercept) start[0] = best.intercept - start[1] * t.value[0];
-    return start;
+    const CentredLine centred(data, line == Model::Line::with_intercept);
+    const LineProfile best = centred.best(metric);
+    const Span span = *curve.span();
+    const double level =
+        centred.y_centre + best.intercept + best.slope * (span.centre - centred.x_centre);
+    return Eigen::Vector2d(level, best.slope * span.scale).tail(curve.size());
 }
 
 void add_deviations(Fit& fit, const Vector& shifts, const Covariance& covariance) {
@@ -86,6 +81,65 @@ void add_deviations(Fit& fit, const Vector& shifts, const Covariance& covariance
         fit.ssd += squared;
         if (squared > fit.gof * fit.gof) fit.gof = std::sqrt(squared);
     }
+}
+
+/// Sets the inner figures of `fit`, as yet unscaled, and the adjusted points.
+void fit_any_curve(Fit& fit, bool with_derivatives) {
+    const Observations& data = *fit.data;
+    const bool propagates = fit.method == Method::iso6143;
+    std::optional<Observations> variances_only;
+    if (propagates && data.is_correlated()) variances_only = data.uncorrelated();
+    const Observations& weighted = variances_only ? *variances_only : data;
+    const Curve& curve = *fit.curve;
+    Metric metric(weighted);
+    Projection at =
+        minimise(curve, weighted, metric,
+                 fit.line == Model::Line::no ? find_start(curve, weighted)
+                                             : line_start(curve, weighted, metric, fit.line));
+
+    const Index p = curve.size();
+    Matrix inverse_r = Matrix::Identity(p, p);
+    for (Index j = 0; j < p; ++j)
+        at.triangle.topLeftCorner(p, p).triangularView<Eigen::Upper>().solveInPlace(
+            inverse_r.col(j));
+    fit.inner_factor = inverse_r;
+    if (propagates || with_derivatives) {
+        const Gains gains = propagates ? exact_gains(curve, weighted, at, metric, inverse_r)
+                                       : linearised_gains(at, metric, inverse_r);
+        if (propagates) fit.inner_factor = inverse_r * propagated_factor(data, gains);
+        if (with_derivatives) {
+            fit.by_x = inverse_r.lazyProduct(gains.by_x.transpose());
+            fit.by_y = inverse_r.lazyProduct(gains.by_y.transpose());
+        }
+    }
+    const Vector y_shift = metric.y_shift(at.lambda);
+    add_deviations(fit, metric.x_shift(at.lambda), data.cov_x);
+    add_deviations(fit, y_shift, data.cov_y);
+    fit.chi2 = propagates ? fit.ssd : at.chi2;
+    fit.x_adjusted = std::move(at.adjusted);
+    fit.y_adjusted = data.y + y_shift;
+    fit.inner = std::move(at.b);
+    fit.lambda = std::move(at.lambda);
+}
+
+/// From the inner parameters to those that users see.
+void publish(Fit& fit) {
+    const Curve& curve = *fit.curve;
+    curve.require_publishable(fit.inner);
+    Matrix jacobian;
+    fit.params = curve.publish(fit.inner, jacobian);
+    const Matrix factor = jacobian.lazyProduct(fit.inner_factor);
+    fit.covariance = factor.lazyProduct(factor.transpose());
+    for (Index j = 0; j < curve.size(); ++j)
+        if (!std::isfinite(fit.params[j] + fit.covariance(j, j)) ||
+            (fit.covariance(j, j) < std::numeric_limits<double>::min() &&
+             !factor.row(j).isZero(0)) ||
+            jacobian.row(j).isZero(0))
+            throw InputError(text("the parameter ", curve.names()[j], " or its variance is beyond ",
+                                  "the range of a double; change the origin or the unit of x"));
+    if (!fit.by_x.size()) return;
+    fit.by_x = jacobian * fit.by_x;
+    fit.by_y = jacobian * fit.by_y;
 }
 
 }  // namespace
@@ -115,57 +169,18 @@ Fit fit_checked(std::shared_ptr<const Observations> data, const Model& model,
                 const FitOptions& options) {
     require_finite(data->x, "x");
     require_finite(data->y, "y");
-    const bool propagates = options.method == Method::iso6143;
-    std::optional<Observations> variances_only;
-    if (propagates && data->is_correlated()) variances_only = data->uncorrelated();
-    const Observations& weighted = variances_only ? *variances_only : *data;
-
     Fit fit{};
     fit.data = data;
     fit.curve = model.make(data->x);
     fit.line = model.line;
     fit.method = options.method;
-    const Curve& curve = *fit.curve;
-    Metric metric(weighted);
-    Projection at =
-        minimise(curve, weighted, metric,
-                 model.line == Model::Line::no ? find_start(curve, weighted)
-                                               : line_start(curve, weighted, metric, model.line));
-
-    const Index p = curve.size();
-    Matrix inverse_r = Matrix::Identity(p, p);
-    for (Index j = 0; j < p; ++j)
-        at.triangle.topLeftCorner(p, p).triangularView<Eigen::Upper>().solveInPlace(
-            inverse_r.col(j));
-    const Gains gains = propagates ? exact_gains(curve, weighted, at, metric, inverse_r)
-                                   : linearised_gains(at, metric, inverse_r);
-    const Vector y_shift = metric.y_shift(at.lambda);
-    add_deviations(fit, metric.x_shift(at.lambda), data->cov_x);
-    add_deviations(fit, y_shift, data->cov_y);
-    fit.chi2 = propagates ? fit.ssd : at.chi2;
-    fit.scale = options.scale ? fit.chi2 / static_cast<double>(data->size() - p) : 1;
-    fit.inner_factor =
-        std::sqrt(fit.scale) *
-        (propagates ? Matrix(inverse_r * propagated_factor(*data, gains)) : inverse_r);
-
-    Matrix jacobian;
-    fit.params = curve.publish(at.b, jacobian);
-    const Matrix factor = jacobian.lazyProduct(fit.inner_factor),
-                 to_params = jacobian.lazyProduct(inverse_r);
-    fit.covariance = factor.lazyProduct(factor.transpose());
-    for (Index j = 0; j < p; ++j)
-        if (!std::isfinite(fit.params[j] + fit.covariance(j, j)) ||
-            (fit.covariance(j, j) < std::numeric_limits<double>::min() &&
-             !factor.row(j).isZero(0)) ||
-            jacobian.row(j).isZero(0))
-            throw InputError(text("the parameter ", curve.names()[j], " or its variance is beyond ",
-                                  "the range of a double; change the origin or the unit of x"));
-    fit.by_x = to_params.lazyProduct(gains.by_x.transpose());
-    fit.by_y = to_params.lazyProduct(gains.by_y.transpose());
-    fit.x_adjusted = std::move(at.adjusted);
-    fit.y_adjusted = data->y + y_shift;
-    fit.inner = std::move(at.b);
-    fit.lambda = std::move(at.lambda);
+    const bool is_plain =
+        model.line != Model::Line::no && !options.derivatives &&
+        !(options.method == Method::wtls ? data->has_full() : data->is_correlated());
+    if (!is_plain || !fit_plain_line(fit)) fit_any_curve(fit, options.derivatives);
+    fit.scale = options.scale ? fit.chi2 / static_cast<double>(data->size() - model.size) : 1;
+    fit.inner_factor *= std::sqrt(fit.scale);
+    publish(fit);
     return fit;
 }
 

@@ -3,6 +3,7 @@
 
 #include "equivalens/errors.hpp"
 #include "equivalens/instruction_set.hpp"
+#include "equivalens/memory.hpp"
 #include "montecarlo/scheduler.hpp"
 #include "regression/fit_checked.hpp"
 #include "regression/line_basis.hpp"
@@ -14,20 +15,31 @@ namespace {
 
 constexpr double not_a_number = std::numeric_limits<double>::quiet_NaN();
 
+using Rows = const Eigen::Ref<const RowMatrix>&;
+
 /// Prepares the vector kernel for lines, in units that make the uncertainties about 1.
 class LineKernel {
 public:
     LineKernel(const Observations& shared, const Model& model, const FitOptions& options)
-        : basis_(shared, model.line, options.method, balanced_slope(shared)),
-          scale_(options.scale) {
+        : basis_(shared, model.line, options.method, balanced_slope(shared)) {
         double vx = 0, vy = 0;
         for (const LinePoint& point : basis_.points) vx += point.vx, vy += point.vy;
         const double sx = inverse_root(vx), sy = inverse_root(vy);
         for (LinePoint& point : basis_.points)
             point = {point.c, point.vx * sx * sx, point.vxy * sx * sy, point.vy * sy * sy};
+        double total = 0;
+        for (const LinePoint& point : basis_.points) {
+            weights_.push_back(1 / (point.vx + point.vy));
+            total += weights_.back() * point.c * point.c;
+        }
+        for (std::size_t i = 0; i < weights_.size(); ++i)
+            centring_.push_back(total > 0 ? weights_[i] * basis_.points[i].c / total : 0);
         batch_ = {basis_.points.size(),
                   basis_.points.data(),
+                  weights_.data(),
+                  centring_.data(),
                   model.line == Model::Line::with_intercept,
+                  options.scale,
                   sx,
                   sy,
                   options.method == Method::iso6143,
@@ -45,29 +57,23 @@ public:
     }
 
     /// Leaves NaN in the chi2 of rows that need the full solver.
-    void fit(RowMatrix x, RowMatrix y, FitBatch& results, Index first) const {
-        if (basis_.transform.size()) {
-            x *= basis_.transform.transpose();
-            y *= basis_.transform.transpose();
-        }
+    void fit(Rows x, Rows y, FitBatch& results, Index first) const {
+        RowMatrix own_x, own_y;
+        const bool is_ready =
+            !basis_.transform.size() && x.outerStride() == x.cols() && y.outerStride() == y.cols();
+        if (!is_ready) own_x = in_basis(x), own_y = in_basis(y);
         std::vector<double> storage;
-        std::vector<LineEstimate> estimates(x.rows());
-        code_.fit_lines(batch_, x.data(), y.data(), x.rows(), estimates.data(),
+        code_.fit_lines(batch_, is_ready ? x.data() : own_x.data(),
+                        is_ready ? y.data() : own_y.data(), x.rows(),
+                        {&results.params(first, 0), &results.u(first, 0), &results.chi2[first]},
                         aligned_room(storage, 4 * batch_.size * logical_lanes));
-        const Index slope = results.params.cols() - 1;
-        const double dof = static_cast<double>(x.cols() - results.params.cols());
-        const double y_unit = 1 / batch_.y_scale, slope_unit = batch_.x_scale * y_unit;
-        for (Index row = first; const LineEstimate& line : estimates) {
-            const double scale = scale_ ? line.chi2 / dof : 1;
-            results.params(row, 0) = line.a * y_unit;
-            results.u(row, 0) = std::sqrt(line.variance_a * scale) * y_unit;
-            results.params(row, slope) = line.b * slope_unit;
-            results.u(row, slope) = std::sqrt(line.variance_b * scale) * slope_unit;
-            results.chi2[row++] = line.chi2;
-        }
     }
 
 private:
+    RowMatrix in_basis(Rows rows) const {
+        return basis_.transform.size() ? RowMatrix(rows * basis_.transform.transpose())
+                                       : RowMatrix(rows);
+    }
     static double inverse_root(double variance) {
         return variance > 0 ? 1 / std::sqrt(variance) : 1;
     }
@@ -77,7 +83,7 @@ private:
 
     const Kernels& code_ = kernels();
     LineBasis basis_;
-    bool scale_;
+    std::vector<double> weights_, centring_;
     LineBatch batch_;
     Matrix covariances_[3];
 };
@@ -97,7 +103,7 @@ FitBatch fit_many(Eigen::Ref<const RowMatrix> x, Eigen::Ref<const RowMatrix> y, 
     if (LineBasis::exists(shared, model.line, options.method) &&
         (x.rows() > 32 || !shared.has_full()))
         kernel.emplace(shared, model, options);
-    FitBatch results{RowMatrix(x.rows(), model.size), RowMatrix(x.rows(), model.size),
+    FitBatch results{unset<RowMatrix>(x.rows(), model.size), unset<RowMatrix>(x.rows(), model.size),
                      Vector::Constant(x.rows(), not_a_number)};
     const Index chunk = kernel ? std::max<Index>(8, 4096 / x.cols() / 8 * 8) : 1;
 

@@ -113,38 +113,45 @@ LineProblem correlated_line(const Observations& data, Metric& metric, const Matr
     };
 }
 
+/// `observation(i)` gives each of n independent points.
+template <class Observation>
+LineProfile independent_profile(Index n, const Observation& observation, double b) {
+    double cc = 0, cx = 0, cr = 0, kappa2 = 0;
+    for (Index i = 0; i < n; ++i) {
+        const auto [point, x, y] = observation(i);
+        const double variance = point.vy + b * (b * point.vx - 2 * point.vxy);
+        if (!(variance > 0)) return undefined_at(b);
+        const double weight = 1 / variance;
+        cc += weight * point.c * point.c;
+        cx += weight * point.c * x;
+        cr += weight * point.c * (y - b * x);
+        kappa2 = std::max(kappa2, weight * point.vx);
+    }
+    if (cc == 0) cc = 1;
+    LineProfile at{b, cr / cc, 0, 0, 0, 0, std::sqrt(kappa2), cx / cc};
+    double c_lever = 0;
+    for (Index i = 0; i < n; ++i) {
+        const auto [point, x, y] = observation(i);
+        const double weight = 1 / (point.vy + b * (b * point.vx - 2 * point.vxy));
+        const double residual = y - b * x - at.intercept * point.c;
+        const double lambda = weight * residual, centred = x - at.pivot * point.c;
+        const double shift = (b * point.vx - point.vxy) * lambda, lever = centred + 2 * shift;
+        at.chi2 += lambda * residual;
+        at.gradient -= lambda * (centred + shift);
+        at.curvature += weight * lever * lever - point.vx * lambda * lambda;
+        at.spread += weight * centred * centred;
+        c_lever += weight * point.c * lever;
+    }
+    at.curvature -= c_lever * (c_lever / cc);
+    return at;
+}
+
 }  // namespace
 
 LineProblem independent_line(std::span<const LinePoint> points, const Vector& x, const Vector& y) {
-    return [points, &x, &y, weights = std::vector<double>(points.size())](double b) mutable {
-        double cc = 0, cx = 0, cr = 0, kappa2 = 0;
-        for (std::size_t i = 0; i < points.size(); ++i) {
-            const LinePoint& point = points[i];
-            const double variance = point.vy + b * (b * point.vx - 2 * point.vxy);
-            if (!(variance > 0)) return undefined_at(b);
-            const double weight = weights[i] = 1 / variance;
-            cc += weight * point.c * point.c;
-            cx += weight * point.c * x[i];
-            cr += weight * point.c * (y[i] - b * x[i]);
-            kappa2 = std::max(kappa2, weight * point.vx);
-        }
-        if (cc == 0) cc = 1;
-        LineProfile at{b, cr / cc, 0, 0, 0, 0, std::sqrt(kappa2)};
-        const double x_mean = cx / cc;
-        double c_lever = 0;
-        for (std::size_t i = 0; i < points.size(); ++i) {
-            const LinePoint& point = points[i];
-            const double residual = y[i] - b * x[i] - at.intercept * point.c;
-            const double lambda = weights[i] * residual, centred = x[i] - x_mean * point.c;
-            const double shift = (b * point.vx - point.vxy) * lambda, lever = centred + 2 * shift;
-            at.chi2 += lambda * residual;
-            at.gradient -= lambda * (centred + shift);
-            at.curvature += weights[i] * lever * lever - point.vx * lambda * lambda;
-            at.spread += weights[i] * centred * centred;
-            c_lever += weights[i] * point.c * lever;
-        }
-        at.curvature -= c_lever * c_lever / cc;
-        return at;
+    return [points, &x, &y](double slope) {
+        const auto observation = [&](Index i) { return LineObservation{points[i], x[i], y[i]}; };
+        return independent_profile(x.size(), observation, slope);
     };
 }
 
@@ -193,32 +200,49 @@ LineProfile nearest_minimum(const LineProblem& problem, double start, double uni
     refuse_vertical();
 }
 
-LineProfile best_line(const Observations& data, Metric& metric, bool has_intercept, double centre) {
-    const Index n = data.size();
-    const double level = has_intercept ? data.y.mean() : 0, c = has_intercept;
-    const Vector x = data.x.array() - centre, y = data.y.array() - level;
-    const double x_mean = c * x.mean(), x_squares = (x.array() - x_mean).square().sum();
-    const double unit = std::sqrt((y.squaredNorm() + data.cov_y.diagonal.sum()) / x_squares);
-    if (unit == 0) return {};  // flat and exact in y, which the metric refuses
+CentredLine::CentredLine(const Observations& data, bool has_intercept)
+    : c(has_intercept),
+      x_centre(has_intercept ? data.x.mean() : 0),
+      y_centre(has_intercept ? data.y.mean() : 0),
+      data_(data) {
+    if ((data.x.array() == c * data.x[0]).all())
+        throw InputError(text("x is ", data.x[0], " at every point, so the data cannot determine ",
+                              "the slope a1"));
+    double xx = 0, xy = 0, yy = 0;
+    for (Index i = 0; i < data.size(); ++i) {
+        const auto [point, x, y] = (*this)(i);
+        xx += x * x;
+        xy += x * y;
+        yy += y * y + point.vy;
+    }
+    plain_slope_ = xy / xx;
+    unit_ = std::sqrt(yy) / std::sqrt(xx);
+    if (!std::isfinite(plain_slope_ + unit_ + xx))
+        throw InputError("the squares of x or y are beyond the range of a double; change the unit");
+}
 
-    std::vector<LinePoint> points(n);
-    for (Index i = 0; i < n; ++i)
-        points[i] = {c, data.cov_x.diagonal[i], data.cov_xy.diagonal[i], data.cov_y.diagonal[i]};
-    const LineProblem independent = independent_line(points, x, y);
-    const double plain = (x.array() - x_mean).matrix().dot(y) / x_squares;
+LineProblem CentredLine::independent() const {
+    return [this](double slope) { return independent_profile(data_.size(), *this, slope); };
+}
 
+LineProfile CentredLine::best_of_independent() const {
+    if (unit_ == 0) return {};  // flat and exact in y, which the metric refuses
+    return lowest_minimum(independent(), plain_slope_, unit_);
+}
+
+LineProfile CentredLine::best(Metric& metric) const {
+    const Index n = data_.size();
     LineProfile line;
-    if (data.has_full()) {
+    if (data_.has_full() && unit_ > 0) {
         Matrix columns(n, 3);
-        columns << Vector::Constant(n, c), x, y;
-        const std::optional<LineProfile> near = newton(independent, plain, unit);
-        line = lowest_minimum(correlated_line(data, metric, columns), near ? near->slope : plain,
-                              unit);
+        columns << Vector::Constant(n, c), data_.x.array() - x_centre, data_.y.array() - y_centre;
+        const std::optional<LineProfile> near = newton(independent(), plain_slope_, unit_);
+        line = lowest_minimum(correlated_line(data_, metric, columns),
+                              near ? near->slope : plain_slope_, unit_);
     } else {
-        line = lowest_minimum(independent, plain, unit);
+        line = best_of_independent();
     }
     if (!metric.set_slopes(Vector::Constant(n, line.slope))) metric.refuse();
-    line.intercept += level;
     return line;
 }
 

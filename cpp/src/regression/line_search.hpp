@@ -19,6 +19,7 @@ namespace equivalens {
 /// The best line of a given slope. Gradient and curvature are those of chi2 / 2.
 struct LineProfile {
     double slope, intercept, chi2, gradient, curvature, spread, kappa;
+    double pivot = 0;  // the weighted mean of x, for independent points
 };
 using LineProblem = std::function<LineProfile(double slope)>;
 
@@ -30,7 +31,36 @@ LineProfile lowest_minimum(const LineProblem& problem, double start, double unit
 /// The minimum that lies downhill from `start`.
 LineProfile nearest_minimum(const LineProblem& problem, double start, double unit);
 
-/// The intercept at `centre` and the slope at the lowest minimum. Leaves `metric` factorised.
-LineProfile best_line(const Observations& data, Metric& metric, bool has_intercept, double centre);
+struct LineObservation {
+    LinePoint point;
+    double x, y;
+};
+
+/// Observations about their means, or as they are for a line through the origin. The lines that
+/// it finds are in these coordinates.
+class CentredLine {
+public:
+    /// Throws InputError if x cannot determine a slope.
+    CentredLine(const Observations& data, bool has_intercept);
+
+    LineObservation operator()(Index i) const {
+        return {{c, data_.cov_x.diagonal[i], data_.cov_xy.diagonal[i], data_.cov_y.diagonal[i]},
+                data_.x[i] - x_centre,
+                data_.y[i] - y_centre};
+    }
+
+    /// The lowest minimum, if the points are taken as independent.
+    LineProfile best_of_independent() const;
+    /// The lowest minimum under the whole covariance. Leaves `metric` factorised.
+    LineProfile best(Metric& metric) const;
+
+    const double c, x_centre, y_centre;
+
+private:
+    LineProblem independent() const;
+
+    const Observations& data_;
+    double plain_slope_, unit_;
+};
 
 }  // namespace equivalens

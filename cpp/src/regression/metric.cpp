@@ -1,9 +1,9 @@
 #include "regression/metric.hpp"
 
 #include "equivalens/errors.hpp"
-#include "equivalens/instruction_set.hpp"
 #include "equivalens/interrupt.hpp"
-#include "simd/kernels.hpp"
+#include "equivalens/memory.hpp"
+#include "regression/cholesky.hpp"
 
 namespace equivalens {
 
@@ -15,7 +15,7 @@ Vector Metric::variances() const {
 
 void Metric::assemble() {
     const Index n = data_.size();
-    factor_.resize(n, n);
+    if (!factor_.size()) factor_ = unset<Matrix>(n, n);
     for (Index j = 0; j < n; ++j) {
         const Index below = n - j;
         auto column = factor_.col(j).tail(below);
@@ -34,22 +34,26 @@ void Metric::assemble() {
 
 bool Metric::set_slopes(const Vector& slopes) {
     Vector effective = (data_.cov_x.diagonal.array() > 0).select(slopes, 0.0);
-    if (effective.size() == slopes_.size() && effective == slopes_) return singular_at_ < 0;
+    // A line's slope comes back from its inner parameters with a last bit changed.
+    if (effective.size() == slopes_.size() &&
+        ((effective - slopes_).array().abs() <=
+         1e-15 * effective.array().abs().min(slopes_.array().abs()))
+            .all())
+        return singular_at_ < 0;
     slopes_ = std::move(effective);
     singular_at_ = -1;
     if (data_.has_full()) {
         poll_interrupt();
         assemble();
-        singular_at_ = kernels().cholesky(factor_.data(), factor_.rows());
+        singular_at_ = cholesky(factor_, scratch_);
         inverse_roots_ = factor_.diagonal().cwiseInverse();
     } else {
         inverse_roots_ = variances().array().rsqrt();
     }
-    // A pivot this far below its terms is what rounding leaves of a zero.
     for (Index i = 0; i < data_.size() && singular_at_ < 0; ++i) {
         const double terms =
             data_.cov_y.diagonal[i] + slopes_[i] * slopes_[i] * data_.cov_x.diagonal[i];
-        if (!(terms * inverse_roots_[i] * inverse_roots_[i] < 1e13)) singular_at_ = i;
+        if (!(terms * inverse_roots_[i] * inverse_roots_[i] < singular_ratio)) singular_at_ = i;
     }
     return singular_at_ < 0;
 }

@@ -4,6 +4,9 @@
 
 namespace equivalens {
 
+/// A variance this many times below its terms is what rounding leaves of a zero.
+constexpr double singular_ratio = 1e13;
+
 /// M = Uy + S Ux S - S Uxy - Uxy' S: the covariance of the residuals from a curve with slopes S.
 ///
 /// Only M is ever factorised, so exact coordinates and a singular Ux or Uy need no special case.
@@ -32,7 +35,7 @@ private:
     void assemble();
 
     const Observations& data_;
-    Vector slopes_, inverse_roots_;
+    Vector slopes_, inverse_roots_, scratch_;
     Matrix factor_;
     Index singular_at_ = -1;
 };

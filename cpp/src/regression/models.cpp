@@ -10,21 +10,6 @@ namespace equivalens {
 
 namespace {
 
-/// t = (x - centre) / scale runs from -1 to 1 over the points.
-struct Span {
-    double centre, scale;
-
-    static Span about_middle(const Vector& x) {
-        const double half = x.maxCoeff() / 2 - x.minCoeff() / 2;
-        return {x.minCoeff() + half, half > 0 ? half : 1};
-    }
-    static Span about_zero(const Vector& x) {
-        const double largest = x.cwiseAbs().maxCoeff();
-        return {0, largest > 0 ? largest : 1};
-    }
-    Value reduce(Value x) const { return (x - centre) * (1 / scale); }
-};
-
 std::vector<std::string> numbered(Index count, Index first = 0) {
     std::vector<std::string> names;
     for (Index j = first; j < first + count; ++j) names.push_back(text("a", j));
@@ -39,6 +24,7 @@ public:
 
     std::vector<std::string> names() const override { return numbered(size_, lowest_); }
     Index size() const override { return size_; }
+    std::optional<Span> span() const override { return span_; }
 
     Value express(Value x, const Values& b) const override {
         const Value t = span_.reduce(x);
@@ -131,8 +117,14 @@ std::shared_ptr<const Curve> exponential_in(const Vector& x, bool logarithm) {
     std::vector<double> rates;
     for (double rate = 0.02; rate < 30; rate *= 1.6) rates.insert(rates.end(), {rate, -rate});
     if (logarithm) rates.push_back(span.scale);  // the straight line
-    return std::make_shared<ExpressionCurve>(
-        ExpressionCurve::Definition{numbered(3), express, publish, starts_with_third(rates), 2});
+    const auto check = [=](const Vector& b) {
+        if (std::abs(b[2]) < 1e-9)
+            throw InputError(text("the data cannot determine the parameters a0 and a1: y is ",
+                                  "linear in ", logarithm ? "log x" : "x",
+                                  ", which this curve reaches only as they grow without bound"));
+    };
+    return std::make_shared<ExpressionCurve>(ExpressionCurve::Definition{
+        numbered(3), express, publish, starts_with_third(rates), 2, check});
 }
 
 std::shared_ptr<const Curve> power_curve(const Vector& x) {

@@ -17,23 +17,25 @@ public:
         width_ = high > low ? high - low : std::max(std::abs(high), 1.0);
         const Vector grid = Vector::LinSpaced(1025, low, high);
         const Local along = fit.curve->local(grid, fit.inner);
-        // The ends and the turning points cut the range into monotonic pieces.
-        knots_.push_back(at(low));
-        for (Index i = 1; i < grid.size(); ++i)
-            if ((along.slope[i - 1] > 0) != (along.slope[i] > 0) &&
-                i + 1 < grid.size() + (along.slope[i] != 0))
-                knots_.push_back(last_with_slope(at(grid[i - 1]), at(grid[i])));
-        knots_.push_back(at(high));
+        // The ends, the turning points and the poles cut the range into monotonic pieces.
+        const auto point = [&](Index i) { return Point{grid[i], along.value[i], along.slope[i]}; };
+        Point start = first_ = point(0);
+        last_ = point(grid.size() - 1);
+        for (Index i = 1; i < grid.size(); ++i) {
+            const Point before = point(i - 1), after = point(i);
+            if (continues(before, after)) continue;
+            if (is_defined(before)) pieces_.push_back({start, last_with_slope(before, after)});
+            start = is_defined(after) ? last_with_slope(after, before) : after;
+        }
+        if (is_defined(last_)) pieces_.push_back({start, last_});
     }
 
     double solve(double y, Index index) const {
         std::vector<double> roots;
-        for (std::size_t k = 1; k < knots_.size(); ++k)
-            if (brackets(knots_[k - 1], knots_[k], y) && knots_[k - 1].x < knots_[k].x)
-                roots.push_back(root(knots_[k - 1], knots_[k], y));
+        for (const auto& [from, to] : pieces_)
+            if (brackets(from, to, y) && from.x < to.x) roots.push_back(root(from, to, y));
         if (roots.empty())
-            for (const std::optional<double> found :
-                 {beyond(knots_.front(), -1, y), beyond(knots_.back(), 1, y)})
+            for (const std::optional<double> found : {beyond(first_, -1, y), beyond(last_, 1, y)})
                 if (found) roots.push_back(*found);
         const std::string which = text("y, point ", index + 1, ": the curve ");
         if (roots.empty()) throw InputError(text(which, "does not reach ", y));
@@ -57,8 +59,15 @@ private:
         return (a.y <= y && y <= b.y) || (b.y <= y && y <= a.y);
     }
 
+    static bool is_defined(Point point) {
+        return std::isfinite(point.y) && !std::isnan(point.slope);
+    }
+
+    /// Across a pole, the value moves against the slope.
     static bool continues(Point from, Point to) {
-        return std::isfinite(to.y) && !std::isnan(to.slope) && (to.slope > 0) == (from.slope > 0);
+        const double rise = (from.slope > 0) == (to.x > from.x) ? to.y - from.y : from.y - to.y;
+        return is_defined(from) && is_defined(to) && (to.slope > 0) == (from.slope > 0) &&
+               rise >= -1e-9 * (std::abs(from.y) + std::abs(to.y));
     }
 
     /// Bisects for where the curve turns or ends.
@@ -98,7 +107,8 @@ private:
 
     const Fit& fit_;
     double width_;
-    std::vector<Point> knots_;
+    Point first_, last_;
+    std::vector<std::pair<Point, Point>> pieces_;
 };
 
 }  // namespace

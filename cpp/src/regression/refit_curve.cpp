@@ -57,8 +57,9 @@ Values solve(std::vector<Values> matrix, Values right) {
 
 class StepWriter {
 public:
-    StepWriter(const Fit& fit, const Observations& data)
+    StepWriter(const Fit& fit, const Observations& data, double squared_tolerance)
         : fit_(fit),
+          tolerance_(squared_tolerance),
           data_(data),
           n_(data.size()),
           p_(fit.inner.size()),
@@ -66,7 +67,7 @@ public:
           observed_(fit.curve->local(fit.x_adjusted, fit.inner)),
           curve_(express_with_derivatives(curve_graph_, *fit.curve)),
           dx_(graph_.inputs(n_)),
-          y_(graph_.inputs(n_)),
+          dy_(graph_.inputs(n_)),
           b_(graph_.inputs(p_)) {
         metric_.set_slopes(observed_.slope);
     }
@@ -83,7 +84,7 @@ public:
             pulls[i] = at[1] * data_.cov_x.diagonal[i] - vxy;
             const Value weight =
                 1.0 / multiply_add(at[1], pulls[i] - vxy, graph_.constant(data_.cov_y.diagonal[i]));
-            const Value residual = multiply_add(at[1], shifts[i], y_[i] - at[0]);
+            const Value residual = multiply_add(at[1], shifts[i], (dy_[i] + data_.y[i]) - at[0]);
             lambdas[i] = weight * residual;
             for (Index j = 0; j < p_; ++j) {
                 weighted[i].push_back(weight * at[2 + j]);
@@ -123,7 +124,7 @@ public:
         Value error = graph_.constant(0);
         for (Index i = 0; i < n_; ++i) {
             const Values at = curve_at(i, dx_[i] + xx[i] - xy[i], b_);
-            gap[i] = y_[i] - at[0] + (yx[i] - yy[i]);
+            gap[i] = (dy_[i] + data_.y[i]) - at[0] + (yx[i] - yy[i]);
             next_slopes[i] = at[1];
             for (Index j = 0; j < p_; ++j) push[j] = multiply_add(at[2 + j], lambda[i], push[j]);
             error = add_shift_error(error, i,
@@ -173,23 +174,45 @@ private:
     }
 
     Iteration finish(Values next, Value error) const {
-        const Vector size = data_.y.cwiseAbs() + metric_.slopes().cwiseProduct(data_.x).cwiseAbs() +
-                            observed_.by_params.cwiseAbs() * fit_.inner.cwiseAbs();
-        const double rounding = (1e-15 * size).cwiseAbs2().cwiseQuotient(metric_.variances()).sum();
-        return {std::move(next),
-                error * (1 / (tolerance * tolerance * fit_.scale + rounding + 1e-300)), max_steps,
-                static_cast<std::size_t>(p_)};
+        return {std::move(next), error * (1 / tolerance_), max_steps, static_cast<std::size_t>(p_)};
     }
 
     const Fit& fit_;
+    double tolerance_;
     const Observations& data_;
     Index n_, p_;
     Metric metric_;
     Local observed_;
     Graph curve_graph_, graph_;
-    Values curve_, dx_, y_, b_;
+    Values curve_, dx_, dy_, b_;
     Vector start_;
 };
+
+/// Of the last step, allowing for the rounding of the data.
+double squared_tolerance(const Fit& fit, const Observations& data) {
+    const Local observed = fit.curve->local(fit.x_adjusted, fit.inner);
+    const Observations plain{
+        {}, {}, {data.cov_x.diagonal}, {data.cov_y.diagonal}, {data.cov_xy.diagonal}};
+    Metric metric(plain);
+    metric.set_slopes(observed.slope);
+    const Vector size = data.y.cwiseAbs() + metric.slopes().cwiseProduct(data.x).cwiseAbs() +
+                        observed.by_params.cwiseAbs() * fit.inner.cwiseAbs();
+    const double rounding = (1e-15 * size).cwiseAbs2().cwiseQuotient(metric.variances()).sum();
+    return tolerance * tolerance * fit.scale + rounding + 1e-300;
+}
+
+Rescue by_full_solver(const Fit& fit, std::shared_ptr<const Observations> data) {
+    return [data, curve = fit.curve, start = fit.inner](std::span<const double> deviations,
+                                                        std::span<double> results) {
+        const Index n = data->size();
+        Observations trial = *data;
+        trial.x += Eigen::Map<const Vector>(deviations.data(), n);
+        trial.y += Eigen::Map<const Vector>(deviations.data() + n, n);
+        Metric metric(trial);
+        unless_unsolvable(
+            [&] { std::ranges::copy(minimise(*curve, trial, metric, start).b, results.begin()); });
+    };
+}
 
 }  // namespace
 
@@ -201,21 +224,16 @@ Values refit_curve(const Fit& fit, const Values& dx, const Values& dy) {
     const auto data = fit.method == Method::wtls
                           ? fit.data
                           : std::make_shared<const Observations>(fit.data->uncorrelated());
-    StepWriter writer(fit, *data);
+    CurveRefit settings{squared_tolerance(fit, *data), max_steps, by_full_solver(fit, data)};
+    const Index p = fit.inner.size();
+    if (const std::optional<Span> span = fit.curve->span();
+        span && !data->has_full() && (p == 3 || p == 4))
+        return refit_polynomial(fit, *data, *span, std::move(settings), joined(dx, dy));
+    StepWriter writer(fit, *data, settings.tolerance);
     Iteration iteration = data->has_full() ? writer.correlated_step() : writer.independent_step();
-    iteration.rescue = [data, curve = fit.curve, start = fit.inner, n](
-                           std::span<const double> fixed, std::span<double> results) {
-        Observations trial = *data;
-        trial.x += Eigen::Map<const Vector>(fixed.data(), n);
-        trial.y = Eigen::Map<const Vector>(fixed.data() + n, n);
-        Metric metric(trial);
-        unless_unsolvable(
-            [&] { std::ranges::copy(minimise(*curve, trial, metric, start).b, results.begin()); });
-    };
+    iteration.rescue = std::move(settings.rescue);
     Graph& graph = *dx.at(0).graph;
-    Values y;
-    for (Index i = 0; i < n; ++i) y.push_back(dy[i] + data->y[i]);
-    return iterate(iteration, joined(dx, y),
+    return iterate(iteration, joined(dx, dy),
                    joined(constants(graph, fit.inner), constants(graph, writer.start())));
 }
 

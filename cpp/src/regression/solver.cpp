@@ -2,6 +2,7 @@
 
 #include <Eigen/QR>
 #include <cmath>
+#include <optional>
 
 #include "equivalens/errors.hpp"
 #include "equivalens/interrupt.hpp"
@@ -15,6 +16,9 @@ constexpr int max_steps = 1000, max_projection_steps = 200;
 // Of the promised fall in chi2, relative to chi2. The first makes a step 1e-10 of an uncertainty.
 // The second is accepted once rounding stops all progress.
 constexpr double tolerance = 1e-20, stalled_tolerance = 1e-11;
+// Of a column of the Jacobian, the share that the others must leave unexplained. Numerical
+// derivatives blur a zero up to the second, which then shows as a fit that cannot converge.
+constexpr double dependent = 1e-12, nearly_dependent = 1e-8;
 
 /// R of a QR factorisation, padded to a square.
 Matrix upper_triangle(Matrix matrix) {
@@ -111,9 +115,9 @@ public:
         return at;
     }
 
-    /// Steps downhill from `at`. True if it arrives.
-    bool descend(Projection& at, int steps) const {
-        double damping = 0, growth = 2;
+    /// Steps downhill from `at`, cautiously if there is `damping`. True if it arrives.
+    bool descend(Projection& at, int steps, double damping = 0) const {
+        double growth = 2;
         Vector scales = Vector::Zero(at.b.size());
         for (int count = 0; count < steps; ++count) {
             if (at.promise() <= tolerance * at.chi2 + at.noise) return true;
@@ -145,6 +149,18 @@ public:
         return at.promise() <= stalled_tolerance * at.chi2 + 1e4 * at.noise;
     }
 
+    /// A lower point close to a stationary one, as there is beside a maximum or a saddle.
+    std::optional<Projection> lower_neighbour(const Projection& at) const {
+        const Index p = at.b.size();
+        for (Index j = 0; j < p; ++j) {
+            Vector step = 0.1 * Vector::Unit(p, j);
+            at.triangle.topLeftCorner(p, p).triangularView<Eigen::Upper>().solveInPlace(step);
+            Projection near = project(at.b + step, at.adjusted);
+            if (near.chi2 < at.chi2 * (1 - 1e-10) - 1e4 * at.noise) return near;
+        }
+        return {};
+    }
+
 private:
     double noise(const Projection& at, const Vector& adjusted) const {
         const Vector size = data_.y.cwiseAbs() +
@@ -158,11 +174,22 @@ private:
     Metric& metric_;
 };
 
-/// A column of J that depends on those before it shows as a zero on the diagonal of R.
-void require_determined(const Curve& curve, const Projection& at) {
+/// A column of J that depends on those before it shows as a zero on the diagonal of R. The rate of
+/// a built-in curve is of order 1, and is also lost if it moves the curve no more than rounding.
+Index first_undetermined(const Curve& curve, const Projection& at, double least_ratio) {
     const Vector norms = column_norms(at.triangle);
     for (Index j = 0; j < norms.size(); ++j) {
-        if (std::abs(at.triangle(j, j)) > 1e-12 * norms[j]) continue;
+        const bool is_rate = curve.linear_size() && j >= curve.linear_size();
+        if (!(std::abs(at.triangle(j, j)) > least_ratio * norms[j]) ||
+            (is_rate && norms[j] * norms[j] < 1e4 * at.noise))
+            return j;
+    }
+    return -1;
+}
+
+void require_determined(const Curve& curve, const Projection& at, double least_ratio) {
+    if (const Index j = first_undetermined(curve, at, least_ratio); j >= 0) {
+        const Vector norms = column_norms(at.triangle);
         const Vector weights = at.triangle.topLeftCorner(j, j).triangularView<Eigen::Upper>().solve(
             at.triangle.col(j).head(j));
         std::string others;
@@ -197,8 +224,12 @@ Projection minimise(const Curve& curve, const Observations& data, Metric& metric
     const Solver solver(curve, data, metric);
     Projection at = solver.project(start, data.x);
     if (!at.is_defined()) refuse_start(curve, data, metric, start);
-    const bool arrived = solver.descend(at, max_steps);
-    require_determined(curve, at);
+    bool arrived = solver.descend(at, max_steps);
+    // A user's start may be stationary without being a minimum.
+    if (arrived && !curve.linear_size() && first_undetermined(curve, at, dependent) < 0)
+        if (std::optional<Projection> lower = solver.lower_neighbour(at))
+            arrived = solver.descend(at = std::move(*lower), max_steps);
+    require_determined(curve, at, arrived ? dependent : nearly_dependent);
     if (!arrived)
         throw ConvergenceError(text("the fit did not converge (chi2 = ", at.chi2, " at the last ",
                                     "step); try other starting values or another curve"));
@@ -233,7 +264,15 @@ Vector find_start(const Curve& curve, const Observations& data) {
             if (at.chi2 < lowest.chi2) lowest = std::move(at);
         }
         if (!lowest.is_defined()) break;
-        solver.descend(lowest, 200);
+        // A bold first step from a poor start can land where the curve has lost a parameter.
+        const Projection first = lowest;
+        for (const double damping : {0.0, 1.0, 1e3}) {
+            Projection at = first;
+            const bool is_sound = solver.descend(at, 200, damping) &&
+                                  first_undetermined(curve, at, nearly_dependent) < 0;
+            if (at.chi2 <= lowest.chi2) lowest = std::move(at);
+            if (is_sound) break;
+        }
         best = lowest.b;
         slopes = (data.cov_x.diagonal.array() > 0).select(lowest.local.slope, 0.0);
         if (data.cov_x.is_zero()) break;

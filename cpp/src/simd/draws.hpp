@@ -55,10 +55,6 @@ inline Real in_octave(Bits bits, double low) {
     return from_bits((bits >> 12) | to_bits(Real(low)));
 }
 
-inline Real gather(const double* table, Bits index) {
-    return Real::gather(table, xsimd::bitwise_cast<std::int64_t>(index));
-}
-
 inline void draw_uniform(double* out, std::size_t width, Real low, Real range, Stream& stream) {
     Generator generator(stream);
     for (std::size_t i = 0; i < width; i += logical_lanes)
@@ -69,26 +65,40 @@ inline void draw_uniform(double* out, std::size_t width, Real low, Real range, S
     generator.save(stream);
 }
 
+/// Replaces each NaN among at most 64 draws.
+inline void draw_remainders(double* out, std::size_t count, double mean, double deviation,
+                            Stream& stream) {
+    std::uint64_t uncovered = 0;
+    for (std::size_t i = 0; i < count; i += lanes)
+        uncovered |= xsimd::isnan(load(out + i)).mask() << i;
+    for (; uncovered; uncovered &= uncovered - 1)
+        out[std::countr_zero(uncovered)] = mean + deviation * draw_normal_remainder(stream);
+}
+
 /// McFarland's ziggurat (2016): one table look-up and one product give 99.7 % of the draws.
 /// The layer and the position in it come from separate bits.
 inline void draw_normal(double* out, std::size_t width, double mean, double deviation,
                         Stream& stream) {
     static const double* const widths = ziggurat_widths();
-    for (std::size_t start = 0; start < width; start += 64, out += 64) {
-        const std::size_t count = width - start < 64 ? width - start : 64;
-        std::uint64_t uncovered = 0;
+    constexpr std::size_t chunk = 64;
+    alignas(64) std::uint64_t layers[chunk];
+    for (std::size_t start = 0; start < width; start += chunk, out += chunk) {
+        const std::size_t count = width - start < chunk ? width - start : chunk;
         Generator generator(stream);
         for (std::size_t i = 0; i < count; i += logical_lanes)
             for (std::size_t group = 0; group < Generator::groups; ++group) {
                 const Bits bits = generator.next(group);
-                const Real layer = gather(widths, bits & Bits(ziggurat_layers - 1));
-                const Real position = (in_octave(bits, 2) - 3.0) * deviation;
-                fma(layer, position, Real(mean)).store_aligned(out + i + group * lanes);
-                uncovered |= xsimd::isnan(layer).mask() << (i + group * lanes);
+                (bits & Bits(ziggurat_layers - 1)).store_aligned(layers + i + group * lanes);
+                ((in_octave(bits, 2) - 3.0) * deviation).store_aligned(out + i + group * lanes);
             }
         generator.save(stream);
-        for (; uncovered; uncovered &= uncovered - 1)
-            out[std::countr_zero(uncovered)] = mean + deviation * draw_normal_remainder(stream);
+        Real sum(0.0);  // NaN if a draw fell on no layer
+        for (std::size_t i = 0; i < count; i += lanes) {
+            const Real layer = by_lane([&](std::size_t lane) { return widths[layers[i + lane]]; });
+            fma(layer, load(out + i), Real(mean)).store_aligned(out + i);
+            sum += layer;
+        }
+        if (xsimd::any(xsimd::isnan(sum))) draw_remainders(out, count, mean, deviation, stream);
     }
 }
 

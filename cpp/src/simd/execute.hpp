@@ -42,8 +42,10 @@ inline void look_up(const Instruction& step, std::size_t width) {
     for (std::size_t i = 0; i < width; i += lanes) {
         const Real position = load(step.operands[0], i);
         const Real held = select(position > 0.0, xsimd::min(position, last), Real(0.0));
-        const Bits index = to_bits(xsimd::floor(held) + 0x1p52) - to_bits(Real(0x1p52));
-        maths::unless_nan(gather(step.data, index), position, position).store_aligned(step.out + i);
+        alignas(64) std::uint64_t indices[lanes];
+        (to_bits(xsimd::floor(held) + 0x1p52) - to_bits(Real(0x1p52))).store_aligned(indices);
+        const Real found = by_lane([&](std::size_t lane) { return step.data[indices[lane]]; });
+        maths::unless_nan(found, position, position).store_aligned(step.out + i);
     }
 }
 

@@ -78,16 +78,35 @@ struct LineRefit {
 struct LineBatch {
     std::size_t size;
     const LinePoint* points;
-    bool has_intercept;
+    const double* weights;   // for a first estimate
+    const double* centring;  // the weights that give a row's multiple of c
+    bool has_intercept, scale;
     double x_scale, y_scale;      // bring the rows into the units of `points`
     bool propagate;               // the covariance of ISO 6143, from the members below
     const double* covariance[3];  // x, y and xy: full and column-major, or one value per point
     bool is_full[3];
 };
 
-struct LineEstimate {
-    double a, b, variance_a, variance_b, chi2;  // chi2 is NaN if the row needs the full solver
+/// Where the results of a batch go, row after row. chi2 is NaN if a row needs the full solver.
+struct LineEstimates {
+    double *params, *u, *chi2;
 };
+
+/// An observed point in a polynomial's own abscissa t, with its shift onto the observed curve.
+struct PolynomialPoint {
+    double t, y, shift, vt, vty, vy;
+    double shift_weight;  // 1 / vt, or zero for an exact t
+};
+
+struct PolynomialRefit {
+    std::size_t size, parameters;  // 3 or 4 parameters
+    const PolynomialPoint* points;
+    double start[4], t_by_x;
+    double tolerance;  // of the last step, squared
+    int max_steps;
+};
+
+constexpr std::size_t cholesky_rows = 48;
 
 /// A minimum of a line's chi2 is the only one if chi2 kappa^2 / spread is below this;
 /// see line_search.hpp.
@@ -112,10 +131,16 @@ struct Kernels {
                        double* a, double* b, double* scratch);
     /// `scratch` has room for 4 * size * logical_lanes numbers.
     void (*fit_lines)(const LineBatch& batch, const double* x, const double* y, std::size_t rows,
-                      LineEstimate* estimates, double* scratch);
+                      const LineEstimates& estimates, double* scratch);
+    /// As refit_line, with a row of `out` for each parameter and NaN in the first.
+    /// `scratch` has room for 5 * size * logical_lanes numbers.
+    void (*refit_polynomial)(const PolynomialRefit& curve, const double* const* deviations,
+                             std::size_t width, double* const* out, double* scratch);
 
-    /// Factorises the lower triangle in place. Returns the first column that fails, or -1.
-    std::ptrdiff_t (*cholesky)(double* matrix, std::ptrdiff_t size);
+    /// Factorises the next cholesky_rows rows of the lower triangle in place, and returns the first
+    /// column that fails, or -1. `scratch` carries the earlier rows from call to call.
+    std::ptrdiff_t (*cholesky)(double* matrix, std::size_t size, std::size_t first_row,
+                               double* scratch);
 };
 
 }  // namespace equivalens

@@ -1,6 +1,7 @@
 // The vector types of the instruction set that this file is being compiled for.
 #pragma once
 
+#include <utility>
 #include <xsimd/xsimd.hpp>
 
 #include "simd/kernels.hpp"
@@ -22,6 +23,14 @@ inline Real load(const double* address) { return Real::load_aligned(address); }
 inline Real load(Operand operand, std::size_t position) {
     return load(operand.data + (position & operand.mask));
 }
+/// From one scalar load for each lane. Gather instructions are slower on most processors.
+template <class Scalar>
+[[gnu::always_inline]] inline Real by_lane(Scalar scalar) {
+    return [&]<std::size_t... lane>(std::index_sequence<lane...>) {
+        return Real(scalar(lane)...);
+    }(std::make_index_sequence<lanes>{});
+}
+
 inline Bits to_bits(Real value) { return xsimd::bitwise_cast<std::uint64_t>(value); }
 inline Real from_bits(Bits bits) { return xsimd::bitwise_cast<double>(bits); }
 

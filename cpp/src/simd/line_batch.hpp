@@ -9,18 +9,15 @@ namespace equivalens::EQUIVALENS_TARGET {
 inline Real load_centred(const LineBatch& batch, const double* rows, std::size_t count,
                          double scale, Real* out) {
     const std::size_t n = batch.size;
-    alignas(64) std::int64_t starts[lanes];
+    const double* starts[lanes];
     for (std::size_t lane = 0; lane < lanes; ++lane)
-        starts[lane] = static_cast<std::int64_t>(lane < count ? lane * n : 0);
-    const auto index = xsimd::batch<std::int64_t>::load_aligned(starts);
+        starts[lane] = rows + (lane < count ? lane * n : 0);
     Real centre(0.0);
-    double norm = 0;
     for (std::size_t i = 0; i < n; ++i) {
-        out[i] = Real::gather(rows + i, index);
-        centre = fma(out[i], Real(batch.points[i].c), centre);
-        norm += batch.points[i].c * batch.points[i].c;
+        out[i] = by_lane([&](std::size_t lane) { return starts[lane][i]; });
+        centre = fma(out[i], Real(batch.centring[i]), centre);
+        __builtin_prefetch(rows + (2 * n + i) * lanes);
     }
-    if (batch.has_intercept) centre *= 1 / norm;
     for (std::size_t i = 0; i < n; ++i)
         out[i] = fnma(centre, Real(batch.points[i].c), out[i]) * scale;
     return centre * scale;
@@ -53,12 +50,41 @@ inline Real propagated_variance(const LineBatch& batch, const LaneData& data, Re
            2.0 * quadratic_form(batch, 2, by_x, by_y);
 }
 
+/// What a result needs from one pass over the points, with a last small step.
+struct LineSummary {
+    NewtonStep step;
+    Pair inverse;  // of the normal matrix, or with `propagate` of the Hessian
+    Mask is_unique;
+};
+
+template <bool propagate>
+LineSummary summarise_line(const LaneData& data, Real a, Real b, double pinned) {
+    Pair normal{pinned};
+    Real push_a(0.0), push_b(0.0), chi2(0.0), bend(0.0), kappa2(0.0), lightest(infinity);
+    for_each_term(data, a, b, [&](std::size_t, const Term& term) {
+        normal.add(term.weight, term.c, propagate ? term.lever : term.adjusted);
+        if constexpr (propagate) bend = fma(term.vx * term.lambda, term.lambda, bend);
+        push_a = fma(term.c, term.lambda, push_a);
+        push_b = fma(term.adjusted, term.lambda, push_b);
+        chi2 = fma(term.residual, term.lambda, chi2);
+        kappa2 = xsimd::max(kappa2, term.vx * term.weight);
+        lightest = xsimd::min(lightest, term.weight);
+    });
+    normal.bb -= bend;
+    const Pair inverse = normal.inverse();
+    // Half the bound allows for 1 / inverse.bb being the spread of shifted x.
+    const Mask is_unique = (lightest > 0.0) & (inverse.bb > 0.0) &
+                           (chi2 * kappa2 * inverse.bb < unique_minimum_bound / 2);
+    return {step_by(inverse, push_a, push_b, chi2), inverse, is_unique};
+}
+
 inline void fit_lines(const LineBatch& batch, const double* x, const double* y, std::size_t rows,
-                      LineEstimate* estimates, double* scratch) {
-    const std::size_t n = batch.size;
+                      const LineEstimates& estimates, double* scratch) {
+    const std::size_t n = batch.size, p = batch.has_intercept ? 2 : 1;
     Real* const memory = reinterpret_cast<Real*>(scratch);
     const LaneData data{n, batch.points, memory, memory + n};
     const double pinned = batch.has_intercept ? 0 : 1;
+    const double y_unit = 1 / batch.y_scale, slope_unit = batch.x_scale * y_unit;
 
     for (std::size_t row = 0; row < rows; row += lanes) {
         const std::size_t count = rows - row < lanes ? rows - row : lanes;
@@ -66,29 +92,26 @@ inline void fit_lines(const LineBatch& batch, const double* x, const double* y, 
         const Real y_centre = load_centred(batch, y + row * n, count, batch.y_scale, data.y);
 
         Pair plain;
-        for (std::size_t i = 0; i < n; ++i) plain.add(1.0, data.x[i], data.y[i]);
-        Real a(0.0), b = plain.ab / plain.aa, excess(infinity);
-        // The error after a Newton step is about the square of that step.
-        for (int steps = 0; steps < max_newton_steps && xsimd::any(excess > 0.0); ++steps) {
+        for (std::size_t i = 0; i < n; ++i) plain.add(batch.weights[i], data.x[i], data.y[i]);
+        Real a(0.0), b = plain.ab / plain.aa;
+        // The figures are taken once a further step is below 1e-7 of the scatter, or rounding.
+        const auto excess = [&](const NewtonStep& step, double tolerance) {
+            return step.length - fma(Real(tolerance), step.chi2, 1e-28 * plain.bb);
+        };
+        LineSummary last;
+        for (int steps = 1;; ++steps) {
             const NewtonStep step = newton_step(data, a, b, pinned);
             a += step.a;
             b += step.b;
-            excess = step.length - fma(Real(1e-10), step.chi2, 1e-28 * plain.bb);
+            const bool is_last = steps == max_newton_steps;
+            if (!is_last && xsimd::any(excess(step, 1e-2) > 0.0)) continue;
+            last = batch.propagate ? summarise_line<true>(data, a, b, pinned)
+                                   : summarise_line<false>(data, a, b, pinned);
+            if (is_last || !xsimd::any(excess(last.step, 1e-14) > 0.0)) break;
         }
 
-        Pair observed{pinned}, normal{pinned};
-        Real chi2(0.0), bend(0.0), kappa2(0.0), lightest(infinity);
-        for_each_term(data, a, b, [&](std::size_t i, const Term& term) {
-            observed.add(term.weight, term.c, data.x[i]);
-            normal.add(term.weight, term.c, batch.propagate ? term.lever : term.adjusted);
-            bend = fma(term.vx * term.lambda, term.lambda, bend);
-            chi2 = fma(term.residual, term.lambda, chi2);
-            kappa2 = xsimd::max(kappa2, term.vx * term.weight);
-            lightest = xsimd::min(lightest, term.weight);
-        });
-        if (batch.propagate) normal.bb -= bend;
-        const Pair inverse = normal.inverse();
         // The intercept at x = 0 is a - b x_centre, plus y_centre.
+        const Pair& inverse = last.inverse;
         const Real by_a = fnma(x_centre, inverse.ab, inverse.aa);
         const Real by_b = fnma(x_centre, inverse.bb, inverse.ab);
         Real variance_a = fnma(x_centre, by_b, by_a), variance_b = inverse.bb;
@@ -97,20 +120,26 @@ inline void fit_lines(const LineBatch& batch, const double* x, const double* y, 
             variance_a = propagated_variance(batch, data, a, b, by_a, by_b, by_x, by_y);
             variance_b = propagated_variance(batch, data, a, b, inverse.ab, inverse.bb, by_x, by_y);
         }
+        a += last.step.a;
+        b += last.step.b;
 
-        const Real spread = observed.determinant() / observed.aa;
         const Mask distinct = plain.aa > 1e-24 * x_centre * x_centre;
-        const Mask sound = (excess <= 0.0) & distinct & (lightest > 0.0) &
-                           (chi2 * kappa2 < unique_minimum_bound * spread);
+        const Mask sound = (excess(last.step, 1e-14) <= 0.0) & distinct & last.is_unique;
+        const Real scale = batch.scale ? last.step.chi2 / static_cast<double>(n - p) : Real(1.0);
         alignas(64) double columns[5][lanes];
-        (fnma(b, x_centre, y_centre) + a).store_aligned(columns[0]);
-        b.store_aligned(columns[1]);
-        variance_a.store_aligned(columns[2]);
-        variance_b.store_aligned(columns[3]);
-        select(sound, chi2, Real(not_a_number)).store_aligned(columns[4]);
-        for (std::size_t lane = 0; lane < count; ++lane)
-            estimates[row + lane] = {columns[0][lane], columns[1][lane], columns[2][lane],
-                                     columns[3][lane], columns[4][lane]};
+        ((fnma(b, x_centre, y_centre) + a) * y_unit).store_aligned(columns[0]);
+        (b * slope_unit).store_aligned(columns[1]);
+        (xsimd::sqrt(variance_a * scale) * y_unit).store_aligned(columns[2]);
+        (xsimd::sqrt(variance_b * scale) * slope_unit).store_aligned(columns[3]);
+        select(sound, last.step.chi2, Real(not_a_number)).store_aligned(columns[4]);
+        for (std::size_t lane = 0; lane < count; ++lane) {
+            const std::size_t first = (row + lane) * p;  // without an intercept, b overwrites it
+            estimates.params[first] = columns[0][lane];
+            estimates.params[first + p - 1] = columns[1][lane];
+            estimates.u[first] = columns[2][lane];
+            estimates.u[first + p - 1] = columns[3][lane];
+            estimates.chi2[row + lane] = columns[4][lane];
+        }
     }
 }
 

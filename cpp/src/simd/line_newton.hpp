@@ -72,6 +72,12 @@ struct NewtonStep {
     Real length;  // squared, in standard uncertainties; NaN where chi2 is not convex
 };
 
+inline NewtonStep step_by(const Pair& inverse, Real push_a, Real push_b, Real chi2) {
+    const Real step_a = fma(inverse.aa, push_a, inverse.ab * push_b);
+    const Real step_b = fma(inverse.ab, push_a, inverse.bb * push_b);
+    return {step_a, step_b, chi2, fma(step_a, push_a, step_b * push_b)};
+}
+
 /// `pinned` is 1 for a line without intercept, whose c are zero, and otherwise 0.
 [[gnu::always_inline]] inline NewtonStep newton_step(const LaneData& data, Real a, Real b,
                                                      double pinned) {
@@ -85,11 +91,9 @@ struct NewtonStep {
         chi2 = fma(term.residual, term.lambda, chi2);
     });
     hessian.bb -= bend;
-    const Pair inverse = hessian.inverse();
-    const Real step_a = fma(inverse.aa, push_a, inverse.ab * push_b);
-    const Real step_b = fma(inverse.ab, push_a, inverse.bb * push_b);
-    const Real length = fma(step_a, push_a, step_b * push_b);
-    return {step_a, step_b, chi2, select(hessian.determinant() > 0.0, length, Real(not_a_number))};
+    NewtonStep step = step_by(hessian.inverse(), push_a, push_b, chi2);
+    step.length = select(hessian.determinant() > 0.0, step.length, Real(not_a_number));
+    return step;
 }
 
 }  // namespace equivalens::EQUIVALENS_TARGET

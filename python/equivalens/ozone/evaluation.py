@@ -87,9 +87,10 @@ def _point(nominal: float | None, x: float, u: float, x_ref: float, u_ref: float
 
 def _drift(calibration: Line, runs: list[Run]) -> Drift:
     """The second slope minus the first. The calibration and NS's alpha term nearly cancel."""
-    first, second = (run.line.fit._solution.core for run in runs)
-    by_reference = np.concatenate([-first.by_x[1], second.by_x[1]])
-    by_national = np.concatenate([-first.by_y[1], second.by_y[1]])
+    first, second = (run.line.fit._solution.derivatives() for run in runs)
+    by_reference, by_national = (
+        np.concatenate([-before[1], after[1]]) for before, after in zip(first, second, strict=True)
+    )
     tables = [run._table for run in runs]
     _, cov_reference = _reference_values(tables, calibration)
     variance = by_reference @ cov_reference @ by_reference

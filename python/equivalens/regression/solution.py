@@ -30,6 +30,10 @@ class Solution:
         calculation = self.curve.calculation
         return [calculation.caution] if isinstance(calculation, External) else []
 
+    def derivatives(self) -> tuple[Floats, Floats]:
+        """Of the parameters, a row each: by x, and by y."""
+        return self.core.derivatives(self.curve.compiled)
+
     def __reduce__(self) -> tuple[Any, ...]:
         x, y, cov_x, cov_y, cov_xy = self.core.observations()
         (ux, full_x), (uy, full_y) = _as_given(cov_x), _as_given(cov_y)

@@ -1,0 +1,27 @@
+#pragma once
+
+#include <Eigen/Core>
+
+namespace equivalens {
+
+/// Asks for large pages, where the system has them. Small ones cost more to touch for the first
+/// time than a pass over their numbers does.
+void prefer_large_pages(void* memory, std::size_t bytes);
+
+/// A vector or matrix whose entries are not yet set.
+template <class Dense>
+Dense unset(Eigen::Index rows, Eigen::Index columns = 1) {
+    Dense result(rows, columns);
+    prefer_large_pages(result.data(), result.size() * sizeof(double));
+    return result;
+}
+
+/// The value of an Eigen expression, for one that may be large.
+template <class Expression>
+typename Expression::PlainObject stored(const Expression& expression) {
+    auto result = unset<typename Expression::PlainObject>(expression.rows(), expression.cols());
+    result = expression;
+    return result;
+}
+
+}  // namespace equivalens
