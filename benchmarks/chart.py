@@ -25,7 +25,7 @@ def draw(rows: Sequence[Row], path: Path) -> None:
         figure.legend(loc="outside lower right", frameon=False)
     ax.set_yticks(range(len(bars)), labels)
     ax.set_ylim(len(bars) - 0.4, -0.6)
-    ax.set_xlim(right=5 * ax.get_xlim()[1])
+    ax.set_xlim(min(1, *(0.8 * row.figure for row in bars)), 5 * ax.get_xlim()[1])
     ax.spines[["top", "right"]].set_visible(False)
     figure.suptitle(f"One thread on {machine()}", fontsize="medium")
     figure.savefig(path, dpi=130)

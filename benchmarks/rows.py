@@ -18,18 +18,17 @@ def _race(key: str, *also: str) -> dict[str, float]:
         for name in (OURS, *workload.baselines, *workload.peers)
         if is_installed(name)
     } | {other: (WORKLOADS[other], OURS) for other in also}
-    calls, units, answers = {}, {}, {}
-    for name, (each, contender) in entries.items():
-        size = each.size_for(contender, each.size)
-        job = each.job(contender, size)
-        calls[name], units[name], answers[name] = (
-            job.run,
-            size if each.unit else 1,
-            job.read(job.run()),
-        )
-        if contender != OURS:
-            require_agreement(f"{key}: {name}", answers[OURS], answers[name])
-    return {name: time / units[name] for name, time in best_seconds(calls).items()}
+    sizes = {name: each.size_for(who, each.size) for name, (each, who) in entries.items()}
+    jobs = {name: each.job(who, sizes[name]) for name, (each, who) in entries.items()}
+
+    def check(results):
+        answers = {name: jobs[name].read(results[name]) for name in jobs if name not in also}
+        own = answers.pop(OURS)
+        for name, answer in answers.items():
+            require_agreement(f"{key}: {name}", own, answer)
+
+    times = best_seconds({name: job.run for name, job in jobs.items()}, check)
+    return {name: time / (sizes[name] if workload.unit else 1) for name, time in times.items()}
 
 
 def _ratios(key: str, times: dict[str, float]) -> Iterator[Row]:
@@ -68,16 +67,10 @@ def _subset() -> Iterator[Row]:
     yield from _ratios("subset", times)
 
 
-def _warmed_and_timed(calls: dict) -> dict:
-    for call in calls.values():
-        call()
-    return best_seconds(calls)
-
-
 def _threads() -> Iterator[Row]:
     trials = 10**7
     with scaling.two_processes() as pool:
-        times = _warmed_and_timed(scaling.parallel_calls(pool, trials))
+        times = best_seconds(scaling.parallel_calls(pool, trials))
     own = times["two threads"]
     for name, target in (("two processes", Target(0.9)), ("one thread", None)):
         shown = seconds(own / trials, "trial"), name, seconds(times[name] / trials, "trial")
@@ -95,7 +88,7 @@ def _points() -> Iterator[Row]:
     sizes = 10**5, 10**6
     calls = {size: WORKLOADS["D"].job(OURS, size).run for size in sizes}
     for what, show, (few, many) in (
-        ("Time", seconds, _warmed_and_timed(calls).values()),
+        ("Time", seconds, best_seconds(calls).values()),
         ("Memory", megabytes, scaling.fit_bytes(*sizes)),
     ):
         title, target = f"{what} of an uncorrelated fit, 10⁶ points", Target(12, is_ceiling=True)

@@ -4,86 +4,90 @@ from . import scaling
 from .workloads import OURS, WORKLOADS, is_installed
 
 
-def _warm_job(key, contender, size):
-    """asv skips a benchmark whose setup raises NotImplementedError."""
-    workload = WORKLOADS[key]
+def _job(key, contender, size):
     if not is_installed(contender):
-        raise NotImplementedError(f"{contender} is not installed")
-    workload.job(contender, min(size, workload.sizes[0])).run()  # imports, and any compilation
-    return workload.job(contender, size)
+        raise NotImplementedError(f"{contender} is not installed")  # so that asv skips it
+    return WORKLOADS[key].job(contender, size)
 
 
-class _Workload:
-    key: str
-    param_names = ("contender", "size")
+def _warm_job(key, contender, size):
+    _job(key, contender, min(size, WORKLOADS[key].sizes[0])).run()  # imports, and any compilation
+    return _job(key, contender, size)
+
+
+class _Time:
+    """A workload beside its baselines. A slow one runs at the largest size that it can bear."""
+
+    param_names = ("contender and size",)
     timeout = 300
 
     def __init_subclass__(cls, key):
         workload = WORKLOADS[key]
-        cls.key, cls.params = key, ([OURS, *workload.baselines], list(workload.sizes))
+        cases = [
+            (contender, workload.size_for(contender, size))
+            for contender in (OURS, *workload.baselines)
+            for size in workload.sizes
+        ] + [(peer, workload.size_for(peer, workload.sizes[0])) for peer in workload.peers]
+        cls.key, cls.params = key, (list(dict.fromkeys(cases)),)
 
-    def setup(self, contender, size):
-        if WORKLOADS[self.key].size_for(contender, size) < size:
-            raise NotImplementedError("too slow at this size")
-        self.job = _warm_job(self.key, contender, size)
+    def setup(self, case):
+        self.job = _warm_job(self.key, *case)
 
-    def time_run(self, contender, size):
+    def time_run(self, case):
         self.job.run()
 
-    def peakmem_run(self, contender, size):
-        self.job.run()
+
+class LineTrials(_Time, key="A"): ...
 
 
-class LineTrials(_Workload, key="A"): ...
+class CorrelatedLineTrials(_Time, key="B"): ...
 
 
-class CorrelatedLineTrials(_Workload, key="B"): ...
+class PhotometerTrials(_Time, key="C"): ...
 
 
-class PhotometerTrials(_Workload, key="C"): ...
+class OneFit(_Time, key="D"): ...
 
 
-class OneFit(_Workload, key="D"): ...
+class FullCovarianceFit(_Time, key="E"): ...
 
 
-class FullCovarianceFit(_Workload, key="E"): ...
+class ManyFits(_Time, key="F"): ...
 
 
-class ManyFits(_Workload, key="F"): ...
+class ProtocolBTrials(_Time, key="G"): ...
 
 
-class ProtocolBTrials(_Workload, key="G"): ...
+class QuadraticTrials(_Time, key="H"): ...
 
 
-class QuadraticTrials(_Workload, key="H"): ...
+class MedianTrials(_Time, key="median"): ...
 
 
-class MedianTrials(_Workload, key="median"): ...
+class DerSimonianLairdTrials(_Time, key="DL"): ...
 
 
-class DerSimonianLairdTrials(_Workload, key="DL"): ...
+class LargestSubset(_Time, key="subset"): ...
 
 
-class LargestSubset(_Workload, key="subset"): ...
+class PeakMemory:
+    """Ours at the smallest and the largest size, and the baselines at their largest."""
 
-
-class Peers:
-    """The other programs, at the smallest size of each workload or at what they can bear."""
-
-    param_names = ("workload, peer and size",)
+    param_names = ("workload, contender and size",)
     params = (
         [
-            (key, peer, workload.size_for(peer, workload.sizes[0]))
+            (key, contender, workload.size_for(contender, workload.sizes[end]))
             for key, workload in WORKLOADS.items()
-            for peer in workload.peers
-        ],
+            for contender, end in [(OURS, 0), *((name, -1) for name in (OURS, *workload.baselines))]
+        ]
+        + [("C", OURS, 10**9)],
     )
     timeout = 300
 
     def setup(self, case):
-        self.job = _warm_job(*case)
+        self.job = _job(*case)
 
-    def time_run(self, case):
+    def peakmem_run(self, case):
         self.job.run()
 
 
@@ -101,15 +105,6 @@ class Threads:
 
     def time_line_trials(self, way):
         self.call()
-
-
-class FlatMemory:
-    param_names = ("trials",)
-    params = ([10**6, 10**9],)
-    timeout = 300
-
-    def peakmem_photometer_trials(self, trials):
-        WORKLOADS["C"].job(OURS, trials).run()
 
 
 class UncorrelatedFit:

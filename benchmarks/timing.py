@@ -9,12 +9,21 @@ _SHORTEST_SAMPLE = 0.05  # seconds: a quicker call is repeated for this long
 _BUDGET = 4.0  # seconds: a call that has had this long sits out the remaining rounds
 
 
-def best_seconds(calls: Mapping[Any, Callable[[], Any]]) -> dict[Any, float]:
-    """The shortest time of each call. The caller has already run each one, to warm it up."""
-    samples = {name: [] for name in calls}
+def best_seconds(
+    calls: Mapping[Any, Callable[[], Any]], check: Callable[[dict], None] | None = None
+) -> dict[Any, float]:
+    """The shortest time of each call. `check` is given the results of a first run."""
+    results, samples = {}, {}
+    for name, call in calls.items():
+        started = time.perf_counter()
+        results[name] = call()
+        samples[name] = [time.perf_counter() - started]
+    if check:
+        check(results)
     for _ in range(_ROUNDS):
         for name, call in calls.items():
-            if sum(samples[name]) < _BUDGET:
+            first, *later = samples[name]  # the first may include a compilation
+            if sum(later) < _BUDGET and first < 2 * _BUDGET:
                 samples[name].append(_sample(call))
     return {name: min(times) for name, times in samples.items()}
 

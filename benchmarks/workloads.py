@@ -69,7 +69,7 @@ WORKLOADS = {
     ),
     "C": Workload(
         "Trials of the photometer equation", "photometer_trials", "trial", 10**6,
-        (10**5, 10**6, 10**7),
+        _TRIALS,
         {"Numba": _ANY, "NumPy": _ANY}, {"metrolopy": 10**6, "suncal": 10**6}, must_reach=5, aim=10,
     ),
     "D": Workload(
