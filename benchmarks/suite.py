@@ -1,7 +1,16 @@
 """The asv suite: each workload at several sizes, beside its baselines, and the scaling rows."""
 
+import importlib
+
+import equivalens as eq
+
 from . import scaling
 from .workloads import OURS, WORKLOADS, is_installed
+
+# asv forks each benchmark from one process, so what is loaded here is loaded once.
+importlib.import_module("scipy.special")
+for _name in ("fit", "Budget", "compare", "ozone"):
+    getattr(eq, _name)
 
 
 def _job(key, contender, size):
@@ -15,20 +24,21 @@ def _warm_job(key, contender, size):
     return _job(key, contender, size)
 
 
+def _baselines(workload):
+    return [(name, workload.size_for(name, workload.size)) for name in workload.baselines]
+
+
 class _Time:
-    """A workload beside its baselines. A slow one runs at the largest size that it can bear."""
+    """Ours at each size, the baselines at the size of the target, and the peers at a small one."""
 
     param_names = ("contender and size",)
     timeout = 300
 
     def __init_subclass__(cls, key):
         workload = WORKLOADS[key]
-        cases = [
-            (contender, workload.size_for(contender, size))
-            for contender in (OURS, *workload.baselines)
-            for size in workload.sizes
-        ] + [(peer, workload.size_for(peer, workload.sizes[0])) for peer in workload.peers]
-        cls.key, cls.params = key, (list(dict.fromkeys(cases)),)
+        peers = [(peer, workload.size_for(peer, workload.sizes[0])) for peer in workload.peers]
+        cases = [(OURS, size) for size in workload.sizes] + _baselines(workload) + peers
+        cls.key, cls.params = key, (cases,)
 
     def setup(self, case):
         self.job = _warm_job(self.key, *case)
@@ -71,14 +81,18 @@ class LargestSubset(_Time, key="subset"): ...
 
 
 class PeakMemory:
-    """Ours at the smallest and the largest size, and the baselines at their largest."""
+    """Ours at the smallest and the largest size, and the baselines at the size of the target."""
 
     param_names = ("workload, contender and size",)
     params = (
         [
-            (key, contender, workload.size_for(contender, workload.sizes[end]))
+            (key, *case)
             for key, workload in WORKLOADS.items()
-            for contender, end in [(OURS, 0), *((name, -1) for name in (OURS, *workload.baselines))]
+            for case in [
+                (OURS, workload.sizes[0]),
+                (OURS, workload.sizes[-1]),
+                *_baselines(workload),
+            ]
         ]
         + [("C", OURS, 10**9)],
     )

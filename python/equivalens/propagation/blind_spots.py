@@ -77,7 +77,8 @@ class _Probe:
         mixing = np.zeros((len(columns), min(len(columns), _MOST_DIRECTIONS)))
         mixing[columns, columns % _MOST_DIRECTIONS] = np.where(np.sin(columns**2) < 0, -1, 1)
         steps = self._factor @ mixing
-        change = (self._slopes(self._centre + steps) - self._slopes(self._centre - steps)) / 2
+        up, down = np.split(self._slopes(self._centre + np.hstack([steps, -steps])), 2, axis=2)
+        change = (up - down) / 2
         added = np.hypot.reduce(self._factor.T @ change, axis=2, initial=0) / 2**0.5
         noise = 1e-6 * self._contributions.max(axis=1, keepdims=True) + self._rounding
         total = np.hypot.reduce(added, axis=1, keepdims=True)
