@@ -50,10 +50,14 @@ def one_fit(points):
     return Job(lambda: eq.fit(p.x, p.y, ux=p.ux, uy=p.uy), _read_fit)
 
 
-def full_covariance_fit(points):
+def full_covariance_fit(points, drift=0):
     p = problems.line(points)
-    cov_x, cov_y = p.covariances()
+    cov_x, cov_y = p.covariances(drift)
     return Job(lambda: eq.fit(p.x, p.y, cov_x=cov_x, cov_y=cov_y), _read_fit)
+
+
+def dense_covariance_fit(points):
+    return full_covariance_fit(points, problems.DRIFT)
 
 
 def many_fits(rows):

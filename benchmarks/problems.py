@@ -6,6 +6,7 @@ from importlib.resources import files
 import numpy as np
 
 SEED = 1
+DRIFT = 0.02
 
 # u0, u_rel and alpha of the photometers in the comparisons of 2007.
 SRP27 = {"u0": 0.28, "u_rel": 2.92e-3, "alpha": 8.5e-6}
@@ -45,8 +46,14 @@ class Points:
     alpha_x: float = 0.0
     alpha_y: float = 0.0
 
-    def covariances(self):
-        return covariance(self.x, self.ux, self.alpha_x), covariance(self.y, self.uy, self.alpha_y)
+    def covariances(self, drift=0):
+        """`drift` is the variance of a slow wander, which leaves the matrices no simple form."""
+        order = np.arange(len(self.x))
+        wander = drift * np.exp(-np.abs(order[:, None] - order) / 50)
+        return (
+            covariance(self.x, self.ux, self.alpha_x) + wander,
+            covariance(self.y, self.uy, self.alpha_y) + wander,
+        )
 
     def drawn(self, count):
         """Sets of x and of y that scatter about these, a row each."""

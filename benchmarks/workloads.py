@@ -77,9 +77,14 @@ WORKLOADS = {
         {"odrpack": _ANY}, {"scipy.odr": _ANY, "GTC": 12}, must_reach=10, aim=40,
     ),
     "E": Workload(
-        "One line of 1000 points, full covariances", "full_covariance_fit", None, 1000,
+        "One line of 1000 points, common factors", "full_covariance_fit", None, 1000,
         (100, 300, 1000),
         {"NumPy": _ANY}, {"kafe2": _ANY}, must_reach=1, aim=3,
+    ),
+    "dense": Workload(
+        "The same with covariances of no simple form", "dense_covariance_fit", None, 1000,
+        (100, 300, 1000),
+        {"NumPy": _ANY}, {}, must_reach=1, aim=3,
     ),
     "F": Workload(
         "fit_many, 10⁵ rows of 12 points", "many_fits", "row", 10**5, (10**3, 10**4, 10**5),

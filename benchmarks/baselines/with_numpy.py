@@ -57,10 +57,14 @@ def _fit_full_line(x, y, cov_x, cov_y):
             return (a, b), np.sqrt(cov.diagonal())
 
 
-def full_covariance_fit(points):
+def full_covariance_fit(points, drift=0):
     p = problems.line(points)
-    cov_x, cov_y = p.covariances()
+    cov_x, cov_y = p.covariances(drift)
     return Job(lambda: _fit_full_line(p.x, p.y, cov_x, cov_y), lambda fit: fitted(*fit))
+
+
+def dense_covariance_fit(points):
+    return full_covariance_fit(points, problems.DRIFT)
 
 
 def median_trials(trials):

@@ -78,11 +78,17 @@ Array copy(const double* data, std::vector<py::ssize_t> shape) {
 Array copy(const Vector& vector) { return copy(vector.data(), {vector.size()}); }
 
 /// All that the Python result holds, in one call, since each call costs as much as a small fit.
-py::tuple figures(const Fit& fit) {
+py::tuple figures(const py::object& self) {
+    const Fit& fit = self.cast<const Fit&>();
     const Index p = fit.params.size();
+    const auto view = [&](const Vector& vector) {
+        Array array(vector.size(), vector.data(), self);
+        py::detail::array_proxy(array.ptr())->flags &= ~py::detail::npy_api::NPY_ARRAY_WRITEABLE_;
+        return array;
+    };
     return py::make_tuple(copy(fit.params), copy(fit.covariance.diagonal().cwiseSqrt()),
                           copy(fit.covariance.data(), {p, p}), fit.chi2, fit.data->size() - p,
-                          fit.ssd, fit.gof, copy(fit.x_adjusted), copy(fit.y_adjusted));
+                          fit.ssd, fit.gof, view(fit.x_adjusted), view(fit.y_adjusted));
 }
 
 void bind_covariance(py::module_& module) {
@@ -95,8 +101,13 @@ void bind_covariance(py::module_& module) {
             "draw", [](const Covariance& self, Graph& graph) { return ids(self.draw(graph)); },
             py::call_guard<Unlocked>())
         .def(py::pickle(
-            [](const Covariance& self) { return std::pair{self.diagonal, self.full}; },
-            [](std::pair<Vector, Matrix> state) { return Covariance{state.first, state.second}; }));
+            [](const Covariance& self) {
+                return std::tuple{self.diagonal, self.full, self.common};
+            },
+            [](std::tuple<Vector, Matrix, Vector> state) {
+                auto& [diagonal, full, common] = state;
+                return Covariance{diagonal, full, common};
+            }));
     module.def("proportional_covariance", [](const Array& x, const Array& u, double alpha) {
         return proportional_covariance(to_vector(x), per_point(u, x.size(), "u"), alpha);
     });

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from equivalens.errors import InputError, suggestion
 
 Floats: TypeAlias = NDArray[np.float64]
+LARGEST = 1e150  # of a value whose square, and sums of such squares, must stay finite
 _FLOAT = np.dtype(np.float64)
 
 

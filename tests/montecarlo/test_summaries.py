@@ -17,6 +17,7 @@ SHAPES = {
     "pole in the middle": ("a * a * a", NORMAL),
     "Cauchy": ("tan(1.5707963 * a)", UNIFORM),
     "log-normal": ("exp(3 * a)", NORMAL),
+    "many orders of magnitude": ("exp(30 * a)", NORMAL),
 }
 
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 import equivalens as eq
-from printed import matches
+from printed import matches, printed_rows
 
 # Each case yields a quantity, its printed figures separated by spaces, and our values for them.
 Figures = Iterator[tuple[str, str, object]]
@@ -192,18 +192,8 @@ CASES = [
 ]
 
 
-def rows(cases=CASES) -> Iterator[tuple[str, str, str, str, float]]:
-    """The publication, the case, the quantity, its printed figure and our value.
-
-    Where a quantity has several figures they count from 1; correlations run along the rows of the
-    upper triangle.
-    """
-    for publication, case, figures in cases:
-        for quantity, printed, ours in figures():
-            pairs = list(zip(printed.split(), np.atleast_1d(ours), strict=True))
-            for number, (figure, value) in enumerate(pairs, 1):
-                name = quantity if len(pairs) == 1 else f"{quantity} [{number}]"
-                yield publication, case, name, figure, float(value)
+def rows(cases=CASES):
+    return printed_rows(cases)
 
 
 def differences(found) -> list[tuple[str, str, str, str, float]]:

@@ -17,6 +17,10 @@ constexpr Index max_correlated_points = 5000;
 struct Covariance {
     Vector diagonal;
     Matrix full = {};
+    /// v, if the matrix is v v' off its diagonal and no v_i^2 exceeds the diagonal, as a factor
+    /// common to all points makes it. Products, draws and fits then cost O(n).
+    Vector common = {};
+    bool is_symmetric = false;  // of `full`: a product then reads half of it
 
     /// From standard uncertainties. These functions check their input, and call it `name`.
     static Covariance from_uncertainties(Vector u, const std::string& name);
@@ -28,6 +32,8 @@ struct Covariance {
     bool is_full() const { return full.size() > 0; }
     bool is_zero() const { return !is_full() && diagonal.isZero(0); }
     Matrix dense() const { return is_full() ? full : Matrix(diagonal.asDiagonal()); }
+    /// The variances without the common factor.
+    Vector own() const { return common.size() ? Vector(diagonal - common.cwiseAbs2()) : diagonal; }
     Matrix times(const Matrix& right) const;
     Matrix transposed_times(const Matrix& right) const;
 

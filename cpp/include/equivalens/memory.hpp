@@ -12,7 +12,7 @@ void prefer_large_pages(void* memory, std::size_t bytes);
 template <class Dense>
 Dense unset(Eigen::Index rows, Eigen::Index columns = 1) {
     Dense result(rows, columns);
-    prefer_large_pages(result.data(), result.size() * sizeof(double));
+    prefer_large_pages(result.data(), result.size() * sizeof(typename Dense::Scalar));
     return result;
 }
 

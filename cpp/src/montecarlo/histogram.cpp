@@ -24,9 +24,12 @@ struct Tail {
 template <class Quantile>
 Tail choose_tail(Quantile quantile) {
     const double extreme = quantile(0), end = quantile(0.025);
-    if (std::abs(extreme - end) <= 2 * std::abs(end - quantile(0.5)))
-        return {extreme, std::abs(quantile(0.005) - extreme) / 4};
-    return {end, std::abs(quantile(0.05) - end) / 4};
+    if (std::abs(extreme - end) > 2 * std::abs(end - quantile(0.5)))
+        return {end, std::abs(quantile(0.05) - end) / 4};
+    // A tail that falls towards zero may do so through any number of decades.
+    if (const double fall = extreme / end; fall > 0 && fall < 1e-3)
+        return {0, std::abs(extreme) * fall};
+    return {extreme, std::abs(quantile(0.005) - extreme) / 4};
 }
 
 }  // namespace
@@ -44,7 +47,8 @@ Layout Layout::from_pilot(std::vector<double> values, int bits) {
     if (!(range > 0x1p-900 && range < 0x1p900))
         return {centre, centre, centre, 0x1p-1000, 0x1p-1000, 0x1p1000, 6};
     const auto floor = [&](const Tail& tail) {
-        return power_of_two_below(std::max(tail.floor, range * 0x1p-30));
+        return power_of_two_below(tail.floor > 0 ? std::max(tail.floor, 0x1p-1000)
+                                                 : range * 0x1p-30);
     };
     return {centre, low.anchor, high.anchor, floor(low), floor(high), range * 0x1p32, bits};
 }

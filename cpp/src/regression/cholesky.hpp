@@ -8,4 +8,8 @@ namespace equivalens {
 /// `scratch` is sized here, and may be kept for the next call.
 Index cholesky(Matrix& matrix, Vector& scratch);
 
+/// True proves the matrix positive definite, at half the cost. False proves nothing.
+/// `scale` times its rows and columns gives correlations.
+bool is_clearly_positive(const Matrix& matrix, const Vector& scale);
+
 }  // namespace equivalens

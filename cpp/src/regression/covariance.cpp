@@ -2,7 +2,6 @@
 
 #include <Eigen/Eigenvalues>
 #include <cmath>
-#include <optional>
 
 #include "equivalens/errors.hpp"
 #include "equivalens/interrupt.hpp"
@@ -32,7 +31,7 @@ Vector inverse_deviations(const Matrix& matrix) {
 
 /// Makes the matrix exactly symmetric. Tiles keep the transposed reads in the cache.
 void symmetrise(Matrix& matrix, const std::string& name) {
-    constexpr Index tile = 32;
+    constexpr Index tile = 128;
     const Index n = matrix.rows();
     const Vector u = matrix.diagonal().cwiseSqrt();
     for (Index left = 0; left < n; left += tile)
@@ -49,9 +48,8 @@ void symmetrise(Matrix& matrix, const std::string& name) {
                 }
 }
 
-/// Finds v where the matrix is v v' off its diagonal, as a common factor of all points makes it,
-/// and no v_i^2 exceeds the diagonal. Draws then cost O(n).
-std::optional<Vector> common_factor(const Matrix& matrix) {
+/// Finds Covariance::common. Empty if there is none.
+Vector common_factor(const Matrix& matrix) {
     const Index n = matrix.rows();
     if (n < 3) return {};
     // The largest entry of any column that has one is in the row of the largest v.
@@ -106,6 +104,7 @@ void require_finite(const Vector& values, const std::string& name) {
 void require_positive_semidefinite(const Matrix& matrix, const std::string& name) {
     const Index n = matrix.rows();
     const Vector scale = inverse_deviations(matrix), u = matrix.diagonal().cwiseSqrt();
+    if (n > 256 && is_clearly_positive(matrix, scale)) return;
     Matrix factor = unset<Matrix>(n, n);
     for (Index j = 0; j < n; ++j) {
         const auto column = matrix.col(j).tail(n - j).array();
@@ -173,13 +172,19 @@ Covariance Covariance::from_matrix(Matrix matrix, const std::string& name) {
                                   " is negative; a variance is zero or more"));
     if (result.is_full()) {
         symmetrise(result.full, name);
-        if (!common_factor(result.full)) require_positive_semidefinite(result.full, name);
+        result.is_symmetric = true;
+        result.common = common_factor(result.full);
+        if (!result.common.size()) require_positive_semidefinite(result.full, name);
     }
     return result;
 }
 
 Matrix Covariance::times(const Matrix& right) const {
-    return is_full() ? Matrix(full * right) : Matrix(diagonal.asDiagonal() * right);
+    if (is_symmetric && !common.size() && right.cols() == 1)
+        return full.selfadjointView<Eigen::Lower>() * right.col(0);
+    if (is_full() && !common.size()) return full * right;
+    if (!is_full()) return diagonal.asDiagonal() * right;
+    return own().asDiagonal() * right + common * (common.transpose() * right);
 }
 
 Matrix Covariance::transposed_times(const Matrix& right) const {
@@ -192,13 +197,13 @@ Values Covariance::draw(Graph& graph, double scale) const {
     if (!is_full()) {
         for (const double variance : diagonal)
             deviations.push_back(graph.normal(0, size * std::sqrt(variance)));
-    } else if (const std::optional<Vector> v = common_factor(full)) {
-        const Value common = graph.normal();
-        for (Index i = 0; i < v->size(); ++i) {
-            const double own = diagonal[i] - (*v)[i] * (*v)[i];
-            const double u = own > 1e-14 * diagonal[i] ? std::sqrt(own) : 0;
+    } else if (common.size()) {
+        const Value shared = graph.normal();
+        const Vector variances = own();
+        for (Index i = 0; i < common.size(); ++i) {
+            const double u = variances[i] > 1e-14 * diagonal[i] ? std::sqrt(variances[i]) : 0;
             deviations.push_back(
-                multiply_add(common, graph.constant(size * (*v)[i]), graph.normal(0, size * u)));
+                multiply_add(shared, graph.constant(size * common[i]), graph.normal(0, size * u)));
         }
     } else {
         const Matrix factor = size * square_root(full);

@@ -27,17 +27,21 @@ public:
         const double sx = inverse_root(vx), sy = inverse_root(vy);
         for (LinePoint& point : basis_.points)
             point = {point.c, point.vx * sx * sx, point.vxy * sx * sy, point.vy * sy * sy};
-        double total = 0;
-        for (const LinePoint& point : basis_.points) {
+        Vector terms(basis_.points.size());
+        bool is_plain = true;
+        for (Index i = 0; const LinePoint& point : basis_.points) {
             weights_.push_back(1 / (point.vx + point.vy));
-            total += weights_.back() * point.c * point.c;
+            terms[i++] = weights_.back() * point.c * point.c;
+            is_plain &= point.c == 1 && point.vxy == 0;
         }
-        for (std::size_t i = 0; i < weights_.size(); ++i)
-            centring_.push_back(total > 0 ? weights_[i] * basis_.points[i].c / total : 0);
+        std::size_t heaviest;
+        const double inverse_total = terms.maxCoeff(&heaviest) > 0 ? 1 / terms.sum() : 0;
         batch_ = {basis_.points.size(),
                   basis_.points.data(),
                   weights_.data(),
-                  centring_.data(),
+                  inverse_total,
+                  heaviest,
+                  is_plain,
                   model.line == Model::Line::with_intercept,
                   options.scale,
                   sx,
@@ -62,11 +66,11 @@ public:
         const bool is_ready =
             !basis_.transform.size() && x.outerStride() == x.cols() && y.outerStride() == y.cols();
         if (!is_ready) own_x = in_basis(x), own_y = in_basis(y);
-        std::vector<double> storage;
+        Vector storage(((2 + 3 * lines_in_flight) * batch_.size + 1) * logical_lanes);
         code_.fit_lines(batch_, is_ready ? x.data() : own_x.data(),
                         is_ready ? y.data() : own_y.data(), x.rows(),
                         {&results.params(first, 0), &results.u(first, 0), &results.chi2[first]},
-                        aligned_room(storage, 4 * batch_.size * logical_lanes));
+                        aligned(storage.data()));
     }
 
 private:
@@ -74,8 +78,9 @@ private:
         return basis_.transform.size() ? RowMatrix(rows * basis_.transform.transpose())
                                        : RowMatrix(rows);
     }
+    /// As a power of two, which scales without rounding.
     static double inverse_root(double variance) {
-        return variance > 0 ? 1 / std::sqrt(variance) : 1;
+        return variance > 0 ? std::ldexp(1.0, -std::ilogb(variance) / 2) : 1;
     }
     static double balanced_slope(const Observations& data) {
         return inverse_root(data.cov_x.diagonal.sum()) / inverse_root(data.cov_y.diagonal.sum());
@@ -83,7 +88,7 @@ private:
 
     const Kernels& code_ = kernels();
     LineBasis basis_;
-    std::vector<double> weights_, centring_;
+    std::vector<double> weights_;
     LineBatch batch_;
     Matrix covariances_[3];
 };

@@ -32,6 +32,14 @@ std::optional<LineProfile> newton(const LineProblem& problem, double slope, doub
         if (!(at.curvature > 0 && at.kappa * std::abs(step) < 1)) break;
         if (is_stationary(at) || std::abs(step) < 1e-16 * unit) return at;
         slope += step;
+        // What such a step leaves is about 1e-11 of an uncertainty, so it needs no check.
+        if (const double length = step * step * at.curvature;
+            at.kappa * std::abs(step) < 1e-7 && length < 1e-10) {
+            LineProfile next = at;
+            next.slope = slope;
+            next.intercept -= step * at.pivot;
+            return next;
+        }
     }
     return {};
 }
@@ -78,7 +86,7 @@ LineProblem correlated_line(const Observations& data, Metric& metric, const Matr
             column -= share * white.col(0);
             return share;
         };
-        take_out_intercept(white.col(1));
+        double pivot = take_out_intercept(white.col(1));
         const double intercept = take_out_intercept(white.col(2));
         Vector lambda = white.col(2);
         metric.unwhiten(lambda);
@@ -86,7 +94,7 @@ LineProblem correlated_line(const Observations& data, Metric& metric, const Matr
         const Vector shift = slope * ux_lambda - data.cov_xy.times(lambda);
         Vector lever = shift + slope * ux_lambda - data.cov_xy.transposed_times(lambda);
         metric.whiten(lever);
-        take_out_intercept(lever);
+        pivot += take_out_intercept(lever);
         const double chi2 = white.col(2).squaredNorm(), spread = white.col(1).squaredNorm();
 
         // Without Uxy, M >= slope^2 Ux. Where that bound is too weak, use power iteration.
@@ -109,7 +117,8 @@ LineProblem correlated_line(const Observations& data, Metric& metric, const Matr
                            -white.col(1).dot(white.col(2)) - shift.dot(lambda),
                            (white.col(1) + lever).squaredNorm() - lambda.dot(ux_lambda),
                            spread,
-                           kappa};
+                           kappa,
+                           pivot};
     };
 }
 
@@ -143,6 +152,7 @@ LineProfile independent_profile(Index n, const Observation& observation, double 
         c_lever += weight * point.c * lever;
     }
     at.curvature -= c_lever * (c_lever / cc);
+    at.pivot += c_lever / cc;
     return at;
 }
 

@@ -19,7 +19,7 @@ namespace equivalens {
 /// The best line of a given slope. Gradient and curvature are those of chi2 / 2.
 struct LineProfile {
     double slope, intercept, chi2, gradient, curvature, spread, kappa;
-    double pivot = 0;  // the weighted mean of x, for independent points
+    double pivot = 0;  // the fall of the intercept as the slope rises: about the mean of x
 };
 using LineProblem = std::function<LineProfile(double slope)>;
 

@@ -13,6 +13,27 @@ Vector Metric::variances() const {
            s * (s * data_.cov_x.diagonal.array() - 2 * data_.cov_xy.diagonal.array());
 }
 
+bool Metric::split_common_factors() {
+    const Covariance &x = data_.cov_x, &y = data_.cov_y;
+    if (data_.cov_xy.is_full() || (x.is_full() && !x.common.size()) ||
+        (y.is_full() && !y.common.size()))
+        return false;
+    const auto s = slopes_.array();
+    const Eigen::ArrayXd own =
+        y.own().array() + s * (s * x.own().array() - 2 * data_.cov_xy.diagonal.array());
+    // Beyond this, whitening by the own variances first would lose digits.
+    if (!(own > 1e-5 * variances().array()).all()) return false;
+    inverse_roots_ = own.rsqrt();
+    const auto add = [&](Vector direction) {
+        whiten(direction);
+        const double root = std::sqrt(1 + direction.squaredNorm());
+        shrinks_.push_back({std::move(direction), 1 / (root * (root + 1))});
+    };
+    if (x.is_full()) add(slopes_.cwiseProduct(x.common));
+    if (y.is_full()) add(y.common);
+    return true;
+}
+
 void Metric::assemble() {
     const Index n = data_.size();
     if (!factor_.size()) factor_ = unset<Matrix>(n, n);
@@ -34,21 +55,26 @@ void Metric::assemble() {
 
 bool Metric::set_slopes(const Vector& slopes) {
     Vector effective = (data_.cov_x.diagonal.array() > 0).select(slopes, 0.0);
-    // A line's slope comes back from its inner parameters with a last bit changed.
+    // A line's slope comes back from its inner parameters with a last bit changed. A large factor
+    // is also kept for the last Newton step, which changes the uncertainties in their eighth digit.
+    const double alike = is_dense_ && data_.size() > 256 ? 2e-8 : 1e-15;
     if (effective.size() == slopes_.size() &&
         ((effective - slopes_).array().abs() <=
-         1e-15 * effective.array().abs().min(slopes_.array().abs()))
+         alike * effective.array().abs().min(slopes_.array().abs()))
             .all())
         return singular_at_ < 0;
     slopes_ = std::move(effective);
     singular_at_ = -1;
-    if (data_.has_full()) {
+    shrinks_.clear();
+    is_dense_ = false;
+    if (!data_.has_full()) {
+        inverse_roots_ = variances().array().rsqrt();
+    } else if (!split_common_factors()) {
         poll_interrupt();
+        is_dense_ = true;
         assemble();
         singular_at_ = cholesky(factor_, scratch_);
         inverse_roots_ = factor_.diagonal().cwiseInverse();
-    } else {
-        inverse_roots_ = variances().array().rsqrt();
     }
     for (Index i = 0; i < data_.size() && singular_at_ < 0; ++i) {
         const double terms =
@@ -72,20 +98,24 @@ void Metric::refuse() const {
 // Column by column: for so few columns, a blocked solve spends more time on packing L.
 void Metric::whiten(Eigen::Ref<Matrix> columns) const {
     for (Index j = 0; j < columns.cols(); ++j)
-        if (data_.has_full()) {
+        if (is_dense_) {
             factor_.triangularView<Eigen::Lower>().solveInPlace(columns.col(j));
             if (j % 16 == 15) poll_interrupt();
         } else {
             columns.col(j).array() *= inverse_roots_.array();
+            for (const Shrink& shrink : shrinks_) shrink.apply(columns.col(j));
         }
 }
 
 void Metric::unwhiten(Eigen::Ref<Matrix> columns) const {
-    if (!data_.has_full()) return whiten(columns);
-    for (Index j = 0; j < columns.cols(); ++j) {
-        factor_.triangularView<Eigen::Lower>().transpose().solveInPlace(columns.col(j));
-        if (j % 16 == 15) poll_interrupt();
-    }
+    for (Index j = 0; j < columns.cols(); ++j)
+        if (is_dense_) {
+            factor_.triangularView<Eigen::Lower>().transpose().solveInPlace(columns.col(j));
+            if (j % 16 == 15) poll_interrupt();
+        } else {
+            for (std::size_t k = shrinks_.size(); k-- > 0;) shrinks_[k].apply(columns.col(j));
+            columns.col(j).array() *= inverse_roots_.array();
+        }
 }
 
 Vector Metric::x_shift(const Vector& lambda) const {

@@ -10,7 +10,8 @@ constexpr double singular_ratio = 1e13;
 /// M = Uy + S Ux S - S Uxy - Uxy' S: the covariance of the residuals from a curve with slopes S.
 ///
 /// Only M is ever factorised, so exact coordinates and a singular Ux or Uy need no special case.
-/// With no correlation between points it is diagonal, and everything here costs O(n).
+/// With no correlation between points it is diagonal, and everything here costs O(n). So it does
+/// where x and y are correlated through one common factor each.
 class Metric {
 public:
     explicit Metric(const Observations& data) : data_(data) {}
@@ -32,11 +33,24 @@ public:
     Vector y_shift(const Vector& lambda) const;
 
 private:
+    /// I - weight d d', which whitens I + d d'.
+    struct Shrink {
+        Vector direction;
+        double weight;
+
+        void apply(Eigen::Ref<Vector> column) const {
+            column -= weight * direction.dot(column) * direction;
+        }
+    };
+
+    bool split_common_factors();
     void assemble();
 
     const Observations& data_;
     Vector slopes_, inverse_roots_, scratch_;
+    std::vector<Shrink> shrinks_;
     Matrix factor_;
+    bool is_dense_ = false;
     Index singular_at_ = -1;
 };
 

@@ -17,8 +17,8 @@ public:
         : points_(std::move(points)), origins_(std::move(origins)) {
         double kappa = 0;
         for (const LinePoint& point : points_) kappa = std::max(kappa, std::sqrt(point.vx));
-        // A Newton step s leaves an error below 6 kappa s^2. Keep it under 1e-9 of the spread.
-        const double tolerance = noise * std::min(1e-9 / (6 * kappa), 1e-6 * noise) + 1e-30;
+        // A Newton step s leaves an error below 6 kappa s^2. Keep it under 1e-7 of the spread.
+        const double tolerance = noise * std::min(1e-7 / (6 * kappa), 1e-4 * noise) + 1e-30;
         line_ = {points_.size(), points_.data(), origins_.data(), tolerance, 0.5 / kappa};
     }
 
@@ -26,7 +26,7 @@ public:
 
     Runner runner(const Kernels& code, std::size_t width) const override {
         const auto storage = std::make_shared<std::vector<double>>();
-        double* const scratch = aligned_room(*storage, 2 * points_.size() * logical_lanes);
+        double* const scratch = aligned_room(*storage, 3 * points_.size() * logical_lanes);
         return [this, &code, width, storage, scratch](InputRows in, OutputRows out) {
             code.refit_line(line_, in.data(), width, out[0], out[1], scratch);
             for (std::size_t trial = 0; trial < width; ++trial)

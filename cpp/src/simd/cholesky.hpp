@@ -9,9 +9,10 @@
 
 namespace equivalens::EQUIVALENS_TARGET {
 
+template <class Number>
 class Cholesky {
 public:
-    Cholesky(double* matrix, std::size_t size, double* scratch)
+    Cholesky(Number* matrix, std::size_t size, Number* scratch)
         : matrix_(matrix), size_(size), inverse_pivots_(scratch), packed_(scratch + padded(size)) {}
 
     std::ptrdiff_t factorise(std::size_t first_row) {
@@ -26,8 +27,11 @@ public:
     }
 
 private:
-    static constexpr std::size_t vectors = 3, band_rows = vectors * lanes;
-    static constexpr std::size_t tile_columns = lanes == 8 ? 8 : lanes == 4 ? 4 : 3;
+    using Real = xsimd::batch<Number>;
+    static Real load(const Number* address) { return Real::load_aligned(address); }
+
+    static constexpr std::size_t lanes = Real::size, vectors = 3, band_rows = vectors * lanes;
+    static constexpr std::size_t tile_columns = sizeof(Real) == 64 ? 8 : sizeof(Real) == 32 ? 4 : 3;
     static_assert(cholesky_rows % band_rows == 0 && band_rows % tile_columns == 0);
 
     static std::size_t smaller(std::size_t a, std::size_t b) { return a < b ? a : b; }
@@ -35,8 +39,16 @@ private:
         return (size + cholesky_rows - 1) / cholesky_rows * cholesky_rows;
     }
 
+    /// Floats hold correlations. Products of tiny ones would be subnormal, which is very slow.
+    static Real flushed(Real value) {
+        if constexpr (sizeof(Number) == sizeof(double))
+            return value;
+        else
+            return select(xsimd::abs(value) < Real(1e-15f), Real(0.0f), value);
+    }
+
     /// Where column 0 of a row of L is packed. Its next column lies band_rows further on.
-    double* packed_row(std::size_t row) const {
+    Number* packed_row(std::size_t row) const {
         const std::size_t band = row / band_rows;
         return packed_ + band * (band + 1) / 2 * band_rows * band_rows + row % band_rows;
     }
@@ -45,8 +57,8 @@ private:
     template <class Move>
     void for_each_entry(std::size_t top, std::size_t left, Move move) const {
         for (std::size_t j = left; j < smaller(left + tile_columns, size_); ++j) {
-            double* const from = matrix_ + j * size_ + top;
-            double* const place = packed_row(top) + j * band_rows;
+            Number* const from = matrix_ + j * size_ + top;
+            Number* const place = packed_row(top) + j * band_rows;
             if (j <= top && top + band_rows <= size_) {
 #pragma GCC ivdep
                 for (std::size_t i = 0; i < band_rows; ++i) move(from[i], place[i]);
@@ -58,16 +70,16 @@ private:
     }
 
     std::ptrdiff_t solve_tile(std::size_t top, std::size_t left) {
-        double* const band = packed_row(top);
-        const double* const pivot_rows = packed_row(left);
-        double* const tile = band + left * band_rows;
+        Number* const band = packed_row(top);
+        const Number* const pivot_rows = packed_row(left);
+        Number* const tile = band + left * band_rows;
         for (std::size_t i = 0; i < tile_columns * band_rows; i += lanes)
-            Real(0.0).store_aligned(tile + i);
-        for_each_entry(top, left, [](double& entry, double& place) { place = entry; });
+            Real(Number(0)).store_aligned(tile + i);
+        for_each_entry(top, left, [](Number& entry, Number& place) { place = entry; });
         subtract_earlier_columns(band, pivot_rows, left);
 
         for (std::size_t c = 0, j = left; c < tile_columns && j < size_; ++c, ++j) {
-            double* const column = tile + c * band_rows;
+            Number* const column = tile + c * band_rows;
             Real sums[vectors];
             for (std::size_t v = 0; v < vectors; ++v) sums[v] = load(column + v * lanes);
             for (std::size_t k = left; k < j; ++k)
@@ -77,22 +89,22 @@ private:
             if (j >= top) {
                 for (std::size_t v = 0; v < vectors; ++v) sums[v].store_aligned(column + v * lanes);
                 if (!(column[j - top] > 0)) return static_cast<std::ptrdiff_t>(j);
-                inverse_pivots_[j] = 1 / ::sqrt(column[j - top]);
+                inverse_pivots_[j] = static_cast<Number>(1 / ::sqrt(double{column[j - top]}));
             }
             for (std::size_t v = 0; v < vectors; ++v)
-                (sums[v] * inverse_pivots_[j]).store_aligned(column + v * lanes);
+                flushed(sums[v] * inverse_pivots_[j]).store_aligned(column + v * lanes);
         }
-        for_each_entry(top, left, [](double& entry, double& place) { entry = place; });
+        for_each_entry(top, left, [](Number& entry, Number& place) { entry = place; });
         return -1;
     }
 
-    [[gnu::noinline]] static void subtract_earlier_columns(double* band, const double* pivot_rows,
+    [[gnu::noinline]] static void subtract_earlier_columns(Number* band, const Number* pivot_rows,
                                                            std::size_t left) {
-        double* const tile = band + left * band_rows;
+        Number* const tile = band + left * band_rows;
         Real sums[tile_columns * vectors];
 #pragma GCC unroll 24
         for (std::size_t i = 0; i < tile_columns * vectors; ++i) sums[i] = load(tile + i * lanes);
-        for (const double* column = band; column != tile; column += band_rows) {
+        for (const Number* column = band; column != tile; column += band_rows) {
             __builtin_prefetch(pivot_rows + 16 * band_rows);
 #pragma GCC unroll 24
             for (std::size_t i = 0; i < tile_columns * vectors; ++i)
@@ -105,15 +117,15 @@ private:
             sums[i].store_aligned(tile + i * lanes);
     }
 
-    double* matrix_;
+    Number* matrix_;
     std::size_t size_;
-    double* inverse_pivots_;
-    double* packed_;
+    Number* inverse_pivots_;
+    Number* packed_;
 };
 
-inline std::ptrdiff_t cholesky(double* matrix, std::size_t size, std::size_t first_row,
-                               double* scratch) {
-    return Cholesky(matrix, size, scratch).factorise(first_row);
+template <class Number>
+std::ptrdiff_t cholesky(Number* matrix, std::size_t size, std::size_t first_row, Number* scratch) {
+    return Cholesky<Number>(matrix, size, scratch).factorise(first_row);
 }
 
 }  // namespace equivalens::EQUIVALENS_TARGET

@@ -78,14 +78,17 @@ struct LineRefit {
 struct LineBatch {
     std::size_t size;
     const LinePoint* points;
-    const double* weights;   // for a first estimate
-    const double* centring;  // the weights that give a row's multiple of c
-    bool has_intercept, scale;
-    double x_scale, y_scale;      // bring the rows into the units of `points`
+    const double* weights;  // for a first estimate
+    double inverse_total;   // of weights * c^2, or zero without an intercept
+    std::size_t heaviest;   // the point with the largest such term
+    bool is_plain, has_intercept, scale;
+    double x_scale, y_scale;      // powers of two that bring the rows into the units of `points`
     bool propagate;               // the covariance of ISO 6143, from the members below
     const double* covariance[3];  // x, y and xy: full and column-major, or one value per point
     bool is_full[3];
 };
+
+constexpr std::size_t lines_in_flight = 4;  // vectors of rows
 
 /// Where the results of a batch go, row after row. chi2 is NaN if a row needs the full solver.
 struct LineEstimates {
@@ -126,10 +129,10 @@ struct Kernels {
                           std::size_t count, double* products);
 
     /// `deviations` holds the rows dx and then dy. Unconverged trials get NaN.
-    /// `scratch` has room for 2 * size * logical_lanes numbers.
+    /// `scratch` has room for 3 * size * logical_lanes numbers.
     void (*refit_line)(const LineRefit& line, const double* const* deviations, std::size_t width,
                        double* a, double* b, double* scratch);
-    /// `scratch` has room for 4 * size * logical_lanes numbers.
+    /// `scratch` has room for (2 + 3 * lines_in_flight) * size * logical_lanes numbers.
     void (*fit_lines)(const LineBatch& batch, const double* x, const double* y, std::size_t rows,
                       const LineEstimates& estimates, double* scratch);
     /// As refit_line, with a row of `out` for each parameter and NaN in the first.
@@ -139,8 +142,11 @@ struct Kernels {
 
     /// Factorises the next cholesky_rows rows of the lower triangle in place, and returns the first
     /// column that fails, or -1. `scratch` carries the earlier rows from call to call.
-    std::ptrdiff_t (*cholesky)(double* matrix, std::size_t size, std::size_t first_row,
-                               double* scratch);
+    template <class Number>
+    using Cholesky = std::ptrdiff_t (*)(Number* matrix, std::size_t size, std::size_t first_row,
+                                        Number* scratch);
+    Cholesky<double> cholesky;
+    Cholesky<float> rough_cholesky;
 };
 
 }  // namespace equivalens

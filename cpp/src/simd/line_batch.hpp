@@ -5,22 +5,52 @@
 
 namespace equivalens::EQUIVALENS_TARGET {
 
-/// Loads rows into lanes, and returns the multiple of c that it took out of them.
-inline Real load_centred(const LineBatch& batch, const double* rows, std::size_t count,
-                         double scale, Real* out) {
-    const std::size_t n = batch.size;
+/// Turns `count` rows of n numbers into n vectors. Spare lanes repeat the first row.
+inline void load_rows(const double* rows, std::size_t n, std::size_t count, Real* out) {
     const double* starts[lanes];
     for (std::size_t lane = 0; lane < lanes; ++lane)
         starts[lane] = rows + (lane < count ? lane * n : 0);
-    Real centre(0.0);
-    for (std::size_t i = 0; i < n; ++i) {
-        out[i] = by_lane([&](std::size_t lane) { return starts[lane][i]; });
-        centre = fma(out[i], Real(batch.centring[i]), centre);
-        __builtin_prefetch(rows + (2 * n + i) * lanes);
+    std::size_t i = 0;
+    if constexpr (lanes <= 4)  // xsimd has no fast transpose beyond that
+        for (; i + lanes <= n; i += lanes) {
+            Real square[lanes];
+            for (std::size_t lane = 0; lane < lanes; ++lane)
+                square[lane] = Real::load_unaligned(starts[lane] + i);
+            xsimd::transpose(square, square + lanes);
+            for (std::size_t k = 0; k < lanes; ++k) out[i + k] = square[k];
+        }
+    for (; i < n; ++i) out[i] = by_lane([&](std::size_t lane) { return starts[lane][i]; });
+}
+
+/// Where a row's coordinates were moved to, and its fit by fixed weights.
+struct FirstLine {
+    Real x_centre, y_centre, a, b, x_squares, y_squares;
+};
+
+/// Scales the rows and centres them on the heaviest point, which is never far from their mean.
+template <bool plain>
+FirstLine first_line(const LineBatch& batch, const LaneData<plain> data, const double* x,
+                     const double* y) {
+    const double per_c = batch.has_intercept ? 1 / data.points[batch.heaviest].c : 0;
+    const Real x_scale(batch.x_scale), y_scale(batch.y_scale);
+    const Real x_shift = data.x[batch.heaviest] * (-per_c * batch.x_scale);
+    const Real y_shift = data.y[batch.heaviest] * (-per_c * batch.y_scale);
+    Real cx(0.0), cy(0.0), xx(0.0), xy(0.0), yy(0.0);
+    for (std::size_t i = 0; i < data.size; ++i) {
+        __builtin_prefetch(x + (lines_in_flight * data.size + i) * lanes);
+        __builtin_prefetch(y + (lines_in_flight * data.size + i) * lanes);
+        const Real own_x = data.x[i] = fma(data.x[i], x_scale, data.c_times(i, x_shift));
+        const Real own_y = data.y[i] = fma(data.y[i], y_scale, data.c_times(i, y_shift));
+        const Real weight(batch.weights[i]), weighted_x = weight * own_x,
+                                             weighted_y = weight * own_y;
+        cx = data.add_c_times(i, weighted_x, cx);
+        cy = data.add_c_times(i, weighted_y, cy);
+        xx = fma(weighted_x, own_x, xx);
+        xy = fma(weighted_x, own_y, xy);
+        yy = fma(weighted_y, own_y, yy);
     }
-    for (std::size_t i = 0; i < n; ++i)
-        out[i] = fnma(centre, Real(batch.points[i].c), out[i]) * scale;
-    return centre * scale;
+    const Real x_mean = cx * batch.inverse_total, b = fnma(x_mean, cy, xy) / fnma(x_mean, cx, xx);
+    return {-x_shift, -y_shift, fnma(b, x_mean, cy * batch.inverse_total), b, xx, yy};
 }
 
 inline Real quadratic_form(const LineBatch& batch, int which, const Real* left, const Real* right) {
@@ -40,10 +70,11 @@ inline Real quadratic_form(const LineBatch& batch, int which, const Real* left, 
 }
 
 /// The variance of by_a * push_a + by_b * push_b, where the pushes are the gradient of chi2 / 2.
-inline Real propagated_variance(const LineBatch& batch, const LaneData& data, Real a, Real b,
-                                Real by_a, Real by_b, Real* by_x, Real* by_y) {
+template <bool plain>
+Real propagated_variance(const LineBatch& batch, const LaneData<plain> data, Real a, Real b,
+                         Real by_a, Real by_b, Real* by_x, Real* by_y) {
     for_each_term(data, a, b, [&](std::size_t i, const Term& term) {
-        by_y[i] = term.weight * fma(by_a, term.c, by_b * term.lever);
+        by_y[i] = term.weight * data.add_c_times(i, by_a, by_b * term.lever);
         by_x[i] = fnma(b, by_y[i], by_b * term.lambda);
     });
     return quadratic_form(batch, 0, by_x, by_x) + quadratic_form(batch, 1, by_y, by_y) +
@@ -57,18 +88,18 @@ struct LineSummary {
     Mask is_unique;
 };
 
-template <bool propagate>
-LineSummary summarise_line(const LaneData& data, Real a, Real b, double pinned) {
+template <bool propagate, bool plain>
+LineSummary summarise_line(const LaneData<plain> data, Real a, Real b, double pinned) {
     Pair normal{pinned};
     Real push_a(0.0), push_b(0.0), chi2(0.0), bend(0.0), kappa2(0.0), lightest(infinity);
-    for_each_term(data, a, b, [&](std::size_t, const Term& term) {
-        normal.add(term.weight, term.c, propagate ? term.lever : term.adjusted);
-        if constexpr (propagate) bend = fma(term.vx * term.lambda, term.lambda, bend);
-        push_a = fma(term.c, term.lambda, push_a);
+    for_each_term(data, a, b, [&](std::size_t i, const Term& term) {
+        normal.add(data, i, term.weight, propagate ? term.lever : term.adjusted);
+        if constexpr (propagate) bend = fma(term.reach, term.lambda, bend);
+        push_a = data.add_c_times(i, term.lambda, push_a);
         push_b = fma(term.adjusted, term.lambda, push_b);
         chi2 = fma(term.residual, term.lambda, chi2);
-        kappa2 = xsimd::max(kappa2, term.vx * term.weight);
-        lightest = xsimd::min(lightest, term.weight);
+        kappa2 = xsimd::max(kappa2, term.weight * data.points[i].vx);
+        if constexpr (!plain) lightest = xsimd::min(lightest, term.weight);
     });
     normal.bb -= bend;
     const Pair inverse = normal.inverse();
@@ -78,69 +109,120 @@ LineSummary summarise_line(const LaneData& data, Real a, Real b, double pinned) 
     return {step_by(inverse, push_a, push_b, chi2), inverse, is_unique};
 }
 
-inline void fit_lines(const LineBatch& batch, const double* x, const double* y, std::size_t rows,
-                      const LineEstimates& estimates, double* scratch) {
-    const std::size_t n = batch.size, p = batch.has_intercept ? 2 : 1;
-    Real* const memory = reinterpret_cast<Real*>(scratch);
-    const LaneData data{n, batch.points, memory, memory + n};
-    const double pinned = batch.has_intercept ? 0 : 1;
-    const double y_unit = 1 / batch.y_scale, slope_unit = batch.x_scale * y_unit;
+/// The rows in one vector, from their first line to their results.
+template <bool plain>
+class LaneFit {
+public:
+    void start(const LineBatch& batch, const double* x, const double* y, std::size_t count,
+               Real* memory) {
+        const std::size_t n = batch.size;
+        data_ = {n, batch.points, memory, memory + n, memory + 2 * n};
+        count_ = count;
+        pinned_ = batch.has_intercept ? 0 : 1;
+        load_rows(x, n, count, data_.x);
+        load_rows(y, n, count, data_.y);
+        line_ = first_line(batch, data_, x, y);
+        steps_ = 0;
+    }
 
-    for (std::size_t row = 0; row < rows; row += lanes) {
-        const std::size_t count = rows - row < lanes ? rows - row : lanes;
-        const Real x_centre = load_centred(batch, x + row * n, count, batch.x_scale, data.x);
-        const Real y_centre = load_centred(batch, y + row * n, count, batch.y_scale, data.y);
+    void approach() {
+        NewtonStep step;
+        do {
+            step = newton_step(data_, line_.a, line_.b, pinned_);
+            line_.a += step.a;
+            line_.b += step.b;
+        } while (++steps_ < max_newton_steps && xsimd::any(excess(step, 1e-2) > 0.0));
+    }
 
-        Pair plain;
-        for (std::size_t i = 0; i < n; ++i) plain.add(batch.weights[i], data.x[i], data.y[i]);
-        Real a(0.0), b = plain.ab / plain.aa;
-        // The figures are taken once a further step is below 1e-7 of the scatter, or rounding.
-        const auto excess = [&](const NewtonStep& step, double tolerance) {
-            return step.length - fma(Real(tolerance), step.chi2, 1e-28 * plain.bb);
-        };
-        LineSummary last;
-        for (int steps = 1;; ++steps) {
-            const NewtonStep step = newton_step(data, a, b, pinned);
-            a += step.a;
-            b += step.b;
-            const bool is_last = steps == max_newton_steps;
-            if (!is_last && xsimd::any(excess(step, 1e-2) > 0.0)) continue;
-            last = batch.propagate ? summarise_line<true>(data, a, b, pinned)
-                                   : summarise_line<false>(data, a, b, pinned);
-            if (is_last || !xsimd::any(excess(last.step, 1e-14) > 0.0)) break;
-        }
-
-        // The intercept at x = 0 is a - b x_centre, plus y_centre.
-        const Pair& inverse = last.inverse;
-        const Real by_a = fnma(x_centre, inverse.ab, inverse.aa);
-        const Real by_b = fnma(x_centre, inverse.bb, inverse.ab);
-        Real variance_a = fnma(x_centre, by_b, by_a), variance_b = inverse.bb;
-        if (batch.propagate) {
-            Real *by_x = memory + 2 * n, *by_y = memory + 3 * n;
-            variance_a = propagated_variance(batch, data, a, b, by_a, by_b, by_x, by_y);
-            variance_b = propagated_variance(batch, data, a, b, inverse.ab, inverse.bb, by_x, by_y);
-        }
-        a += last.step.a;
-        b += last.step.b;
-
-        const Mask distinct = plain.aa > 1e-24 * x_centre * x_centre;
-        const Mask sound = (excess(last.step, 1e-14) <= 0.0) & distinct & last.is_unique;
-        const Real scale = batch.scale ? last.step.chi2 / static_cast<double>(n - p) : Real(1.0);
-        alignas(64) double columns[5][lanes];
-        ((fnma(b, x_centre, y_centre) + a) * y_unit).store_aligned(columns[0]);
-        (b * slope_unit).store_aligned(columns[1]);
-        (xsimd::sqrt(variance_a * scale) * y_unit).store_aligned(columns[2]);
-        (xsimd::sqrt(variance_b * scale) * slope_unit).store_aligned(columns[3]);
-        select(sound, last.step.chi2, Real(not_a_number)).store_aligned(columns[4]);
-        for (std::size_t lane = 0; lane < count; ++lane) {
-            const std::size_t first = (row + lane) * p;  // without an intercept, b overwrites it
-            estimates.params[first] = columns[0][lane];
-            estimates.params[first + p - 1] = columns[1][lane];
-            estimates.u[first] = columns[2][lane];
-            estimates.u[first + p - 1] = columns[3][lane];
-            estimates.chi2[row + lane] = columns[4][lane];
+    /// The figures are taken once a further step is below 1e-7 of the scatter, or is rounding.
+    void settle(bool propagate) {
+        for (;; approach()) {
+            last_ = propagate ? summarise_line<true>(data_, line_.a, line_.b, pinned_)
+                              : summarise_line<false>(data_, line_.a, line_.b, pinned_);
+            if (steps_ >= max_newton_steps || !xsimd::any(excess(last_.step, settled) > 0.0)) break;
         }
     }
+
+    /// `room` holds 2 * size vectors.
+    void write(const LineBatch& batch, const LineEstimates& estimates, std::size_t row,
+               Real* room) const {
+        // The intercept at x = 0 is a - b x_centre, plus y_centre.
+        const Pair& inverse = last_.inverse;
+        const Real by_a = fnma(line_.x_centre, inverse.ab, inverse.aa);
+        const Real by_b = fnma(line_.x_centre, inverse.bb, inverse.ab);
+        const auto propagated = [&](Real first, Real second) {
+            return propagated_variance(batch, data_, line_.a, line_.b, first, second, room,
+                                       room + batch.size);
+        };
+        Real variance_a =
+            batch.propagate ? propagated(by_a, by_b) : fnma(line_.x_centre, by_b, by_a);
+        Real variance_b = batch.propagate ? propagated(inverse.ab, inverse.bb) : inverse.bb;
+        if (batch.scale) {
+            const Real scale = last_.step.chi2 / (static_cast<double>(batch.size) - 2 + pinned_);
+            variance_a *= scale;
+            variance_b *= scale;
+        }
+        const Real b = line_.b + last_.step.b;
+        const Real a = fnma(b, line_.x_centre, line_.y_centre) + (line_.a + last_.step.a);
+        const Mask distinct = line_.x_squares > 1e-24 * line_.x_centre * line_.x_centre;
+        const Mask sound = (excess(last_.step, settled) <= 0.0) & distinct & last_.is_unique;
+
+        const double y_unit = 1 / batch.y_scale, slope_unit = batch.x_scale * y_unit;
+        const std::size_t p = batch.has_intercept ? 2 : 1;
+        if (batch.has_intercept) {
+            scatter(a * y_unit, estimates.params + row * p, p);
+            scatter(xsimd::sqrt(variance_a) * y_unit, estimates.u + row * p, p);
+        }
+        scatter(b * slope_unit, estimates.params + row * p + p - 1, p);
+        scatter(xsimd::sqrt(variance_b) * slope_unit, estimates.u + row * p + p - 1, p);
+        scatter(select(sound, last_.step.chi2, Real(not_a_number)), estimates.chi2 + row, 1);
+    }
+
+private:
+    static constexpr double settled = 1e-14;
+
+    Real excess(const NewtonStep& step, double tolerance) const {
+        return step.length - fma(Real(tolerance), step.chi2, 1e-28 * line_.y_squares);
+    }
+
+    void scatter(Real values, double* out, std::size_t stride) const {
+        alignas(64) double numbers[lanes];
+        values.store_aligned(numbers);
+        for (std::size_t lane = 0; lane < lanes; ++lane)
+            if (lane < count_) out[lane * stride] = numbers[lane];
+    }
+
+    LaneData<plain> data_;
+    FirstLine line_;
+    LineSummary last_;
+    std::size_t count_;
+    double pinned_;
+    int steps_;
+};
+
+/// Each stage runs on several vectors in turn, so that one starts while the last is finishing.
+template <bool plain>
+void fit_lines_of(const LineBatch& batch, const double* x, const double* y, std::size_t rows,
+                  const LineEstimates& estimates, double* scratch) {
+    const std::size_t n = batch.size;
+    Real* const room = reinterpret_cast<Real*>(scratch);
+    LaneFit<plain> fits[lines_in_flight];
+    for (std::size_t first = 0; first < rows; first += lines_in_flight * lanes) {
+        std::size_t count = 0;
+        for (std::size_t row = first; row < rows && count < lines_in_flight; row += lanes, ++count)
+            fits[count].start(batch, x + row * n, y + row * n,
+                              rows - row < lanes ? rows - row : lanes, room + (2 + 3 * count) * n);
+        for (std::size_t i = 0; i < count; ++i) fits[i].approach();
+        for (std::size_t i = 0; i < count; ++i) fits[i].settle(batch.propagate);
+        for (std::size_t i = 0; i < count; ++i)
+            fits[i].write(batch, estimates, first + i * lanes, room);
+    }
+}
+
+inline void fit_lines(const LineBatch& batch, const double* x, const double* y, std::size_t rows,
+                      const LineEstimates& estimates, double* scratch) {
+    (batch.is_plain ? fit_lines_of<true> : fit_lines_of<false>)(batch, x, y, rows, estimates,
+                                                                scratch);
 }
 
 }  // namespace equivalens::EQUIVALENS_TARGET

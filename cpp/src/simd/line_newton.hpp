@@ -10,55 +10,70 @@ namespace equivalens::EQUIVALENS_TARGET {
 
 constexpr int max_newton_steps = 8;
 
+/// Points are `plain` if every c is 1 and every vxy is 0, which saves a fifth of the work.
+template <bool plain>
 struct LaneData {
     std::size_t size;
     const LinePoint* points;
     Real* x;
     Real* y;
+    Real* weights;  // room for a pass to work in
+
+    /// c v + sum.
+    Real add_c_times(std::size_t i, Real v, Real sum) const {
+        return plain ? v + sum : fma(Real(points[i].c), v, sum);
+    }
+    Real c_times(std::size_t i, Real v) const { return plain ? v : v * points[i].c; }
 };
 
 /// A point's share of the fit at (a, b).
 struct Term {
-    Real c, vx, weight, residual;
+    Real weight, residual;
     Real lambda;    // weight * residual
+    Real reach;     // vx * lambda
     Real adjusted;  // the abscissa of the nearest point on the line
     Real lever;     // minus the derivative of lambda by b, over the weight
 };
 
-template <class Visit>
-[[gnu::always_inline]] inline void for_each_term(const LaneData& data, Real a, Real b,
+template <bool plain, class Visit>
+[[gnu::always_inline]] inline void for_each_term(const LaneData<plain> data, Real a, Real b,
                                                  Visit visit) {
-    const auto pull = [&](std::size_t i) {
-        return fms(b, Real(data.points[i].vx), Real(data.points[i].vxy));
+    const Real b_squared = b * b, twice_b = b + b, minus_a = -a;
+    const auto variance = [&](std::size_t i) {
+        const LinePoint& point = data.points[i];
+        const Real sum = fma(b_squared, Real(point.vx), Real(point.vy));
+        return plain ? sum : fnma(twice_b, Real(point.vxy), sum);
     };
-    const auto variance = [&](std::size_t i, Real g) {
-        return fma(b, g - data.points[i].vxy, Real(data.points[i].vy));
-    };
-    const auto term = [&](std::size_t i, Real g, Real weight) {
-        const Real c(data.points[i].c), residual = fnma(b, data.x[i], fnma(a, c, data.y[i]));
-        const Real lambda = weight * residual, adjusted = fma(g, lambda, data.x[i]);
-        visit(i, Term{c, data.points[i].vx, weight, residual, lambda, adjusted,
-                      fma(g, lambda, adjusted)});
-    };
-    std::size_t i = 0;
-    for (; i + 1 < data.size; i += 2) {  // division is the slowest step, so two points share one
-        const Real g0 = pull(i), g1 = pull(i + 1), m0 = variance(i, g0), m1 = variance(i + 1, g1);
-        const Real inverse = 1.0 / (m0 * m1);
-        term(i, g0, inverse * m1);
-        term(i + 1, g1, inverse * m0);
+    // Division is the slowest step. Two points share one, in a loop where nothing waits for it.
+    for (std::size_t i = 0; i + 1 < data.size; i += 2) {
+        const Real first = variance(i), second = variance(i + 1), inverse = 1.0 / (first * second);
+        data.weights[i] = inverse * second;
+        data.weights[i + 1] = inverse * first;
     }
-    if (i < data.size) term(i, pull(i), 1.0 / variance(i, pull(i)));
+    if (data.size % 2) data.weights[data.size - 1] = 1.0 / variance(data.size - 1);
+#pragma GCC unroll 2
+    for (std::size_t i = 0; i < data.size; ++i) {
+        const Real weight = data.weights[i], x = data.x[i];
+        const Real residual = fnma(b, x, data.add_c_times(i, minus_a, data.y[i]));
+        const Real lambda = weight * residual, reach = lambda * data.points[i].vx;
+        const Real pulled = plain ? x : fnma(lambda, Real(data.points[i].vxy), x);
+        const Real adjusted = fma(b, reach, pulled);
+        const Real lever = plain ? fma(twice_b, reach, x) : fms(Real(2.0), adjusted, x);
+        visit(i, Term{weight, residual, lambda, reach, adjusted, lever});
+    }
 }
 
 /// A symmetric 2 x 2 matrix.
 struct Pair {
     Real aa = 0.0, ab = 0.0, bb = 0.0;
 
-    void add(Real weight, Real first, Real second) {
-        const Real weighted = weight * first;
-        aa = fma(weighted, first, aa);
-        ab = fma(weighted, second, ab);
-        bb = fma(weight * second, second, bb);
+    /// Adds the outer product of point i's (c, second).
+    template <class Data>
+    void add(const Data& data, std::size_t i, Real weight, Real second) {
+        const Real weighted = weight * second;
+        aa = data.add_c_times(i, data.c_times(i, weight), aa);
+        ab = data.add_c_times(i, weighted, ab);
+        bb = fma(weighted, second, bb);
     }
     Real determinant() const { return fms(aa, bb, ab * ab); }
     Pair inverse() const {
@@ -79,14 +94,15 @@ inline NewtonStep step_by(const Pair& inverse, Real push_a, Real push_b, Real ch
 }
 
 /// `pinned` is 1 for a line without intercept, whose c are zero, and otherwise 0.
-[[gnu::always_inline]] inline NewtonStep newton_step(const LaneData& data, Real a, Real b,
+template <bool plain>
+[[gnu::always_inline]] inline NewtonStep newton_step(const LaneData<plain> data, Real a, Real b,
                                                      double pinned) {
     Pair hessian{pinned};
     Real push_a(0.0), push_b(0.0), bend(0.0), chi2(0.0);
-    for_each_term(data, a, b, [&](std::size_t, const Term& term) {
-        hessian.add(term.weight, term.c, term.lever);
-        bend = fma(term.vx * term.lambda, term.lambda, bend);
-        push_a = fma(term.c, term.lambda, push_a);
+    for_each_term(data, a, b, [&](std::size_t i, const Term& term) {
+        hessian.add(data, i, term.weight, term.lever);
+        bend = fma(term.reach, term.lambda, bend);
+        push_a = data.add_c_times(i, term.lambda, push_a);
         push_b = fma(term.adjusted, term.lambda, push_b);
         chi2 = fma(term.residual, term.lambda, chi2);
     });

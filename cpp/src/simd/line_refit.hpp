@@ -8,8 +8,8 @@ namespace equivalens::EQUIVALENS_TARGET {
 inline void refit_line(const LineRefit& line, const double* const* deviations, std::size_t width,
                        double* out_a, double* out_b, double* scratch) {
     const std::size_t n = line.size;
-    const LaneData data{n, line.points, reinterpret_cast<Real*>(scratch),
-                        reinterpret_cast<Real*>(scratch) + n};
+    Real* const memory = reinterpret_cast<Real*>(scratch);
+    const LaneData<false> data{n, line.points, memory, memory + n, memory + 2 * n};
     double pinned = 1;
     for (std::size_t i = 0; i < n; ++i)
         if (line.points[i].c != 0) pinned = 0;

@@ -41,7 +41,8 @@ def compare(
     """
     entrants = participants(labs, x, u, cov, dates)
     excluded = [] if exclude is None else lab_names("exclude", exclude)
-    factor = positive("k", k)
+    if not 1e-3 <= (factor := positive("k", k)) <= 1e3:
+        raise InputError(f"k is {factor:g}, which is not a coverage factor")
     if x_ref is None:
         if u_ref is not None or ref_id is not None:
             raise InputError("u_ref and ref_id belong to x_ref, which is missing")

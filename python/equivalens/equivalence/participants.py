@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from equivalens import _core
-from equivalens.arguments import Floats, floats, label, vector
+from equivalens.arguments import LARGEST, Floats, floats, label, vector
 from equivalens.errors import InputError
 
 MOST_LABORATORIES = 2000
@@ -76,6 +76,8 @@ def per_lab(argument: str, given: Any, labs: list[str]) -> Floats:
     values = np.broadcast_to(values, len(labs)).copy()
     for index in np.flatnonzero(~np.isfinite(values))[:1]:
         raise InputError(f"{argument} of '{labs[index]}': {values[index]} is not a finite number")
+    for index in np.flatnonzero(np.abs(values) > LARGEST)[:1]:
+        raise InputError(f"{argument} of '{labs[index]}': {values[index]:g} is too large to square")
     return values
 
 
@@ -86,8 +88,8 @@ def uncertainties(argument: str, given: Any, labs: list[str]) -> Floats:
             raise InputError(
                 f"{argument} of '{lab}': {value:g} is negative; an uncertainty is zero or more"
             )
-        if value and not 1e-150 < value < 1e150:
-            raise InputError(f"{argument} of '{lab}': {value:g} is out of range; change the unit")
+        if 0 < value < 1 / LARGEST:
+            raise InputError(f"{argument} of '{lab}': {value:g} is too small to square")
     return values
 
 

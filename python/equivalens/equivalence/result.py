@@ -136,7 +136,7 @@ def comparison_of(
     parts = network.parts
     degrees, cov = network.degrees
     u_degrees = np.sqrt(cov.diagonal().clip(0))
-    with np.errstate(divide="ignore", invalid="ignore"):
+    with np.errstate(all="ignore"):
         normalised = degrees / (k * u_degrees)
     return Comparison(
         labs=[lab for part in parts for lab in part.participants.labs],

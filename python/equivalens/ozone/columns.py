@@ -9,6 +9,7 @@ from equivalens.arguments import Floats, vector
 from equivalens.errors import InputError, suggestion, warn
 
 READINGS_PER_POINT = 10
+_PURE_OZONE = 1e9  # nmol/mol
 Columns = dict[str, Floats]
 
 
@@ -38,8 +39,10 @@ def checked_columns(table: Any, suffixes: Collection[str], title: str) -> Column
 
 def _checked(name: str, given: Any, title: str) -> Floats:
     values = vector(f"{title}, column {name},", given).copy()
-    for row in np.flatnonzero(~np.isfinite(values))[:1]:
-        raise InputError(f"{title}, row {row + 1}, column {name}: {values[row]} is not finite")
+    for row in np.flatnonzero(~(np.abs(values) <= _PURE_OZONE))[:1]:
+        raise InputError(
+            f"{title}, row {row + 1}, column {name}: {values[row]:g} is not a number of nmol/mol"
+        )
     for row in np.flatnonzero(values < 0)[:1] if name.startswith(("s_", "u_")) else ():
         raise InputError(
             f"{title}, row {row + 1}, column {name}: {values[row]:g} is negative; "

@@ -39,6 +39,8 @@ class Photometer:
         for term in ("u0", "u_rel", "alpha"):
             checked = non_negative(f"{term} of {self.name}", getattr(self, term))
             object.__setattr__(self, term, checked)
+        if max(self.u_rel, self.alpha) >= 1:
+            raise InputError(f"u_rel and alpha of {self.name} are fractions below 1, not per cent")
         if self.cross_section is not None:
             choice("cross_section", self.cross_section, CROSS_SECTIONS)
 

@@ -38,7 +38,7 @@ def trial_of_protocol_b(
     graph: _core.Graph, calibration: Line, lines: list[Line], tables: list[Measurement]
 ) -> list[RunTrial]:
     calibrated = calibration.fit._solution.core
-    drawn_calibration, _, _ = calibrated.draw_trial(graph, False)
+    b, a = calibrated.trial_params(graph, calibrated.draw_trial(graph, False)[0])
     cov = national_covariance(tables)
     all_national = iter(_core.Covariance(None, cov, len(cov), "u_ns", "cov").draw(graph))
     trials = []
@@ -46,8 +46,8 @@ def trial_of_protocol_b(
         core, transfer = line.fit._solution.core, table.series["ts"]
         reference = []
         for x_ts, u_ts, x_rs in zip(transfer.x, transfer.u, core.points()[0], strict=True):
-            predicted = calibrated.trial_predict(graph, drawn_calibration, graph.normal(x_ts, u_ts))
-            reference.append(graph.linear(-x_rs, [1], [predicted]))
+            predicted = graph.apply("multiply_add", [a, graph.normal(x_ts, u_ts), b])
+            reference.append(graph.apply("subtract", [predicted, graph.constant(x_rs)]))
         national = [next(all_national) for _ in reference]
         intercept, slope = core.trial_params(graph, core.refit(graph, reference, national))
         trials.append(RunTrial(intercept, slope, reference, national))

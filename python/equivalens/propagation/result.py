@@ -84,4 +84,4 @@ class BudgetResult(Result, Propagation):
         keys = ("value", "u", "dof", "k", "U", "sensitivities", "contributions")
         figures = {key: getattr(self, key) for key in (*keys, "source_contributions")}
         outputs = [{"name": name} | of_output(figures, i) for i, name in enumerate(self.names)]
-        return {"cov": self.cov, "p": self.p, "outputs": outputs}
+        return {"method": "gum", "cov": self.cov, "p": self.p, "outputs": outputs}

@@ -93,7 +93,10 @@ def read_off(solution: Solution, is_inverse: bool, given: Any, u: Any, cov: Any)
         raise InputError(
             f"the curve is vertical at a given {letter}, so {u_name} cannot be carried"
         )
-    variance = (factor**2).sum(axis=1) + sensitivity**2 * covariance.diagonal
+    with np.errstate(over="ignore"):
+        variance = (factor**2).sum(axis=1) + sensitivity**2 * covariance.diagonal
+    for index in np.flatnonzero(~np.isfinite(variance))[:1]:
+        raise InputError(f"{letter}, point {index + 1}: the variance there is too large to hold")
     return Estimate(
         figure(value, array.ndim == 0),
         figure(np.sqrt(variance), array.ndim == 0),
