@@ -17,6 +17,7 @@ PRINTED_LINES = {
     "VNIIM first run": "0.9954 0.0043 0.20 0.21 -1.85e-4",
     "VNIIM second run": "0.9949 0.0043 0.18 0.21 -1.84e-4",
 }
+PRINTED_WITHOUT_TABLES = {"OEH": ("0.0035", "0.31"), "NMISA": ("0.0038", "0.31")}
 # u(2L), u(P), u(T) and u(D), with the printed u0 and u_rel
 PRINTED_SRPS = {
     "SRP27, SRP17 and SRP60": ((0.52, 0.034, 0.07, 1.4e-5), "0.28", "2.92e-3"),
@@ -49,6 +50,16 @@ def vniim_points():
     """Each printed row beside our point."""
     printed = records(Path(__file__).with_name("vniim-2007-printed.csv"))
     return list(zip(printed, [p for run in vniim().runs for p in run.points], strict=True))
+
+
+def reports_without_tables():
+    x = [0, 220, 80, 420, 120, 320, 30, 370, 170, 500, 270, 0]
+    srp21 = Photometer("SRP21", u0=0.51, u_rel=9.37e-6**0.5)
+    calibration, run = {"x_rs": x, "x_ts": x}, {"x_ts": x, "x_ns": x}
+    return {
+        "OEH": chmi({"x_rs": x, "x_ns": x}, national=srp21),
+        "NMISA": vniim([calibration, run], transfer=SRP17, national=SRP17),  # SRPs of one formula
+    }
 
 
 def srp_budget(u_path, u_pressure, u_temperature, u_ratio, sigma=1.1476e-17):
@@ -96,6 +107,13 @@ def rows():
             yield report, case, f"D at {point.nominal:g}", printed["D"], point.D
             yield report, case, f"U at {point.nominal:g}", printed["U_D"], point.U
     yield report, "VNIIM transfer standard", "drift / %", "-0.05", 100 * vniim().drift.value
+    for case, result in reports_without_tables().items():
+        source = "BIPM, ozone comparisons with OEH (2019) and NMISA (2023)"
+        for term, printed in zip(
+            ("u_slope", "u_intercept"), PRINTED_WITHOUT_TABLES[case], strict=True
+        ):
+            ours = getattr(result.runs[0].line, term)
+            yield source, f"{case}, with readings at the nominal values", term, printed, ours
     for photometer, u0, u_rel in photometers():
         yield "BIPM, budgets in the ozone reports", photometer.name, "u0", u0, photometer.u0
         yield (

@@ -3,7 +3,15 @@ import pytest
 
 import equivalens as eq
 from equivalens.ozone import Photometer
-from ozone.published_ozone import SRP27, TERMS, chmi, lines, rows, vniim, vniim_points
+from ozone.published_ozone import (
+    TERMS,
+    chmi,
+    lines,
+    reports_without_tables,
+    rows,
+    vniim,
+    vniim_points,
+)
 from printed import matches
 from shipped import EXAMPLES
 
@@ -88,9 +96,7 @@ def test_oeh_2019_from_its_formula():
 
 
 def test_nmisa_2023_through_another_srp():
-    srp = Photometer("SRP", u0=0.28, u_rel=2.92e-3)
-    calibration, run = {"x_rs": SEQUENCE, "x_ts": SEQUENCE}, {"x_ts": SEQUENCE, "x_ns": SEQUENCE}
-    result = eq.ozone.protocol_b(calibration, [run], reference=SRP27, transfer=srp, national=srp)
+    result = reports_without_tables()["NMISA"]
     (run,) = result.runs
     assert matches(run.line.u_slope, "0.0038") and matches(run.line.u_intercept, "0.31")
     assert matches(run.points[3].u_ref, "1.83") and matches(run.points[3].u_D, "2.22")

@@ -34,7 +34,7 @@ def test_random_curves_end_no_higher_than_a_descent_from_the_truth(model):
         shape = rng.choice([-1, 1]) * rng.uniform(0.15, 0.6)
         truth = [rng.normal(0, 5), rng.choice([-1, 1]) * rng.uniform(2, 9), shape]
         x = np.sort(rng.uniform(0.5, 9, 8))
-        x, y = [x, curve(x, *truth)] + rng.normal(0, 0.03, (2, 8))
+        x, y = rng.normal([x, curve(x, *truth)], 0.03)
         lowest = joint_fit(curve, x, y, 0.03**2 * np.eye(16), truth, tolerance=1e-8)[2]
         assert eq.fit(x, y, ux=0.03, uy=0.03, model=model).chi2 <= lowest + 1e-7, f"seed {seed}"
 

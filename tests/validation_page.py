@@ -1,0 +1,123 @@
+"""Writes docs/validation.md from the published cases that the tests hold."""
+
+import itertools
+from decimal import Decimal
+from pathlib import Path
+
+import equivalens as eq
+from equivalence import published_comparisons
+from ozone import published_ozone
+from printed import matches
+from propagation import published_budgets
+from regression import published_fits
+
+PAGE = Path(__file__).parents[1] / "docs" / "validation.md"
+INTRODUCTION = """\
+# Validation against published examples
+
+This page sets each published figure beside what equivalens {version} gives for the same inputs.
+`make validation` writes it, and `make test` fails if it is out of date or if a difference has no
+reason. Run both on your own machine to validate an installation.
+
+Our value has one more digit than the printed one. With no letter beside it, it agrees within one
+unit of the last printed digit. Figures in a list count from 1; covariances and correlations run
+along the rows of the upper triangle.
+
+| Letter | Reason for the difference |
+|---|---|
+| R | The report worked from unrounded data, and we from its rounded tables |
+| S | Sampling noise in the printed Monte Carlo figure: within 3 % of u, or 15 % for a bootstrap |
+| ? | The cause is not known. The covariance is about 4 % from the printed one |
+
+Of {count} figures, {agreeing} agree and {differing} have a letter.
+"""
+OZONE_NOTES = """\
+All 24 predictions and degrees of VNIIM's two runs follow within 0.015 nmol/mol (R). The shipped
+`srp27-budget` has u(D) = 1.36e-5 from its two sources, where the report rounds to 1.4e-5, so it
+gives u0 = 0.269. We read three figures of the reports as misprints: 0.052 cm for 0.52 cm (CHMI),
+and 8.5e-3 and 4.7e-3 for 8.5e-4 and 4.7e-4 (OEH).
+"""
+COMPARISON_NOTES = """\
+All 406 printed pairs are reproduced, with blanks in the same cells: D within 0.006 µmol/mol, and U
+within 0.015 at 100 and 0.11 at 1000 µmol/mol (R), with one exception. The printed U of a pair with
+a EUROMET participant is up to 0.04 smaller than ours. It leaves out that comparison's gravimetric
+uncertainty, against the record's own formula. We follow the formula.
+"""
+BUDGET_NOTES = """\
+The tests also reproduce the validation verdicts of JCGM 101, apart from its one borderline case.
+Second-order propagation and the coverage regions of JCGM 102 are not offered.
+"""
+
+
+def ozone_letter(row):
+    *_, quantity, printed, ours = row
+    if quantity == "cov":
+        return "?" if abs(ours / float(printed) - 1) < 0.05 else None
+    return "R" if quantity[0] in "DU" and abs(ours - float(printed)) <= 0.015 else None
+
+
+def comparison_letter(row):
+    _, case, quantity, printed, ours = row
+    if quantity == "bootstrap u":
+        return "S" if abs(ours / float(printed) - 1) <= 0.15 else None
+    allowed = 0.11 if "1000" in case else 0.015
+    return "R" if quantity.startswith("U of") and abs(ours - float(printed)) <= allowed else None
+
+
+def sections():
+    """Each title, its rows, the letter for a row that differs, and its notes."""
+    budgets, comparisons = list(published_budgets.rows()), published_comparisons
+    unexplained = published_budgets.differences(budgets)
+    yield "Ozone", list(published_ozone.rows()), ozone_letter, OZONE_NOTES
+    yield "Fits", list(published_fits.rows()), lambda row: None, ""
+    yield "Budgets", budgets, lambda row: None if row in unexplained else "S", BUDGET_NOTES
+    rows = [
+        *comparisons.degree_rows(),
+        *comparisons.consensus_rows(),
+        *comparisons.bootstrap_rows(),
+    ]
+    yield "Comparisons", rows, comparison_letter, COMPARISON_NOTES
+
+
+def one_digit_more(value, printed):
+    figure = Decimal(printed)
+    if "e" in printed.lower():
+        return f"{value:.{len(figure.as_tuple().digits)}e}".replace("e-0", "e-").replace("e+0", "e")
+    return f"{value:z.{1 - figure.as_tuple().exponent}f}"
+
+
+def page():
+    lines, letters = [], []
+    for title, rows, letter_of, notes in sections():
+        lines += [f"## {title}", "", *([notes] if notes else [])]
+        for publication, own in itertools.groupby(
+            sorted_by_first_mention(rows), lambda row: row[0]
+        ):
+            lines += [
+                f"### {publication}",
+                "",
+                "| Case | Quantity | Printed | Ours | |",
+                "|---|---|--:|--:|---|",
+            ]
+            last_case = None
+            for row in own:
+                _, case, quantity, printed, ours = row
+                letters.append("" if matches(ours, printed) else letter_of(row))
+                assert letters[-1] is not None, f"no reason is known for {row}"
+                cells = ["" if case == last_case else case, quantity, printed]
+                cells += [one_digit_more(ours, printed), letters[-1]]
+                lines.append(f"| {' | '.join(cells)} |")
+                last_case = case
+            lines.append("")
+    agreeing = letters.count("")
+    counts = {"count": len(letters), "agreeing": agreeing, "differing": len(letters) - agreeing}
+    return "\n".join([INTRODUCTION.format(version=eq.__version__, **counts), *lines])
+
+
+def sorted_by_first_mention(rows):
+    publications = [row[0] for row in rows]
+    return sorted(rows, key=lambda row: publications.index(row[0]))
+
+
+if __name__ == "__main__":
+    PAGE.write_text(page(), "utf-8")
