@@ -3,8 +3,13 @@
 import os
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from types import FrameType
+
+# Not warnings.catch_warnings, which all threads share and which the user's filters can empty.
+_records: ContextVar[tuple[list[str], ...]] = ContextVar("records", default=())
 
 
 class InputError(ValueError):
@@ -21,12 +26,25 @@ class EquivalensWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Issue a warning that points at the caller's own line."""
+    for record in _records.get():
+        record.append(message)
     package = os.path.dirname(__file__) + os.sep
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, EquivalensWarning, stacklevel=level)
+
+
+@contextmanager
+def recording_warnings() -> Iterator[list[str]]:
+    """The messages that this thread gives to `warn` meanwhile. They are still issued."""
+    record: list[str] = []
+    token = _records.set((*_records.get(), record))
+    try:
+        yield record
+    finally:
+        _records.reset(token)
 
 
 def suggestion(name: object, options: Iterable[str]) -> str:

@@ -35,6 +35,7 @@ class Source:
     title: str | None = None
     inputs: Mapping[str, str] = field(default_factory=dict)  # the SHA-256 of each file
     axes: tuple[str, str] = ("x", "y")  # what the columns of a fit stand for
+    warnings: tuple[str, ...] = ()  # issued while the files were evaluated
 
 
 def plain(value: Any) -> Any:
@@ -65,7 +66,11 @@ class Result:
             "title": self._source.title,
             "unit": getattr(self, "unit", None),
             "findings": [asdict(finding) for finding in getattr(self, "findings", ())],
-            "provenance": {"version": _core.version, "inputs": self._source.inputs},
+            "provenance": {
+                "version": _core.version,
+                "inputs": self._source.inputs,
+                "warnings": self._source.warnings,
+            },
         }
         converted: dict[str, Any] = plain(common | self._figures())
         return converted

@@ -125,3 +125,21 @@ def test_a_cluster_gives_the_same_figures(run):
         assert cluster.workers[0].state.executed_count
     local = run(line).json["monte_carlo"]
     assert (remote["u"], remote["low"]) == (local["u"], local["low"])
+
+
+@pytest.mark.parametrize(
+    ("command", "table"),
+    [("compare", "lab,x,u,z\nA,1,1,5\nB,2,1,7"), ("fit", "x,y,uy,z\n1,1,1,5\n2,2,1,7")],
+)
+def test_warnings_about_the_result_are_in_the_json(command, table, run):
+    Path("t.csv").write_text(table)
+    outcome = run(f"{command} t.csv --json --seed 1")
+    message = "t.csv, column 4: the numbers under 'z' are not used"
+    assert outcome.json["provenance"]["warnings"] == [message]
+    assert outcome.err.count(message) == 1 and "--seed has no effect" in outcome.err
+
+
+def test_warnings_of_the_trials_are_in_the_json(run):
+    Path("s.toml").write_text('kind = "budget"\nmodel = "log(a)"\ninputs.a = { value = 2, u = 1 }')
+    recorded = run("run s.toml --json --trials 1000 --seed 1").json["provenance"]["warnings"]
+    assert any("trials" in message for message in recorded)

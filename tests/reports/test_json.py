@@ -11,7 +11,7 @@ from reports.readers import written
 
 LINE = "slope u_slope intercept u_intercept cov ssd gof"
 TRIALS = "trials failed seed verdict names mean u low high coverage"
-COMMON = {"": "format kind unit findings provenance", "provenance": "version inputs"}
+COMMON = {"": "format kind unit findings provenance", "provenance": "version inputs warnings"}
 # By kind, the keys at each path. A path leads through every item of a list.
 FORMAT_1 = {
     "ozone": {

@@ -36,7 +36,8 @@ def test_ozone_protocol_b():
 
 
 def test_history():
-    rows = evaluated("history").rows
+    with pytest.warns(eq.EquivalensWarning, match="has a finding"):
+        rows = evaluated("history").rows
     assert astuple(rows[0])[4:] == (1.01, 0.02, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, "new")
     assert [astuple(row)[:4] for row in rows] == [
         ("East", "E1", "2020", True),

@@ -9,14 +9,14 @@ from typing import Any
 from equivalens import _core, examples, reports
 from equivalens.arguments import choice, thread_count
 from equivalens.cli import cluster, terminal
-from equivalens.errors import InputError, warn
+from equivalens.errors import InputError, recording_warnings, warn
 from equivalens.montecarlo.simulable import Simulable
 from equivalens.montecarlo.simulation import Simulation
 from equivalens.montecarlo.validation import Validation
 from equivalens.regression.models import BUILT_IN
 from equivalens.regression.solution import METHODS
 from equivalens.studies.comparisons import compare_table
-from equivalens.studies.evaluation import evaluate_study, with_source
+from equivalens.studies.evaluation import evaluate_study, with_source, with_warnings
 from equivalens.studies.fits import fit_b_least, fit_table
 from equivalens.studies.sources import Inputs
 
@@ -71,12 +71,14 @@ def _method(options: Namespace) -> dict[str, str]:
 def _present(evaluate: Callable[[Namespace, Inputs], Any], options: Namespace) -> None:
     inputs = Inputs()
     with warnings.catch_warnings(record=True) as held:  # an error stands alone
-        result = evaluate(options, inputs)
+        with recording_warnings() as issued:
+            result = evaluate(options, inputs)
         for path in options.report:
             reports.check_report(path, inputs.paths)
     for message in dict.fromkeys(str(warning.message) for warning in held):
         terminal.tell(f"warning: {message}")
-    check = _simulate(result, options)
+    check, cautions = _simulate(result, options)
+    result = with_warnings(result, [*issued, *cautions])
     try:
         if options.json:
             terminal.show_json(reports.as_json(result, check))
@@ -87,21 +89,22 @@ def _present(evaluate: Callable[[Namespace, Inputs], Any], options: Namespace) -
             reports.write_report(path, result, check, protected=inputs.paths)
 
 
-def _simulate(result: Any, options: Namespace) -> Validation | Simulation | None:
+def _simulate(result: Any, options: Namespace) -> tuple[Validation | Simulation | None, list[str]]:
+    """The trials and their warnings, without those about options, which bear on no result."""
     if options.trials is None and not options.validate:
         for name in ("seed", "threads", "scheduler"):
             if getattr(options, name) is not None:
                 warn(f"--{name} has no effect without --trials or --validate")
-        return None
+        return None, []
     if not isinstance(result, Simulable):
         raise InputError("a history has no Monte Carlo; leave out --trials and --validate")
-    with cluster.connected(options.scheduler) as client:
+    with cluster.connected(options.scheduler) as client, recording_warnings() as issued:
         settings = {"seed": options.seed, "threads": options.threads, "executor": client}
         if obstacle := result._validation_obstacle():
             cause = obstacle.partition(";")[0]  # its advice is for Python
             terminal.tell(f"note: {cause}; the trials run with no verdict")
-            return result.monte_carlo(options.trials, **settings)
-        return result.validate(trials=options.trials, **settings)
+            return result.monte_carlo(options.trials, **settings), issued
+        return result.validate(trials=options.trials, **settings), issued
 
 
 COMMANDS: dict[str, Callable[[Namespace], None]] = {

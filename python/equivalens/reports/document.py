@@ -138,10 +138,12 @@ class Document:
     main_table: Table
     method: str = ""
     findings: Sequence[str] = ()
+    warnings: Sequence[str] = ()  # those that are not findings too
     conclusion: Sequence[str] = ()  # what a report says at its end, before the verdicts again
     # The unit of each output of a simulation, where they are not all in the unit of the result.
     output_units: Sequence[str | None] | None = None
 
-    def first_findings(self, most: int) -> list[str]:
-        more = len(self.findings) - most
-        return [*self.findings[:most], *([f"and {more} more"] if more > 0 else [])]
+
+def first_of(messages: Sequence[str], most: int) -> list[str]:
+    more = len(messages) - most
+    return [*messages[:most], *([f"and {more} more"] if more > 0 else [])]

@@ -1,11 +1,12 @@
 """Evaluates a study file of any kind."""
 
 import os
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from equivalens.errors import InputError
+from equivalens.errors import InputError, recording_warnings
 from equivalens.studies import budgets, comparisons, fits, histories, ozone
 from equivalens.studies.settings import open_study
 from equivalens.studies.sources import Inputs
@@ -23,11 +24,14 @@ _KINDS_WITH_A_METHOD = ("ozone", "fit")
 def evaluate(path: str | os.PathLike[str]) -> Any:
     """The result of a study file, as the Python call for its `kind` would give it.
 
-    The result also records the study's title, and the SHA-256 of each file that was read.
+    The result also records the study's title, the SHA-256 of each file that was read, and the
+    warnings that were issued.
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path must name a study file, not {path!r}")
-    return evaluate_study(Path(path), Inputs())
+    with recording_warnings() as issued:
+        result = evaluate_study(Path(path), Inputs())
+    return with_warnings(result, issued)
 
 
 def evaluate_study(path: Path, inputs: Inputs, method: str | None = None) -> Any:
@@ -44,3 +48,8 @@ def evaluate_study(path: Path, inputs: Inputs, method: str | None = None) -> Any
 
 def with_source(result: Any, inputs: Inputs, title: str | None = None) -> Any:
     return replace(result, _source=replace(result._source, title=title, inputs=dict(inputs.hashes)))
+
+
+def with_warnings(result: Any, messages: Iterable[str]) -> Any:
+    recorded = tuple(dict.fromkeys([*result._source.warnings, *messages]))
+    return replace(result, _source=replace(result._source, warnings=recorded))

@@ -70,13 +70,13 @@ def _evaluated_rows(entries: Section, key: str) -> list[HistoryRow]:
     if isinstance(entries.raw(key), dict):
         entry = entries.section(key)
         entry.allow("file", "lab", "dates", "key_comparison")
-        result = ozone_study(entry.study("file", "ozone"))
+        result = _evaluated(entry.study("file", "ozone"))
         lab, is_key = entry.text("lab", default=None), entry.flag("key_comparison", default=None)
         if "dates" in entry:
             with entry.naming_errors("dates"):
                 dates = _dates_of_runs(entry.raw("dates"), result)
     else:
-        result = ozone_study(entries.study(key, "ozone"))
+        result = _evaluated(entries.study(key, "ozone"))
     conditions = {name.casefold(): value for name, value in result.conditions.items()}
     if dates is None:
         try:
@@ -86,6 +86,14 @@ def _evaluated_rows(entries: Section, key: str) -> list[HistoryRow]:
             dates = [None] * len(result.runs)
     lab = lab or conditions.get("lab") or conditions.get("laboratory")
     return rows_of(result, str(lab or result.photometers["national"].name), dates, is_key)
+
+
+def _evaluated(study: Section) -> OzoneResult:
+    """A row has no place for the findings of its study, so they become warnings."""
+    result = ozone_study(study)
+    for finding in result.findings:
+        warn(f"{study.name} has a finding under the rule {finding.rule}: {finding.message}")
+    return result
 
 
 def _dates_of_runs(written: object, result: OzoneResult) -> list[str | None]:

@@ -53,11 +53,14 @@ def document_for(result: Result, check: Check, *, is_full: bool) -> Document:
                 Section("Conclusion", [*document.conclusion, *(v.text for v in verdicts)])
             )
         sections.append(_provenance(result, check, document.method))
+    findings = getattr(result, "findings", ())
+    stated = {finding.message for finding in findings}
     return replace(
         document,
         title=result._source.title or document.title,
         verdicts=verdicts,
-        findings=[_worded(finding) for finding in getattr(result, "findings", ())],
+        findings=[_worded(finding) for finding in findings],
+        warnings=[message for message in result._source.warnings if message not in stated],
         sections=[section for section in sections if section.blocks],
     )
 

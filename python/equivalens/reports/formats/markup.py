@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from importlib import resources
 
 from equivalens.reports.cells import Cell, Notation, printable, shown
-from equivalens.reports.document import Block, Column, Document, Facts, Table
+from equivalens.reports.document import Block, Column, Document, Facts, Table, first_of
 from equivalens.reports.formats.layout import decimal_padding, folded, groups, is_numeric, width_of
 
 _NOTEBOOK_ROWS = 60
@@ -36,11 +36,11 @@ def render_fragment(document: Document) -> str:
 
 
 def summary_html(document: Document, most_findings: int) -> str:
-    """The verdicts and the findings."""
+    """The verdicts, the findings and the warnings."""
     parts = [f'<p class="verdict {v.status}">{_escaped(v.text)}</p>' for v in document.verdicts]
-    if findings := document.first_findings(most_findings):
-        items = "".join(f"<li>{_escaped(finding)}</li>" for finding in findings)
-        parts.append(f'<div class="verdict undecided">Findings<ul>{items}</ul></div>')
+    for heading, messages in (("Findings", document.findings), ("Warnings", document.warnings)):
+        if items := "".join(f"<li>{_escaped(m)}</li>" for m in first_of(messages, most_findings)):
+            parts.append(f'<div class="verdict undecided">{heading}<ul>{items}</ul></div>')
     return "\n".join(parts)
 
 

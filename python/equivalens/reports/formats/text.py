@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 
 from equivalens.reports.cells import Cell, printable, shown, with_unit
-from equivalens.reports.document import Block, Column, Document, Facts, Table
+from equivalens.reports.document import Block, Column, Document, Facts, Table, first_of
 from equivalens.reports.formats.layout import decimal_padding, folded, groups, is_numeric, width_of
 
 _MOST_ROWS, _MOST_COLUMNS, _MOST_FINDINGS = 60, 28, 40
@@ -16,7 +16,7 @@ _BREAK = re.compile(r"(?<!=) (?![=%]|(?<=\d )\d{3}\b)")
 
 def render_text(document: Document) -> str:
     paragraphs = [[line for verdict in document.verdicts for line in _wrapped(verdict.text)]]
-    if findings := document.first_findings(_MOST_FINDINGS):
+    if findings := first_of(document.findings, _MOST_FINDINGS):
         paragraphs.append(["Findings", *(line for f in findings for line in _wrapped(f, "- "))])
     title = _wrapped(document.title)
     paragraphs.append([*title, "=" * max(map(width_of, title))])

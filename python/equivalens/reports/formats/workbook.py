@@ -39,6 +39,7 @@ def write_workbook(document: Document, file: BinaryIO) -> None:
     summary = [_Line([document.title], is_bold=True), _Line([])]
     summary += [_Line([verdict.text]) for verdict in document.verdicts]
     summary += [_Line([f"Finding: {finding}"]) for finding in document.findings]
+    summary += [_Line([f"Warning: {warning}"], is_bold=True) for warning in document.warnings]
     _add_sheet(book, "Summary", summary)
     for section in document.sections:
         blocks = [block for block in section.blocks if not isinstance(block, Picture)]
