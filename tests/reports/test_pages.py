@@ -56,7 +56,7 @@ def test_the_vniim_page_has_what_a_bipm_report_has(tmp_path):
     # By iso6143 as published, and by wtls from an independent calculation.
     assert ["Run 1", "Slope a1", "", "0.9954(43)", "0.9958(42)"] in page.rows
     assert ["", "Intercept a0", "nmol/mol", "0.20(21)", "0.14(19)"] in page.rows
-    assert "−0.05(10) %" in page.text.replace("-", "−")
+    assert "−0.05(10) %" in page.text
     assert ["Seed", "12"] in page.rows and ["Trials", "20000"] in page.rows
 
 

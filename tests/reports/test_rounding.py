@@ -46,6 +46,8 @@ def test_concise_notation(value, u, text):
         (Significant(0.0996), "0.10"),
         (Significant(-1.6114e-4, 3), "-0.000161"),
         (Significant(0), "0"),
+        (Rounded(1e-19, 5e-15), "0"),
+        (Rounded(2e-16, 5e-15), "2e-16"),
         (Fixed(-0.004, 2), "0.00"),
         (Fixed(2.675, 2), "2.68"),  # as a spreadsheet shows it
         (Number(0.1 + 0.2), "0.3"),

@@ -112,9 +112,11 @@ def counted(count: int, noun: str, plural: str | None = None) -> str:
 
 
 def listed(names: list[str], most: int = 6) -> str:
-    """Such as "A, B and C", or "A, B and 7 more"."""
+    """Such as "A, B and C", or "A, B and 7 more". Semicolons part names that have commas."""
     if len(names) > most:
-        return f"{', '.join(names[: most - 1])} and {len(names) - most + 1} more"
+        names = [*names[: most - 1], f"{len(names) - most + 1} more"]
+    if len(names) > 1 and any("," in name for name in names):
+        return f"{'; '.join(names[:-1])}; and {names[-1]}"
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 

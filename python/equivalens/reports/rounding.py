@@ -50,7 +50,7 @@ def at_place(value: float, place: int | None) -> str:
         return "0" if value == 0 else repr(float(value))
     rounded = _rounded(value, place)
     power = _power(rounded.adjusted() if rounded else place + 1, place)
-    return _digits(rounded, power) + _suffix(power)
+    return _digits(rounded, power) + _suffix(power) if rounded or not power else "0"
 
 
 def significant(value: float, digits: int) -> str:

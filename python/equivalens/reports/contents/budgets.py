@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from equivalens.expression.formula import Formula, as_parsed
 from equivalens.propagation.composite import Quantity
 from equivalens.propagation.distributions import Distribution
 from equivalens.propagation.result import BudgetResult
@@ -17,6 +18,7 @@ from equivalens.reports.cells import (
     Number,
     Rounded,
     Significant,
+    listed,
     with_unit,
 )
 from equivalens.reports.contents.matrices import correlation_cell, correlation_table
@@ -179,11 +181,31 @@ def _budget_table(budget: BudgetResult, output: int, caption: str) -> Table:
     ]
     columns = [column for column in columns if not unused.get(column.heading)]
     rows = [[line.get(column.heading) for column in columns] for line in lines]
-    notes = [Notation("A contribution is |sensitivity| times u. Shares are of the variance.")]
+    notes: list[str] = [
+        Notation("A contribution is |sensitivity| times u. Shares are of the variance.")
+    ]
     if budget.source_contributions:
         notes.append(Notation("The sources of an input divide its share."))
+    notes += _idle_input_notes(budget)
     keys = 1 if unused["Source"] else 2
     return Table(caption, columns, rows, notes, keys, marked={len(rows) - 1})
+
+
+def _idle_input_notes(budget: BudgetResult) -> list[str]:
+    """A row of zeros is easily overlooked, and may be a term that was left out of the model."""
+    idle = [
+        name
+        for name, distribution in budget._inputs.distributions.items()
+        if distribution.u and not np.any(budget.sensitivities[name])
+    ]
+    formulas = [text for text in budget._equation.formulas if text]
+    if not idle:
+        return []
+    if len(formulas) < len(budget.names):  # a function does not show which inputs it uses
+        return [f"The model does not use {listed(idle)}, or has no slope there."]
+    used = {name for text in formulas for name in Formula(text).names}
+    unused = [name for name in idle if as_parsed(name) not in used]
+    return [f"The model does not use {listed(unused)}."] if unused else []
 
 
 def _term_cells(budget: BudgetResult, output: int, term: Term) -> dict[str, Cell]:

@@ -18,6 +18,8 @@ _LONGEST_UNBROKEN = 20
 
 # A lone letter with its subscript. A lone "a" is a word.
 _SYMBOL = re.compile(r"(?<![\w/])([b-zB-Z]|a(?=\d))(?:_(\w+)|(\d))?(?![\w/])")
+# A number that stands alone in a sentence, and so is no part of a name or a date.
+_NUMBER = re.compile(r"(?<![^\s(\[])-?\d+(?:\.\d+)?(?:\(\d+\))?(?:e-?\d+)?(?=[.,;:)\]]*(?:\s|$))")
 
 
 def resource(name: str) -> str:
@@ -37,9 +39,9 @@ def render_fragment(document: Document) -> str:
 
 def summary_html(document: Document, most_findings: int) -> str:
     """The verdicts, the findings and the warnings."""
-    parts = [f'<p class="verdict {v.status}">{_escaped(v.text)}</p>' for v in document.verdicts]
+    parts = [f'<p class="verdict {v.status}">{_prose(v.text)}</p>' for v in document.verdicts]
     for heading, messages in (("Findings", document.findings), ("Warnings", document.warnings)):
-        if items := "".join(f"<li>{_escaped(m)}</li>" for m in first_of(messages, most_findings)):
+        if items := "".join(f"<li>{_prose(m)}</li>" for m in first_of(messages, most_findings)):
             parts.append(f'<div class="verdict undecided">{heading}<ul>{items}</ul></div>')
     return "\n".join(parts)
 
@@ -47,7 +49,7 @@ def summary_html(document: Document, most_findings: int) -> str:
 def block_html(block: Block, most_rows: int, label: str = "") -> str:
     """`label` goes before a table's caption. A picture gives nothing."""
     if isinstance(block, str):
-        return f"<p>{_escaped(block)}</p>\n"
+        return f"<p>{_prose(block)}</p>\n"
     if isinstance(block, Facts):
         rows = "".join(
             f'<tr><th scope="row">{_escaped(fact.label)}</th>'
@@ -81,7 +83,7 @@ def _table(table: Table, label: str) -> str:
             f'<table class="data"><thead>{head}</thead>\n<tbody>{body}</tbody></table></div>\n'
         )
     if table.notes:
-        parts.append(f'<p class="note">{" ".join(map(_escaped, table.notes))}</p>\n')
+        parts.append(f'<p class="note">{" ".join(map(_prose, table.notes))}</p>\n')
     return "".join(parts)
 
 
@@ -121,7 +123,15 @@ def _data_cells(cells: Sequence[Cell]) -> list[str]:
 def _cell(cell: Cell) -> str:
     if isinstance(cell, str):
         return _escaped(cell)
-    typeset = re.sub(r"e(-?\d+)", "\u202f×\u202f10<sup>\\1</sup>", shown(cell))
+    return _number(shown(cell))
+
+
+def _prose(text: str) -> str:
+    return _NUMBER.sub(lambda number: _number(number[0]), _escaped(text))
+
+
+def _number(text: str) -> str:
+    typeset = re.sub(r"e(-?\d+)", "\u202f×\u202f10<sup>\\1</sup>", text)
     return typeset.replace("-", "−").replace("inf", "∞")
 
 

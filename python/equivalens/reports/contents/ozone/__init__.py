@@ -12,7 +12,7 @@ def describe_ozone(result: OzoneResult, is_full: bool) -> Document:
     setup = result._setup
     return Document(
         f"Ozone comparison of {setup.national.name} with {setup.reference.name}",
-        [_agreement(result), *_degrees_beyond(result)],
+        [_agreement(result), *_degrees_beyond(result), *lines.poor_fits(result)],
         _report_sections(result) if is_full else [Section("Result", _summary(result))],
         points.points_table(result),
         METHODS[result.method],

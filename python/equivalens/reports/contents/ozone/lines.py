@@ -4,13 +4,28 @@ from equivalens.errors import ConvergenceError, InputError
 from equivalens.ozone.evaluation import evaluated
 from equivalens.ozone.lines import Line, Repeatability
 from equivalens.ozone.result import UNIT, Drift, OzoneResult
-from equivalens.reports.cells import Cell, Measured, Notation, Significant, yes_or_no
+from equivalens.reports.cells import Cell, Measured, Notation, Significant, listed, yes_or_no
 from equivalens.reports.contents.fits import METHODS, statistic
-from equivalens.reports.document import Block, Column, Row, Table
+from equivalens.reports.document import Block, Column, Row, Table, Verdict
 
 SLOPE = Column("Slope (u)", parts=("Slope", "u(slope)"))
 INTERCEPT = Column("Intercept (u)", UNIT, parts=("Intercept", "u(intercept)"))
 _LINE_COLUMNS = [SLOPE, INTERCEPT, Column("SSD"), Column("GoF")]
+_LARGEST_GOF = 2  # that ISO 6143 accepts
+
+
+def poor_fits(result: OzoneResult) -> list[Verdict]:
+    """No rule of the protocol tests the fit, and a line through stray points may still agree."""
+    poor = [
+        f"{name[0].lower()}{name[1:]} ({statistic(line.gof)})"
+        for name, line in _named_lines(result).items()
+        if line.gof > _LARGEST_GOF
+    ]
+    text = (
+        f"Caution: GoF is above {_LARGEST_GOF} for {listed(poor)}. A straight line does not "
+        "describe those points within their uncertainties; check them before relying on the result."
+    )
+    return [Verdict(text, "undecided")] if poor else []
 
 
 def summary_table(result: OzoneResult) -> Table:
@@ -19,7 +34,7 @@ def summary_table(result: OzoneResult) -> Table:
         for name, line in _named_lines(result).items()
     ]
     if drift := result.drift:
-        rows.append(["Drift, run 2 - run 1", Measured(drift.value, drift.u), *[None] * 4])
+        rows.append([Notation("Drift, run 2 - run 1"), Measured(drift.value, drift.u), *[None] * 4])
     setup = result._setup
     caption = f"Lines of {setup.national.name} against {setup.reference.name}"
     if setup.transfer:
