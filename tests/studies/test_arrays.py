@@ -40,7 +40,11 @@ def test_whole_numbers_are_not_taken_for_labels():
     ("text", "message"),
     [
         ("0.5,0.25\n0.25,x\n", "row 2, column 2: 'x' is not a number"),
-        ("0.5,\n0.25,1.5\n", "row 1, column 2: the cell is empty"),
+        ("1.5,0.5,\n0.5,1.5,0.5\n0.5,0.5,1.5\n", "row 1, column 3: the cell is empty"),
+        ("0.5,\n0.25,1.5\n", "give both triangles"),
+        ("0.5\n0.25,1.5\n0.1,0.1,1.5\n", "give both triangles"),
+        (",a,b,c\na,0.5,0.1,0.1\nb,,1.5,0.1\nc,,,1.5\n", "give both triangles"),
+        (";a;b\na;0,5\nb;0,25;1,5\n", "give both triangles"),
         ("0.5,0.2,0.1\n0.2,1.5,0.1\n", "2 rows and 3 columns"),
         (",b,a\na,0.5,0.25\nb,0.25,1.5\n", "labelled in different orders"),
         ("0,5\n1,5\n", "a separator or a decimal mark"),

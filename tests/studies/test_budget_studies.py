@@ -63,3 +63,10 @@ def test_an_input_with_no_uncertainty_is_pointed_out(evaluate):
     study = 'kind = "budget"\nmodel = "a * b"\ninputs = { a.value = 3, b = { value = 1, u = 2 } }'
     with pytest.warns(eq.EquivalensWarning, match="key inputs.a: it has no uncertainty"):
         assert evaluate(study).u == pytest.approx(6)
+
+
+def test_a_covariance_labelled_in_another_order_than_its_inputs_is_refused(evaluate):
+    study = BUDGET + 'inputs."a, b" = { values = [1, 2], cov = "cov.csv" }'
+    assert evaluate(study, cov=",a,b\na,4.0,0.5\nb,0.5,9.0").u == pytest.approx(2)
+    with pytest.raises(eq.InputError, match="in another order than the inputs a, b"):
+        evaluate(study, cov=",b,a\nb,9.0,0.5\na,0.5,4.0")

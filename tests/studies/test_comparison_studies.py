@@ -69,3 +69,33 @@ def test_linked_tables_must_share_their_unit(evaluate):
     key, regional = KEY.replace(",x,", ",x / g,"), KEY.replace(",x,", ",x / mg,")
     with pytest.raises(eq.InputError, match=r"column x is in mg, but .* is in g"):
         evaluate(COMPARISON + REGIONAL + "link = {}", key=key, regional=regional)
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["Reference value", "KCRV (weighted mean)", "Mean value", "Consensus", "Moyenne", "Mittelwert"],
+)
+@pytest.mark.parametrize("table", [KEY + "\n{},11,1", KEY.replace("A,", "{},")])
+def test_a_reference_value_is_not_a_laboratory(name, table, evaluate):
+    with pytest.raises(eq.InputError, match="is a summary of the data"):
+        evaluate(COMPARISON, key=table.format(name))
+
+
+@pytest.mark.parametrize("name", ["Reference", "Ref.", "Pilot mean"])
+def test_a_name_that_may_be_a_reference_value_is_pointed_out(name, evaluate):
+    with pytest.warns(eq.EquivalensWarning, match="row 5, column lab: .* is taken as a laboratory"):
+        assert name in evaluate(COMPARISON, key=f"{KEY}\n{name},11,1").labs
+
+
+def test_names_and_remarks_that_only_resemble_those_are_left_alone(evaluate):
+    table = "lab,x,u,method\nSMD,1,1,GC\nRefractories Ltd,2,1,GC\nNational Reference Lab,1,1,no"
+    assert evaluate(COMPARISON, key=table).to_dict()["provenance"]["warnings"] == []
+
+
+@pytest.mark.parametrize(
+    "column", ["In KCRV,yes,no", "include,Y,N", "exclude,,*", "Retenu,oui,non"]
+)
+def test_a_column_that_selects_laboratories_is_pointed_out(column, evaluate):
+    table = "lab,x,u,{}\nA,10,1,{}\nB,12,1,{}".format(*column.split(","))
+    with pytest.warns(eq.EquivalensWarning, match="is not used; to leave .* --exclude LAB"):
+        evaluate(COMPARISON, key=table)

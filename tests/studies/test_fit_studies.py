@@ -82,3 +82,36 @@ def test_models(model, params, evaluate):
 def test_refusals(keys, tables, message, evaluate):
     with pytest.raises(eq.InputError, match=re.escape(message)):
         evaluate(FIT + keys, **{"line": LINE} | tables)
+
+
+def labelled(labels, rows=True, columns=True):
+    head = [",".join([""] * rows + list(labels))] * columns
+    cells = [[str((i + 1) / 100 * (i == j)) for j in range(4)] for i in range(4)]
+    return "\n".join(head + [",".join([labels[i]] * rows + cells[i]) for i in range(4)])
+
+
+def named(labels):
+    return "id,x,y\n" + "".join(f"{label},{i}.5,{2 * i}.5\n" for i, label in enumerate(labels))
+
+
+@pytest.mark.filterwarnings("ignore:.*under 'id' are not used")
+@pytest.mark.parametrize(
+    ("points", "cov"),
+    [
+        ("ABCD", labelled("DCBA")),
+        ("ABCD", labelled("dcba", rows=False)),
+        ("ABCD", labelled("DCBA", columns=False)),
+        ("ABCD", labelled("DCBE")),
+        ("4321", labelled("1234")),
+    ],
+)
+def test_a_covariance_labelled_in_another_order_is_refused(points, cov, evaluate):
+    with pytest.raises(eq.InputError, match="in another order than column 'id' of line"):
+        evaluate(FIT + 'cov_y = "cov.csv"', line=named(points), cov=cov)
+
+
+@pytest.mark.parametrize("labels", ["ABCD", "PQRS", "1234"])
+def test_labels_that_agree_or_say_nothing_change_nothing(labels, evaluate):
+    study, line = FIT + 'cov_y = "cov.csv"', named("ABCD")
+    bare = evaluate(study, line=line, cov=labelled(labels, rows=False, columns=False))
+    assert list(evaluate(study, line=line, cov=labelled(labels)).u) == list(bare.u)

@@ -1,45 +1,55 @@
-"""Arrays: covariances, observations and lists of numbers."""
+"""Arrays: covariances and lists of numbers."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from equivalens.arguments import Floats
 from equivalens.errors import InputError
 from equivalens.studies import layouts, margins
-from equivalens.studies.grids import Grid, filled_width
+from equivalens.studies.grids import Grid, filled_width, quoted
 from equivalens.studies.numerals import CellError, NumberReader, is_numeral
 from equivalens.studies.settings import Section
 from equivalens.studies.sources import File, read_grid
-from equivalens.studies.units import SharedUnit, bare_unit, is_unit
+
+_BOTH_TRIANGLES = "only one triangle is filled in; give both triangles of the matrix"
+
+# Ways to name the rows of an array, each by the place where it is written.
+Orders = Mapping[str, Sequence[str]]
 
 
-def read_array(section: Section, key: str) -> Floats:
+def read_array(section: Section, key: str, orders: Orders | None = None) -> Floats:
     """The numbers that a key lists, in one row or several, or that its table holds."""
     written = section.raw(key)
     if isinstance(written, str | dict):
-        return read_matrix(section.file(key))
+        return read_matrix(section.file(key), orders)
     if not isinstance(written, list) or not any(isinstance(row, list) for row in written):
         return np.array(section.numbers(key))
     entries = section.entries(key)
     rows = [entries.numbers(row) for row in entries]
     if len(set(map(len, rows))) > 1:
-        section.fail(key, "the rows differ in length")
+        is_triangle = key.startswith("cov") and _is_triangle(list(map(len, rows)))
+        section.fail(key, "the rows differ in length" + f": {_BOTH_TRIANGLES}" * is_triangle)
     return np.array(rows)
 
 
-def read_matrix(file: File) -> Floats:
-    """A square matrix, or a vector from one row or column, in the order of the file."""
+def read_matrix(file: File, orders: Orders | None = None) -> Floats:
+    """A square matrix, or a vector from one row or column. Its labels must not defy `orders`."""
     grid = read_grid(file, layouts.block_score, layouts.has_numbers)
     start = layouts.block_start(grid)
     column_labels = _filled(grid.rows[start - 1]) if start else []
     body = grid.between(start)
-    body = _rejoin_decimal_commas(margins.without_notes(body, range(len(body.rows[0]))))
+    body = rejoin_decimal_commas(margins.without_notes(body, range(len(body.rows[0]))))
     body, first = _locate_block(body, column_labels)
     width = max(map(filled_width, body.rows))
-    values = _values(body, range(first, width))
     height = len(body.rows)
+    if _is_triangle([len(_filled(row[first:])) for row in body.rows]):
+        raise InputError(f"{grid.name}: {_BOTH_TRIANGLES}")
+    values = numbers_in(body, range(first, width))
+    row_labels = _filled(body.column(first - 1)) if first else []
+    for labels in (row_labels, column_labels[first - width :]):
+        _check_order(grid.name, labels, orders or {})
     if height == width - first:
         return values
     if 1 in values.shape:
@@ -50,50 +60,47 @@ def read_matrix(file: File) -> Floats:
     )
 
 
-def read_observations(file: File, names: list[str], unit: SharedUnit) -> Floats:
-    """A column for each name: the one that the name heads, or else all of them in order."""
-    grid = read_grid(file, layouts.block_score, layouts.has_numbers)
-    start = layouts.block_start(grid)
-    body = grid.between(start)
-    body = margins.without_notes(body, range(len(body.rows[0])))
-    if len(names) == 1:
-        body = _rejoin_decimal_commas(body)
-    width = max(map(filled_width, body.rows))
-    above = grid.between(max(0, start - 2), start)
-    positions = _headed_by(names, above)
-    if positions is None and width != len(names):
-        raise InputError(
-            f"{grid.name} has {width} columns; head one with each name of {', '.join(names)}"
-        )
-    header_width = max(map(filled_width, above.rows)) if positions else width
-    layouts.refuse_slipped_cells(body, [str(position + 1) for position in range(header_width)])
-    for position, name in zip(positions or range(width), names, strict=True):
-        for cell in above.column(position):
-            if is_unit(stated := cell.strip().removeprefix(name)):
-                unit.meet(bare_unit(stated), f"{grid.name}, column {name}")
-    return _values(body, positions or range(width))
+def _is_triangle(lengths: list[int]) -> bool:
+    return len(lengths) > 1 and list(range(1, len(lengths) + 1)) in (lengths, lengths[::-1])
 
 
-def _headed_by(names: list[str], above: Grid) -> list[int] | None:
-    for row in above.rows:
-        labels = [re.split(r"[ (\[/]", cell.strip())[0] for cell in row]
-        if all(labels.count(name) == 1 for name in names):
-            return [labels.index(name) for name in names]
-    if len(names) > 1 and any(len(_filled(row)) > 1 for row in above.rows):
-        raise InputError(f"{above.where(-1)}: the header must name each of {', '.join(names)}")
-    return None
+def _check_order(name: str, labels: list[str], orders: Orders) -> None:
+    """Refused, not reordered: labels 1, 2, 3 may be names, or may only count the rows."""
+
+    def folded(cells: Sequence[str]) -> list[str]:
+        return ["".join(cell.casefold().split()) for cell in cells]
+
+    own = folded(labels)
+    others = {place: folded(order) for place, order in orders.items() if len(order) == len(own)}
+    if own in others.values():
+        return
+    for place, other in others.items():
+        # One shared name is evidence, but numbers are shared by chance unless all of them are.
+        is_permuted = sorted(own) == sorted(other)
+        shared = {label for label in other if is_permuted or not is_numeral(label)}
+        for index, label in enumerate(own):
+            if label in shared and label != other[index]:
+                raise InputError(
+                    f"{name}: its labels are in another order than {place}: label {index + 1} is "
+                    f"{quoted(labels[index])}, not {quoted(orders[place][index])}; put both in "
+                    "one order"
+                )
 
 
 def _filled(row: list[str]) -> list[str]:
     return [cell.strip() for cell in row if cell.strip()]
 
 
-def _rejoin_decimal_commas(body: Grid) -> Grid:
+def may_have_decimal_commas(body: Grid) -> bool:
+    return body.separator == "," and all(
+        re.fullmatch(r"-?\d+,\d+([eE][-+]?\d+)?", ",".join(row)) for row in body.rows
+    )
+
+
+def rejoin_decimal_commas(body: Grid) -> Grid:
     """Lines such as 0,25 are one column, unless they make a symmetric matrix."""
     rows = body.rows
-    if body.separator != "," or not all(
-        re.fullmatch(r"-?\d+,\d+([eE][-+]?\d+)?", ",".join(row)) for row in rows
-    ):
+    if not may_have_decimal_commas(body):
         return body
     if len(rows) == 2 and rows[0][-1] == rows[1][0]:
         return body
@@ -122,7 +129,7 @@ def _locate_block(body: Grid, column_labels: list[str]) -> tuple[Grid, int]:
     return body, first + 1
 
 
-def _values(body: Grid, positions: Sequence[int]) -> Floats:
+def numbers_in(body: Grid, positions: Sequence[int]) -> Floats:
     reader = NumberReader(body)
     columns = []
     for position in positions:

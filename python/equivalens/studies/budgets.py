@@ -11,7 +11,8 @@ from equivalens.expression.formula import Formula
 from equivalens.propagation import composite, distributions
 from equivalens.propagation.budget import Budget
 from equivalens.propagation.result import BudgetResult
-from equivalens.studies.arrays import read_array, read_observations
+from equivalens.studies.arrays import read_array
+from equivalens.studies.observations import read_observations
 from equivalens.studies.settings import COMMON_KEYS, MISPLACED, Section
 from equivalens.studies.units import SharedUnit
 
@@ -97,7 +98,7 @@ def _distribution(
         elif key in ("observations", "draws") and isinstance(entry.raw(key), str | dict):
             arguments[key] = read_observations(entry.file(key), names, unit)
         elif key in ("observations", "draws", "values", "cov"):
-            arguments[key] = read_array(entry, key)
+            arguments[key] = read_array(entry, key, {f"the inputs {', '.join(names)}": names})
         elif key == "value" and is_source:
             arguments[key] = entry.number(key, default=0)
         elif key == "dof" and entry.raw(key, default=None) == math.inf:

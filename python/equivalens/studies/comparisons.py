@@ -1,5 +1,6 @@
 """Comparisons from tables, for study files and for the command."""
 
+import re
 from dataclasses import replace
 from pathlib import PurePath
 from typing import Any
@@ -13,16 +14,21 @@ from equivalens.equivalence.participants import require_few_enough
 from equivalens.equivalence.renaming import current_names, require_distinct
 from equivalens.equivalence.result import Comparison
 from equivalens.errors import InputError, suggestion, warn
+from equivalens.studies.grids import quoted
 from equivalens.studies.lookalikes import warn_of_lookalikes
 from equivalens.studies.settings import COMMON_KEYS, Section
 from equivalens.studies.sources import File
-from equivalens.studies.tables import Table, read_table
+from equivalens.studies.summaries import check_laboratory
+from equivalens.studies.tables import Table, read_table, says_yes_or_no
 from equivalens.studies.units import SharedUnit
 
 _KEYS = ("k", "renamed", "comparisons")
 _IN_THE_UNIT = ("x", "u", "U", "x_ref", "u_ref", "unit")
 _COLUMNS = ("lab", *_IN_THE_UNIT, "k", "ref_id", "date")
 _ROUNDING = 0.1  # of two uncertainties that are printed with two digits
+_SELECTING = re.compile(
+    r"\b(?:incl|excl|outlier|contribut|used?\b|omit|in ?(?:the )?(?:kcrv|ref|mean|consensus))"
+)
 
 
 def comparison_study(study: Section) -> Comparison:
@@ -86,7 +92,22 @@ def _read(file: File, unit: SharedUnit) -> Table:
     with table.naming_errors():
         require_few_enough(len(table))
     table.check_unit(unit, *_IN_THE_UNIT)
+    for index, lab in enumerate(table.texts("lab")):
+        check_laboratory(lab, table.where(index, "lab"))
+    _warn_of_selections(table)
     return table
+
+
+def _warn_of_selections(table: Table) -> None:
+    """Published tables mark who is in the reference value, and a user expects that to count."""
+    for header, cells in table.written(unread_only=True):
+        filled = [cell for cell in cells if cell.strip()]
+        is_named_so = _SELECTING.search(header.casefold().replace("_", " "))
+        if filled and (is_named_so or all(map(says_yes_or_no, filled))):
+            warn(
+                f"{table.name}: the column {quoted(header)} is not used; to leave a laboratory out "
+                'of a consensus, give exclude = ["LAB"] in a study, or --exclude LAB to compare'
+            )
 
 
 def _compare(table: Table, unit: SharedUnit, **options: Any) -> Comparison:

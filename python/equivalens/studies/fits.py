@@ -14,6 +14,7 @@ from equivalens.regression.result import Fit
 from equivalens.regression.solution import METHODS
 from equivalens.results import Source
 from equivalens.studies.arrays import read_array
+from equivalens.studies.grids import quoted
 from equivalens.studies.settings import COMMON_KEYS, Section
 from equivalens.studies.sources import File
 from equivalens.studies.tables import Table, read_headerless, read_table
@@ -104,7 +105,10 @@ def _model(study: Section) -> str | Powers:
 def _covariance(study: Section, key: str, table: Table) -> Floats:
     if key != "cov_xy" and len(table) > _MOST_CORRELATED:
         study.fail(key, f"there are {len(table)} points; the limit for it is {_MOST_CORRELATED}")
-    cov = read_array(study, key)
+    orders = {
+        f"column {quoted(header)} of {table.name}": cells for header, cells in table.written()
+    }
+    cov = read_array(study, key, orders)
     if key != "cov_xy" and cov.ndim != 2:
         study.fail(key, f"a square table is needed; independent points take a column u{key[-1]}")
     if cov.shape not in ((len(table),), (len(table), len(table))):

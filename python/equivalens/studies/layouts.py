@@ -64,12 +64,16 @@ def has_numbers(grid: Grid) -> bool:
 def block_start(grid: Grid) -> int:
     """The first row of a table with no header: all above it is text."""
     for index, row in enumerate(grid.rows):
-        cells = [cell.strip() for cell in row if cell.strip()]
-        numbers = sum(map(resembles_number, cells))
-        is_text = cells[0].startswith("# ") or cells[0].endswith(":") or 2 * numbers < len(cells)
-        if resembles_number(cells[0]) or not is_text:
+        if starts_block(row):
             return index
     raise InputError(f"{grid.name} has no rows of numbers")
+
+
+def starts_block(row: list[str]) -> bool:
+    cells = [cell.strip() for cell in row if cell.strip()]
+    numbers = sum(map(resembles_number, cells))
+    is_text = cells[0].startswith("# ") or cells[0].endswith(":") or 2 * numbers < len(cells)
+    return resembles_number(cells[0]) or not is_text
 
 
 def refuse_data_above(grid: Grid, header: int, body: Grid, positions: Collection[int]) -> None:

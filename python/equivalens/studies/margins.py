@@ -21,7 +21,6 @@ _COMMENTED_OUT = re.compile(r"#(?!\d+$)")  # but #7 may name a laboratory
 _LABELLED = re.compile(r"(?=[^:]*[^\W\d])[^:]*:(\s|$)")
 _NO_UNIT = {"", "-", "–", "—", "1", "[-]", "[1]", "(-)", "(1)", "unit", "units", "text"}
 _DATE_PATTERN = re.compile(r"[(\[]?[dmy]{2,4}([-/.][dmy]{2,4})*[)\]]?", re.IGNORECASE)
-_SUMMARIES = {"total", "totals", "sum", "mean", "average", "median", "weighted mean", "kcrv"}
 _LONGEST_FOOTER = 1000
 
 
@@ -66,22 +65,6 @@ def without_notes(body: Grid, positions: Collection[int]) -> Grid:
         if not _is_note(body, index, end - 1, positions):
             end = index + 1
     return body.between(0, end)
-
-
-def refuse_summary_rows(body: Grid) -> None:
-    """Under a column of names, a row of totals would pass for one more laboratory."""
-    for index in range(max(1, len(body.rows) - 5), len(body.rows)):
-        for cell in body.rows[index]:
-            if cell.strip(" :").casefold() in _SUMMARIES and not _repeats(body, cell):
-                raise InputError(
-                    f"{body.where(index)}: {quoted(cell)} is a summary of the data; remove the row"
-                )
-            if cell.strip() and not is_numeral(cell):
-                break
-
-
-def _repeats(body: Grid, cell: str) -> bool:
-    return sum(cell in row for row in body.rows) > 1
 
 
 def _note_kind(row: list[str], positions: Collection[int]) -> str | None:

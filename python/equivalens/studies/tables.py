@@ -10,7 +10,7 @@ import numpy as np
 
 from equivalens.arguments import Floats
 from equivalens.errors import ConvergenceError, InputError, warn
-from equivalens.studies import layouts, margins
+from equivalens.studies import layouts, margins, summaries
 from equivalens.studies.dates import iso_dates
 from equivalens.studies.grids import HEAD_ROWS, Grid, fault, filled_width, quoted
 from equivalens.studies.headers import Vocabulary
@@ -73,10 +73,20 @@ class Table:
 
     def require(self, *columns: str) -> None:
         if missing := [column for column in columns if column not in self]:
-            found = ", ".join(quoted(header) for header in self._header[:40] if header.strip())
             raise InputError(
-                f"{self.name} has no column {' or '.join(missing)}; its headers are {found}"
+                f"{self.name} has no column {' or '.join(missing)}; its headers are {self.headers}"
             )
+
+    @property
+    def headers(self) -> str:
+        """As a message lists them."""
+        return ", ".join(quoted(header) for header in self._header[:40] if header.strip())
+
+    def written(self, *, unread_only: bool = False) -> Iterator[tuple[str, list[str]]]:
+        """The header and the cells of each column, as the file has them."""
+        for position, header in enumerate(self._header[:1000]):
+            if not unread_only or position not in self._positions.values():
+                yield header.strip(), self._body.column(position)
 
     def check_unit(self, shared: SharedUnit, *columns: str) -> None:
         """These columns, and any column of units, must be in the shared unit."""
@@ -147,6 +157,10 @@ class Table:
             return convert(self._cells(column))
         except CellError as error:
             raise InputError(f"{self.where(error.index, column)}: {error}") from None
+
+
+def says_yes_or_no(cell: str) -> bool:
+    return cell.strip().casefold() in _FLAGS and not is_numeral(cell)
 
 
 def _is_spread(column: str) -> bool:
@@ -257,6 +271,6 @@ def _data_rows(
     body = margins.without_notes(body, positions.values())
     if not body.rows:
         raise InputError(f"{body.name} has no rows of data below its header")
-    margins.refuse_summary_rows(body)
+    summaries.refuse_summary_rows(body)
     layouts.refuse_slipped_cells(body, header)
     return body

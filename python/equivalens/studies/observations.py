@@ -1,0 +1,90 @@
+"""Tables of observations, which may stand beside times, labels and comments."""
+
+import re
+
+from equivalens.arguments import Floats
+from equivalens.errors import InputError
+from equivalens.studies import arrays, layouts, margins, summaries
+from equivalens.studies.grids import Grid, filled_width
+from equivalens.studies.numerals import is_numeral
+from equivalens.studies.sources import File, read_grid
+from equivalens.studies.text_grids import Score
+from equivalens.studies.units import SharedUnit, bare_unit, is_unit
+
+
+def read_observations(file: File, names: list[str], unit: SharedUnit) -> Floats:
+    """A column for each name: the one that the name heads, or else all of them in order."""
+    grid = read_grid(file, lambda head: _score(head, names), layouts.has_numbers)
+    start = _start(grid, names)
+    above, body = grid.between(max(0, start - 2), start), grid.between(start)
+    positions = _headed_by(names, above)
+    body = margins.without_notes(body, range(len(body.rows[0])))
+    if len(names) == 1:
+        body = _one_input(body, above, positions)
+    width = max(map(filled_width, body.rows))
+    if positions is None and width != len(names):
+        raise InputError(
+            f"{grid.name} has {width} columns; head one with each name of {', '.join(names)}"
+        )
+    read = positions or range(width)
+    summaries.check_labels_of_readings(body, read)
+    header_width = max(map(filled_width, above.rows)) if positions else width
+    layouts.refuse_slipped_cells(body, [str(position + 1) for position in range(header_width)])
+    for position, name in zip(read, names, strict=True):
+        for cell in above.column(position):
+            if is_unit(stated := cell.strip().removeprefix(name)):
+                unit.meet(bare_unit(stated), f"{grid.name}, column {name}")
+    return arrays.numbers_in(body, read)
+
+
+def _positions(names: list[str], row: list[str]) -> list[int] | None:
+    labels = [re.split(r"[ (\[/]", cell.strip())[0] for cell in row]
+    if all(labels.count(name) == 1 for name in names):
+        return [labels.index(name) for name in names]
+    return None
+
+
+def _score(grid: Grid, names: list[str]) -> Score:
+    """Rows with numbers under the names, then whether the header's units are left in one piece."""
+    header: list[str] = []
+    positions, rows = None, 0
+    for row in grid.rows:
+        if positions and max(positions) < filled_width(row) <= len(header):
+            rows += all(is_numeral(row[position]) for position in positions)
+        if not rows and (found := _positions(names, row)):
+            header, positions = row, found
+    is_whole = not rows or not any(cell.startswith(("(", "[", "/")) for cell in header)
+    return rows, is_whole, *layouts.block_score(grid)
+
+
+def _start(grid: Grid, names: list[str]) -> int:
+    """A row with a number under a name is data, however much text stands beside it."""
+    positions: list[int] = []
+    for index, row in enumerate(grid.rows):
+        named = [row[position] for position in positions if position < len(row)]
+        is_reading = any(map(is_numeral, named)) and not row[0].startswith("#")
+        if is_reading or layouts.starts_block(row):
+            return index
+        positions = _positions(names, row) or positions
+    raise InputError(f"{grid.name} has no rows of numbers")
+
+
+def _headed_by(names: list[str], above: Grid) -> list[int] | None:
+    for row in reversed(above.rows):
+        if positions := _positions(names, row):
+            return positions
+    if len(names) > 1 and any(sum(bool(c.strip()) for c in row) > 1 for row in above.rows):
+        raise InputError(f"{above.where(-1)}: the header must name each of {', '.join(names)}")
+    return None
+
+
+def _one_input(body: Grid, above: Grid, positions: list[int] | None) -> Grid:
+    """Whether a line such as 11,2 is one number or two is for the header to say."""
+    if not positions or max(map(filled_width, above.rows)) == 1:
+        return arrays.rejoin_decimal_commas(body)
+    if positions == [0] and arrays.may_have_decimal_commas(body):
+        raise InputError(
+            f"{body.where(0)}: the comma may be a separator or a decimal mark; write the numbers "
+            "with decimal points"
+        )
+    return body
