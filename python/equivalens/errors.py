@@ -52,8 +52,17 @@ def suggestion(name: object, options: Iterable[str]) -> str:
     import difflib
 
     folded = {option.casefold(): option for option in options}
-    nearest = difflib.get_close_matches(str(name).casefold(), folded, n=1, cutoff=0.5)
-    if nearest:
-        return f"did you mean '{folded[nearest[0]]}'?"
-    listed = ", ".join(list(folded.values())[:20]) + (", ..." if len(folded) > 20 else "")
+    written = str(name).casefold()
+    for near in difflib.get_close_matches(written, folded, n=5, cutoff=0.5):
+        # Half the letters in common is chance, as in table and title, unless they are only
+        # shuffled or one name starts the other.
+        if (
+            difflib.SequenceMatcher(None, near, written).ratio() >= 0.65
+            or sorted(near) == sorted(written)
+            or near.startswith(written)
+            or written.startswith(near)
+        ):
+            return f"did you mean '{folded[near]}'?"
+    shown = [*list(folded.values())[:20], *["..."] * (len(folded) > 20)]
+    listed = ("; " if any("," in option for option in shown) else ", ").join(shown)
     return f"the choices are {listed}" if folded else "there is none to choose from"

@@ -143,3 +143,14 @@ def test_warnings_of_the_trials_are_in_the_json(run):
     Path("s.toml").write_text('kind = "budget"\nmodel = "log(a)"\ninputs.a = { value = 2, u = 1 }')
     recorded = run("run s.toml --json --trials 1000 --seed 1").json["provenance"]["warnings"]
     assert any("trials" in message for message in recorded)
+
+
+def test_compare_refuses_a_method_and_does_not_offer_one(run):
+    assert "--method" in run("fit --help").out
+    assert "--method" not in run("compare --help").out
+    assert "--reference chooses a consensus" in run("compare results.csv --method wtls").err
+
+
+def test_a_fit_with_no_uncertainties_is_told_of_the_option(run):
+    Path("t.csv").write_text("x,u,y,u\n1,5,1,5\n2,5,2,5\n3,5,4,5")
+    assert "the two u columns must be named ux and uy, or give --scale" in run("fit t.csv").err

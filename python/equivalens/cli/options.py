@@ -64,7 +64,7 @@ def parser() -> argparse.ArgumentParser:
         metavar="LAB",
         help="leave a laboratory out of the consensus; may be repeated",
     )
-    _add_evaluation_options(compare)
+    _add_evaluation_options(compare, has_method=False)
 
     example = command("example", "list the examples, or write one out to start from")
     example.add_argument("name", nargs="?", metavar="NAME")
@@ -79,8 +79,10 @@ def _add_table(command: argparse.ArgumentParser) -> None:
     command.add_argument("--sheet", metavar="NAME", help="the sheet of TABLE to read")
 
 
-def _add_evaluation_options(command: argparse.ArgumentParser) -> None:
-    command.add_argument("--method", metavar="M", help="wtls or iso6143, for fits and ozone")
+def _add_evaluation_options(command: argparse.ArgumentParser, has_method: bool = True) -> None:
+    # Where it does not apply it is still parsed, so that the refusal can name the right option.
+    purpose = "wtls or iso6143, for fits and ozone" if has_method else argparse.SUPPRESS
+    command.add_argument("--method", metavar="M", help=purpose)
     simulation = command.add_argument_group("Monte Carlo")
     length = simulation.add_mutually_exclusive_group()
     length.add_argument(

@@ -32,6 +32,13 @@ _DISTRIBUTIONS: dict[str, Callable[..., Any]] = {
     "samples": composite.Samples,
     "multivariate_normal": composite.MultivariateNormal,
 }
+# What other tools and texts call them. The nearest spelling would be another distribution.
+_OTHER_NAMES = {
+    **dict.fromkeys(("uniform", "rect", "box", "flat"), "rectangular"),
+    **dict.fromkeys(("gaussian", "gauss"), "normal"),
+    **dict.fromkeys(("ushaped", "ushape", "u"), "arcsine"),
+    **dict.fromkeys(("t", "student", "tdistribution"), "student_t"),
+}
 # What an input with no `distribution` is, by the first of these keys that it has.
 _IMPLIED: dict[str, Callable[..., Any]] = {
     "sources": composite.Quantity,
@@ -52,13 +59,16 @@ def budget_study(study: Section) -> BudgetResult:
 
 def read_budget(study: Section) -> Budget:
     study.allow(*COMMON_KEYS, *_KEYS)
+    listed = study.section("inputs")
+    for key in (*COMMON_KEYS, *_KEYS):
+        if key in listed and isinstance(listed.raw(key), str | list):  # so it is no input
+            listed.fail(key, MISPLACED)
     model: str | dict[str, str]
     if isinstance(study.raw("model"), dict):
         outputs = study.section("model")
-        model = {name: outputs.text(name) for name in outputs}
+        model = {name: outputs.formula(name) for name in outputs}
     else:
-        model = study.text("model")
-    listed = study.section("inputs")
+        model = study.formula("model")
     inputs: dict[str | tuple[str, ...], Any] = {}
     for key in listed:
         names = [name.strip() for name in key.split(",")]
@@ -121,10 +131,12 @@ def _class_of(entry: Section) -> Callable[..., Any]:
             warn(f"{entry.where('')}: it has no uncertainty, and is taken as exact")
         return implied or composite.Quantity
     written = entry.text("distribution")
+    letters = re.sub("[-_ ]", "", written.casefold())
     for name, build in _DISTRIBUTIONS.items():
-        if name.replace("_", "") == re.sub("[-_ ]", "", written.casefold()):
+        if name.replace("_", "") == letters:
             return build
-    entry.fail("distribution", f"'{written}' is not known; {suggestion(written, _DISTRIBUTIONS)}")
+    hint = suggestion(_OTHER_NAMES.get(letters, written), _DISTRIBUTIONS)
+    entry.fail("distribution", f"'{written}' is not known; {hint}")
 
 
 def _sources(quantity: Section, names: list[str], unit: SharedUnit) -> dict[str, Any]:

@@ -23,6 +23,7 @@ from equivalens.studies.tables import Table, read_table, says_yes_or_no
 from equivalens.studies.units import SharedUnit
 
 _KEYS = ("k", "renamed", "comparisons")
+_KEYS_OF_ONE = ("table", "name", "reference", "exclude", "link")
 _IN_THE_UNIT = ("x", "u", "U", "x_ref", "u_ref", "unit")
 _COLUMNS = ("lab", *_IN_THE_UNIT, "k", "ref_id", "date")
 _ROUNDING = 0.1  # of two uncertainties that are printed with two digits
@@ -32,12 +33,13 @@ _SELECTING = re.compile(
 
 
 def comparison_study(study: Section) -> Comparison:
+    study.refuse_nested(_KEYS_OF_ONE, "[[comparisons]]")
     study.allow(*COMMON_KEYS, *_KEYS)
     entries = study.sections("comparisons")
     if not entries:
         study.fail("comparisons", "the list is empty")
     for entry in entries:
-        entry.allow("name", "table", "reference", "exclude", "link")
+        entry.allow(*_KEYS_OF_ONE)
     if "link" in entries[0]:
         entries[0].fail("link", "the first comparison is the one that the others are linked to")
     with study.naming_errors():
@@ -129,7 +131,10 @@ def _compare(table: Table, unit: SharedUnit, **options: Any) -> Comparison:
 def _standard_uncertainties(table: Table) -> Floats:
     if "u" not in table:
         if "U" not in table or "k" not in table:
-            raise InputError(f"{table.name} needs a column u, or both U and k")
+            raise InputError(
+                f"{table.name} needs a column u, or both U and k, or one headed U (k = 2); its "
+                f"headers are {table.headers}"
+            )
         return _divided_by_k(table, optional=False)
     u = table.numbers("u")
     if "U" in table and "k" in table:

@@ -1,5 +1,6 @@
 """Fits from tables, for study files and for the command."""
 
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -25,6 +26,7 @@ _KEYS = ("table", "model", "method", "scale", "start", "predict", *_COVARIANCES)
 _COLUMNS = ("x", "ux", "y", "uy")
 _MOST_CORRELATED = 5000  # as in the solver, but known before a huge table is read
 _ROUNDING = 0.05  # of an uncertainty that is printed with two digits
+_BARE_U = re.compile(r"(?:u|unc|(?:standard )?uncertainty)(?![^\W\d])", re.IGNORECASE)
 
 
 def fit_study(study: Section) -> Fit:
@@ -39,18 +41,37 @@ def fit_study(study: Section) -> Fit:
     for key in _COVARIANCES:
         if key in study:
             options[key] = _covariance(study, key, table)
+    _require_uncertainties(table, options, "the key scale = true")
     predict = study.file("predict") if "predict" in study else None
     return _fitted(table, predict, study.text("unit", default=None), options)
 
 
 def fit_table(file: File, predict: File | None, **options: Any) -> Fit:
     """The fit of columns x, ux, y and uy, with the options of `fit`."""
-    return _fitted(read_table(file, _COLUMNS), predict, None, options)
+    table = read_table(file, _COLUMNS)
+    _require_uncertainties(table, options, "--scale")
+    return _fitted(table, predict, None, options)
+
+
+def _require_uncertainties(table: Table, options: dict[str, Any], scaling: str) -> None:
+    """`fit` would refuse too, but with advice for Python."""
+    table.require("x", "y")
+    if "ux" in table or "uy" in table or options.get("scale") or options.keys() & _COVARIANCES:
+        return
+    count = sum(bool(_BARE_U.match(header)) for header, _ in table.written(unread_only=True))
+    advice = {
+        1: "the u column must be named ux or uy",
+        2: "the two u columns must be named ux and uy",
+    }
+    raise InputError(
+        f"{table.name}: there are no uncertainties under the headers {table.headers}; "
+        f"{advice.get(count, 'add a column ux or uy')}, or give {scaling} to take the uncertainty "
+        "from the scatter"
+    )
 
 
 def _fitted(table: Table, predict: File | None, unit: str | None, options: dict[str, Any]) -> Fit:
     """The unit is that of y."""
-    table.require("x", "y")
     units = {"x": SharedUnit(), "y": SharedUnit(unit)}
     for axis in "xy":
         table.check_unit(units[axis], axis, f"u{axis}")
@@ -95,7 +116,7 @@ def _model(study: Section) -> str | Powers:
     elif isinstance(written, list):
         powers = study.numbers("model")
     elif "start" in study or not study.text("model", default="line").isidentifier():
-        return study.text("model", default="line")
+        return study.formula("model") if "model" in study else "line"
     else:
         return study.choice("model", BUILT_IN, default="line")
     with study.naming_errors("model"):

@@ -30,6 +30,11 @@ _SYNONYMS = {
     "U_420": "ud420",
 }
 _IN_WORDS = {"standarduncertainty": "u", "expandeduncertainty": "U"}
+# Suggested, but not read: the nearest spelling would be another column.
+_OTHER_NAMES = dict.fromkeys(("setpoint", "setpoints", "setvalue", "target"), "nominal")
+_RELATIVE = re.compile(
+    r"u(?:[xyc]|ref|nc|ncertainty)?(?:r|rel|relative|%|/[xy])[xy%]?|rel(?:ative)?(?:standard|expanded)?u.*"
+)
 _COVERAGE = re.compile(r"[,(\[ ]\s*k ?= ?(\d+(?:[.,]\d+)?)\s*[)\]]?", re.IGNORECASE)
 _UNIT_START = re.compile(r"[\s/(\[,]")
 _LONGEST_HEADER = 100
@@ -48,6 +53,10 @@ class Heading:
 def _key(text: str) -> str:
     # Signs that change a meaning stay, so that u%, x² and u/x are not u, x and ux.
     return re.sub(r"[\s_\-.,:()\[\]{}$#]", "", unicodedata.normalize("NFKC", text).casefold())
+
+
+def names_relative_uncertainty(cell: str) -> bool:
+    return bool(_RELATIVE.fullmatch(_key(re.split(r" [(\[/]|,", cell[:_LONGEST_HEADER])[0])))
 
 
 class Vocabulary:
@@ -85,6 +94,8 @@ class Vocabulary:
     def nearest(self, cell: str, columns: Collection[str]) -> str | None:
         """The column that a header all but names: with a slip, or with an unknown unit."""
         name = _key(re.split(r" [(\[]|/|,", cell[:_LONGEST_HEADER])[0])
+        if (meant := _OTHER_NAMES.get(name)) in self.known:
+            return meant if meant in columns else None
         keys = {key: column for key, column in self._columns.items() if column in columns}
         own_keys = [key for key, column in keys.items() if key == _key(column)]
         close = [name] if name in keys else difflib.get_close_matches(name, own_keys, 1, 0.75)

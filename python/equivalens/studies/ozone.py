@@ -23,10 +23,12 @@ from equivalens.studies.units import SharedUnit
 
 _ROLES = ("reference", "national", "transfer")
 _KEYS = ("runs", "calibration", "method", "stability", "conditions", "checks", *_ROLES)
+_TERMS = ("u0", "u_rel", "alpha", "cross_section", "budget", "common")
 _CHOICES = {"method": METHODS, "stability": EDITIONS}
 
 
 def ozone_study(study: Section) -> OzoneResult:
+    study.refuse_nested(_TERMS, "a photometer, such as [reference] or [national]")
     study.allow(*COMMON_KEYS, *_KEYS)
     options: dict[str, Any] = {
         key: study.choice(key, choices) for key, choices in _CHOICES.items() if key in study
@@ -105,6 +107,8 @@ def _protocol_a(study: Section, tables: _Tables, options: dict[str, Any]) -> Ozo
 
 
 def _protocol_b(study: Section, tables: _Tables, options: dict[str, Any]) -> OzoneResult:
+    if "transfer" not in study:
+        study.fail("transfer", "this key is missing; a calibration needs the photometer [transfer]")
     transfer = _photometer(study.section("transfer"))
     calibration = tables.repeats(study, "calibration", "calibration", "rs", "ts")
     entries = study.entries("runs")

@@ -29,6 +29,7 @@ _REQUIRED = _Absent.REQUIRED
 COMMON_KEYS = ("kind", "format", "title", "unit")
 MISPLACED = "this key belongs at the top of the file, above the first line in square brackets"
 _DEEPEST = 20
+_EQUATION = re.compile(r"[^=<>!]+=(?!=)(.+)", re.DOTALL)
 _TABLE_ENDINGS = (".csv", ".tsv", ".xlsx", ".xls")
 _COMMON_SLIPS = (
     ("[“”‘’„]", "use straight quotation marks"),
@@ -86,6 +87,12 @@ class Section:
             if key not in keys:
                 self.fail(key, f"this key is not known; {suggestion(key, keys)}")
 
+    def refuse_nested(self, keys: Collection[str], place: str) -> None:
+        """These keys are known, but not at this level."""
+        for key in keys:
+            if key in self:
+                self.fail(key, f"this key belongs under {place}")
+
     def override(self, key: str, value: object) -> None:
         self._entries[key] = value
 
@@ -94,6 +101,12 @@ class Section:
 
     def text(self, key: str, *, default: _Default | _Absent = _REQUIRED) -> str | _Default:
         return self._get(key, default, self._text)
+
+    def formula(self, key: str) -> str:
+        text = self.text(key)
+        if equation := _EQUATION.fullmatch(text):
+            self.fail(key, f'give the right-hand side only, as in "{equation[1].strip()}"')
+        return text
 
     def number(self, key: str, *, default: _Default | _Absent = _REQUIRED) -> float | _Default:
         """A finite number."""

@@ -13,7 +13,7 @@ from equivalens.errors import ConvergenceError, InputError, warn
 from equivalens.studies import layouts, margins, summaries
 from equivalens.studies.dates import iso_dates
 from equivalens.studies.grids import HEAD_ROWS, Grid, fault, filled_width, quoted
-from equivalens.studies.headers import Vocabulary
+from equivalens.studies.headers import Vocabulary, names_relative_uncertainty
 from equivalens.studies.numerals import CellError, NumberReader, is_numeral
 from equivalens.studies.sources import File, read_grid
 from equivalens.studies.units import SharedUnit, bare_unit, is_relative, is_unit, same_unit
@@ -237,7 +237,13 @@ def _check_unread_columns(
         if not (filled := [cell.strip() for cell in cells if cell.strip()]):
             continue
         where = f"{body.name}, column {position + 1}"
-        if column := vocabulary.nearest(cell, absent):
+        column = vocabulary.nearest(cell, absent)
+        if names_relative_uncertainty(cell) and (column or not any(map(_is_spread, positions))):
+            raise InputError(
+                f"{where}: {quoted(cell)} is a relative uncertainty, which is not read; give "
+                "uncertainties in the unit of the value, and remove this column"
+            )
+        if column:
             raise InputError(
                 f"{where}: the header {quoted(cell)} is not known; did you mean '{column}'? If "
                 "not, rename the column"
