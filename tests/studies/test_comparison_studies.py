@@ -88,7 +88,9 @@ def test_a_name_that_may_be_a_reference_value_is_pointed_out(name, evaluate):
 
 
 def test_names_and_remarks_that_only_resemble_those_are_left_alone(evaluate):
-    table = "lab,x,u,method\nSMD,1,1,GC\nRefractories Ltd,2,1,GC\nNational Reference Lab,1,1,no"
+    table = (
+        "lab,x,u,method used\nSMD,1,1,GC\nRefractories Ltd,2,1,GC\nNational Reference Lab,1,1,no"
+    )
     assert evaluate(COMPARISON, key=table).to_dict()["provenance"]["warnings"] == []
 
 

@@ -33,8 +33,16 @@ def test_readings_beside_other_columns(text):
 
 def test_whole_numbers_in_two_columns_are_not_joined_into_decimals():
     assert readings("n,a\n1,11\n2,12\n3,14") == [11, 12, 14]
-    with pytest.raises(eq.InputError, match="a separator or a decimal mark"):
-        readings("a,T\n11,20\n12,21\n14,20")
+    for doubtful in ("a,T\n11,20\n12,21\n14,20", "Readings, a\n1,1\n1,2\n1,4"):
+        with pytest.raises(eq.InputError, match="a separator or a decimal mark"):
+            readings(doubtful)
+
+
+def test_no_reading_beside_text_is_dropped_in_silence():
+    with pytest.raises(eq.InputError, match=r"row 2, column 2: 'l\.1' is not a number"):
+        readings("comment,a\ncold,l.1\nok,1.2\nok,1.4")
+    with pytest.warns(eq.EquivalensWarning, match="row 4: the row is taken for a note"):
+        readings("comment,who,a\nok,Ann,1.1\nok,Bob,1.2\nNote the door,Ann,1.4")
 
 
 @pytest.mark.parametrize(

@@ -28,7 +28,7 @@ _IN_THE_UNIT = ("x", "u", "U", "x_ref", "u_ref", "unit")
 _COLUMNS = ("lab", *_IN_THE_UNIT, "k", "ref_id", "date")
 _ROUNDING = 0.1  # of two uncertainties that are printed with two digits
 _SELECTING = re.compile(
-    r"\b(?:incl|excl|outlier|contribut|used?\b|omit|in ?(?:the )?(?:kcrv|ref|mean|consensus))"
+    r"\b(?:incl|excl|outlier|contribut|^used?\b|omit|in ?(?:the )?(?:kcrv|ref|mean|consensus))"
 )
 
 

@@ -3,13 +3,15 @@
 import re
 
 from equivalens.arguments import Floats
-from equivalens.errors import InputError
+from equivalens.errors import InputError, warn
 from equivalens.studies import arrays, layouts, margins, summaries
 from equivalens.studies.grids import Grid, filled_width
 from equivalens.studies.numerals import is_numeral
 from equivalens.studies.sources import File, read_grid
 from equivalens.studies.text_grids import Score
 from equivalens.studies.units import SharedUnit, bare_unit, is_unit
+
+_DAMAGED_NUMBER = re.compile(r"\w*(?:[.,]\d|\d[.,])\w*")
 
 
 def read_observations(file: File, names: list[str], unit: SharedUnit) -> Floats:
@@ -18,7 +20,7 @@ def read_observations(file: File, names: list[str], unit: SharedUnit) -> Floats:
     start = _start(grid, names)
     above, body = grid.between(max(0, start - 2), start), grid.between(start)
     positions = _headed_by(names, above)
-    body = margins.without_notes(body, range(len(body.rows[0])))
+    body = _without_notes(body, positions)
     if len(names) == 1:
         body = _one_input(body, above, positions)
     width = max(map(filled_width, body.rows))
@@ -62,8 +64,8 @@ def _start(grid: Grid, names: list[str]) -> int:
     positions: list[int] = []
     for index, row in enumerate(grid.rows):
         named = [row[position] for position in positions if position < len(row)]
-        is_reading = any(map(is_numeral, named)) and not row[0].startswith("#")
-        if is_reading or layouts.starts_block(row):
+        is_reading = any(is_numeral(cell) or _DAMAGED_NUMBER.fullmatch(cell) for cell in named)
+        if (is_reading and not row[0].startswith("#")) or layouts.starts_block(row):
             return index
         positions = _positions(names, row) or positions
     raise InputError(f"{grid.name} has no rows of numbers")
@@ -78,11 +80,23 @@ def _headed_by(names: list[str], above: Grid) -> list[int] | None:
     return None
 
 
+def _without_notes(body: Grid, positions: list[int] | None) -> Grid:
+    """A comment in the first column can make a last reading look like a note."""
+    kept = margins.without_notes(body, range(len(body.rows[0])))
+    if positions and kept.rows:
+        below = body.between(body.row_numbers.index(kept.row_numbers[-1]) + 1)
+        for index, cell in enumerate(below.column(positions[0])):
+            if is_numeral(cell):
+                warn(f"{below.where(index)}: the row is taken for a note, so {cell} is not read")
+    return kept
+
+
 def _one_input(body: Grid, above: Grid, positions: list[int] | None) -> Grid:
-    """Whether a line such as 11,2 is one number or two is for the header to say."""
+    """Whether a line such as 11,2 is one number or two depends on the header and numbering."""
     if not positions or max(map(filled_width, above.rows)) == 1:
         return arrays.rejoin_decimal_commas(body)
-    if positions == [0] and arrays.may_have_decimal_commas(body):
+    is_numbered = positions != [0] and len(set(body.column(0))) == len(body.rows)
+    if not is_numbered and arrays.may_have_decimal_commas(body):
         raise InputError(
             f"{body.where(0)}: the comma may be a separator or a decimal mark; write the numbers "
             "with decimal points"

@@ -63,7 +63,8 @@ def check_labels_of_readings(body: Grid, read: Collection[int]) -> None:
         summaries = {
             cell
             for cell in set(cells)
-            if any(pattern.fullmatch(_words(cell)) for pattern in (_SUMMARY, _STATISTIC))
+            if not cell[:1].isdigit()
+            and any(pattern.fullmatch(_words(cell)) for pattern in (_SUMMARY, _STATISTIC))
         }
         if summaries and len(set(cells)) > 1:  # if all rows say "mean", each reading is one
             index = next(index for index, cell in enumerate(cells) if cell in summaries)
