@@ -25,7 +25,7 @@ function(equivalens_settings target)
   target_include_directories(${target} SYSTEM PRIVATE ${XSIMD_INCLUDE_DIR})
   target_link_libraries(${target} PUBLIC Eigen3::Eigen Threads::Threads)
   # Products and sums are fused only where the code says so, and so alike in every build.
-  target_compile_options(${target} PRIVATE -Wall -Wextra -ffp-contract=off -fno-math-errno
+  target_compile_options(${target} PRIVATE -Wall -Wextra -Wno-psabi -ffp-contract=off -fno-math-errno
                          $<$<BOOL:${EQUIVALENS_WERROR}>:-Werror>)
   if(EQUIVALENS_SANITIZE)
     target_compile_options(${target} PRIVATE -fsanitize=${EQUIVALENS_SANITIZE}

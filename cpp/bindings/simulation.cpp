@@ -97,6 +97,7 @@ void bind_simulation(py::module_& module) {
     py::class_<Simulator>(module, "Simulator")
         .def(py::init([](Graph& graph, const Ids& outputs, std::uint64_t seed,
                          const std::string& instruction_set) {
+            const Unlocked unlocked;
             return Simulator(values(graph, outputs), seed, instruction_set);
         }))
         .def("start",

@@ -7,7 +7,7 @@ from equivalens._core import version as __version__
 from equivalens.errors import ConvergenceError, EquivalensWarning, InputError
 
 if TYPE_CHECKING:
-    from equivalens import ozone
+    from equivalens import ozone, reports
     from equivalens.equivalence.comparing import compare
     from equivalens.equivalence.linking import link
     from equivalens.equivalence.result import Comparison
@@ -87,13 +87,14 @@ __all__ = [
     "link",
     "ozone",
     "proportional_covariance",
+    "reports",
 ]
 
 if not TYPE_CHECKING:  # or a type checker would accept any name
 
     def __getattr__(name: str) -> Any:
-        if name == "ozone":
-            return importlib.import_module(f"{__name__}.ozone")
+        if name in ("ozone", "reports"):
+            return importlib.import_module(f"{__name__}.{name}")
         for module, names in _MODULES.items():
             if name in names.split():
                 globals()[name] = getattr(importlib.import_module(f"{__name__}.{module}"), name)

@@ -93,6 +93,20 @@ def whole(name: str, value: Any, least: int, most: int) -> int:
     return count
 
 
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_ | int) or value not in (0, 1):
+        raise InputError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
+
+
+def listed(name: str, value: Any, of: str) -> list[Any]:
+    try:
+        items = iter(value)
+    except TypeError:
+        raise InputError(f"{name} must be a list of {of}, not {value!r}") from None
+    return list(items)
+
+
 def label(name: str, value: Any) -> str:
     if not isinstance(value, str):
         raise InputError(f"{name} must be text, not {value!r}")

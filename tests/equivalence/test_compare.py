@@ -80,6 +80,11 @@ def test_one_dominant_laboratory_keeps_its_digits():
     assert result.u_D[0] == pytest.approx(1e-18, rel=1e-6, abs=0)
 
 
+def test_a_pair_keeps_its_digits_under_a_dominant_reference():
+    result = eq.compare(["A", "B"], [1, 1], 1e-9, x_ref=0, u_ref=1)
+    assert result.matrix().U[0, 1] == pytest.approx(8**0.5 * 1e-9, rel=1e-12, abs=0)
+
+
 def test_columns_of_a_data_frame_and_a_round_trip():
     frame = pd.DataFrame({"lab": LABS, "x": X, "u": U, "date": ["2001", None, "2002", "2003"]})
     result = eq.compare(frame.lab, frame.x, frame.u, dates=frame.date, unit="mg", name="K1")
@@ -107,6 +112,7 @@ def test_columns_of_a_data_frame_and_a_round_trip():
         ({"x_ref": 10, "u_ref": U}, "share one reference"),
         ({"x_ref": X, "u_ref": 1, "ref_id": "one"}, "share one reference"),
         ({"x_ref": 10, "u_ref": 1, "reference": "mean"}, "leave out one"),
+        ({"exclude": np.array("A")}, "must be a list of laboratories"),
         ({"k": 0}, "k is 0"),
         ({"labs": range(2001)}, "the limit is 2000"),
     ],

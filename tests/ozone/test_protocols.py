@@ -96,6 +96,12 @@ def test_raw_readings_are_reduced(marker):
     np.testing.assert_allclose(result.runs[1]._table.series["ns"].s, tables[2]["s_ns"], atol=1e-12)
 
 
+@pytest.mark.parametrize("levels", [[0, 3, 6, 9, 12], [0, 400]])
+def test_unmarked_readings_at_few_or_close_levels(levels):
+    x_rs, x_ns = np.random.default_rng(0).normal(np.repeat(levels, 10), 0.2, (2, 10 * len(levels)))
+    assert len(chmi({"x_rs": x_rs, "x_ns": x_ns}).runs[0].points) == len(levels)
+
+
 def test_a_missing_reading_is_noticed():
     tables = vniim_tables()
     tables[1] = {name: np.delete(values, 25) for name, values in raw(tables[1]).items()}
@@ -105,7 +111,15 @@ def test_a_missing_reading_is_noticed():
         vniim(tables)
 
 
-@pytest.mark.parametrize("x", [np.linspace(0, 500, 40), np.geomspace(1, 900, 30)])
+@pytest.mark.parametrize(
+    "x",
+    [
+        np.linspace(0, 500, 40),
+        np.geomspace(1, 900, 30),
+        np.arange(30) * 7 % 30 * 20.0,
+        np.append(np.arange(19.0), 500),
+    ],
+)
 def test_many_separate_points_are_not_taken_for_raw_readings(x):
     assert len(chmi({"x_rs": x, "x_ns": x}).runs[0].points) == len(x)
 

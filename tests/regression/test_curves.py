@@ -155,11 +155,12 @@ def test_constant_y_cannot_fix_a_rate(model):
     "arguments",
     [
         {"x": X, "y": 1 + 2 * X, "model": "exponential"},
+        {"x": [1, 2, 3, 4], "y": [2.1, 3.9, 6.1, 7.9], "ux": 0.1, "model": "exponential"},
         {"x": X, "y": -X, "model": lambda x, a: np.exp(a) * x, "start": [0]},
         {"x": X, "y": 2 * X, "model": lambda x, a: np.tanh(a) * x, "start": [0]},
         {"x": [-1, 1, 1, -1], "y": [-9, -9, 9, 9], "ux": 0.1},
     ],
-    ids=["straight exponential", "exp", "tanh", "vertical line"],
+    ids=["straight exponential", "unbent exponential", "exp", "tanh", "vertical line"],
 )
 def test_a_minimum_at_infinity_is_never_returned(arguments, method):
     with pytest.raises((eq.ConvergenceError, eq.InputError)):

@@ -33,8 +33,8 @@ struct Subset {
     double chi2;
 };
 
-/// The largest subsets whose chi2 about their weighted mean is at most critical[size - 1], lowest
-/// chi2 first and no more than `most` of them (Cox, Metrologia 44, 187, 2007).
+/// The largest subsets whose chi2 about their weighted mean is at most critical[size - 1]: the one
+/// with the lowest chi2, and then others, up to `most` in all (Cox, Metrologia 44, 187, 2007).
 std::vector<Subset> largest_consistent_subsets(const Vector& x, const Covariance& covariance,
                                                const Vector& critical, std::size_t most);
 

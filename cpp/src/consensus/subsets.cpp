@@ -15,10 +15,12 @@ namespace {
 struct Found {
     std::size_t size = 2;
     std::map<std::vector<Index>, double> chi2 = {};
+    double lowest = std::numeric_limits<double>::infinity();
 
     /// True if the subset is new and at least as large.
     bool offer(std::vector<Index> members, double value) {
         if (members.size() < size) return false;
+        lowest = members.size() > size ? value : std::min(lowest, value);
         if (members.size() > size) chi2.clear();
         size = members.size();
         std::ranges::sort(members);
@@ -41,8 +43,9 @@ struct RunningMean {
 /// between those crossings are searched, and whole ranges of them are ruled out by a bound.
 class IndependentSearch {
 public:
-    IndependentSearch(const Vector& x, const Vector& variances, const Vector& critical)
-        : x_(x), w_(variances.cwiseInverse()), critical_(critical) {
+    IndependentSearch(const Vector& x, const Vector& variances, const Vector& critical,
+                      std::size_t most)
+        : x_(x), w_(variances.cwiseInverse()), critical_(critical), most_(most) {
         const Vector u = variances.cwiseSqrt();
         const double low = x.minCoeff(), high = x.maxCoeff();
         crossings_ = {low, high};
@@ -54,9 +57,8 @@ public:
         std::ranges::sort(crossings_);
     }
 
-    Found run(std::size_t most) {
+    Found run() {
         search(0, crossings_.size() - 1);
-        add_exchanges(most);
         return found_;
     }
 
@@ -70,49 +72,72 @@ private:
         return order;
     }
 
-    std::size_t size_bound(std::size_t first, std::size_t last) const {
-        std::size_t size = 0, bound = 0;
+    /// The chi2 that a subset must not exceed. With enough ties known, only a better one matters.
+    double limit(std::size_t size) const {
+        return size == found_.size && found_.chi2.size() >= most_ ? found_.lowest
+                                                                  : critical_[size - 1];
+    }
+
+    /// No subset with its mean in a range is larger than this, or as large with a lower chi2.
+    struct Bound {
+        std::size_t size = 0;
+        double chi2 = 0;
+    };
+
+    Bound bound(std::size_t first, std::size_t last) const {
+        Bound found;
+        std::size_t size = 0;
         double sum = 0;
         for (const auto& [distance, i] : nearest(crossings_[first], crossings_[last]))
-            if ((sum += distance) <= critical_[size++] * (1 + 1e-12)) bound = size;
-        return bound;
+            if ((sum += distance) <= critical_[size++] * (1 + 1e-12)) found = {size, sum};
+        return found;
     }
 
     void search(std::size_t first, std::size_t last) {
         poll_interrupt();
         if (last - first == 1) return visit(std::midpoint(crossings_[first], crossings_[last]));
         const std::size_t middle = (first + last) / 2;
-        const std::size_t left = size_bound(first, middle), right = size_bound(middle, last);
-        if (right > left && right >= found_.size) search(middle, last);
-        if (left >= found_.size) search(first, middle);
-        if (right <= left && right >= found_.size) search(middle, last);
+        const Bound left = bound(first, middle), right = bound(middle, last);
+        const auto is_open = [&](Bound at) {
+            return at.size >= found_.size && at.chi2 <= limit(at.size) * (1 + 1e-12);
+        };
+        const bool right_first =
+            std::pair(right.size, -right.chi2) > std::pair(left.size, -left.chi2);
+        if (right_first && is_open(right)) search(middle, last);
+        if (is_open(left)) search(first, middle);
+        if (!right_first && is_open(right)) search(middle, last);
     }
 
     void visit(double centre) {
-        std::vector<Index> members;
+        std::vector<Index> order;
         RunningMean mean;
+        Bound largest;
         for (const auto& [distance, i] : nearest(centre, centre)) {
             mean = mean.with(x_[i], w_[i]);
-            members.push_back(i);
-            if (members.size() >= found_.size && mean.chi2 <= critical_[members.size() - 1])
-                found_.offer(members, mean.chi2);
+            order.push_back(i);
+            if (mean.chi2 <= limit(order.size())) largest = {order.size(), mean.chi2};
         }
+        order.resize(largest.size);
+        if (found_.offer(order, largest.chi2)) add_exchanges(std::move(order));
     }
 
     /// Any other consistent subset leads, by exchanges that lower chi2, to one of the nearest.
-    void add_exchanges(std::size_t most) {
-        std::vector<std::vector<Index>> open;
-        for (const auto& [members, chi2] : found_.chi2) open.push_back(members);
-        while (!open.empty() && found_.chi2.size() < most) {
+    void add_exchanges(std::vector<Index> start) {
+        std::vector<std::vector<Index>> open{std::move(start)};
+        while (!open.empty() && found_.chi2.size() < most_) {
             const std::vector<Index> members = std::move(open.back());
             open.pop_back();
-            for (std::size_t out = 0; out < members.size() && found_.chi2.size() < most; ++out) {
+            std::vector<bool> is_member(x_.size());
+            for (const Index i : members) is_member[i] = true;
+            for (std::size_t out = 0; out < members.size() && found_.chi2.size() < most_; ++out) {
+                poll_interrupt();
                 RunningMean rest;
                 for (const Index i : members)
                     if (i != members[out]) rest = rest.with(x_[i], w_[i]);
                 for (Index in = 0; in < x_.size(); ++in) {
                     const double chi2 = rest.with(x_[in], w_[in]).chi2;
-                    if (chi2 > critical_[members.size() - 1] || std::ranges::count(members, in))
+                    if (chi2 > critical_[members.size() - 1] || is_member[in] ||
+                        found_.chi2.size() >= most_)
                         continue;
                     std::vector<Index> exchanged = members;
                     exchanged[out] = in;
@@ -125,6 +150,7 @@ private:
     const Vector& x_;
     Vector w_;
     const Vector& critical_;
+    std::size_t most_;
     std::vector<double> crossings_;
     Found found_;
 };
@@ -203,7 +229,7 @@ std::vector<Subset> largest_consistent_subsets(const Vector& x, const Covariance
     }
     const Found found = covariance.is_full()
                             ? CorrelatedSearch(x, covariance.full, critical).run()
-                            : IndependentSearch(x, covariance.diagonal, critical).run(most);
+                            : IndependentSearch(x, covariance.diagonal, critical, most).run();
     std::vector<Subset> subsets;
     for (const auto& [members, chi2] : found.chi2) subsets.push_back({members, chi2});
     std::ranges::stable_sort(subsets, {}, &Subset::chi2);

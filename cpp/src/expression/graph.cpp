@@ -5,6 +5,7 @@
 #include <cmath>
 
 #include "equivalens/errors.hpp"
+#include "equivalens/interrupt.hpp"
 #include "equivalens/stage.hpp"
 #include "simd/kernels.hpp"
 
@@ -47,6 +48,7 @@ Op operation_named(const std::string& name) {
 }
 
 Value Graph::append(Node node) {
+    if (node.operands.size() > 256 || nodes_.size() % 65536 == 65535) poll_interrupt();
     nodes_.push_back(std::move(node));
     return {this, static_cast<int>(nodes_.size()) - 1};
 }

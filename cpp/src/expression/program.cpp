@@ -55,6 +55,7 @@ Program::Program(const Values& outputs) {
             constants_.push_back(node.data[0]);
             continue;
         }
+        if (node.operands.size() > 256 || id % 65536 == 65535) poll_interrupt();
         Step step{node.op, {}, {}, node.data, node.stage};
         for (const int operand : node.operands)
             step.operands.push_back(node.stage ? as_row(operand) : place[operand]);

@@ -107,6 +107,7 @@ void require_positive_semidefinite(const Matrix& matrix, const std::string& name
     if (n > 256 && is_clearly_positive(matrix, scale)) return;
     Matrix factor = unset<Matrix>(n, n);
     for (Index j = 0; j < n; ++j) {
+        if (j % 256 == 255) poll_interrupt();
         const auto column = matrix.col(j).tail(n - j).array();
         if (Index i;
             (column.abs() - u.tail(n - j).array() * (u[j] * (1 + rounding))).maxCoeff(&i) > 0)
@@ -235,17 +236,21 @@ Matrix proportional_covariance(const Vector& x, const Vector& u, double alpha) {
     std::string offenders;
     int count = 0;
     double secular = 1;
+    bool is_gross = false;
     for (Index i = 0; i < x.size(); ++i) {
         const double common = alpha * x[i] * x[i], own = variances[i] * (1 + 1e-13) - common;
         if (common > 0) secular += common / own;
+        is_gross |= common > 2 * variances[i];
         if (own < 0 && ++count <= 10)
             offenders +=
                 text(count > 1 ? ", " : "", i + 1, " (u = ", u[i], " < ", std::sqrt(common), ")");
     }
     if (count > 1 || (count == 1 && secular > 0))
-        throw InputError(text("alpha·x² exceeds u² at point", count > 1 ? "s " : " ", offenders,
-                              ": the part common to all points cannot be larger than the whole ",
-                              "uncertainty. Rounding of u is the usual cause; give u more digits"));
+        throw InputError(text(
+            "alpha·x² exceeds u² at point", count > 1 ? "s " : " ", offenders,
+            ": the part common to all points cannot be larger than the whole ", "uncertainty. ",
+            is_gross ? "Is alpha the square of a relative uncertainty, as it should be?"
+                     : "Rounding of u is the usual cause; give u more digits"));
     Matrix matrix(x.size(), x.size());
     for (Index j = 0; j < x.size(); ++j) matrix.col(j) = alpha * (x * x[j]).eval();
     matrix.diagonal() = variances;
@@ -257,8 +262,22 @@ Observations Observations::uncorrelated() const {
 }
 
 Matrix Observations::joint() const {
-    Matrix matrix(2 * size(), 2 * size());
-    matrix << cov_x.dense(), cov_xy.dense(), cov_xy.dense().transpose(), cov_y.dense();
+    const Index n = size();
+    Matrix matrix = unset<Matrix>(2 * n, 2 * n);
+    const auto fill = [&](Index row, Index column, const Covariance& part, bool is_transposed) {
+        poll_interrupt();
+        auto block = matrix.block(row, column, n, n);
+        if (!part.is_full())
+            block = part.diagonal.asDiagonal();
+        else if (is_transposed)
+            block = part.full.transpose();
+        else
+            block = part.full;
+    };
+    fill(0, 0, cov_x, false);
+    fill(0, n, cov_xy, false);
+    fill(n, 0, cov_xy, true);
+    fill(n, n, cov_y, false);
     return matrix;
 }
 

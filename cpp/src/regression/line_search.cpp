@@ -69,6 +69,15 @@ LineProfile advance(const LineProblem& problem, LineProfile at, double direction
     return at;
 }
 
+/// A singular Ux makes M singular to rounding at steep slopes. Moves the end of a scan well inside.
+double defined_end(const LineProblem& problem, double end, double inside) {
+    if (std::isfinite(problem(end).chi2)) return end;
+    double distance = end - inside;
+    for (int count = 0; count < 12 && !std::isfinite(problem(inside + distance).chi2); ++count)
+        distance /= 8;
+    return inside + distance / 8;
+}
+
 [[noreturn]] void refuse_vertical() {
     throw ConvergenceError("the best line is vertical: x spreads no more than its uncertainty");
 }
@@ -177,13 +186,13 @@ LineProfile lowest_minimum(const LineProblem& problem, double start, double unit
             last = std::min(last, best->slope + reach);
         }
     }
+    first = defined_end(problem, first, best ? best->slope : start);
+    last = defined_end(problem, last, best ? best->slope : start);
     LineProfile at = problem(first);
     const double edge = at.chi2;
-    bool is_defined = std::isfinite(edge);
+    if (!std::isfinite(edge)) return best.value_or(at);
     while (at.slope < last) {
         const LineProfile next = advance(problem, at, 1, unit);
-        is_defined |= std::isfinite(next.chi2);
-        if (!is_defined && next.slope > first + 0.9 * std::abs(first)) return next;
         if (at.gradient < 0 && next.gradient >= 0) {
             const LineProfile found = refine(problem, at, next);
             if (std::isfinite(found.chi2) && (!best || found.chi2 < best->chi2)) best = found;

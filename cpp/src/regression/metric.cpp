@@ -104,6 +104,7 @@ void Metric::whiten(Eigen::Ref<Matrix> columns) const {
         } else {
             columns.col(j).array() *= inverse_roots_.array();
             for (const Shrink& shrink : shrinks_) shrink.apply(columns.col(j));
+            if (j % 256 == 255) poll_interrupt();
         }
 }
 

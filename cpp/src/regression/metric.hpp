@@ -24,6 +24,12 @@ public:
     /// The slopes, with zero wherever x is exact.
     const Vector& slopes() const { return slopes_; }
     Vector variances() const;
+    /// One over the part of each residual's uncertainty that other points do not share.
+    const Vector& inverse_roots() const { return inverse_roots_; }
+    /// How many times a variance can exceed that part of it.
+    double cancellation() const {
+        return variances().cwiseProduct(inverse_roots_.cwiseAbs2()).maxCoeff();
+    }
 
     void whiten(Eigen::Ref<Matrix> columns) const;    // by L^-1
     void unwhiten(Eigen::Ref<Matrix> columns) const;  // by L^-T, so that both together solve M

@@ -118,7 +118,7 @@ std::shared_ptr<const Curve> exponential_in(const Vector& x, bool logarithm) {
     for (double rate = 0.02; rate < 30; rate *= 1.6) rates.insert(rates.end(), {rate, -rate});
     if (logarithm) rates.push_back(span.scale);  // the straight line
     const auto check = [=](const Vector& b) {
-        if (std::abs(b[2]) < 1e-9)
+        if (std::abs(b[2]) < 1e-6)
             throw InputError(text("the data cannot determine the parameters a0 and a1: y is ",
                                   "linear in ", logarithm ? "log x" : "x",
                                   ", which this curve reaches only as they grow without bound"));

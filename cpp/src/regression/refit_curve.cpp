@@ -57,9 +57,8 @@ Values solve(std::vector<Values> matrix, Values right) {
 
 class StepWriter {
 public:
-    StepWriter(const Fit& fit, const Observations& data, double squared_tolerance)
+    StepWriter(const Fit& fit, const Observations& data)
         : fit_(fit),
-          tolerance_(squared_tolerance),
           data_(data),
           n_(data.size()),
           p_(fit.inner.size()),
@@ -70,7 +69,14 @@ public:
           dy_(graph_.inputs(n_)),
           b_(graph_.inputs(p_)) {
         metric_.set_slopes(observed_.slope);
+        const double rounding =
+            rounding_in_chi2(data, metric_, observed_, fit.x_adjusted, fit.inner);
+        tolerance_ = tolerance * tolerance * fit.scale + 20 * rounding + 1e-300;
+        choose_basis();
     }
+
+    double squared_tolerance() const { return tolerance_; }
+    bool is_well_conditioned() const { return !basis_.size(); }
 
     /// The Gauss-Newton step for independent points. Its state is b and the shifts of x.
     Iteration independent_step() {
@@ -94,12 +100,9 @@ public:
             }
         }
         const Values step = solve(normal, right);
-        Values next;
+        Values next = moved_by(step);
         Value error = zero;
-        for (Index j = 0; j < p_; ++j) {
-            next.push_back(b_[j] + step[j]);
-            error = multiply_add(step[j], right[j], error);
-        }
+        for (Index j = 0; j < p_; ++j) error = multiply_add(step[j], right[j], error);
         error = apply(Op::absolute, {error});
         for (Index i = 0; i < n_; ++i) {
             Value lambda = lambdas[i];
@@ -140,11 +143,8 @@ public:
         for (Index j = 0; j < p_; ++j) right[j] = right[j] + push[j];
         const Values step = combine(graph_, normal.inverse(), right);
         const Values moved = combine(graph_, observed_.by_params, step);
-        Values next;
-        for (Index j = 0; j < p_; ++j) {
-            next.push_back(b_[j] + step[j]);
-            error = multiply_add(step[j], right[j], error);
-        }
+        Values next = moved_by(step);
+        for (Index j = 0; j < p_; ++j) error = multiply_add(step[j], right[j], error);
         for (Index i = 0; i < n_; ++i) gap[i] = gap[i] - moved[i];
         const Values correction = combine(graph_, inverse, gap);
         for (Index i = 0; i < n_; ++i) {
@@ -160,12 +160,35 @@ public:
     const Vector& start() const { return start_; }
 
 private:
+    /// Normal equations square the condition of a fit. Where that is too much, as for points over
+    /// many decades, steps are taken in a basis in which the observed normal matrix is the
+    /// identity.
+    void choose_basis() {
+        Matrix white = observed_.by_params;
+        metric_.whiten(white);
+        const Matrix triangle = upper_triangle(std::move(white));
+        Matrix inverse = Matrix::Identity(p_, p_);
+        for (Index j = 0; j < p_; ++j)
+            triangle.triangularView<Eigen::Upper>().solveInPlace(inverse.col(j));
+        if ((triangle.colwise().norm().asDiagonal() * inverse).norm() < 1e4) return;
+        basis_ = inverse;
+        observed_.by_params = observed_.by_params.lazyProduct(basis_).eval();
+    }
+
+    Values moved_by(const Values& step) {
+        Values next = is_well_conditioned() ? step : combine(graph_, basis_, step);
+        for (Index j = 0; j < p_; ++j) next[j] = b_[j] + next[j];
+        return next;
+    }
+
     /// f, its slope and its derivatives by b, at a distance from the observed x.
     Values curve_at(Index i, Value distance, const Values& b) {
         const bool is_exact = data_.cov_x.diagonal[i] == 0;
         Values at = graph_.substitute(curve_, joined({distance + data_.x[i]}, b));
         if (is_exact) at[1] = graph_.constant(0);
-        return at;
+        if (is_well_conditioned()) return at;
+        return joined({at[0], at[1]},
+                      combine(graph_, basis_.transpose(), {at.begin() + 2, at.end()}));
     }
 
     Value add_shift_error(Value error, Index i, Value change) {
@@ -186,20 +209,8 @@ private:
     Graph curve_graph_, graph_;
     Values curve_, dx_, dy_, b_;
     Vector start_;
+    Matrix basis_;
 };
-
-/// Of the last step, allowing for the rounding of the data.
-double squared_tolerance(const Fit& fit, const Observations& data) {
-    const Local observed = fit.curve->local(fit.x_adjusted, fit.inner);
-    const Observations plain{
-        {}, {}, {data.cov_x.diagonal}, {data.cov_y.diagonal}, {data.cov_xy.diagonal}};
-    Metric metric(plain);
-    metric.set_slopes(observed.slope);
-    const Vector size = data.y.cwiseAbs() + metric.slopes().cwiseProduct(data.x).cwiseAbs() +
-                        observed.by_params.cwiseAbs() * fit.inner.cwiseAbs();
-    const double rounding = (1e-15 * size).cwiseAbs2().cwiseQuotient(metric.variances()).sum();
-    return tolerance * tolerance * fit.scale + rounding + 1e-300;
-}
 
 Rescue by_full_solver(const Fit& fit, std::shared_ptr<const Observations> data) {
     return [data, curve = fit.curve, start = fit.inner](std::span<const double> deviations,
@@ -224,12 +235,12 @@ Values refit_curve(const Fit& fit, const Values& dx, const Values& dy) {
     const auto data = fit.method == Method::wtls
                           ? fit.data
                           : std::make_shared<const Observations>(fit.data->uncorrelated());
-    CurveRefit settings{squared_tolerance(fit, *data), max_steps, by_full_solver(fit, data)};
+    StepWriter writer(fit, *data);
+    CurveRefit settings{writer.squared_tolerance(), max_steps, by_full_solver(fit, data)};
     const Index p = fit.inner.size();
     if (const std::optional<Span> span = fit.curve->span();
-        span && !data->has_full() && (p == 3 || p == 4))
+        span && !data->has_full() && writer.is_well_conditioned() && (p == 3 || p == 4))
         return refit_polynomial(fit, *data, *span, std::move(settings), joined(dx, dy));
-    StepWriter writer(fit, *data, settings.tolerance);
     Iteration iteration = data->has_full() ? writer.correlated_step() : writer.independent_step();
     iteration.rescue = std::move(settings.rescue);
     Graph& graph = *dx.at(0).graph;

@@ -6,6 +6,7 @@
 
 #include "equivalens/errors.hpp"
 #include "equivalens/interrupt.hpp"
+#include "regression/nearest_points.hpp"
 
 namespace equivalens {
 
@@ -19,15 +20,6 @@ constexpr double tolerance = 1e-20, stalled_tolerance = 1e-11;
 // Of a column of the Jacobian, the share that the others must leave unexplained. Numerical
 // derivatives blur a zero up to the second, which then shows as a fit that cannot converge.
 constexpr double dependent = 1e-12, nearly_dependent = 1e-8;
-
-/// R of a QR factorisation, padded to a square.
-Matrix upper_triangle(Matrix matrix) {
-    const Eigen::HouseholderQR<Eigen::Ref<Matrix>> in_place(matrix);
-    const Index rows = std::min(matrix.rows(), matrix.cols());
-    Matrix triangle = Matrix::Zero(matrix.cols(), matrix.cols());
-    triangle.topRows(rows) = matrix.topRows(rows).triangularView<Eigen::Upper>();
-    return triangle;
-}
 
 /// Minimises |R step - q|^2 + damping |scales step|^2 over the first `count` parameters.
 Vector damped_step(const Matrix& triangle, Index count, double damping, const Vector& scales) {
@@ -55,7 +47,62 @@ public:
         : curve_(curve), data_(data), metric_(metric) {}
 
     /// Finds the nearest points on the curve. The result is undefined where the curve is.
-    Projection project(const Vector& b, Vector adjusted) const {
+    Projection project(const Vector& b, const Vector& adjusted) const {
+        Projection at = settle(b, adjusted);
+        if (at.is_defined() || data_.has_full() || data_.cov_x.is_zero()) return at;
+        return settle(b, nearest_points(curve_, data_, b, adjusted));
+    }
+
+    /// Steps downhill from `at`, cautiously if there is `damping`. True if it arrives.
+    bool descend(Projection& at, int steps, double damping = 0) const {
+        double growth = 2;
+        Vector scales = Vector::Zero(at.b.size());
+        for (int count = 0; count < steps; ++count) {
+            if (at.promise() <= tolerance * at.chi2 + at.noise) return true;
+            poll_interrupt();
+            scales = (scales / 2).cwiseMax(column_norms(at.triangle));
+            // The least damping only keeps an undetermined direction from taking over the step.
+            const Vector step = damped_step(at.triangle, at.b.size(), damping + 1e-26, scales);
+            Projection next = project(at.b + step, at.adjusted);
+            // Close to the minimum chi2 is too flat to compare, but its gradient still tells.
+            const double blur =
+                at.resolution * at.chi2 + 4 * std::sqrt(at.chi2 * at.noise) + 4 * at.noise;
+            if (next.chi2 < at.chi2 - blur ||
+                (next.chi2 <= at.chi2 + blur && next.promise() < at.promise())) {
+                // A poor gain means an overshoot, which more damping cures.
+                const bool overshot =
+                    next.promise() > at.promise() / 4 &&
+                    next.triangle.col(at.b.size())
+                            .head(at.b.size())
+                            .dot(at.triangle.col(at.b.size()).head(at.b.size())) < 0 &&
+                    next.chi2 > at.chi2 - at.promise() / 2;
+                damping = overshot && damping > 0 ? damping * 2 : damping / 4;
+                growth = 2;
+                at = std::move(next);
+                continue;
+            }
+            damping = damping > 1e-12 ? damping * growth : 1e-6;
+            growth = std::min(growth * 2, 16.0);
+            if (damping > 1e8) break;
+        }
+        return at.promise() <= stalled_tolerance * at.chi2 + 1e4 * at.noise;
+    }
+
+    /// A lower point close to a stationary one, as there is beside a maximum or a saddle.
+    std::optional<Projection> lower_neighbour(const Projection& at) const {
+        const Index p = at.b.size();
+        for (Index j = 0; j < p; ++j) {
+            Vector step = 0.1 * Vector::Unit(p, j);
+            at.triangle.topLeftCorner(p, p).triangularView<Eigen::Upper>().solveInPlace(step);
+            Projection near = project(at.b + step, at.adjusted);
+            if (near.chi2 < at.chi2 * (1 - 100 * at.resolution) - 1e4 * at.noise) return near;
+        }
+        return {};
+    }
+
+private:
+    /// Moves all points along the curve's tangents until they stay.
+    Projection settle(const Vector& b, Vector adjusted) const {
         const Index p = b.size();
         const auto vx = data_.cov_x.diagonal.array();
         Projection at;
@@ -95,7 +142,8 @@ public:
                                 vx,
                             0.0)
                     .sum();
-            at.noise = noise(at, adjusted);
+            at.noise = rounding_in_chi2(data_, metric_, at.local, adjusted, b);
+            at.resolution = std::max(1e-12, 16 * epsilon * metric_.cancellation());
             if (change <= tolerance / 100 * chi2 + at.noise ||
                 (change >= last_change && change <= stalled_tolerance * chi2)) {
                 at.white.leftCols(p) = at.local.by_params;
@@ -113,60 +161,6 @@ public:
             adjusted += relaxation * move;
         }
         return at;
-    }
-
-    /// Steps downhill from `at`, cautiously if there is `damping`. True if it arrives.
-    bool descend(Projection& at, int steps, double damping = 0) const {
-        double growth = 2;
-        Vector scales = Vector::Zero(at.b.size());
-        for (int count = 0; count < steps; ++count) {
-            if (at.promise() <= tolerance * at.chi2 + at.noise) return true;
-            poll_interrupt();
-            scales = (scales / 2).cwiseMax(column_norms(at.triangle));
-            // The least damping only keeps an undetermined direction from taking over the step.
-            const Vector step = damped_step(at.triangle, at.b.size(), damping + 1e-26, scales);
-            Projection next = project(at.b + step, at.adjusted);
-            // Close to the minimum chi2 is too flat to compare, but its gradient still tells.
-            const double blur = 1e-12 * at.chi2 + 4 * std::sqrt(at.chi2 * at.noise) + 4 * at.noise;
-            if (next.chi2 < at.chi2 - blur ||
-                (next.chi2 <= at.chi2 + blur && next.promise() < at.promise())) {
-                // A poor gain means an overshoot, which more damping cures.
-                const bool overshot =
-                    next.promise() > at.promise() / 4 &&
-                    next.triangle.col(at.b.size())
-                            .head(at.b.size())
-                            .dot(at.triangle.col(at.b.size()).head(at.b.size())) < 0 &&
-                    next.chi2 > at.chi2 - at.promise() / 2;
-                damping = overshot && damping > 0 ? damping * 2 : damping / 4;
-                growth = 2;
-                at = std::move(next);
-                continue;
-            }
-            damping = damping > 1e-12 ? damping * growth : 1e-6;
-            growth = std::min(growth * 2, 16.0);
-            if (damping > 1e8) break;
-        }
-        return at.promise() <= stalled_tolerance * at.chi2 + 1e4 * at.noise;
-    }
-
-    /// A lower point close to a stationary one, as there is beside a maximum or a saddle.
-    std::optional<Projection> lower_neighbour(const Projection& at) const {
-        const Index p = at.b.size();
-        for (Index j = 0; j < p; ++j) {
-            Vector step = 0.1 * Vector::Unit(p, j);
-            at.triangle.topLeftCorner(p, p).triangularView<Eigen::Upper>().solveInPlace(step);
-            Projection near = project(at.b + step, at.adjusted);
-            if (near.chi2 < at.chi2 * (1 - 1e-10) - 1e4 * at.noise) return near;
-        }
-        return {};
-    }
-
-private:
-    double noise(const Projection& at, const Vector& adjusted) const {
-        const Vector size = data_.y.cwiseAbs() +
-                            metric_.slopes().cwiseProduct(adjusted).cwiseAbs() +
-                            at.local.by_params.cwiseAbs().lazyProduct(at.b.cwiseAbs());
-        return (epsilon * size).cwiseAbs2().cwiseQuotient(metric_.variances()).sum();
     }
 
     const Curve& curve_;
@@ -218,6 +212,21 @@ void require_determined(const Curve& curve, const Projection& at, double least_r
 }
 
 }  // namespace
+
+Matrix upper_triangle(Matrix matrix) {
+    const Eigen::HouseholderQR<Eigen::Ref<Matrix>> in_place(matrix);
+    const Index rows = std::min(matrix.rows(), matrix.cols());
+    Matrix triangle = Matrix::Zero(matrix.cols(), matrix.cols());
+    triangle.topRows(rows) = matrix.topRows(rows).triangularView<Eigen::Upper>();
+    return triangle;
+}
+
+double rounding_in_chi2(const Observations& data, const Metric& metric, const Local& curve,
+                        const Vector& adjusted, const Vector& b) {
+    const Vector size = data.y.cwiseAbs() + metric.slopes().cwiseProduct(adjusted).cwiseAbs() +
+                        curve.by_params.cwiseAbs().lazyProduct(b.cwiseAbs());
+    return (epsilon * size).cwiseProduct(metric.inverse_roots()).squaredNorm();
+}
 
 Projection minimise(const Curve& curve, const Observations& data, Metric& metric,
                     const Vector& start) {

@@ -17,12 +17,20 @@ struct Projection {
     Matrix white;     // L^-1 [J w], where w = y - f - S (x - adjusted)
     Matrix triangle;  // R of its QR factorisation
     double chi2 = std::numeric_limits<double>::infinity();
-    double noise = 0;  // the part of chi2 that rounding of the data could explain
+    double noise = 0;       // the part of chi2 that rounding of the data could explain
+    double resolution = 0;  // the relative change in chi2 that rounding of M could explain
 
     /// The fall of chi2 that a full step promises.
     double promise() const { return triangle.col(b.size()).head(b.size()).squaredNorm(); }
     bool is_defined() const { return chi2 < std::numeric_limits<double>::infinity(); }
 };
+
+/// R of a QR factorisation, padded to a square.
+Matrix upper_triangle(Matrix matrix);
+
+/// Projection::noise, for a metric that is set to the curve's slopes.
+double rounding_in_chi2(const Observations& data, const Metric& metric, const Local& curve,
+                        const Vector& adjusted, const Vector& b);
 
 /// The minimum downhill from `start`, with `metric` factorised there.
 /// Throws InputError if the data cannot determine a parameter, and ConvergenceError otherwise.

@@ -111,6 +111,7 @@ def against_consensus(entrants: Participants, method: str, exclude: list[str]) -
         cov=(cov + cov.T) / 2,
         cov_x=cov_x,
         weights=weights,
+        owners=[0] * count,
         rule=rule,
         findings=findings,
     )

@@ -21,7 +21,7 @@ from equivalens.errors import InputError
 class _Given:
     D: Floats
     u_ref: Floats
-    owners: list[int]  # for each laboratory, the first one that has the same reference
+    owners: list[int]
 
     def express(self, graph: _core.Graph, deviations: list[int]) -> tuple[int | None, list[int]]:
         errors = {owner: graph.normal(0, self.u_ref[owner]) for owner in sorted(set(self.owners))}
@@ -59,6 +59,7 @@ def against_given(entrants: Participants, x_ref: Any, u_ref: Any, ref_id: Any) -
         cov=entrants.cov + rule.reference_covariance(),
         cov_x=entrants.cov,
         weights=np.zeros(len(labs)),
+        owners=owners,
         rule=rule,
         findings=[],
     )
@@ -68,7 +69,7 @@ def with_reference_uncertainty(part: Part, u_ref: Any) -> Part:
     """The same degrees. A consensus value becomes a given one, independent of the results."""
     labs = part.participants.labs
     u = uncertainties("u_ref", u_ref, labs)
-    owners = part.rule.owners if isinstance(part.rule, _Given) else [0] * len(labs)
+    owners = part.owners
     _require_alike("u_ref", u, owners, labs)
     rule = _Given(part.D, u, owners)
     return replace(

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from equivalens import arguments
-from equivalens.arguments import Floats, choice, non_negative
+from equivalens.arguments import Floats, choice, flag, non_negative
 from equivalens.equivalence.comparing import UNNAMED
 from equivalens.equivalence.given import with_reference_uncertainty
 from equivalens.equivalence.links import Link, LinkingLab
@@ -60,7 +60,7 @@ def link(
     pairs = _locate(linking, key, regional, current)
     network = key._network.joined(part, pairs, correlation)
     table = _linking_table(linking, pairs, network, key.k, method)
-    record = Link(name, method, linking, table, bool(pairwise), correlation, u_ref)
+    record = Link(name, method, linking, table, flag("pairwise", pairwise), correlation, u_ref)
     if method == "offset":
         network, record = _with_offset(network, record, pairs)
     own = [replace(finding, message=f"{name}: {finding.message}") for finding in part.findings]
@@ -74,7 +74,8 @@ def link(
         renamed=current,
     )
     inputs = {**key._source.inputs, **regional._source.inputs}
-    return replace(linked, _source=Source(inputs=inputs))
+    warnings = (*key._source.warnings, *regional._source.warnings)
+    return replace(linked, _source=Source(inputs=inputs, warnings=warnings))
 
 
 def _require_linkable(key: Comparison, regional: Comparison) -> None:

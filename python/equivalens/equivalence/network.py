@@ -71,6 +71,15 @@ class Network:
             degrees, cov = offset.added_to(degrees), offset.added_to(offset.added_to(cov).T)
         return degrees, (cov + cov.T) / 2
 
+    def pair_variances(self) -> Floats:
+        """Of D_i − D_j. A shared reference is left out, since subtracting it could cost digits."""
+        variances, first = _of_differences(self.degrees[1]), 0
+        for part in self.parts:
+            own = slice(first, first := first + len(part.D))
+            is_shared = np.equal.outer(part.owners, part.owners)
+            np.copyto(variances[own, own], _of_differences(part.cov_x), where=is_shared)
+        return variances
+
     def express(self, graph: _core.Graph) -> list[int]:
         """The key comparison's consensus value, if it has one, and then the linked degrees."""
         if self.correlations:
@@ -100,6 +109,11 @@ class Network:
     def _covariance_of_results(self) -> Floats:
         within = _block_diagonal([part.cov_x for part in self.parts])
         return within + self._covariance_between_parts()
+
+
+def _of_differences(cov: Floats) -> Floats:
+    variances: Floats = np.add.outer(cov.diagonal(), cov.diagonal()) - 2 * cov
+    return variances
 
 
 def _block_diagonal(blocks: list[Floats]) -> Floats:

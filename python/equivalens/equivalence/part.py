@@ -52,6 +52,7 @@ class Part:
     cov: Floats  # of D
     cov_x: Floats  # of the results, with any dark uncertainty
     weights: Floats  # of the results in the reference value
+    owners: list[int]  # for each laboratory, the first one that has the same reference
     rule: TrialRule
     findings: list[Finding]
 

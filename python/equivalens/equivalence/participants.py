@@ -1,7 +1,7 @@
 """The laboratories of one comparison, with their checked results."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Set
+from collections.abc import Mapping, Set
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from equivalens import _core
-from equivalens.arguments import LARGEST, Floats, floats, label, vector
+from equivalens.arguments import LARGEST, Floats, floats, label, listed, vector
 from equivalens.errors import InputError
 
 MOST_LABORATORIES = 2000
@@ -55,10 +55,7 @@ def require_few_enough(count: int) -> None:
 
 def lab_names(argument: str, given: Any) -> list[str]:
     """Text, or whole numbers as anonymous rounds use them."""
-    if isinstance(given, str):
-        given = [given]
-    if not isinstance(given, Iterable):
-        raise InputError(f"{argument} must be a list of laboratories, not {given!r}")
+    given = [given] if isinstance(given, str) else listed(argument, given, "laboratories")
     names = [
         str(name) if isinstance(name, Integral) else label(f"a name in {argument}", name).strip()
         for name in given
@@ -97,12 +94,12 @@ def optional_texts(argument: str, given: Any, labs: list[str]) -> list[str | Non
     """Text for each laboratory, and None for a blank."""
     if given is None or isinstance(given, str):
         given = [given] * len(labs)
-    if not isinstance(given, Iterable) or isinstance(given, Mapping | Set):
+    if isinstance(given, Mapping | Set):
         raise InputError(f"{argument} must be a list with an entry for each laboratory")
     blanks = ("None", "nan", "NaT", "<NA>")
     texts = [
         None if not isinstance(each, str) and str(each) in blanks else str(each).strip() or None
-        for each in given
+        for each in listed(argument, given, "one entry for each laboratory")
     ]
     if len(texts) != len(labs):
         raise InputError(f"{argument} has {len(texts)} entries for {len(labs)} laboratories")

@@ -60,7 +60,7 @@ class Comparison(Result, Simulable):
         unpaired = {link.comparison for link in self.links if not link.pairwise}
         is_paired = np.array([name not in unpaired for name in self.comparisons])
         is_stated = np.outer(is_paired, is_paired) & np.not_equal.outer(identities, identities)
-        variance = np.add.outer(self.cov.diagonal(), self.cov.diagonal()) - 2 * self.cov
+        variance = self._network.pair_variances()
         return Matrix(
             labs=self.labs,
             comparisons=self.comparisons,

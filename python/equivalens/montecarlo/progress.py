@@ -4,6 +4,8 @@ import sys
 import time
 from typing import TYPE_CHECKING
 
+from equivalens.arguments import flag
+
 if TYPE_CHECKING:
     from rich.progress import Progress
 
@@ -15,7 +17,7 @@ class ProgressBar:
 
     def __init__(self, wanted: bool | None) -> None:
         on_terminal = sys.stderr is not None and sys.stderr.isatty()
-        self.is_enabled = on_terminal if wanted is None else bool(wanted)
+        self.is_enabled = on_terminal if wanted is None else flag("progress", wanted)
         self._appears_at = time.monotonic() + (0 if wanted else _QUIET_SECONDS)
         self._display: Progress | None = None
 

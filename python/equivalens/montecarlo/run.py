@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from equivalens import _core
-from equivalens.arguments import Floats, thread_count, whole
+from equivalens.arguments import Floats, flag, thread_count, whole
 from equivalens.errors import InputError, warn
 from equivalens.montecarlo.plan import Plan, TrialModel
 from equivalens.montecarlo.progress import ProgressBar
@@ -40,7 +40,7 @@ class Run:
         if seed is None:
             seed = int.from_bytes(os.urandom(6))  # 15 digits, which a spreadsheet can hold
         self._plan = Plan(model, whole("seed", seed, 0, 2**64 - 1), _core.default_instruction_set())
-        self._outputs, self._keep, self._progress = outputs, bool(keep), progress
+        self._outputs, self._keep, self._progress = outputs, flag("keep", keep), progress
         self._threads = thread_count(1 if executor is not None and threads is None else threads)
         self._threads_used = 1
         self._samples: dict[int, Floats] = {}

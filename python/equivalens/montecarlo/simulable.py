@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from equivalens import _core
-from equivalens.arguments import probability, whole
+from equivalens.arguments import flag, probability, whole
 from equivalens.errors import InputError, warn
 from equivalens.montecarlo.run import Outputs, Run
 from equivalens.montecarlo.simulation import Simulation
@@ -87,7 +87,7 @@ class Simulable:
         if obstacle := self._validation_obstacle():
             raise InputError(obstacle)
         p = probability("p", p)
-        judge = Judge(self._linear(), p, whole("digits", digits, 1, 6), bool(shortest))
+        judge = Judge(self._linear(), p, whole("digits", digits, 1, 6), flag("shortest", shortest))
         run = self._run(seed=seed, threads=threads, keep=keep, executor=executor, progress=progress)
         if trials is None:
             first = math.ceil(1e4 / (1 - p))  # JCGM 101, 7.2.2

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from equivalens import _core
-from equivalens.arguments import Floats, probability
+from equivalens.arguments import Floats, flag, probability
 from equivalens.results import Result
 
 Figure = Any  # an array in the order of the names, or a float for one unnamed output
@@ -50,7 +50,7 @@ class Simulation(Result):
         p = probability("p", p)
         ends = np.array(
             [
-                self._summary.quantiles(output).interval(p, bool(shortest), 0, 0)
+                self._summary.quantiles(output).interval(p, flag("shortest", shortest), 0, 0)
                 for output in range(len(self.names))
             ]
         )

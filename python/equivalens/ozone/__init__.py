@@ -1,4 +1,7 @@
-"""Ozone photometers, and the protocols of the comparison BIPM.QM-K1. Values are in nmol/mol."""
+"""Ozone photometers, and the protocols of the comparison BIPM.QM-K1. Values are in nmol/mol.
+
+`CROSS_SECTIONS` has "hearn" and "ccqm-2019", each with its `sigma`, `u` and `alpha0`.
+"""
 
 from equivalens.ozone.history import History
 from equivalens.ozone.photometer import Photometer

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from equivalens.arguments import Floats, label
+from equivalens.arguments import Floats, label, listed
 from equivalens.errors import InputError, suggestion, warn
 from equivalens.ozone.srp import CROSS_SECTIONS
 from equivalens.propagation.budget import Budget
@@ -52,9 +52,8 @@ def formula_terms(
 
 
 def _marked(common: Any, names: list[str]) -> Any:
-    if isinstance(common, str) or not isinstance(common, Iterable):
-        raise InputError('common must be a list of inputs, such as ["path", "T", "P"]')
-    chosen = [label("a name in common", name) for name in common]
+    given = [common] if isinstance(common, str) else listed("common", common, "inputs")
+    chosen = [label("a name in common", name) for name in given]
     for name in chosen:
         if name not in names:
             raise InputError(f"common: '{name}' is not an input; {suggestion(name, names)}")

@@ -1,6 +1,7 @@
 """Checks a table of readings, and reduces raw readings to points."""
 
 from collections.abc import Collection
+from statistics import median_low
 from typing import Any
 
 import numpy as np
@@ -91,17 +92,33 @@ def _first_rows_of_points(columns: Columns, x: Floats, title: str) -> list[int] 
                 else range(start, stop, READINGS_PER_POINT)
             )
         ]
+    return _unmarked_points(x, title)
+
+
+def _unmarked_points(x: Floats, title: str) -> list[int] | None:
+    """Raw readings show as plateaus. Taken for points, they would give too small a u."""
+    if len(x) < 2 * READINGS_PER_POINT:
+        return None
     steps = np.abs(np.diff(x))
     jumps = 1 + np.flatnonzero(steps > max(20 * np.median(steps), np.ptp(x) / 100))
-    plateaus = np.diff([0, *jumps, len(x)])
-    if len(plateaus) < 3 or np.median(plateaus) < READINGS_PER_POINT / 2:
-        return None
-    if len(x) % READINGS_PER_POINT or np.any(jumps % READINGS_PER_POINT):
+    if not len(jumps) or median_low(np.diff([0, *jumps, len(x)])) < READINGS_PER_POINT / 2:
+        if not _scatters_about_tens(x):
+            return None
+    elif len(x) % READINGS_PER_POINT or np.any(jumps % READINGS_PER_POINT):
         raise InputError(
             f"{title} looks like raw readings, but not ten for each point; add a column 'point' "
             "with the number of each row's point"
         )
     return list(range(0, len(x), READINGS_PER_POINT))
+
+
+def _scatters_about_tens(x: Floats) -> bool:
+    """Whether each ten rows are noise, not a ramp, about a level of their own."""
+    if len(x) % READINGS_PER_POINT:
+        return False
+    blocks = x.reshape(-1, READINGS_PER_POINT)
+    within, between = blocks.var(axis=1, ddof=1).mean(), blocks.mean(axis=1).var(ddof=1)
+    return bool(np.mean(np.diff(blocks) ** 2) > within and between > 3 * within)
 
 
 def _changes(values: Floats) -> list[int]:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from equivalens.arguments import choice, floats, label, non_negative
+from equivalens.arguments import choice, flag, floats, label, non_negative
 from equivalens.errors import InputError
 from equivalens.ozone.srp import CROSS_SECTIONS
 
@@ -62,6 +62,7 @@ class Photometer:
         """
         from equivalens.ozone.budget_terms import first_order_result, formula_terms
 
+        include_cross_section = flag("include_cross_section", include_cross_section)
         result = first_order_result(budget)
         u0, relative_variance = formula_terms(result, common, include_cross_section)
         if include_cross_section:
@@ -76,7 +77,7 @@ class Photometer:
             relative_variance if alpha is None else alpha,
             cross_section=cross_section,
             _budget=result,
-            _includes_cross_section=bool(include_cross_section),
+            _includes_cross_section=include_cross_section,
         )
 
     @property

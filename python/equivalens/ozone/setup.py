@@ -1,13 +1,13 @@
 """Everything that an ozone comparison is evaluated from, checked."""
 
 import datetime
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from equivalens.arguments import label
+from equivalens.arguments import label, listed
 from equivalens.errors import InputError, warn
 from equivalens.ozone.measurement import Measurement
 from equivalens.ozone.photometer import Photometer
@@ -29,23 +29,23 @@ class Setup:
 
 def checked_photometers(reference: Any, national: Any, checks: Any) -> list[Photometer]:
     """Returns the checks."""
-    if not isinstance(checks, Iterable):
-        raise InputError("checks must be a list of photometers")
-    listed = [_photometer("each of checks", check) for check in checks]
+    others = [
+        _photometer("each of checks", each) for each in listed("checks", checks, "photometers")
+    ]
     taken = ["rs", "ts", "ns", ""]
-    for check in listed:
+    for check in others:
         if check.column in taken:
             raise InputError(f"the check '{check.name}' needs a name that gives it its own columns")
         taken.append(check.column)
     _photometer("reference", reference)
-    for other in (_photometer("national", national), *listed):
+    for other in (_photometer("national", national), *others):
         pair = f"{reference.name} and {other.name}"
         if (reference.cross_section is None) != (other.cross_section is None):
             if not (reference._includes_cross_section or other._includes_cross_section):
                 warn(f"only one of {pair} states its cross_section, so no reading is rescaled")
         elif reference._includes_cross_section or other._includes_cross_section:
             warn(f"{pair} both absorb ultraviolet, so leave out the cross-section's uncertainty")
-    return listed
+    return others
 
 
 def checked_transfer(transfer: Any) -> Photometer:

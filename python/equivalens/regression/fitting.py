@@ -9,6 +9,7 @@ from equivalens import _core
 from equivalens.arguments import (
     Floats,
     choice,
+    flag,
     floats,
     number,
     optional_floats,
@@ -76,14 +77,13 @@ def fit(
     by chi2/dof, and allows a fit with no uncertainties.
     """
     abscissae, ordinates = vector("x", x), vector("y", y)
+    scale = flag("scale", scale)
     given = _uncertainties(ux, uy, cov_x, cov_y, cov_xy, scale)
     curve = curve_for(model, start, abscissae)
-    solution = solve(
-        abscissae, ordinates, given, curve, choice("method", method, METHODS), bool(scale)
-    )
+    solution = solve(abscissae, ordinates, given, curve, choice("method", method, METHODS), scale)
     if isinstance(curve.calculation, External):  # its steps were chosen at the starting values
         curve = curve.centred_at(abscissae, *solution.core.figures()[:2])
-        solution = solve(abscissae, ordinates, given, curve, method, bool(scale))
+        solution = solve(abscissae, ordinates, given, curve, method, scale)
     return Fit(*solution.core.figures(), solution, given is not _UNIT_WEIGHTS)
 
 
@@ -109,6 +109,7 @@ def fit_many(
     xs, ys = floats("X", X), floats("Y", Y)
     if xs.ndim != 2 or ys.ndim != 2:
         raise InputError(f"X and Y need a row for each fit, but have shapes {xs.shape}, {ys.shape}")
+    scale = flag("scale", scale)
     given = _uncertainties(ux, uy, cov_x, cov_y, cov_xy, scale)
     curve = curve_for(model, start, xs.ravel())
     params, u, chi2 = _core.fit_many(
@@ -117,7 +118,7 @@ def fit_many(
         *given,
         curve.compiled,
         choice("method", method, METHODS) == "iso6143",
-        bool(scale),
+        scale,
         1 if isinstance(curve.calculation, External) else thread_count(threads),
     )
     return FitBatch(params, u, chi2, ~np.isnan(chi2), method, curve.name)
