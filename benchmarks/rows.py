@@ -87,12 +87,14 @@ def _memory() -> Iterator[Row]:
 def _points() -> Iterator[Row]:
     sizes = 10**5, 10**6
     calls = {size: WORKLOADS["D"].job(OURS, size).run for size in sizes}
-    for what, show, (few, many) in (
-        ("Time", seconds, best_seconds(calls).values()),
-        ("Memory", megabytes, scaling.fit_bytes(*sizes)),
+    target = Target(12, is_ceiling=True)
+    # In one process the allocator keeps pages for the small fit, but clears new ones for the large.
+    for title, show, (few, many), judged_by in (
+        ("Time of an uncorrelated fit, 10⁶ points", seconds, scaling.fit_seconds(*sizes), target),
+        ("The same with both in one process", seconds, best_seconds(calls).values(), None),
+        ("Memory of that fit", megabytes, scaling.fit_bytes(*sizes), target),
     ):
-        title, target = f"{what} of an uncorrelated fit, 10⁶ points", Target(12, is_ceiling=True)
-        yield Row("points", title, show(many), "10⁵ points", show(few), many / few, target)
+        yield Row("points", title, show(many), "10⁵ points", show(few), many / few, judged_by)
 
 
 def _imports() -> Iterator[Row]:

@@ -9,6 +9,7 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 from . import ours, problems
+from .timing import best_seconds
 from .workloads import OURS, WORKLOADS
 
 
@@ -34,6 +35,18 @@ def fit_bytes(*points: int) -> list[float]:
     """What an uncorrelated fit of each size, with its data, adds to the peak of a tiny one."""
     tiny = peak_bytes("D", 13)
     return [peak_bytes("D", count) - tiny for count in points]
+
+
+def fit_seconds(*points: int, rounds: int = 3) -> list[float]:
+    """The shortest time of an uncorrelated fit of each size, each in processes of its own."""
+    code = f"import {__name__} as s; print(s._own_fit_seconds({{}}))"
+    times = [[_printed_by(code.format(count)) for count in points] for _ in range(rounds)]
+    return [min(column) for column in zip(*times, strict=True)]
+
+
+def _own_fit_seconds(points: int) -> float:
+    run = WORKLOADS["D"].job(OURS, points).run
+    return best_seconds({OURS: run})[OURS]
 
 
 def import_seconds(*statements: str, rounds: int = 7) -> list[float]:
