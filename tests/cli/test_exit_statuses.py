@@ -56,6 +56,7 @@ def test_other_failures_get_status_1(failure, message, run, monkeypatch):
 
 @pytest.mark.parametrize("address", ["nonsense://x", "tcp://127.0.0.1:{port}"])
 def test_a_scheduler_that_is_not_there(address, run):
+    pytest.importorskip("distributed")  # first, or leaving the block would remove its settings
     dask = pytest.importorskip("dask")
     with socket.socket() as closed, dask.config.set({"distributed.comm.timeouts.connect": "0.2s"}):
         closed.bind(("127.0.0.1", 0))

@@ -5,6 +5,7 @@ import multiprocessing
 import os
 import pickle
 import signal
+import sys
 from concurrent.futures import Executor, Future, ProcessPoolExecutor
 
 import numpy as np
@@ -49,7 +50,10 @@ class Saboteur(Executor):
     """Kills a worker once some tasks have gone out."""
 
     def __init__(self, executor, process_id):
-        self.executor, self.process_id, self.sent, self._max_workers = executor, process_id, 0, 2
+        self.executor, self.process_id, self.sent = executor, process_id, 0
+
+    def __getattr__(self, name):
+        return getattr(self.executor, name)
 
     def submit(self, function, *arguments):
         future = self.executor.submit(function, *arguments)
@@ -99,6 +103,21 @@ def test_a_broken_pool_loses_nothing():
         with pytest.warns(eq.EquivalensWarning, match="a worker died"):
             shared = BUDGET.monte_carlo(10**8, seed=1, executor=saboteur)
     assert_same_bits(shared, BUDGET.monte_carlo(10**8, seed=1))
+
+
+def die_while_sending():
+    results = sys._getframe(1).f_locals["result_queue"]  # of the pool's worker loop
+    results._wlock.acquire()
+    os.write(results._writer.fileno(), (10**9).to_bytes(4) + b"the start of a result")
+    os.kill(os.getpid(), signal.SIGKILL)
+
+
+def test_a_worker_that_dies_while_sending_does_not_hang_the_run():
+    with new_pool() as executor:
+        executor.submit(die_while_sending)
+        with pytest.warns(eq.EquivalensWarning, match="a worker died"):
+            shared = BUDGET.monte_carlo(10**6, seed=1, executor=executor)
+    assert_same_bits(shared, BUDGET.monte_carlo(10**6, seed=1))
 
 
 def test_a_dask_client_and_its_executor_give_the_same_bits(client):

@@ -25,7 +25,7 @@ def connected(address: str | None) -> Iterator[Any]:
         # A client that is given a malformed address hangs when it is closed.
         resolve_address(address)
         client = connect(address, set_as_default=False)
-    except Exception as error:  # Dask raises many kinds, by where its wait runs out
+    except (OSError, ValueError, TypeError) as error:
         raise InputError(f"no Dask scheduler answers at {address} ({error})") from None
     with client:
         if not client.nthreads():

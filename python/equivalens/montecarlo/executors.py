@@ -18,6 +18,7 @@ from equivalens.montecarlo.plan import Plan
 
 # Short enough that an interrupt or a lost worker wastes little; long enough to hide the overhead.
 _SECONDS_PER_TASK = 0.5
+_PATIENCE = 2  # seconds without a result before the workers are looked at
 _MOST_KEPT_PER_TASK = 1 << 22  # numbers: 32 MB
 
 Outcome = tuple[_core.Summary, Floats | None, float]
@@ -53,6 +54,19 @@ def _run_task(task: _Task) -> Outcome:
         return summary, samples, time.perf_counter() - started
     finally:
         _core.force_instruction_set("")
+
+
+def _release_if_stuck(executor: Any) -> None:
+    """A process pool waits for ever for the rest of a result whose worker died while sending it.
+
+    With every writer closed, it sees the end of the pipe and declares itself broken.
+    """
+    workers = list((getattr(executor, "_processes", None) or {}).values())
+    results = getattr(executor, "_result_queue", None)
+    if results is not None and any(worker.exitcode for worker in workers):
+        for worker in workers:
+            worker.terminate()
+        results._writer.close()
 
 
 class Dispatcher:
@@ -106,7 +120,9 @@ class Dispatcher:
                     unsent = [task]
                     pending[self._executor.submit(_run_task, task)] = task
                     unsent = []
-                for future in wait(pending, return_when=FIRST_COMPLETED).done:
+                if not (done := wait(pending, _PATIENCE, FIRST_COMPLETED).done):
+                    _release_if_stuck(self._executor)
+                for future in done:
                     collect(pending[future], future.result())
                     del pending[future]
         except BrokenExecutor:
