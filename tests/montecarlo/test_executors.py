@@ -24,8 +24,8 @@ def assert_same_bits(first, second):
     np.testing.assert_array_equal(first.cov, second.cov)
 
 
-def new_pool():
-    return ProcessPoolExecutor(2, mp_context=multiprocessing.get_context("spawn"))
+def new_pool(workers=2):
+    return ProcessPoolExecutor(workers, mp_context=multiprocessing.get_context("spawn"))
 
 
 @pytest.fixture(scope="module")
@@ -113,7 +113,7 @@ def die_while_sending():
 
 
 def test_a_worker_that_dies_while_sending_does_not_hang_the_run():
-    with new_pool() as executor:
+    with new_pool(1) as executor:  # a second worker could finish the run before this one dies
         executor.submit(die_while_sending)
         with pytest.warns(eq.EquivalensWarning, match="a worker died"):
             shared = BUDGET.monte_carlo(10**6, seed=1, executor=executor)
