@@ -50,7 +50,7 @@ $(VENV)/.tools: pyproject.toml
 	touch $@
 
 $(VENV)/.core: $(VENV)/.tools $(CORE)
-	@echo "Compiling the core, which takes two or three minutes the first time."
+	@echo "Compiling the core, which takes a few minutes the first time."
 	$(PIP) install --no-build-isolation --editable . -Cbuild-dir=build/core $(BUILD_OPTIONS)
 	touch $@
 
