@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 FORMAT = 1
+SIGNIFICANCE = 0.05  # of every chi-square test
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,11 @@ import numpy as np
 
 from equivalens import _core
 from equivalens.arguments import Floats, thread_count
-from equivalens.equivalence.part import SIGNIFICANCE, Part, Reference, covariance, draw
+from equivalens.equivalence.part import Part, Reference, covariance, draw
 from equivalens.equivalence.participants import Participants
 from equivalens.equivalence.subsets import largest_consistent_subset
 from equivalens.errors import InputError, suggestion
-from equivalens.results import Finding
+from equivalens.results import SIGNIFICANCE, Finding
 
 _RANDOM_EFFECTS = ("dersimonian_laird", "paule_mandel", "reml")
 _UNWEIGHTED = ("mean", "median")

@@ -12,12 +12,11 @@ from equivalens.equivalence.comparing import UNNAMED
 from equivalens.equivalence.given import with_reference_uncertainty
 from equivalens.equivalence.links import Link, LinkingLab
 from equivalens.equivalence.network import Network, Offset
-from equivalens.equivalence.part import SIGNIFICANCE
 from equivalens.equivalence.participants import lab_names, require_few_enough
 from equivalens.equivalence.renaming import current_names, require_distinct
 from equivalens.equivalence.result import Comparison, comparison_of
 from equivalens.errors import InputError, suggestion
-from equivalens.results import Finding, Source
+from equivalens.results import SIGNIFICANCE, Finding, Source
 
 Pairs = list[tuple[int, int]]  # each linking laboratory's key degree and regional degree
 

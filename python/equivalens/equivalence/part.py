@@ -6,9 +6,7 @@ from typing import Protocol
 from equivalens import _core
 from equivalens.arguments import Floats
 from equivalens.equivalence.participants import Participants
-from equivalens.results import Finding
-
-SIGNIFICANCE = 0.05
+from equivalens.results import SIGNIFICANCE, Finding
 
 
 @dataclass(frozen=True)

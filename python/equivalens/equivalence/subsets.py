@@ -3,10 +3,10 @@
 import numpy as np
 
 from equivalens import _core
-from equivalens.equivalence.part import SIGNIFICANCE, covariance
+from equivalens.equivalence.part import covariance
 from equivalens.equivalence.participants import Participants
 from equivalens.errors import InputError
-from equivalens.results import Finding
+from equivalens.results import SIGNIFICANCE, Finding
 
 _MOST_TIES = 10
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from equivalens import _core
 from equivalens.arguments import Floats
+from equivalens.equivalence.part import draw
 from equivalens.ozone.lines import Line
 from equivalens.ozone.measurement import Measurement, covariance_of
 
@@ -39,8 +40,7 @@ def trial_of_protocol_b(
 ) -> list[RunTrial]:
     calibrated = calibration.fit._solution.core
     b, a = calibrated.trial_params(graph, calibrated.draw_trial(graph, False)[0])
-    cov = national_covariance(tables)
-    all_national = iter(_core.Covariance(None, cov, len(cov), "u_ns", "cov").draw(graph))
+    all_national = iter(draw(graph, national_covariance(tables)))
     trials = []
     for line, table in zip(lines, tables, strict=True):
         core, transfer = line.fit._solution.core, table.series["ts"]

@@ -12,9 +12,9 @@ from equivalens.montecarlo.simulable import Simulable
 from equivalens.montecarlo.validation import Linear
 from equivalens.regression.estimate import Estimate, read_off, warn_if_extrapolated
 from equivalens.regression.solution import Solution
-from equivalens.results import Finding, Result, Source
+from equivalens.results import SIGNIFICANCE, Finding, Result, Source
 
-_LARGEST_GOF = 2  # ISO 6143
+LARGEST_GOF = 2  # ISO 6143
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -74,9 +74,9 @@ class Fit(Result, Simulable):
         if self._solution.scale:
             return []
         found = []
-        if self.method == "iso6143" and self.gof > _LARGEST_GOF:
+        if self.method == "iso6143" and self.gof > LARGEST_GOF:
             found.append(Finding("gof", f"GoF is {self.gof:.3g}; ISO 6143 accepts a curve up to 2"))
-        if (p_value := self.p_value) is not None and p_value < 0.05:
+        if (p_value := self.p_value) is not None and p_value < SIGNIFICANCE:
             message = (
                 f"chi2 is {self.chi2:.4g} for {self.dof} degrees of freedom (p = {p_value:.2g})"
             )

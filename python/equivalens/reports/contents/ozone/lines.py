@@ -4,6 +4,7 @@ from equivalens.errors import ConvergenceError, InputError
 from equivalens.ozone.evaluation import evaluated
 from equivalens.ozone.lines import Line, Repeatability
 from equivalens.ozone.result import UNIT, Drift, OzoneResult
+from equivalens.regression.result import LARGEST_GOF
 from equivalens.reports.cells import Cell, Measured, Notation, Significant, listed, yes_or_no
 from equivalens.reports.contents.fits import METHODS, statistic
 from equivalens.reports.document import Block, Column, Row, Table, Verdict
@@ -11,7 +12,6 @@ from equivalens.reports.document import Block, Column, Row, Table, Verdict
 SLOPE = Column("Slope (u)", parts=("Slope", "u(slope)"))
 INTERCEPT = Column("Intercept (u)", UNIT, parts=("Intercept", "u(intercept)"))
 _LINE_COLUMNS = [SLOPE, INTERCEPT, Column("SSD"), Column("GoF")]
-_LARGEST_GOF = 2  # that ISO 6143 accepts
 
 
 def poor_fits(result: OzoneResult) -> list[Verdict]:
@@ -19,10 +19,10 @@ def poor_fits(result: OzoneResult) -> list[Verdict]:
     poor = [
         f"{name[0].lower()}{name[1:]} ({statistic(line.gof)})"
         for name, line in _named_lines(result).items()
-        if line.gof > _LARGEST_GOF
+        if line.gof > LARGEST_GOF
     ]
     text = (
-        f"Caution: GoF is above {_LARGEST_GOF} for {listed(poor)}. A straight line does not "
+        f"Caution: GoF is above {LARGEST_GOF} for {listed(poor)}. A straight line does not "
         "describe those points within their uncertainties; check them before relying on the result."
     )
     return [Verdict(text, "undecided")] if poor else []
