@@ -7,7 +7,7 @@
 
 #include "equivalens/errors.hpp"
 #include "equivalens/graph.hpp"
-#include "equivalens/interrupt.hpp"
+#include "interpreter.hpp"
 
 namespace equivalens::bindings {
 
@@ -35,17 +35,6 @@ inline Ids ids(const Values& values) {
     for (const Value& value : values) result.push_back(value.id);
     return result;
 }
-
-/// Lets other Python threads run, and lets Ctrl-C stop the work.
-class Unlocked {
-    static void check_signals() {
-        const py::gil_scoped_acquire lock;
-        if (PyErr_CheckSignals()) throw py::error_already_set();
-    }
-
-    py::gil_scoped_release release_;
-    InterruptScope scope_{check_signals, std::chrono::milliseconds(50)};
-};
 
 void bind_graph(py::module_& module);
 void bind_simulation(py::module_& module);

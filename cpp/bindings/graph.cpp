@@ -10,15 +10,15 @@ ExternalFunction calling(py::function function) {
     // The last owner may be a thread that does not hold the GIL.
     const std::shared_ptr<py::function> shared(new py::function(std::move(function)),
                                                [](py::function* held) {
-                                                   const py::gil_scoped_acquire lock;
+                                                   const Locked lock;
                                                    delete held;
                                                });
     return [shared](InputRows in, OutputRows out, std::size_t width) {
-        const py::gil_scoped_acquire lock;
+        const Locked lock;
         Array arguments({in.size(), width});
         for (std::size_t i = 0; i < in.size(); ++i)
             std::copy_n(in[i], width, arguments.mutable_data(i));
-        const auto results = (*shared)(arguments).cast<Array>();
+        const auto results = call(*shared, arguments).cast<Array>();
         if (static_cast<std::size_t>(results.size()) != out.size() * width)
             throw std::length_error("the function returned the wrong number of values");
         for (std::size_t i = 0; i < out.size(); ++i)

@@ -28,9 +28,6 @@ Matrix transposed(const Array& array, Index n, const std::string& name) {
     if (array.ndim() != 2 || array.shape(0) != n || array.shape(1) != n)
         throw InputError(text(name, " must be a matrix of ", n, " by ", n,
                               ", a row and a column for each point"));
-    if (n > max_correlated_points)
-        throw InputError(text(name, " has ", n, " points; the limit for a full covariance is ",
-                              max_correlated_points));
     return stored(Eigen::Map<const Matrix>(array.data(), n, n));
 }
 
@@ -92,6 +89,7 @@ py::tuple figures(const py::object& self) {
 }
 
 void bind_covariance(py::module_& module) {
+    module.attr("max_correlated_points") = max_correlated_points;
     py::class_<Covariance>(module, "Covariance")
         .def(py::init(&covariance), py::call_guard<Unlocked>())
         .def_readonly("diagonal", &Covariance::diagonal)
@@ -102,11 +100,11 @@ void bind_covariance(py::module_& module) {
             py::call_guard<Unlocked>())
         .def(py::pickle(
             [](const Covariance& self) {
-                return std::tuple{self.diagonal, self.full, self.common};
+                return std::tuple{self.diagonal, self.full, self.common, self.is_symmetric};
             },
-            [](std::tuple<Vector, Matrix, Vector> state) {
-                auto& [diagonal, full, common] = state;
-                return Covariance{diagonal, full, common};
+            [](std::tuple<Vector, Matrix, Vector, bool> state) {
+                return std::apply([](auto&... parts) { return Covariance{std::move(parts)...}; },
+                                  state);
             }));
     module.def("proportional_covariance", [](const Array& x, const Array& u, double alpha) {
         return proportional_covariance(to_vector(x), per_point(u, x.size(), "u"), alpha);

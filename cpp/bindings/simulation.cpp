@@ -54,8 +54,8 @@ std::pair<int, std::optional<Array>> run(const Simulator& simulator, Summary& su
             samples.emplace(std::vector<std::size_t>{trials, simulator.outputs()}).mutable_data();
     if (progress)
         options.progress = [&](std::uint64_t done) {
-            const py::gil_scoped_acquire lock;
-            (*progress)(done);
+            const Locked lock;
+            call(*progress, py::int_(done));
         };
     int used;
     {

@@ -10,6 +10,7 @@ _End: TypeAlias = tuple[float, float, float]
 
 version: str
 block_size: int
+max_correlated_points: int
 
 def instruction_sets() -> list[str]: ...
 def default_instruction_set() -> str: ...

@@ -3,16 +3,18 @@
 import math
 import operator
 import os
-from collections.abc import Collection
+from collections.abc import Collection, Sized
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
+from equivalens import _core
 from equivalens.errors import InputError, suggestion
 
 Floats: TypeAlias = NDArray[np.float64]
 LARGEST = 1e150  # of a value whose square, and sums of such squares, must stay finite
+MOST_CORRELATED = _core.max_correlated_points
 _FLOAT = np.dtype(np.float64)
 
 
@@ -33,6 +35,19 @@ def floats(name: str, values: Any) -> Floats:
 
 def optional_floats(name: str, values: Any) -> Floats | None:
     return None if values is None else floats(name, values)
+
+
+def optional_matrix(name: str, values: Any) -> Floats | None:
+    """A covariance. One beyond the limit is refused before it is copied."""
+    if values is None:
+        return None
+    is_nested = isinstance(values, list | tuple) and values and isinstance(values[0], Sized)
+    shape = (len(values), 0) if is_nested else getattr(values, "shape", ())
+    if len(shape) > 1 and shape[0] > MOST_CORRELATED:
+        raise InputError(
+            f"{name} has {shape[0]} points; the limit for a full covariance is {MOST_CORRELATED}"
+        )
+    return floats(name, values)
 
 
 def vector(name: str, values: Any) -> Floats:

@@ -94,6 +94,33 @@ print(os.wait()[1])
     assert output_of(code) == "0\n"
 
 
+@pytest.mark.parametrize(
+    "work",
+    [
+        "budget.monte_carlo(10**14, threads=2)",
+        "[budget.monte_carlo(10**4) for _ in range(10**6)]",
+        "eq.Budget(lambda a: math.exp(a), {'a': eq.Normal(1, u=0.1)}).monte_carlo(10**14)",
+    ],
+    ids=["one long call", "short calls", "calls back into Python"],
+)
+def test_a_program_may_end_while_a_daemon_thread_works(work):
+    code = f"""
+import math, threading, time, warnings
+warnings.simplefilter("ignore")
+budget.monte_carlo(100)
+
+class SlowToGo:
+    def __del__(self, sleep=time.sleep):
+        sleep(0.2)
+
+math.shutdown_takes_a_while = SlowToGo()
+threading.Thread(target=lambda: {work}, daemon=True).start()
+time.sleep(0.2)
+print("done")
+"""
+    assert output_of(code) == "done\n"
+
+
 def test_an_unknown_instruction_set_is_refused(monkeypatch):
     monkeypatch.setenv("EQUIVALENS_ISA", "mmx")
     with pytest.raises(eq.InputError, match="mmx"):

@@ -129,7 +129,8 @@ def test_bad_powers(powers):
 
 
 @pytest.mark.parametrize("name", ["cov_x", "cov_y", "cov_xy"])
-def test_the_limit_for_a_full_covariance(name):
-    x, matrix = np.arange(5001.0), np.broadcast_to(1.0, (5001, 5001))
+def test_the_limit_for_a_full_covariance_comes_before_any_copy(name):
+    """A copy of this matrix would not fit in memory."""
+    x, matrix = np.arange(1e6), np.broadcast_to(1, (10**6, 10**6))
     with pytest.raises(eq.InputError, match=f"{name}.*5000"):
         eq.fit(x, x, **{name: matrix})

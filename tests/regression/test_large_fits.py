@@ -68,9 +68,3 @@ def test_a_million_points_with_equal_uncertainties_give_the_principal_axis():
     fit = eq.fit(*points, ux=1, uy=1)
     assert fit.params[1] == pytest.approx(vectors[1, 1] / vectors[0, 1], abs=1e-6 * fit.u[1])
     assert fit.chi2 == pytest.approx(values[0] * (10**6 - 1), rel=1e-9)
-
-
-def test_beyond_the_limit_a_full_covariance_is_refused():
-    x = np.arange(5001.0)
-    with pytest.raises(eq.InputError, match="limit for a full covariance is 5000"):
-        eq.fit(x, x, cov_y=np.broadcast_to(1.0, (5001, 5001)))

@@ -86,8 +86,8 @@ struct Ziggurat {
 };
 
 const Ziggurat& ziggurat() {
-    static const Ziggurat built;
-    return built;
+    static const Ziggurat* const built = new Ziggurat;  // a thread may draw during the exit
+    return *built;
 }
 
 /// Marsaglia's exact method (1964) for the tail beyond `start`.

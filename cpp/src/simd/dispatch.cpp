@@ -23,7 +23,8 @@ struct Choice {
 thread_local const Choice* forced_here = nullptr;
 
 const std::vector<Choice>& choices() {
-    static const std::vector<Choice> found = [] {
+    // Never freed, as another thread may still be at work while the process exits.
+    static const auto* const found = [] {
         std::vector<Choice> list{{"baseline", &baseline::table}};
 #if defined(EQUIVALENS_X86_64)
         const auto cpu = xsimd::available_architectures();
@@ -33,9 +34,9 @@ const std::vector<Choice>& choices() {
 #elif XSIMD_WITH_NEON64
         list.push_back({"neon", &baseline::table});  // every aarch64 processor has it
 #endif
-        return list;
+        return new std::vector(list);
     }();
-    return found;
+    return *found;
 }
 
 const Choice& choose(const std::string& name) {

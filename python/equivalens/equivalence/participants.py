@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from equivalens import _core
-from equivalens.arguments import LARGEST, Floats, floats, label, listed, vector
+from equivalens.arguments import LARGEST, Floats, floats, label, listed, optional_matrix, vector
 from equivalens.errors import InputError
 
 MOST_LABORATORIES = 2000
@@ -40,7 +40,7 @@ def participants(labs: Any, x: Any, u: Any, cov: Any, dates: Any) -> Participant
         raise InputError("give the uncertainties of the results, either as u or as cov")
     checked = _core.Covariance(
         None if u is None else uncertainties("u", u, names),
-        None if cov is None else floats("cov", cov),
+        optional_matrix("cov", cov),
         len(names),
         "u",
         "cov",

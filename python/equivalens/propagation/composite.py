@@ -7,7 +7,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from equivalens import _core
-from equivalens.arguments import Floats, finite_vector, floats, label, number
+from equivalens.arguments import (
+    MOST_CORRELATED,
+    Floats,
+    finite_vector,
+    floats,
+    label,
+    number,
+    optional_matrix,
+)
 from equivalens.errors import InputError
 from equivalens.expression.symbol import Symbol
 from equivalens.propagation.distributions import Distribution, Normal, Student, uniform
@@ -39,7 +47,7 @@ def _observed(name: str, values: ArrayLike) -> tuple[Floats, Floats, Floats]:
     """The observations with a column for each quantity, their means, and their covariance."""
     table = np.array(floats(name, values))
     table = table[:, None] if table.ndim == 1 else table
-    if table.ndim != 2 or len(table) < 2 or not 0 < table.shape[1] <= 5000:
+    if table.ndim != 2 or len(table) < 2 or not 0 < table.shape[1] <= MOST_CORRELATED:
         raise InputError(f"{name} need two or more rows, with a column for each quantity")
     for row in np.flatnonzero(~np.isfinite(table).all(axis=1))[:1]:
         raise InputError(f"{name}, row {row + 1}: a value is not a finite number")
@@ -108,7 +116,9 @@ class MultivariateNormal(Joint):
 
     def __init__(self, values: ArrayLike, cov: ArrayLike) -> None:
         means = finite_vector("values", values, "value")
-        checked = _core.Covariance(None, floats("cov", cov), len(means), "u", "cov")
+        if cov is None:
+            raise InputError("cov must be a matrix, with a row and a column for each value")
+        checked = _core.Covariance(None, optional_matrix("cov", cov), len(means), "u", "cov")
         u = np.sqrt(checked.diagonal)
         self._members = [Normal(mean, u=each) for mean, each in zip(means, u, strict=True)]
         self._correlation = _correlation_of(checked.dense())

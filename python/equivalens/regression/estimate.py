@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from equivalens import _core
-from equivalens.arguments import Floats, floats, optional_floats
+from equivalens.arguments import MOST_CORRELATED, Floats, floats, optional_floats, optional_matrix
 from equivalens.errors import InputError, warn
 from equivalens.montecarlo.run import Outputs
 from equivalens.montecarlo.simulable import Simulable
@@ -14,8 +14,6 @@ from equivalens.montecarlo.simulation import Figure, figure
 from equivalens.montecarlo.validation import Linear
 from equivalens.regression.solution import Solution
 from equivalens.results import Result
-
-_MOST_FOR_COVARIANCE = 5000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,10 +35,10 @@ class Estimate(Result, Simulable):
     @property
     def cov(self) -> Floats:
         """The covariance of the values, which all share the uncertainty of the curve."""
-        if len(self._given) > _MOST_FOR_COVARIANCE:
+        if len(self._given) > MOST_CORRELATED:
             raise InputError(
                 f"there are {len(self._given)} values; the limit for a full covariance is "
-                f"{_MOST_FOR_COVARIANCE}"
+                f"{MOST_CORRELATED}"
             )
         own = self._given_covariance.dense() * np.outer(self._sensitivity, self._sensitivity)
         total: Floats = self._factor @ self._factor.T + own
@@ -51,7 +49,7 @@ class Estimate(Result, Simulable):
             "of": "x" if self._is_inverse else "y",
             "value": np.atleast_1d(self.value),
             "u": np.atleast_1d(self.u),
-            "cov": self.cov if len(self._given) <= _MOST_FOR_COVARIANCE else None,
+            "cov": self.cov if len(self._given) <= MOST_CORRELATED else None,
         }
 
     def _outputs(self) -> Outputs:
@@ -83,7 +81,7 @@ def read_off(solution: Solution, is_inverse: bool, given: Any, u: Any, cov: Any)
         raise InputError(f"{letter} must be a number or a list of numbers")
     points, u_name, cov_name = array.flatten(), f"u{letter}", f"cov_{letter}"
     covariance = _core.Covariance(
-        optional_floats(u_name, u), optional_floats(cov_name, cov), len(points), u_name, cov_name
+        optional_floats(u_name, u), optional_matrix(cov_name, cov), len(points), u_name, cov_name
     )
     value, sensitivity, factor = (solution.core.invert if is_inverse else solution.core.predict)(
         points

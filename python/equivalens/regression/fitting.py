@@ -13,6 +13,7 @@ from equivalens.arguments import (
     floats,
     number,
     optional_floats,
+    optional_matrix,
     thread_count,
     vector,
 )
@@ -44,9 +45,9 @@ def _uncertainties(
     return (
         optional_floats("ux", ux),
         optional_floats("uy", uy),
-        optional_floats("cov_x", cov_x),
-        optional_floats("cov_y", cov_y),
-        optional_floats("cov_xy", cov_xy),
+        optional_matrix("cov_x", cov_x),
+        optional_matrix("cov_y", cov_y),
+        optional_matrix("cov_xy", cov_xy),
     )
 
 

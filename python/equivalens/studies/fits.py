@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from equivalens.arguments import Floats
+from equivalens.arguments import MOST_CORRELATED, Floats
 from equivalens.errors import InputError, warn
 from equivalens.regression.estimate import Estimate
 from equivalens.regression.fitting import fit
@@ -24,7 +24,6 @@ from equivalens.studies.units import SharedUnit
 _COVARIANCES = ("cov_x", "cov_y", "cov_xy")
 _KEYS = ("table", "model", "method", "scale", "start", "predict", *_COVARIANCES)
 _COLUMNS = ("x", "ux", "y", "uy")
-_MOST_CORRELATED = 5000  # as in the solver, but known before a huge table is read
 _ROUNDING = 0.05  # of an uncertainty that is printed with two digits
 _BARE_U = re.compile(r"(?:u|unc|(?:standard )?uncertainty)(?![^\W\d])", re.IGNORECASE)
 
@@ -116,7 +115,7 @@ def _model(study: Section) -> str | Powers:
     elif isinstance(written, list):
         powers = study.numbers("model")
     elif "start" in study or not study.text("model", default="line").isidentifier():
-        return study.formula("model") if "model" in study else "line"
+        return study.text("model") if "model" in study else "line"
     else:
         return study.choice("model", BUILT_IN, default="line")
     with study.naming_errors("model"):
@@ -124,8 +123,8 @@ def _model(study: Section) -> str | Powers:
 
 
 def _covariance(study: Section, key: str, table: Table) -> Floats:
-    if key != "cov_xy" and len(table) > _MOST_CORRELATED:
-        study.fail(key, f"there are {len(table)} points; the limit for it is {_MOST_CORRELATED}")
+    if key != "cov_xy" and len(table) > MOST_CORRELATED:  # before a huge table is read
+        study.fail(key, f"there are {len(table)} points; the limit for it is {MOST_CORRELATED}")
     orders = {
         f"column {quoted(header)} of {table.name}": cells for header, cells in table.written()
     }
