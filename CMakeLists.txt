@@ -39,6 +39,8 @@ file(GLOB core_sources CONFIGURE_DEPENDS cpp/src/consensus/*.cpp cpp/src/express
 add_library(equivalens_core STATIC ${core_sources} cpp/src/simd/dispatch.cpp)
 add_library(equivalens::core ALIAS equivalens_core)
 equivalens_settings(equivalens_core)
+# Files that are compiled together share Eigen's templates, which take most of the time.
+set_target_properties(equivalens_core PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 17)
 
 # One copy of the vector code for each instruction set. xsimd is renamed in each, or the linker
 # would keep one copy of its inline functions, perhaps the one for AVX-512.

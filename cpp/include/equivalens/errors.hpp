@@ -1,10 +1,14 @@
 #pragma once
 
+#include <limits>
 #include <sstream>
 #include <stdexcept>
 #include <string>
 
 namespace equivalens {
+
+/// Marks a trial or a row that failed.
+constexpr double not_a_number = std::numeric_limits<double>::quiet_NaN();
 
 /// The input has no answer. The message names the argument and the point, counted from 1.
 struct InputError : std::invalid_argument {

@@ -1,8 +1,8 @@
 #include "equivalens/stage.hpp"
 
 #include <algorithm>
-#include <limits>
 
+#include "equivalens/errors.hpp"
 #include "equivalens/interrupt.hpp"
 #include "equivalens/program.hpp"
 
@@ -74,7 +74,7 @@ private:
 
 void rescue_trial(const Rescue& rescue, InputRows in, OutputRows out, std::size_t trial) {
     std::vector<double> values(in.size());
-    std::vector<double> results(out.size(), std::numeric_limits<double>::quiet_NaN());
+    std::vector<double> results(out.size(), not_a_number);
     for (std::size_t i = 0; i < in.size(); ++i) values[i] = in[i][trial];
     if (rescue) rescue(values, results);
     for (std::size_t i = 0; i < out.size(); ++i) out[i][trial] = results[i];

@@ -10,7 +10,6 @@ namespace equivalens {
 
 namespace {
 constexpr double infinity = std::numeric_limits<double>::infinity();
-constexpr double not_a_number = std::numeric_limits<double>::quiet_NaN();
 }  // namespace
 
 Quantiles::Quantiles(const Histogram& histogram)

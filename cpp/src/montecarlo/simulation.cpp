@@ -45,7 +45,7 @@ public:
         for (std::size_t trial = 0; trial < size_; ++trial) {
             const bool succeeded = has_succeeded(trial);
             for (std::size_t i = 0; i < outputs_; ++i)
-                *samples++ = succeeded ? row(i)[trial] : std::numeric_limits<double>::quiet_NaN();
+                *samples++ = succeeded ? row(i)[trial] : not_a_number;
         }
     }
 

@@ -14,7 +14,7 @@ struct Moments {
 
     /// From the sum of the products of outputs i and j, which stands at `position`.
     double covariance(std::size_t position, std::size_t i, std::size_t j) const {
-        if (count < 2) return std::numeric_limits<double>::quiet_NaN();
+        if (count < 2) return not_a_number;
         return (sums[position] - sums[i] * sums[j] / count) / (count - 1);
     }
 

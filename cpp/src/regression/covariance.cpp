@@ -14,6 +14,8 @@ namespace {
 
 // What rounding alone may do to a correlation coefficient.
 constexpr double rounding = 1e-11;
+// The size from which a first, rough factorisation saves time.
+constexpr Index worth_single_precision = 256;
 
 void require_small_enough(Index size, const std::string& name) {
     if (size > max_correlated_points)
@@ -104,7 +106,7 @@ void require_finite(const Vector& values, const std::string& name) {
 void require_positive_semidefinite(const Matrix& matrix, const std::string& name) {
     const Index n = matrix.rows();
     const Vector scale = inverse_deviations(matrix), u = matrix.diagonal().cwiseSqrt();
-    if (n > 256 && is_clearly_positive(matrix, scale)) return;
+    if (n > worth_single_precision && is_clearly_positive(matrix, scale)) return;
     Matrix factor = unset<Matrix>(n, n);
     for (Index j = 0; j < n; ++j) {
         if (j % 256 == 255) poll_interrupt();

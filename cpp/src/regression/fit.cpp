@@ -97,11 +97,7 @@ void fit_any_curve(Fit& fit, bool with_derivatives) {
                  fit.line == Model::Line::no ? find_start(curve, weighted)
                                              : line_start(curve, weighted, metric, fit.line));
 
-    const Index p = curve.size();
-    Matrix inverse_r = Matrix::Identity(p, p);
-    for (Index j = 0; j < p; ++j)
-        at.triangle.topLeftCorner(p, p).triangularView<Eigen::Upper>().solveInPlace(
-            inverse_r.col(j));
+    const Matrix inverse_r = inverse_triangle(at.triangle, curve.size());
     fit.inner_factor = inverse_r;
     if (propagates || with_derivatives) {
         const Gains gains = propagates ? exact_gains(curve, weighted, at, metric, inverse_r)

@@ -13,8 +13,6 @@ namespace equivalens {
 
 namespace {
 
-constexpr double not_a_number = std::numeric_limits<double>::quiet_NaN();
-
 using Rows = const Eigen::Ref<const RowMatrix>&;
 
 /// Prepares the vector kernel for lines, in units that make the uncertainties about 1.

@@ -12,7 +12,6 @@ namespace equivalens {
 namespace {
 
 constexpr double vertical = 1e7;  // in units of an ordinary slope
-constexpr double not_a_number = std::numeric_limits<double>::quiet_NaN();
 
 LineProfile undefined_at(double slope) {
     return {slope, not_a_number, not_a_number, not_a_number, not_a_number, 0, not_a_number};

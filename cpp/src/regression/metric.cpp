@@ -7,6 +7,9 @@
 
 namespace equivalens {
 
+// Beyond this, a factorisation costs more than the rest of a step.
+constexpr Index many_points = 256;
+
 Vector Metric::variances() const {
     const auto s = slopes_.array();
     return data_.cov_y.diagonal.array() +
@@ -57,7 +60,7 @@ bool Metric::set_slopes(const Vector& slopes) {
     Vector effective = (data_.cov_x.diagonal.array() > 0).select(slopes, 0.0);
     // A line's slope comes back from its inner parameters with a last bit changed. A large factor
     // is also kept for the last Newton step, which changes the uncertainties in their eighth digit.
-    const double alike = is_dense_ && data_.size() > 256 ? 2e-8 : 1e-15;
+    const double alike = is_dense_ && data_.size() > many_points ? 2e-8 : 1e-15;
     if (effective.size() == slopes_.size() &&
         ((effective - slopes_).array().abs() <=
          alike * effective.array().abs().min(slopes_.array().abs()))

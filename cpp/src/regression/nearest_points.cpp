@@ -8,7 +8,7 @@ namespace equivalens {
 
 namespace {
 
-constexpr int max_steps = 200;
+constexpr int max_point_steps = 200;
 
 /// Half the squared distance from a point to a place on the curve, and its derivatives by x.
 struct Distance {
@@ -41,7 +41,7 @@ Vector nearest_points(const Curve& curve, const Observations& data, const Vector
         best.push_back(distance(data, i, adjusted[i], first));
         steps[i] = std::isfinite(best[i].gradient) ? -best[i].gradient / best[i].curvature : 0;
     }
-    for (int count = 0; count < max_steps && adjusted + steps != adjusted; ++count) {
+    for (int count = 0; count < max_point_steps && adjusted + steps != adjusted; ++count) {
         poll_interrupt();
         const Local moved = curve.local(adjusted + steps, b);
         for (Index i = 0; i < n; ++i) {

@@ -15,8 +15,8 @@ namespace {
 
 // Of the last step, in standard uncertainties. The steps shrink by orders of magnitude, and a
 // trial whose steps do not runs out of them.
-constexpr double tolerance = 1e-7;
-constexpr int max_steps = 25;
+constexpr double step_tolerance = 1e-7;
+constexpr int max_refit_steps = 25;
 constexpr Index max_points = 100'000;
 
 Values constants(Graph& graph, const Vector& numbers) {
@@ -55,28 +55,49 @@ Values solve(std::vector<Values> matrix, Values right) {
     return right;
 }
 
-class StepWriter {
-public:
-    StepWriter(const Fit& fit, const Observations& data)
-        : fit_(fit),
-          data_(data),
-          n_(data.size()),
-          p_(fit.inner.size()),
-          metric_(data),
-          observed_(fit.curve->local(fit.x_adjusted, fit.inner)),
-          curve_(express_with_derivatives(curve_graph_, *fit.curve)),
-          dx_(graph_.inputs(n_)),
-          dy_(graph_.inputs(n_)),
-          b_(graph_.inputs(p_)) {
-        metric_.set_slopes(observed_.slope);
-        const double rounding =
-            rounding_in_chi2(data, metric_, observed_, fit.x_adjusted, fit.inner);
-        tolerance_ = tolerance * tolerance * fit.scale + 20 * rounding + 1e-300;
+/// What the steps need to know of the observed fit.
+struct ObservedFit {
+    ObservedFit(const Fit& fit, const Observations& data)
+        : metric(data), local(fit.curve->local(fit.x_adjusted, fit.inner)) {
+        metric.set_slopes(local.slope);
+        const double rounding = rounding_in_chi2(data, metric, local, fit.x_adjusted, fit.inner);
+        squared_tolerance = step_tolerance * step_tolerance * fit.scale + 20 * rounding + 1e-300;
         choose_basis();
     }
 
-    double squared_tolerance() const { return tolerance_; }
-    bool is_well_conditioned() const { return !basis_.size(); }
+    /// Normal equations square the condition of a fit. Where that is too much, as for points over
+    /// many decades, steps are taken in a basis in which the observed normal matrix is the
+    /// identity.
+    void choose_basis() {
+        Matrix white = local.by_params;
+        metric.whiten(white);
+        const Matrix triangle = upper_triangle(std::move(white));
+        const Matrix inverse = inverse_triangle(triangle, triangle.cols());
+        if ((triangle.colwise().norm().asDiagonal() * inverse).norm() < 1e4) return;
+        basis = inverse;
+        local.by_params = local.by_params.lazyProduct(basis).eval();
+    }
+
+    bool is_well_conditioned() const { return !basis.size(); }
+
+    Metric metric;
+    Local local;
+    Matrix basis;
+    double squared_tolerance;
+};
+
+class StepWriter {
+public:
+    StepWriter(const Fit& fit, const Observations& data, const ObservedFit& observed)
+        : fit_(fit),
+          data_(data),
+          observed_(observed),
+          n_(data.size()),
+          p_(fit.inner.size()),
+          curve_(express_with_derivatives(curve_graph_, *fit.curve)),
+          dx_(graph_.inputs(n_)),
+          dy_(graph_.inputs(n_)),
+          b_(graph_.inputs(p_)) {}
 
     /// The Gauss-Newton step for independent points. Its state is b and the shifts of x.
     Iteration independent_step() {
@@ -135,14 +156,14 @@ public:
         }
 
         Matrix inverse = Matrix::Identity(n_, n_);
-        metric_.whiten(inverse);
-        metric_.unwhiten(inverse);
-        const Matrix weighted = inverse * observed_.by_params;
-        const Matrix normal = observed_.by_params.transpose() * weighted;
+        observed_.metric.whiten(inverse);
+        observed_.metric.unwhiten(inverse);
+        const Matrix weighted = inverse * observed_.local.by_params;
+        const Matrix normal = observed_.local.by_params.transpose() * weighted;
         Values right = combine(graph_, weighted.transpose(), gap);
         for (Index j = 0; j < p_; ++j) right[j] = right[j] + push[j];
         const Values step = combine(graph_, normal.inverse(), right);
-        const Values moved = combine(graph_, observed_.by_params, step);
+        const Values moved = combine(graph_, observed_.local.by_params, step);
         Values next = moved_by(step);
         for (Index j = 0; j < p_; ++j) error = multiply_add(step[j], right[j], error);
         for (Index i = 0; i < n_; ++i) gap[i] = gap[i] - moved[i];
@@ -152,7 +173,7 @@ public:
             error = multiply_add(correction[i], gap[i], error);
         }
         start_.resize(2 * n_);
-        start_ << fit_.lambda, metric_.slopes();
+        start_ << fit_.lambda, observed_.metric.slopes();
         return finish(joined(next, next_slopes), error);
     }
 
@@ -160,23 +181,9 @@ public:
     const Vector& start() const { return start_; }
 
 private:
-    /// Normal equations square the condition of a fit. Where that is too much, as for points over
-    /// many decades, steps are taken in a basis in which the observed normal matrix is the
-    /// identity.
-    void choose_basis() {
-        Matrix white = observed_.by_params;
-        metric_.whiten(white);
-        const Matrix triangle = upper_triangle(std::move(white));
-        Matrix inverse = Matrix::Identity(p_, p_);
-        for (Index j = 0; j < p_; ++j)
-            triangle.triangularView<Eigen::Upper>().solveInPlace(inverse.col(j));
-        if ((triangle.colwise().norm().asDiagonal() * inverse).norm() < 1e4) return;
-        basis_ = inverse;
-        observed_.by_params = observed_.by_params.lazyProduct(basis_).eval();
-    }
-
     Values moved_by(const Values& step) {
-        Values next = is_well_conditioned() ? step : combine(graph_, basis_, step);
+        Values next =
+            observed_.is_well_conditioned() ? step : combine(graph_, observed_.basis, step);
         for (Index j = 0; j < p_; ++j) next[j] = b_[j] + next[j];
         return next;
     }
@@ -186,9 +193,9 @@ private:
         const bool is_exact = data_.cov_x.diagonal[i] == 0;
         Values at = graph_.substitute(curve_, joined({distance + data_.x[i]}, b));
         if (is_exact) at[1] = graph_.constant(0);
-        if (is_well_conditioned()) return at;
+        if (observed_.is_well_conditioned()) return at;
         return joined({at[0], at[1]},
-                      combine(graph_, basis_.transpose(), {at.begin() + 2, at.end()}));
+                      combine(graph_, observed_.basis.transpose(), {at.begin() + 2, at.end()}));
     }
 
     Value add_shift_error(Value error, Index i, Value change) {
@@ -197,19 +204,17 @@ private:
     }
 
     Iteration finish(Values next, Value error) const {
-        return {std::move(next), error * (1 / tolerance_), max_steps, static_cast<std::size_t>(p_)};
+        return {std::move(next), error * (1 / observed_.squared_tolerance), max_refit_steps,
+                static_cast<std::size_t>(p_)};
     }
 
     const Fit& fit_;
-    double tolerance_;
     const Observations& data_;
+    const ObservedFit& observed_;
     Index n_, p_;
-    Metric metric_;
-    Local observed_;
     Graph curve_graph_, graph_;
     Values curve_, dx_, dy_, b_;
     Vector start_;
-    Matrix basis_;
 };
 
 Rescue by_full_solver(const Fit& fit, std::shared_ptr<const Observations> data) {
@@ -235,12 +240,13 @@ Values refit_curve(const Fit& fit, const Values& dx, const Values& dy) {
     const auto data = fit.method == Method::wtls
                           ? fit.data
                           : std::make_shared<const Observations>(fit.data->uncorrelated());
-    StepWriter writer(fit, *data);
-    CurveRefit settings{writer.squared_tolerance(), max_steps, by_full_solver(fit, data)};
+    const ObservedFit observed(fit, *data);
+    CurveRefit settings{observed.squared_tolerance, max_refit_steps, by_full_solver(fit, data)};
     const Index p = fit.inner.size();
     if (const std::optional<Span> span = fit.curve->span();
-        span && !data->has_full() && writer.is_well_conditioned() && (p == 3 || p == 4))
+        span && !data->has_full() && observed.is_well_conditioned() && (p == 3 || p == 4))
         return refit_polynomial(fit, *data, *span, std::move(settings), joined(dx, dy));
+    StepWriter writer(fit, *data, observed);
     Iteration iteration = data->has_full() ? writer.correlated_step() : writer.independent_step();
     iteration.rescue = std::move(settings.rescue);
     Graph& graph = *dx.at(0).graph;

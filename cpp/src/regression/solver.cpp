@@ -41,6 +41,19 @@ Vector column_norms(const Matrix& triangle) {
     return triangle.leftCols(triangle.cols() - 1).colwise().norm();
 }
 
+/// Close to the minimum chi2 is too flat to compare, but its gradient still tells.
+bool is_better(const Projection& next, const Projection& at) {
+    const double blur = at.resolution * at.chi2 + 4 * std::sqrt(at.chi2 * at.noise) + 4 * at.noise;
+    return next.chi2 < at.chi2 - blur ||
+           (next.chi2 <= at.chi2 + blur && next.promise() < at.promise());
+}
+
+/// The step gained under half of its promise, and the next would go much of the way back.
+bool has_overshot(const Projection& next, const Projection& at) {
+    return next.chi2 > at.chi2 - at.promise() / 2 && next.removable().dot(at.removable()) < 0 &&
+           next.promise() > at.promise() / 4;
+}
+
 class Solver {
 public:
     Solver(const Curve& curve, const Observations& data, Metric& metric)
@@ -64,19 +77,8 @@ public:
             // The least damping only keeps an undetermined direction from taking over the step.
             const Vector step = damped_step(at.triangle, at.b.size(), damping + 1e-26, scales);
             Projection next = project(at.b + step, at.adjusted);
-            // Close to the minimum chi2 is too flat to compare, but its gradient still tells.
-            const double blur =
-                at.resolution * at.chi2 + 4 * std::sqrt(at.chi2 * at.noise) + 4 * at.noise;
-            if (next.chi2 < at.chi2 - blur ||
-                (next.chi2 <= at.chi2 + blur && next.promise() < at.promise())) {
-                // A poor gain means an overshoot, which more damping cures.
-                const bool overshot =
-                    next.promise() > at.promise() / 4 &&
-                    next.triangle.col(at.b.size())
-                            .head(at.b.size())
-                            .dot(at.triangle.col(at.b.size()).head(at.b.size())) < 0 &&
-                    next.chi2 > at.chi2 - at.promise() / 2;
-                damping = overshot && damping > 0 ? damping * 2 : damping / 4;
+            if (is_better(next, at)) {
+                damping = damping > 0 && has_overshot(next, at) ? damping * 2 : damping / 4;
                 growth = 2;
                 at = std::move(next);
                 continue;
@@ -90,10 +92,8 @@ public:
 
     /// A lower point close to a stationary one, as there is beside a maximum or a saddle.
     std::optional<Projection> lower_neighbour(const Projection& at) const {
-        const Index p = at.b.size();
-        for (Index j = 0; j < p; ++j) {
-            Vector step = 0.1 * Vector::Unit(p, j);
-            at.triangle.topLeftCorner(p, p).triangularView<Eigen::Upper>().solveInPlace(step);
+        const Matrix steps = 0.1 * inverse_triangle(at.triangle, at.b.size());
+        for (const auto& step : steps.colwise()) {
             Projection near = project(at.b + step, at.adjusted);
             if (near.chi2 < at.chi2 * (1 - 100 * at.resolution) - 1e4 * at.noise) return near;
         }
@@ -207,7 +207,7 @@ void require_determined(const Curve& curve, const Projection& at, double least_r
                                   " (x = ", data.x[i], ") for the starting values"));
     if (!metric.set_slopes(local.slope)) metric.refuse();
     throw ConvergenceError(
-        "the points could not be projected onto the starting curve: it bends "
+        "the points could not be projected onto the starting curve: it is far from them, or bends "
         "too sharply within their uncertainties");
 }
 
@@ -219,6 +219,15 @@ Matrix upper_triangle(Matrix matrix) {
     Matrix triangle = Matrix::Zero(matrix.cols(), matrix.cols());
     triangle.topRows(rows) = matrix.topRows(rows).triangularView<Eigen::Upper>();
     return triangle;
+}
+
+Matrix inverse_triangle(const Matrix& triangle, Index size) {
+    Matrix inverse = Matrix::Identity(size, size);
+    for (Index j = 0; j < size; ++j)
+        triangle.topLeftCorner(size, size)
+            .triangularView<Eigen::Upper>()
+            .solveInPlace(inverse.col(j));
+    return inverse;
 }
 
 double rounding_in_chi2(const Observations& data, const Metric& metric, const Local& curve,

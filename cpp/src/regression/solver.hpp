@@ -20,13 +20,18 @@ struct Projection {
     double noise = 0;       // the part of chi2 that rounding of the data could explain
     double resolution = 0;  // the relative change in chi2 that rounding of M could explain
 
+    /// The part of the whitened residuals that a full step would remove.
+    auto removable() const { return triangle.col(b.size()).head(b.size()); }
     /// The fall of chi2 that a full step promises.
-    double promise() const { return triangle.col(b.size()).head(b.size()).squaredNorm(); }
+    double promise() const { return removable().squaredNorm(); }
     bool is_defined() const { return chi2 < std::numeric_limits<double>::infinity(); }
 };
 
 /// R of a QR factorisation, padded to a square.
 Matrix upper_triangle(Matrix matrix);
+
+/// The inverse of the first `size` rows and columns of such an R.
+Matrix inverse_triangle(const Matrix& triangle, Index size);
 
 /// Projection::noise, for a metric that is set to the curve's slopes.
 double rounding_in_chi2(const Observations& data, const Metric& metric, const Local& curve,

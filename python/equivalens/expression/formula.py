@@ -56,6 +56,7 @@ _FUNCTIONS: dict[str, Any] = (
 _CONSTANTS = {"pi": math.pi}
 # Python's parser reserves words such as lambda, which are good names for quantities.
 _KEYWORD = re.compile(r"\b(" + "|".join(keyword.kwlist) + r")\b")
+_EQUATION = re.compile(r"[^=<>!(]+(?:\([^=]*\)\s*)?=(?!=)(.+)", re.DOTALL)
 _ESCAPE = "_keyword_"
 
 _Step = float | str | tuple[Callable[..., Any], int]
@@ -104,6 +105,8 @@ class Formula:
     def _parse(self) -> ast.expr:
         if "#" in self.text:
             raise self._error("'#' has no meaning here")
+        if equation := _EQUATION.fullmatch(self.text):
+            raise self._error(f'give the right-hand side only, as in "{equation[1].strip()[:80]}"')
         brackets = (1 if mark == "(" else -1 for mark in self.text if mark in "()")
         if max(itertools.accumulate(brackets, initial=0)) > MAX_DEPTH:
             raise self._error(_TOO_DEEP)

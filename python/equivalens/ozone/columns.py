@@ -21,7 +21,7 @@ def checked_columns(table: Any, suffixes: Collection[str], title: str) -> Column
     known = ["nominal", "point", *(f"{letter}_{s}" for s in suffixes for letter in "xsu")]
     columns: Columns = {}
     for key in table.keys():  # noqa: SIM118 - not every table iterates over its keys
-        name = str(key).strip().casefold()
+        name = _folded(key)
         if name in columns:
             raise InputError(f"{title} has two columns named {name}")
         if name in known:
@@ -36,6 +36,14 @@ def checked_columns(table: Any, suffixes: Collection[str], title: str) -> Column
         if length != rows:
             raise InputError(f"{title}: {name} has {length} values, but {first} has {rows}")
     return columns
+
+
+def has_column(table: Any, name: str) -> bool:
+    return hasattr(table, "keys") and name in map(_folded, table.keys())
+
+
+def _folded(key: Any) -> str:
+    return str(key).strip().casefold()
 
 
 def _checked(name: str, given: Any, title: str) -> Floats:

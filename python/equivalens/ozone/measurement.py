@@ -6,7 +6,7 @@ from typing import Any
 
 from equivalens.arguments import Floats
 from equivalens.errors import InputError
-from equivalens.ozone.columns import checked_columns, reduced
+from equivalens.ozone.columns import checked_columns, has_column, reduced
 from equivalens.ozone.photometer import Photometer
 from equivalens.ozone.srp import CROSS_SECTIONS
 from equivalens.regression.fitting import proportional_covariance
@@ -62,19 +62,17 @@ def repeats_of(
         raise InputError(f"{title} is an empty list")
     repeats = []
     for number, table in enumerate(tables, start=1):
-        # Only the official repeat needs the checks.
+        # Only the official repeat needs the checks. Another may have them, without a warning.
         present = {
             suffix: photometer
             for suffix, photometer in photometers.items()
-            if number == len(tables) or suffix in ("rs", "ts", "ns") or _has(table, f"x_{suffix}")
+            if number == len(tables)
+            or suffix in ("rs", "ts", "ns")
+            or has_column(table, f"x_{suffix}")
         }
         named = f"{title}, repeat {number}" if len(tables) > 1 else title
         repeats.append(_measurement(table, present, reference, named))
     return repeats
-
-
-def _has(table: Any, column: str) -> bool:
-    return hasattr(table, "keys") and column in [str(key).casefold() for key in table]
 
 
 def _measurement(

@@ -66,9 +66,9 @@ def read_budget(study: Section) -> Budget:
     model: str | dict[str, str]
     if isinstance(study.raw("model"), dict):
         outputs = study.section("model")
-        model = {name: outputs.formula(name) for name in outputs}
+        model = {name: outputs.text(name) for name in outputs}
     else:
-        model = study.formula("model")
+        model = study.text("model")
     inputs: dict[str | tuple[str, ...], Any] = {}
     for key in listed:
         names = [name.strip() for name in key.split(",")]

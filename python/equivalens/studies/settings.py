@@ -29,7 +29,6 @@ _REQUIRED = _Absent.REQUIRED
 COMMON_KEYS = ("kind", "format", "title", "unit")
 MISPLACED = "this key belongs at the top of the file, above the first line in square brackets"
 _DEEPEST = 20
-_EQUATION = re.compile(r"[^=<>!]+=(?!=)(.+)", re.DOTALL)
 _TABLE_ENDINGS = (".csv", ".tsv", ".xlsx", ".xls")
 _COMMON_SLIPS = (
     ("[“”‘’„]", "use straight quotation marks"),
@@ -101,12 +100,6 @@ class Section:
 
     def text(self, key: str, *, default: _Default | _Absent = _REQUIRED) -> str | _Default:
         return self._get(key, default, self._text)
-
-    def formula(self, key: str) -> str:
-        text = self.text(key)
-        if equation := _EQUATION.fullmatch(text):
-            self.fail(key, f'give the right-hand side only, as in "{equation[1].strip()}"')
-        return text
 
     def number(self, key: str, *, default: _Default | _Absent = _REQUIRED) -> float | _Default:
         """A finite number."""
