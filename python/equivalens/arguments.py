@@ -42,10 +42,9 @@ def optional_matrix(name: str, values: Any) -> Floats | None:
     if values is None:
         return None
     is_nested = isinstance(values, list | tuple) and values and isinstance(values[0], Sized)
-    shape = (len(values), 0) if is_nested else getattr(values, "shape", ())
-    if len(shape) > 1 and shape[0] > MOST_CORRELATED:
+    if (is_nested or getattr(values, "ndim", 0) > 1) and len(values) > MOST_CORRELATED:
         raise InputError(
-            f"{name} has {shape[0]} points; the limit for a full covariance is {MOST_CORRELATED}"
+            f"{name} has {len(values)} points; the limit for a full covariance is {MOST_CORRELATED}"
         )
     return floats(name, values)
 

@@ -144,3 +144,12 @@ def test_linking_laboratories_that_disagree_are_a_finding():
 def test_bad_links_name_their_cause(options, message):
     with pytest.raises(eq.InputError, match=message):
         eq.link(**{"key": key(unit="kg"), "regional": regional()} | options)
+
+
+@pytest.mark.parametrize(("second", "rules"), [(6.0, ["link"]), (5.1, [])])
+def test_fully_correlated_linking_laboratories_must_agree_exactly(second, rules):
+    first = eq.compare(["A", "B"], [10, 10.1], 0.1, x_ref=10, u_ref=0.05, name="key")
+    later = eq.compare(["A", "B"], [5, second], 0.1, x_ref=5, u_ref=0.05, name="regional")
+    both = eq.link(first, later, method="offset", via=["A", "B"], correlation=1)
+    assert [finding["rule"] for finding in both.to_dict()["findings"]] == rules
+    assert ("disagree" in str(both)) == bool(rules)

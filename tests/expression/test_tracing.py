@@ -164,6 +164,8 @@ def test_a_fault_in_a_rare_branch_is_raised():
         (math.log, 1e-30, 1e-32, 1e30),
         (math.exp, 0, 1e-15, 1),
         (math.sin, 1e7, 1e-3, math.cos(1e7)),
+        (lambda a: 429228004229873 * math.exp(a), 0, 1e-14, 429228004229873),
+        (lambda a: a + 0.02 * math.sin(2 * math.pi * (a % 1)), 2e4, 1e-3, 1 + 0.04 * math.pi),
         (math.sqrt, 1e-3, 2e-4, 0.5 / 1e-3**0.5),
         (math.erf, 0.5, 0.01, 2 / math.pi**0.5 * math.exp(-0.25)),
         (lambda a: a * a if a > 0.999 else 0.999 * a, 1, 1e-4, 2),
@@ -172,3 +174,22 @@ def test_a_fault_in_a_rare_branch_is_raised():
 def test_numerical_sensitivities_have_nine_digits(function, value, u, slope):
     result = eq.Budget(lambda a: function(a), {"a": eq.Normal(value, u=u)}).gum()
     assert result.sensitivities["a"] == pytest.approx(slope, rel=1e-9)
+
+
+def test_an_input_that_drowns_in_rounding_is_named():
+    inputs = {"f": eq.Normal(429228004229873, u=0.05), "shift": eq.Normal(0, u=3e-17)}
+    with pytest.warns(eq.EquivalensWarning, match="numerical derivative by .*'shift'"):
+        eq.Budget(lambda f, shift: f * math.exp(shift), inputs).gum()
+
+
+def test_the_slope_of_a_curve_includes_its_ripple():
+    x = np.linspace(0, 16, 40)
+
+    def cyclic(x, a, b):
+        return a * x + b * math.sin(2 * math.pi * x)
+
+    y = [cyclic(each, 1, 0.1) for each in x]
+    fit = eq.fit(x, y, ux=0.01, uy=0.001, model=cyclic, start=[1, 0.1])
+    from_curve = fit.predict(1).u
+    expected = math.hypot(from_curve, 0.05 * (1 + 0.2 * math.pi))
+    assert fit.predict(1, ux=0.05).u == pytest.approx(expected, rel=1e-7)

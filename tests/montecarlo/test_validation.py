@@ -67,3 +67,17 @@ def test_an_adaptive_run_grows_with_the_digits():
 def test_bad_options_are_refused(options, message):
     with pytest.raises(eq.InputError, match=message):
         NORMAL.monte_carlo(**options)
+
+
+def test_trials_below_the_resolution_of_a_double_decide_nothing():
+    clock = eq.Budget("f * (1 + y)", {"f": 429228004229873, "y": eq.Rectangular(0, u=1e-17)})
+    with pytest.warns(eq.EquivalensWarning, match="resolution of a double"):
+        check = clock.validate(seed=1)
+    assert check.verdict == "undecided" and check.simulation.trials < 10**6
+    assert "too coarse" in str(check)
+
+
+def test_digits_wait_for_a_rare_event():
+    rare = eq.Budget("where(a > 4, 1, 0)", {"a": eq.Normal(0, u=1)})
+    share = 3.167e-5  # of a normal distribution beyond 4 u
+    assert rare.monte_carlo(digits=2, seed=1).u == pytest.approx(share**0.5, abs=1e-4)

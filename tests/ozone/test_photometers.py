@@ -87,3 +87,13 @@ def test_a_forgotten_scale_factor_is_not_dropped_in_silence(forgotten):
 def test_bad_photometers_are_refused(call, message):
     with pytest.raises(eq.InputError, match=message):
         call()
+
+
+def test_a_gain_left_out_of_common_does_not_pass_for_the_reading():
+    gains = {"k": eq.Normal(1, u=0.003), "f": eq.Normal(1, u=0.002)}
+    scaled = eq.Budget("k * f * r", gains | {"r": eq.Normal(400, u=0.28)})
+    with pytest.warns(eq.EquivalensWarning, match="'f' adds nothing at x = 0"):
+        assert Photometer.from_budget("s", scaled, common=["k"]).u0 == pytest.approx(0.28)
+    shifted = eq.Budget("k * f * 400 + z", gains | {"z": eq.Normal(0, u=0.1)})
+    with pytest.warns(eq.EquivalensWarning, match="taking the input 'f' to zero"):
+        Photometer.from_budget("s", shifted, common=["k"])

@@ -223,3 +223,10 @@ def test_bad_tables_are_refused(change, message):
 def test_bad_options_are_refused(options, message):
     with pytest.raises(eq.InputError, match=message):
         vniim(**options)
+
+
+def test_raw_readings_in_cycles_are_not_taken_for_points_in_silence():
+    levels = np.tile([0.0, 200, 400], 4)
+    run = {"point": np.tile([1, 2, 3], 4), "x_rs": levels, "x_ns": levels}
+    with pytest.warns(eq.EquivalensWarning, match="point 1 comes back"):
+        eq.ozone.protocol_a(run, reference=SRP27, national=SRP17)

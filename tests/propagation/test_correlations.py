@@ -130,3 +130,38 @@ def test_t_without_a_variance_cannot_be_correlated_with_another_shape():
         pytest.raises(eq.InputError, match=r"'a'.*no variance"),
     ):
         draws_of(budget)
+
+
+def quadratic_as_inputs(centre):
+    x = centre + np.linspace(-30, 30, 11)
+    fit = eq.fit(x, 1 + 0.01 * (x - centre), uy=0.01, model="quadratic")
+    inputs = {("a", "b", "c"): eq.MultivariateNormal(fit.params, fit.cov), "x": centre}
+    return fit, eq.Budget("a + b * x + c * x**2", inputs)
+
+
+def test_a_covariance_that_rounding_has_emptied_is_reported():
+    fit, budget = quadratic_as_inputs(60_000)
+    assert [finding.rule for finding in fit.findings] == ["rounding"]
+    assert "The curve fits" in str(fit)
+    with pytest.warns(eq.EquivalensWarning, match="a, b, c cancel to within the rounding"):
+        assert [finding.rule for finding in budget.gum().findings] == ["rounding"]
+    with pytest.warns(eq.EquivalensWarning, match="a, b, c cancel to within the rounding"):
+        budget.monte_carlo(1000)
+
+
+def test_strongly_correlated_parameters_are_not_reported_while_they_serve():
+    fit, budget = quadratic_as_inputs(5000)
+    assert fit.findings == []
+    assert budget.gum().u == pytest.approx(fit.predict(5000).u, rel=1e-4)
+
+
+def test_a_covariance_of_full_correlation_cancels_without_a_warning():
+    u = np.array([0.1, 0.2, 0.3])
+    inputs = {("a", "b", "c"): eq.MultivariateNormal([1, 2, 3], np.outer(u, u))}
+    assert eq.Budget("a + b - c", inputs).gum().u == 0
+
+
+def test_degrees_of_freedom_that_differ_by_rounding_are_equal():
+    combined = eq.Quantity(1, sources={"s": eq.Normal(0, u=0.1, dof=49)})
+    inputs = {"a": combined, "b": eq.Normal(0, u=0.1, dof=49)}
+    assert eq.Budget("a + b", inputs, correlations={("a", "b"): 0.5}).gum().findings == []

@@ -1,3 +1,5 @@
+import math
+
 import numpy as np
 import pytest
 
@@ -115,3 +117,10 @@ def test_no_rows():
 def test_a_fault_common_to_all_rows_is_an_error(shape_x, shape_y, uy, message):
     with pytest.raises(eq.InputError, match=message):
         eq.fit_many(np.ones(shape_x), np.ones(shape_y), uy=uy)
+
+
+def test_an_untraceable_curve_that_starts_flat_has_the_uncertainties_of_a_traced_one():
+    x = np.linspace(0, 15, 9)
+    y, options = 2 * np.exp(-0.4 * x), {"ux": 0.01, "uy": 0.001, "start": [1, 0]}
+    batch = eq.fit_many([x], [y], model=lambda x, a, b: a * math.exp(b * x), **options)
+    assert batch.u[0] == pytest.approx(eq.fit(x, y, model="a * exp(b * x)", **options).u, rel=1e-7)

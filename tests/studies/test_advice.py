@@ -29,7 +29,11 @@ OZONE = 'kind = "ozone"\nruns = ["t.csv"]\n' + "".join(
         ),
         (BUDGET + 'unit = "g"', "", "inputs.unit: this key belongs at the top"),
         (BUDGET.replace('"a"', '"y = a*b"') + "a = 1", "", 'right-hand side only, as in "a*b"'),
-        (FIT + 'model = "y = a*x"\nstart = [1]', "", 'right-hand side only, as in "a*x"'),
+        (
+            FIT + 'model = "f(x) = a*x"\nstart = [1]',
+            "x,y,uy\n1,2,3",
+            'side only, as in "a*x"',
+        ),
         (FIT, "x,u,y,u\n1,5,1,5\n2,5,2,5", "named ux and uy, or give the key scale = true"),
         (FIT + "cov_y = [[1], [0, 1]]", "x,y\n1,1\n2,2", "give both triangles"),
         (COMPARISON, "lab,x,u_rel\nA,1,0.1", "'u_rel' is a relative uncertainty, which is not"),

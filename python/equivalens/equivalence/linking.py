@@ -1,5 +1,6 @@
 """`link`: joins a regional comparison to a key comparison."""
 
+import math
 import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -148,11 +149,19 @@ def _with_offset(network: Network, record: Link, pairs: Pairs) -> tuple[Network,
         record, offset=offset, u_offset=max(float(weights @ cov_differences @ weights), 0) ** 0.5
     )
     if len(pairs) > 1:
-        residuals = differences - offset
-        chi2 = max(float(residuals @ np.linalg.pinv(cov_differences, 1e-13) @ residuals), 0)
+        chi2 = _chi2(differences - offset, cov_differences, cov.diagonal()[key + regional].max())
         record = replace(record, chi2=chi2, p_value=float(special.chdtrc(len(pairs) - 1, chi2)))
     shift = Offset(len(degrees) - len(network.parts[-1].D), len(degrees), key, regional, weights)
     return replace(network, offsets=[*network.offsets, shift]), record
+
+
+def _chi2(residuals: Floats, cov: Floats, largest_variance: float) -> float:
+    """Infinite for a residual where the covariance allows none, as under a correlation of 1."""
+    variances, directions = np.linalg.eigh(cov)
+    squares, varies = (residuals @ directions) ** 2, variances > 1e-13 * largest_variance
+    if np.any(squares[~varies] > 1e-6 * largest_variance):
+        return math.inf
+    return float((squares[varies] / variances[varies]).sum())
 
 
 def _least_variance_weights(cov: Floats) -> Floats:

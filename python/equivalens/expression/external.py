@@ -9,6 +9,7 @@ import numpy as np
 
 from equivalens import _core
 from equivalens.arguments import Floats
+from equivalens.expression.steps import best_step
 
 Function = Callable[..., Sequence[Any]]
 
@@ -90,32 +91,11 @@ class External:
     def express(self, graph: _core.Graph, inputs: Sequence[int]) -> list[int]:
         return graph.external(self, inputs, self.outputs, self.steps)
 
-    def with_steps(self, points: Floats, scales: Floats) -> "External":
-        """Choose each step where halving it changes the derivative at the points least.
-
-        Longer steps suffer from the function's curvature, and shorter ones from its rounding.
-        """
-        steps = []
-        for row, scale in enumerate(scales):
-            size = np.abs(points[row]).max()
-            # Powers of two, so that adding a step rounds as little as it can.
-            longest = 2.0 ** math.floor(math.log2(max(scale, 1e-4 * size) or 1))
-            candidates = longest / 2.0 ** np.arange(26)
-            shifts = np.multiply.outer([1, -1, 2, -2], candidates)
-            moved = np.tile(points, shifts.size)
-            moved[row] += np.repeat(shifts.ravel(), points.shape[1])
-            up, down, far_up, far_down = np.moveaxis(
-                self(moved).reshape(self.outputs, 4, len(candidates), -1), 1, 0
-            )
-            with np.errstate(all="ignore"):
-                slopes = (8 * (up - down) - (far_up - far_down)) / (12 * candidates[:, None])
-                rounding = 4e-16 * np.abs(up) / candidates[:, None]
-                errors = (np.abs(np.diff(slopes, axis=1)) + rounding[:, 1:]).max(axis=2)
-                # Far out a bounded function looks flat, so the error counts against the slope.
-                sizes = np.abs(slopes[:, 1:]).max(axis=2)
-                relative = np.where(sizes > 0, errors / sizes, 1.0)
-            scores = np.nan_to_num(relative + 0 * errors, nan=np.inf).sum(axis=0)
-            steps.append(float(candidates[1:][np.argmin(scores)]))
+    def with_steps(self, points: Floats, scales: Floats, details: Floats) -> "External":
+        """With the steps for derivatives at the points. The arguments are those of `best_step`."""
+        steps = (
+            best_step(self, points, row, scales[row], details[row]) for row in range(len(points))
+        )
         return replace(self, steps=tuple(steps))
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -1,7 +1,10 @@
 """Gives a result its `monte_carlo` and `validate`."""
 
 import math
+from contextlib import suppress
 from typing import Any
+
+import numpy as np
 
 from equivalens import _core
 from equivalens.arguments import flag, probability, whole
@@ -15,6 +18,7 @@ _FIRST_ADAPTIVE_TRIALS = 10**4  # JCGM 101, 7.9.4
 _MOST_FOR_DIGITS = 10**9
 _MOST_FOR_VERDICT = 10**8
 _MOST_TRIALS = 10**15
+_LEAST_SPACINGS = 20  # of doubles, in a u
 _MOST_OUTPUTS = 2001  # their covariance grows with the square
 
 
@@ -62,9 +66,11 @@ class Simulable:
         run = self._run(seed=seed, threads=threads, keep=keep, executor=executor, progress=progress)
         if wanted is None:
             run.until(lambda _: True, most, most)
-        elif not run.until(lambda sums: is_stable(sums, wanted), _FIRST_ADAPTIVE_TRIALS, most):
-            warn(f"{wanted} digits of u were not stable after {most} trials")
-        return run.simulation(getattr(self, "unit", None))
+        else:
+            enough = min(most, _DEFAULT_TRIALS)
+            if not run.until(lambda s: is_stable(s, wanted, enough), _FIRST_ADAPTIVE_TRIALS, most):
+                warn(f"{wanted} digits of u were not stable after {most} trials")
+        return self._finished(run)
 
     def validate(
         self,
@@ -91,11 +97,25 @@ class Simulable:
         run = self._run(seed=seed, threads=threads, keep=keep, executor=executor, progress=progress)
         if trials is None:
             first = math.ceil(1e4 / (1 - p))  # JCGM 101, 7.2.2
-            run.until(lambda sums: judge.verdict(sums) != "undecided", first, _MOST_FOR_VERDICT)
+            run.until(judge.is_final, first, _MOST_FOR_VERDICT)
         else:
             count = whole("trials", trials, 2, _MOST_TRIALS)
             run.until(lambda _: True, count, count)
-        return judge.validation(run.simulation(getattr(self, "unit", None)))
+        return judge.validation(self._finished(run))
+
+    def _finished(self, run: Run) -> Simulation:
+        simulation = run.simulation(getattr(self, "unit", None))
+        coarse = _LEAST_SPACINGS * np.spacing(np.abs(np.atleast_1d(simulation.mean)))
+        if np.any(simulation.u < coarse) and not self._validation_obstacle():
+            with suppress(InputError):  # without a linear u, the output may well be a constant
+                u = self._linear().u
+                for output in np.flatnonzero((u > 0) & (u < coarse))[:1]:
+                    warn(
+                        f"u of {simulation.names[output]} is close to the resolution of a double "
+                        "at its value, so the trials are too coarse; evaluate its deviation from a "
+                        "nominal value instead"
+                    )
+        return simulation
 
     def _run(self, **options: Any) -> Run:
         outputs = self._outputs()

@@ -101,9 +101,13 @@ class Judge:
         self.tolerance = np.array([numerical_tolerance(u, digits) for u in linear.u])
         rounding = 1e-13 * (np.abs(linear.value) + linear.magnitude)
         self.slack = np.where(linear.u == 0, rounding, 0)
+        # An end is known no better than to the next double.
+        self.blur = np.spacing(np.maximum(np.abs(self.low), np.abs(self.high)))
 
-    def verdict(self, summary: _core.Summary) -> str:
-        return _overall([self._judge(summary, output) for output in range(len(self.low))])
+    def is_final(self, summary: _core.Summary) -> bool:
+        """Whether more trials cannot decide more."""
+        verdicts = np.array([self._judge(summary, output) for output in range(len(self.low))])
+        return "failed" in verdicts or "undecided" not in verdicts[self.tolerance > self.blur]
 
     def _judge(self, summary: _core.Summary, output: int) -> str:
         failed = summary.failed / summary.trials
@@ -117,9 +121,10 @@ class Judge:
             return "passed" if np.all(np.abs(extremes - linear) <= allowed) else "failed"
         ends = quantiles.interval(self.p, self.shortest, _STANDARD_ERRORS, failed)
         offsets = np.array(ends)[:, 1:] - np.array(linear)[:, None]
-        if np.any((offsets[:, 0] > allowed) | (offsets[:, 1] < -allowed)):
+        most, least = allowed + self.blur[output], allowed - self.blur[output]
+        if np.any((offsets[:, 0] > most) | (offsets[:, 1] < -most)):
             return "failed"
-        return "passed" if np.all(np.abs(offsets) <= allowed) else "undecided"
+        return "passed" if np.all(np.abs(offsets) <= least) else "undecided"
 
     def validation(self, simulation: Simulation) -> Validation:
         summary, outputs = simulation._summary, range(len(self.low))
@@ -157,14 +162,16 @@ def _overall(verdicts: list[str]) -> str:
     return next((v for v in ("failed", "undecided") if v in verdicts), "passed")
 
 
-def is_stable(summary: _core.Summary, digits: int) -> bool:
+def is_stable(summary: _core.Summary, digits: int, enough_for_constant: int) -> bool:
     """Whether twice the standard error of the mean, of u and of each end of the 95 % interval is
     within the numerical tolerance of u (JCGM 101, 7.9)."""
     count = summary.trials - summary.failed
     if count < 2:
         return True  # more trials will not help
     for output, (mean, variance) in enumerate(zip(summary.mean(), summary.variance(), strict=True)):
-        if variance == 0:
+        if variance == 0:  # so far: a rare event may yet move it
+            if summary.trials < enough_for_constant:
+                return False
             continue
         quantiles, u = summary.quantiles(output), math.sqrt(variance)
         excess = max(quantiles.central_moment(4, mean) / variance - variance, 0)

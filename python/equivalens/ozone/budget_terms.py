@@ -79,11 +79,19 @@ def _slopes_at_zero(budget: BudgetResult, movable: Any) -> Floats:
             "name every input that scales the reading in common"
         )
 
-    def relative_change(root: tuple[int, float, Floats]) -> float:
+    def unlikeness(root: tuple[int, float, Floats]) -> tuple[float, bool]:
+        """Any factor is a root. One of exactly 1 is a correction rather than the reading."""
         index, at, _ = root
-        return abs(at / values[index] - 1) if values[index] else math.inf
+        change = round(abs(at / values[index] - 1), 3) if values[index] else math.inf
+        return change, values[index] == 1
 
-    return min(roots, key=relative_change)[2]
+    index, _, slopes = chosen = min(roots, key=unlikeness)
+    if unlikeness(chosen) == (1, True):
+        warn(
+            f"u0 is found by taking the input '{budget._inputs.names[index]}' to zero, as if it "
+            "were the reading; if it is a scale factor, name it in common"
+        )
+    return slopes
 
 
 def _root(budget: BudgetResult, index: int) -> tuple[int, float, Floats] | None:

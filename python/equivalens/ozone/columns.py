@@ -83,6 +83,12 @@ def _first_rows_of_points(columns: Columns, x: Floats, title: str) -> list[int] 
     """None where each row is a point already."""
     if "point" in columns:
         starts = _changes(columns["point"])
+        numbers, counts = np.unique(columns["point"][starts], return_counts=True)
+        for number in numbers[counts > 1][:1]:
+            warn(
+                f"{title}: point {number:g} comes back after other points, and counts as a new "
+                "one. If these are raw readings, sort the rows by point, or u will be too small"
+            )
         return starts if len(starts) < len(x) else None
     if any(name.startswith("s_") for name in columns) or len(x) < READINGS_PER_POINT:
         return None

@@ -63,12 +63,11 @@ def repeats_of(
     repeats = []
     for number, table in enumerate(tables, start=1):
         # Only the official repeat needs the checks. Another may have them, without a warning.
+        needed = photometers if number == len(tables) else ("rs", "ts", "ns")
         present = {
             suffix: photometer
             for suffix, photometer in photometers.items()
-            if number == len(tables)
-            or suffix in ("rs", "ts", "ns")
-            or has_column(table, f"x_{suffix}")
+            if suffix in needed or has_column(table, f"x_{suffix}")
         }
         named = f"{title}, repeat {number}" if len(tables) > 1 else title
         repeats.append(_measurement(table, present, reference, named))

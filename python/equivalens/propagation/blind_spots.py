@@ -7,6 +7,7 @@ import numpy as np
 
 from equivalens.arguments import Floats
 from equivalens.expression.external import External
+from equivalens.expression.steps import ROUNDING
 from equivalens.expression.tracing import evaluate
 from equivalens.propagation.equation import Equation
 from equivalens.propagation.first_order import FirstOrder
@@ -86,13 +87,14 @@ class _Probe:
         return self._moved_by(is_large & (added > added.max(axis=1, keepdims=True) / 3))
 
     def rough(self) -> Marks:
-        """Inputs whose numerical derivative changes when its step is halved."""
+        """Inputs whose numerical derivative changes with its step, or drowns in rounding."""
         calculation = self._equation.calculation
         if not isinstance(calculation, External):
             return np.zeros_like(self._contributions, dtype=bool)
         finer = replace(calculation, steps=tuple(step / 2 for step in calculation.steps))
         slopes = replace(self._equation, calculation=finer).linearise(self._centre)[1][:, :, 0]
-        doubt = np.abs(slopes - self._sensitivities) * self._inputs.u
+        rounding = ROUNDING * np.abs(self._value) / calculation.steps
+        doubt = np.maximum(np.abs(slopes - self._sensitivities), rounding) * self._inputs.u
         return doubt > 1e-3 * self._contributions.max(axis=1, keepdims=True)
 
     def _departures(self, steps: Floats) -> Floats:

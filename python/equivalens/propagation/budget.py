@@ -12,7 +12,7 @@ from equivalens.montecarlo.validation import coverage_factor
 from equivalens.propagation.blind_spots import blind_spots
 from equivalens.propagation.composite import Quantity
 from equivalens.propagation.equation import equation_for
-from equivalens.propagation.first_order import first_order, unequal_dof
+from equivalens.propagation.first_order import first_order, lost_in_rounding, unequal_dof
 from equivalens.propagation.inputs import Inputs
 from equivalens.propagation.result import BudgetResult, Propagation
 
@@ -50,6 +50,7 @@ class Budget(Propagation):
         k = 2.0 if k is None else positive("k", k)
         found = first_order(self._equation, self._inputs)
         findings = blind_spots(self._equation, self._inputs, found) + unequal_dof(self._inputs)
+        findings += lost_in_rounding(self._equation.names, self._inputs, found)
         for finding in findings:
             warn(finding.message)
         u, dof = found.linear.u, np.asarray(found.linear.dof)

@@ -98,7 +98,7 @@ def _require_numbers(results: list[Any]) -> None:
 def _traced(function: Callable[..., list[Any]], outputs: int, inputs: Inputs) -> Calculation:
     calculation = trace(function, outputs, inputs.nearby(12))
     if isinstance(calculation, External):
-        return calculation.with_steps(inputs.values[:, None], inputs.u)
+        return calculation.with_steps(inputs.values[:, None], inputs.u, inputs.u / 16)
     return calculation
 
 

@@ -9,7 +9,7 @@ from equivalens.errors import InputError
 from equivalens.montecarlo.validation import Linear
 from equivalens.propagation.composite import effective_dof
 from equivalens.propagation.equation import Equation
-from equivalens.propagation.inputs import Inputs
+from equivalens.propagation.inputs import ROUNDING_OF_CORRELATION, Group, Inputs
 from equivalens.results import Finding
 
 
@@ -58,6 +58,34 @@ def _dof(parts: Floats, inputs: Inputs) -> Floats:
     return np.array([effective_dof(row, dof) for row in by_group])
 
 
+def nearly_singular(inputs: Inputs) -> list[Group]:
+    """Computed covariances, such as a fit's, whose least variance may be lost in their rounding."""
+    return [
+        group
+        for group in inputs.groups
+        if inputs.given_by_covariance.intersection(group.names)
+        and np.any(np.abs(np.abs(group.correlation) - 0.5) < 0.5 - 5e-16)  # not all 0 and ±1
+        and (group.factor.shape[1] < len(group.names) or np.linalg.norm(group.factor[:, 0]) < 1e-4)
+    ]
+
+
+def lost_in_rounding(names: list[str], inputs: Inputs, found: FirstOrder) -> list[Finding]:
+    findings = []
+    for group in nearly_singular(inputs):
+        terms = np.hypot.reduce(found.contributions[:, group.indices], axis=1)
+        blur = terms * (ROUNDING_OF_CORRELATION * len(group.names)) ** 0.5
+        findings += [
+            Finding(
+                "rounding",
+                f"{names[output]}: the terms of {', '.join(group.names)} cancel to within the "
+                "rounding of their covariance, so u may be far too small, by Monte Carlo too. If "
+                "they are a fit's parameters, use its predict, or centre x before the fit",
+            )
+            for output in np.flatnonzero(blur > 0.1 * found.linear.u)
+        ]
+    return findings
+
+
 def unequal_dof(inputs: Inputs) -> list[Finding]:
     return [
         Finding(
@@ -66,5 +94,5 @@ def unequal_dof(inputs: Inputs) -> list[Finding]:
             f"the smallest, {min(dof):g}, is used for them all",
         )
         for group in inputs.groups
-        if len(dof := {member.dof for member in group.members}) > 1
+        if max(dof := [member.dof for member in group.members]) > min(dof) * (1 + 1e-9)
     ]

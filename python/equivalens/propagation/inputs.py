@@ -13,11 +13,12 @@ from equivalens.arguments import Floats, correlation, label, number
 from equivalens.errors import InputError, suggestion
 from equivalens.expression.formula import as_parsed
 from equivalens.expression.symbol import Symbol
-from equivalens.propagation.composite import Joint, SampledColumn, Samples
+from equivalens.propagation.composite import Joint, MultivariateNormal, SampledColumn, Samples
 from equivalens.propagation.copula import Marginal, normal_correlation
 from equivalens.propagation.distributions import Constant, Distribution, student_factor, uniform
 
 _MOST_INPUTS = 5000
+ROUNDING_OF_CORRELATION = 2e-15
 
 
 def _factor(matrix: Floats, names: list[str], impossible: str) -> Floats:
@@ -28,7 +29,7 @@ def _factor(matrix: Floats, names: list[str], impossible: str) -> Floats:
             f"the correlations among {', '.join(names)} {impossible} "
             f"(their matrix has the eigenvalue {values[0]:.3g})"
         )
-    kept = values > 2e-15 * len(names)
+    kept = values > ROUNDING_OF_CORRELATION * len(names)
     return np.asarray(vectors[:, kept] * np.sqrt(values[kept]))
 
 
@@ -82,6 +83,7 @@ class Inputs:
         self._pairs: dict[frozenset[str], float] = {}
         self._joint: list[tuple[list[str], Floats]] = []  # names, and their correlation
         self._sampled_together: set[str] = set()
+        self.given_by_covariance: set[str] = set()
         for key, given in inputs.items():
             self._add(key, given)
         self.names = list(self.distributions)
@@ -121,6 +123,8 @@ class Inputs:
             self._joint.append((names, given._correlation))
         if isinstance(given, Samples) and len(names) > 1:
             self._sampled_together.update(names)
+        if isinstance(given, MultivariateNormal):
+            self.given_by_covariance.update(names)
 
     def _correlate(self, pair: Any, r: Any) -> None:
         if not isinstance(pair, tuple) or len(pair) != 2 or pair[0] == pair[1]:

@@ -1,5 +1,6 @@
 """A budget evaluated to first order."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,13 +8,14 @@ import numpy as np
 
 from equivalens import _core
 from equivalens.arguments import Floats
+from equivalens.errors import InputError
 from equivalens.expression.external import External
 from equivalens.montecarlo.run import Outputs
 from equivalens.montecarlo.simulable import Simulable
 from equivalens.montecarlo.simulation import Figure
 from equivalens.montecarlo.validation import Linear
 from equivalens.propagation.equation import Equation
-from equivalens.propagation.first_order import first_order
+from equivalens.propagation.first_order import first_order, lost_in_rounding, nearly_singular
 from equivalens.propagation.inputs import Inputs
 from equivalens.results import Finding, Result, Source
 
@@ -36,12 +38,18 @@ class Propagation(Simulable):
 
     def _cautions(self) -> list[str]:
         calculation = self._equation.calculation
-        return [
+        cautions = [
             f"input '{name}' is drawn as t with 2 or fewer degrees of freedom, which has no finite "
             "variance: the Monte Carlo u will not settle, though the intervals hold"
             for name, distribution in self._inputs.distributions.items()
             if not distribution._has_variance
-        ] + ([calculation.caution] if isinstance(calculation, External) else [])
+        ]
+        if nearly_singular(self._inputs):
+            with suppress(InputError):  # trials need no derivatives
+                found = first_order(self._equation, self._inputs)
+                lost = lost_in_rounding(self._equation.names, self._inputs, found)
+                cautions += [finding.message for finding in lost]
+        return cautions + ([calculation.caution] if isinstance(calculation, External) else [])
 
 
 @dataclass(frozen=True, eq=False, repr=False)

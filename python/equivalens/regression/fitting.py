@@ -1,5 +1,6 @@
 """`fit`, `fit_many` and the covariance of an instrument's readings."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from equivalens.arguments import (
     thread_count,
     vector,
 )
-from equivalens.errors import InputError
+from equivalens.errors import ConvergenceError, InputError
 from equivalens.expression.external import External
 from equivalens.regression.models import ModelArgument, curve_for
 from equivalens.regression.result import Fit, FitBatch
@@ -113,6 +114,7 @@ def fit_many(
     scale = flag("scale", scale)
     given = _uncertainties(ux, uy, cov_x, cov_y, cov_xy, scale)
     curve = curve_for(model, start, xs.ravel())
+    is_external = isinstance(curve.calculation, External)
     params, u, chi2 = _core.fit_many(
         np.ascontiguousarray(xs),
         np.ascontiguousarray(ys),
@@ -120,6 +122,12 @@ def fit_many(
         curve.compiled,
         choice("method", method, METHODS) == "iso6143",
         scale,
-        1 if isinstance(curve.calculation, External) else thread_count(threads),
+        1 if is_external else thread_count(threads),
     )
+    for row in np.flatnonzero(~np.isnan(chi2)) if is_external else ():  # as in `fit`
+        centred = curve.centred_at(xs[row], params[row], u[row])
+        params[row], u[row], chi2[row] = np.nan, np.nan, np.nan
+        with suppress(InputError, ConvergenceError):
+            again = solve(xs[row], ys[row], given, centred, method, scale)
+            params[row], u[row], _, chi2[row] = again.core.figures()[:4]
     return FitBatch(params, u, chi2, ~np.isnan(chi2), method, curve.name)

@@ -59,7 +59,7 @@ class Curve:
         """Starts from `params`, with numerical derivatives that are tuned for them."""
         assert isinstance(self.calculation, External)
         scales = np.append(np.ptp(x), np.maximum(np.abs(params), u))
-        calculation = self.calculation.with_steps(_probes(x, params), scales)
+        calculation = self.calculation.with_steps(_probes(x, params), scales, scales / 2**20)
         return replace(self, calculation=calculation, start=params.tolist())
 
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from equivalens import _core
@@ -70,10 +71,17 @@ class Fit(Result, Simulable):
 
     @property
     def findings(self) -> list[Finding]:
-        """Signs that the curve or the stated uncertainties do not suit the data."""
-        if self._solution.scale:
-            return []
+        """Signs that the curve or the stated uncertainties do not suit the data, or that `cov` is
+        too close to singular to be passed on."""
         found = []
+        if self.u.all() and np.linalg.eigvalsh(self.cov / self.u / self.u[:, None])[0] < 1e-13:
+            message = (
+                "the parameters are so correlated that their covariance, even unrounded, does not "
+                "give the uncertainty of the curve; use predict, or centre x before the fit"
+            )
+            found.append(Finding("rounding", message))
+        if self._solution.scale:
+            return found
         if self.method == "iso6143" and self.gof > LARGEST_GOF:
             found.append(Finding("gof", f"GoF is {self.gof:.3g}; ISO 6143 accepts a curve up to 2"))
         if (p_value := self.p_value) is not None and p_value < SIGNIFICANCE:

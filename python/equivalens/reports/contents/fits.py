@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from equivalens.montecarlo.validation import coverage_factor
 from equivalens.regression.estimate import Estimate
 from equivalens.regression.result import Fit, FitBatch
 from equivalens.reports.cells import (
@@ -76,15 +77,20 @@ def describe_fit(fit: Fit, is_full: bool) -> Document:
 
 def _fit_verdict(fit: Fit) -> Verdict:
     if fit._solution.scale:
-        return Verdict("The fit is not tested: its uncertainties are scaled to the scatter.")
+        k = coverage_factor(0.95, fit.dof)
+        return Verdict(
+            "The fit is not tested: its uncertainties are scaled to the scatter. A 95 % interval "
+            f"then needs Student's factor, {k:.2f}; Monte Carlo takes the scale as known."
+        )
     if fit.dof == 0:
         return Verdict("The fit is not tested: with no degrees of freedom it meets every point.")
     tests = [f"GoF {fit.gof:.2f}"] if fit.method == "iso6143" else []
     if (p := fit.p_value) is not None:
         tests.append(f"chi-square test, p = {significant(p, 2)}")
-    does = "does not fit" if fit.findings else "fits"
+    misfits = any(finding.rule in ("gof", "chi2") for finding in fit.findings)
+    does = "does not fit" if misfits else "fits"
     text = f"The curve {does} the points within their uncertainties ({'; '.join(tests)})."
-    return Verdict(text, "failed" if fit.findings else "passed")
+    return Verdict(text, "failed" if misfits else "passed")
 
 
 def _fit_facts(fit: Fit) -> list[Fact]:

@@ -87,7 +87,9 @@ def _validation_verdict(check: Validation, trials: str) -> Verdict:
     which = f"{intervals} of {listed(names)}"
     if check.verdict == "failed":
         return Verdict(f"{start} do not confirm {which} {accuracy}.", "failed")
-    return Verdict(f"{start} are too few to judge {which}.", "undecided")
+    is_coarse = np.any((check.tolerance > 0) & (check.tolerance <= np.spacing(np.abs(check.high))))
+    cause = "too coarse, as doubles," if is_coarse else "too few"
+    return Verdict(f"{start} are {cause} to judge {which}.", "undecided")
 
 
 def check_section(
