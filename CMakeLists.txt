@@ -29,7 +29,7 @@ function(equivalens_settings target)
                          $<$<BOOL:${EQUIVALENS_WERROR}>:-Werror>)
   if(EQUIVALENS_SANITIZE)
     target_compile_options(${target} PRIVATE -fsanitize=${EQUIVALENS_SANITIZE}
-                           -fno-sanitize-recover=all -O1 -g1)
+                           -fno-sanitize-recover=all -O1 -g1 -UNDEBUG -D_GLIBCXX_ASSERTIONS)
     target_link_options(${target} PUBLIC -fsanitize=${EQUIVALENS_SANITIZE})
   endif()
 endfunction()

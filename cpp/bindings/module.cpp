@@ -7,6 +7,14 @@ void raise_as(const char* name, const std::exception& error) {
     pybind11::set_error(pybind11::module_::import("equivalens.errors").attr(name), error.what());
 }
 
+/// Pickle's protocols 0 and 1 make an instance of pybind11's base class, which aborts the process.
+void reduce_as_protocol_2(pybind11::handle type) {
+    const auto reduce = [](pybind11::handle self, int) {
+        return pybind11::module_::import("builtins").attr("object").attr("__reduce_ex__")(self, 2);
+    };
+    type.attr("__reduce_ex__") = pybind11::cpp_function(reduce, pybind11::is_method(type));
+}
+
 }  // namespace
 
 PYBIND11_MODULE(_core, module) {
@@ -28,4 +36,6 @@ PYBIND11_MODULE(_core, module) {
     bindings::bind_simulation(module);
     bindings::bind_regression(module);
     bindings::bind_consensus(module);
+    for (const auto [name, member] : pybind11::dict(module.attr("__dict__")))
+        if (PyType_Check(member.ptr())) reduce_as_protocol_2(member);
 }

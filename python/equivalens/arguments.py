@@ -22,7 +22,7 @@ def floats(name: str, values: Any) -> Floats:
     """The values as an array of any shape. It may be the caller's own, and must not be changed."""
     if type(values) is np.ndarray and values.dtype is _FLOAT:
         return values
-    if hasattr(values, "mask") and hasattr(values, "filled") and np.any(values.mask):
+    if any(map(_is_masked, values)) if _is_nested(values) else _is_masked(values):
         raise InputError(f"{name} has masked values; leave those points out")
     try:
         array = np.asarray(values)
@@ -33,6 +33,14 @@ def floats(name: str, values: Any) -> Floats:
         raise InputError(f"{name} must be real numbers: {error}") from None
 
 
+def _is_nested(values: Any) -> bool:
+    return isinstance(values, list | tuple) and bool(values) and isinstance(values[0], Sized)
+
+
+def _is_masked(values: Any) -> bool:
+    return hasattr(values, "mask") and hasattr(values, "filled") and bool(np.any(values.mask))
+
+
 def optional_floats(name: str, values: Any) -> Floats | None:
     return None if values is None else floats(name, values)
 
@@ -41,8 +49,7 @@ def optional_matrix(name: str, values: Any) -> Floats | None:
     """A covariance. One beyond the limit is refused before it is copied."""
     if values is None:
         return None
-    is_nested = isinstance(values, list | tuple) and values and isinstance(values[0], Sized)
-    if (is_nested or getattr(values, "ndim", 0) > 1) and len(values) > MOST_CORRELATED:
+    if (_is_nested(values) or getattr(values, "ndim", 0) > 1) and len(values) > MOST_CORRELATED:
         raise InputError(
             f"{name} has {len(values)} points; the limit for a full covariance is {MOST_CORRELATED}"
         )

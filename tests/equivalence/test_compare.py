@@ -120,3 +120,19 @@ def test_columns_of_a_data_frame_and_a_round_trip():
 def test_bad_input_names_its_cause(change, message):
     with pytest.raises(eq.InputError, match=message):
         eq.compare(**{"labs": LABS, "x": X, "u": U} | change)
+
+
+def test_results_that_may_be_in_another_order_than_labs_are_refused():
+    labs, other = ["A", "B", "C"], ["C", "B", "A"]
+    with pytest.raises(eq.InputError, match="labs is a set"):
+        eq.compare(set(labs), [1, 2, 3], 0.5)
+    with pytest.raises(eq.InputError, match="cov is labelled"):
+        eq.compare(labs, [1, 2, 3], cov=pd.DataFrame(np.eye(3), other, other))
+    with pytest.raises(eq.InputError, match="u is labelled"):
+        eq.compare(labs, pd.Series([1, 2, 3], labs), pd.Series([1, 2, 3], other))
+
+
+def test_sorting_the_names_of_a_matrix_leaves_the_comparison_alone():
+    comparison = eq.compare(["A", "B"], [1, 2], 0.5)
+    comparison.matrix().labs.sort(reverse=True)
+    assert comparison.labs == ["A", "B"]

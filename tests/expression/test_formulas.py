@@ -53,10 +53,7 @@ def test_names_may_be_keywords_greek_or_those_of_functions():
         ("1e999 * a", "too large"),
         ("9**9**9**9", "inf"),
         ("y = a", 'right-hand side only, as in "a"'),
-        *(
-            (text, "cannot be read")
-            for text in ("", "a +", "2a", "a; b", "a\0", "a if b else 1")
-        ),
+        *((text, "cannot be read") for text in ("", "a +", "2a", "a; b", "a\0", "a if b else 1")),
         *(
             (text, "only numbers")
             for text in (

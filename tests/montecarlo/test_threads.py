@@ -37,9 +37,10 @@ def test_a_drawn_seed_is_recorded_and_repeats_the_run():
     assert BUDGET.monte_carlo(1000, seed=first.seed).to_dict() == first.to_dict()
 
 
-def test_a_validation_pickles_whole():
+@pytest.mark.parametrize("protocol", [0, pickle.DEFAULT_PROTOCOL])
+def test_a_validation_pickles_whole(protocol):
     check = BUDGET.validate(seed=1)
-    loaded = pickle.loads(pickle.dumps(check))
+    loaded = pickle.loads(pickle.dumps(check, protocol))
     assert loaded.to_dict() == check.to_dict()
     assert loaded.simulation.interval(0.5, True) == check.simulation.interval(0.5, True)
 

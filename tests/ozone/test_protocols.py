@@ -230,3 +230,11 @@ def test_raw_readings_in_cycles_are_not_taken_for_points_in_silence():
     run = {"point": np.tile([1, 2, 3], 4), "x_rs": levels, "x_ns": levels}
     with pytest.warns(eq.EquivalensWarning, match="point 1 comes back"):
         eq.ozone.protocol_a(run, reference=SRP27, national=SRP17)
+
+
+def test_columns_that_a_study_file_would_read_are_not_passed_over():
+    run = {"x_rs": [0, 200, 400], "x_ns": [0, 200, 400]}
+    with pytest.raises(eq.InputError, match="must be in nmol/mol, not umol/mol"):
+        eq.ozone.protocol_a(run | {"unit": ["umol/mol"] * 3}, reference=SRP27, national=SRP17)
+    with pytest.warns(eq.EquivalensWarning, match=r"u\(x_NS\) is not used"):
+        eq.ozone.protocol_a(run | {"u(x_NS)": [10] * 3}, reference=SRP27, national=SRP17)

@@ -127,3 +127,22 @@ def test_bad_models(model, message):
 def test_bad_coverage(options, message):
     with pytest.raises(eq.InputError, match=message):
         eq.Budget("a", A_AND_B).gum(**options)
+
+
+def test_changing_an_input_cannot_part_first_order_from_monte_carlo():
+    normal = eq.Normal(1, u=0.1)
+    budget = eq.Budget("a", {"a": normal})
+    normal.u = 2
+    assert budget.monte_carlo(10**4, seed=1).u == pytest.approx(0.1, rel=0.05)
+    assert eq.Budget("a", {"a": normal}).gum().u == 2
+    with pytest.raises(AttributeError, match="make a new Rectangular"):
+        eq.Rectangular(0, u=1).half_width = 2
+
+
+@pytest.mark.parametrize(
+    ("model", "message"),
+    [(lambda a: [a] * 5001, "the limit is 5000"), (lambda a: {0: a, "y1": a}, "not unique")],
+)
+def test_bad_outputs(model, message):
+    with pytest.raises(eq.InputError, match=message):
+        eq.Budget(model, {"a": A})

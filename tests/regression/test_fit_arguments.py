@@ -134,3 +134,9 @@ def test_the_limit_for_a_full_covariance_comes_before_any_copy(name):
     x, matrix = np.arange(1e6), np.broadcast_to(1, (10**6, 10**6))
     with pytest.raises(eq.InputError, match=f"{name}.*5000"):
         eq.fit(x, x, **{name: matrix})
+
+
+def test_masked_rows_in_a_list_are_refused():
+    row = np.ma.masked_greater([1.0, 2.0, 999.0], 100)
+    with pytest.raises(eq.InputError, match="Y has masked values"):
+        eq.fit_many([[1, 2, 3]], [row], uy=0.1)

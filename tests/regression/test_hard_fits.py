@@ -56,3 +56,15 @@ def test_curves_under_a_dominant_common_factor(model):
 def test_a_flag_must_be_true_or_false(scale):
     with pytest.raises(eq.InputError, match="scale must be True or False"):
         eq.fit([1, 2, 3], [1, 2, 4], uy=1, scale=scale)
+
+
+@pytest.mark.parametrize(
+    ("x", "y", "ux", "uy", "model"),
+    [
+        ([2, 2, 1, 1], [1, 2, 3, 4], [0, 0, 1, 1], [1e-90, 1e-90, 0, 1e-90], "exponential"),
+        ([2e150, 0], [9e-303, -3.7e-301], 1e-8, [1, 0], "proportional"),
+    ],
+)
+def test_magnitudes_too_far_apart_are_refused(x, y, ux, uy, model):
+    with pytest.raises((eq.InputError, eq.ConvergenceError)):
+        eq.fit(x, y, ux=ux, uy=uy, model=model)

@@ -90,3 +90,11 @@ def test_only_pages_and_figures_need_the_extra(tmp_path):
     messages = ran.stdout.splitlines()
     assert len(messages) == 3
     assert all(message.endswith("-m pip install matplotlib jinja2") for message in messages)
+
+
+@pytest.mark.parametrize("form", [str, lambda path: path])
+def test_one_protected_path_needs_no_list(form, tmp_path):
+    (table := tmp_path / "data.csv").write_text("kept")
+    with pytest.raises(eq.InputError, match="is an input"):
+        write_report(table, eq.fit([1, 2], [1, 2], uy=1), protected=form(table))
+    assert table.read_text() == "kept"

@@ -11,7 +11,8 @@ namespace equivalens {
 
 namespace {
 
-constexpr double vertical = 1e7;  // in units of an ordinary slope
+constexpr double vertical = 1e7;           // in units of an ordinary slope
+constexpr int max_scan_steps = 1'000'000;  // an ordinary scan has some hundreds
 
 LineProfile undefined_at(double slope) {
     return {slope, not_a_number, not_a_number, not_a_number, not_a_number, 0, not_a_number};
@@ -190,7 +191,11 @@ LineProfile lowest_minimum(const LineProblem& problem, double start, double unit
     LineProfile at = problem(first);
     const double edge = at.chi2;
     if (!std::isfinite(edge)) return best.value_or(at);
-    while (at.slope < last) {
+    for (int count = 0; at.slope < last; ++count) {
+        if (count == max_scan_steps)
+            throw ConvergenceError(
+                "no best slope was found; the values and their uncertainties may be too many "
+                "orders of magnitude apart");
         const LineProfile next = advance(problem, at, 1, unit);
         if (at.gradient < 0 && next.gradient >= 0) {
             const LineProfile found = refine(problem, at, next);

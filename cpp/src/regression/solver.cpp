@@ -43,7 +43,9 @@ Vector column_norms(const Matrix& triangle) {
 
 /// Close to the minimum chi2 is too flat to compare, but its gradient still tells.
 bool is_better(const Projection& next, const Projection& at) {
-    const double blur = at.resolution * at.chi2 + 4 * std::sqrt(at.chi2 * at.noise) + 4 * at.noise;
+    if (!next.is_defined()) return false;
+    const double blur =
+        at.resolution * at.chi2 + 4 * std::sqrt(at.chi2) * std::sqrt(at.noise) + 4 * at.noise;
     return next.chi2 < at.chi2 - blur ||
            (next.chi2 <= at.chi2 + blur && next.promise() < at.promise());
 }
@@ -150,7 +152,7 @@ private:
                 metric_.whiten(at.white.leftCols(p));
                 at.triangle = upper_triangle(at.white);
                 at.adjusted = std::move(adjusted);
-                if (at.triangle.allFinite()) at.chi2 = chi2;
+                if (at.triangle.allFinite() && std::isfinite(at.noise)) at.chi2 = chi2;
                 break;
             }
             if (change > 0.8 * last_change && count > 2)

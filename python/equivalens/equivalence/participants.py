@@ -28,6 +28,8 @@ class Participants:
 
 
 def participants(labs: Any, x: Any, u: Any, cov: Any, dates: Any) -> Participants:
+    if isinstance(labs, set | frozenset):
+        raise InputError("labs is a set, which has no order; give a list in the order of x")
     names = lab_names("labs", labs)
     require_few_enough(len(names))
     if not names:
@@ -35,6 +37,8 @@ def participants(labs: Any, x: Any, u: Any, cov: Any, dates: Any) -> Participant
     for name, count in Counter(names).items():
         if count > 1:
             raise InputError(f"laboratory '{name}' is a duplicate: it appears {count} times")
+    _require_order("x", x, names)
+    _require_order("cov", cov, names)
     values = per_lab("x", vector("x", x), names)
     if (u is None) == (cov is None):
         raise InputError("give the uncertainties of the results, either as u or as cov")
@@ -65,8 +69,16 @@ def lab_names(argument: str, given: Any) -> list[str]:
     return names
 
 
+def _require_order(argument: str, given: Any, labs: list[str]) -> None:
+    """Values are read by position, so pandas labels in another order would mislead."""
+    for axis in getattr(given, "axes", ()):
+        if (labels := list(axis)) != labs and set(labels) == set(labs):
+            raise InputError(f"{argument} is labelled in another order than labs")
+
+
 def per_lab(argument: str, given: Any, labs: list[str]) -> Floats:
     """A finite number for each laboratory, from a list or from one number for all."""
+    _require_order(argument, given, labs)
     values = floats(argument, given)
     if values.ndim and values.shape != (len(labs),):
         raise InputError(f"{argument} has {values.size} values for {len(labs)} laboratories")

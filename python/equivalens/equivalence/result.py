@@ -62,13 +62,13 @@ class Comparison(Result, Simulable):
         is_stated = np.outer(is_paired, is_paired) & np.not_equal.outer(identities, identities)
         variance = self._network.pair_variances()
         return Matrix(
-            labs=self.labs,
-            comparisons=self.comparisons,
+            labs=list(self.labs),
+            comparisons=list(self.comparisons),
             D=np.where(is_stated, np.subtract.outer(self.D, self.D), np.nan),
             U=np.where(is_stated, self.k * np.sqrt(variance.clip(0)), np.nan),
             k=self.k,
             unit=self.unit,
-            renamed=self.renamed,
+            renamed=dict(self.renamed),
             _source=self._source,
         )
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from equivalens.arguments import Floats, label, listed
 from equivalens.errors import InputError, suggestion, warn
+from equivalens.ozone.columns import is_nmol_per_mol
 from equivalens.ozone.srp import CROSS_SECTIONS
 from equivalens.propagation.budget import Budget
 from equivalens.propagation.result import BudgetResult
@@ -19,7 +20,7 @@ def first_order_result(budget: Any) -> BudgetResult:
         raise InputError(f"budget must be a Budget or its result, not {type(budget).__name__}")
     if len(result.names) != 1:
         raise InputError(f"a photometer's budget has one output, not {len(result.names)}")
-    if result.unit is not None and result.unit.replace(" ", "") not in ("nmol/mol", "ppb", "ppbv"):
+    if result.unit is not None and not is_nmol_per_mol(result.unit):
         raise InputError(f"a photometer's budget must be in nmol/mol, not in {result.unit}")
     return result
 

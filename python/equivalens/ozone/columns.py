@@ -26,7 +26,9 @@ def checked_columns(table: Any, suffixes: Collection[str], title: str) -> Column
             raise InputError(f"{title} has two columns named {name}")
         if name in known:
             columns[name] = _checked(name, table[key], title)
-        elif name.startswith(("x_", "s_", "u_", "nom")):
+        elif name == "unit":
+            _require_nmol_per_mol(table[key], title)
+        elif name.startswith(("x_", "s_", "u_", "nom")) or _is_respelt(name, suffixes):
             warn(f"{title}: the column {key} is not used; {suggestion(name, known)}")
     for suffix in suffixes:
         if f"x_{suffix}" not in columns:
@@ -36,6 +38,22 @@ def checked_columns(table: Any, suffixes: Collection[str], title: str) -> Column
         if length != rows:
             raise InputError(f"{title}: {name} has {length} values, but {first} has {rows}")
     return columns
+
+
+def _is_respelt(name: str, suffixes: Collection[str]) -> bool:
+    """Whether it is a known column as a form would head it, such as u(x_NS)."""
+    letters = "".join(filter(str.isalnum, name))
+    return letters.startswith(tuple(q + s for s in suffixes for q in ("x", "s", "u", "sx", "ux")))
+
+
+def is_nmol_per_mol(unit: str) -> bool:
+    return "".join(filter(str.isalpha, _folded(unit))) in ("nmolmol", "ppb", "ppbv")
+
+
+def _require_nmol_per_mol(units: Any, title: str) -> None:
+    for unit in np.ravel(units).tolist():
+        if isinstance(unit, str) and unit.strip(" -") and not is_nmol_per_mol(unit):
+            raise InputError(f"{title}, column unit: the readings must be in nmol/mol, not {unit}")
 
 
 def has_column(table: Any, name: str) -> bool:

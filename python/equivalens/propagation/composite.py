@@ -1,5 +1,6 @@
 """Inputs made of several things: observations, earlier draws, sources, or joint values."""
 
+import copy
 import math
 from collections.abc import Mapping, Sequence
 
@@ -142,7 +143,7 @@ class Quantity(Distribution):
         if not isinstance(sources, Mapping | None):
             raise InputError("sources must be a dict of names and distributions")
         self.sources = {
-            label("a source", key): _single(key, s) for key, s in (sources or {}).items()
+            label("a source", key): copy.copy(_single(key, s)) for key, s in (sources or {}).items()
         }
         parts = self.sources.values()
         u = np.array([part.u for part in parts])

@@ -14,6 +14,8 @@ class Distribution:
     """An input's estimate `value`, its standard uncertainty `u` and its degrees of freedom."""
 
     _shape: str  # its name in a budget table
+    # First order reads u, and the trials read the shape, so neither may change without the other.
+    _tied: tuple[str, ...] = ("u", "half_width", "top_half_width", "d", "sources")
 
     def __init__(self, value: float, u: float, dof: float | None, unit: str | None) -> None:
         self.value, self.u = number("value", value), u
@@ -22,6 +24,11 @@ class Distribution:
         self.unit = None if unit is None else label("unit", unit)
         if u and not 1e-150 < u < 1e150:
             raise InputError(f"the square of u = {u:g} is beyond a double's range; change the unit")
+
+    def __setattr__(self, name: str, value: object) -> None:
+        if name in self._tied and hasattr(self, name):
+            raise AttributeError(f"{name} cannot be changed; make a new {type(self).__name__}")
+        super().__setattr__(name, value)
 
     def _draw(self, graph: _core.Graph, centre: float) -> Symbol:
         """A draw from the distribution, moved so that its value lies at `centre`."""
@@ -64,6 +71,8 @@ def student_factor(graph: _core.Graph, dof: float) -> Symbol:
 
 class Student(Distribution):
     """A t distribution scaled by u, which is normal for infinite degrees of freedom."""
+
+    _tied = ()
 
     @property
     def _shape(self) -> str:  # type: ignore[override]
@@ -243,6 +252,8 @@ class CurvilinearTrapezoid(Distribution):
 
 
 class _Positive(Distribution):
+    _tied: tuple[str, ...] = ()
+
     def __init__(
         self, value: float, *, u: float, dof: float | None = None, unit: str | None = None
     ) -> None:
@@ -291,7 +302,7 @@ class Gamma(_Positive):
 class Exponential(Gamma):
     """A positive input of which only the estimate is known. Its u equals its value."""
 
-    _shape = "exponential"
+    _shape, _tied = "exponential", ("value", "u")
 
     def __init__(self, value: float, *, dof: float | None = None, unit: str | None = None) -> None:
         super().__init__(value, u=positive("value", value), dof=dof, unit=unit)

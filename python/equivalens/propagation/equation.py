@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from equivalens import _core
-from equivalens.arguments import Floats, label
+from equivalens.arguments import MOST_CORRELATED, Floats, label
 from equivalens.errors import InputError, suggestion
 from equivalens.expression.expression import Tape
 from equivalens.expression.external import External
@@ -26,6 +26,12 @@ class Equation:
     is_scalar: bool
     formulas: list[str | None]  # None for a function
     calculation: Calculation
+
+    def __post_init__(self) -> None:
+        if len(self.names) > MOST_CORRELATED:
+            raise InputError(f"there are {len(self.names)} outputs; the limit is {MOST_CORRELATED}")
+        if len(set(self.names)) < len(self.names):
+            raise InputError(f"the outputs' names are not unique: {', '.join(self.names)}")
 
     def linearise(self, points: Floats) -> tuple[Floats, Floats]:
         """The outputs [output, point] and their derivatives [output, input, point]."""

@@ -1,5 +1,6 @@
 """A budget's inputs, sorted into groups that are independent of each other."""
 
+import copy
 import itertools
 import math
 from collections.abc import Mapping
@@ -9,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from equivalens import _core
-from equivalens.arguments import Floats, correlation, label, number
+from equivalens.arguments import Floats, correlation, label, non_negative, number
 from equivalens.errors import InputError, suggestion
 from equivalens.expression.formula import as_parsed
 from equivalens.expression.symbol import Symbol
@@ -118,7 +119,8 @@ class Inputs:
         for name, member in zip(names, members, strict=True):
             if name in self.distributions:
                 raise InputError(f"input '{name}' is given twice")
-            self.distributions[name] = member
+            non_negative(f"u of input '{name}'", member.u)
+            self.distributions[name] = copy.copy(member)  # its owner may change it later
         if len(names) > 1:
             self._joint.append((names, given._correlation))
         if isinstance(given, Samples) and len(names) > 1:

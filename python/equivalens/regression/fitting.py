@@ -114,6 +114,7 @@ def fit_many(
     scale = flag("scale", scale)
     given = _uncertainties(ux, uy, cov_x, cov_y, cov_xy, scale)
     curve = curve_for(model, start, xs.ravel())
+    threads = thread_count(threads)
     is_external = isinstance(curve.calculation, External)
     params, u, chi2 = _core.fit_many(
         np.ascontiguousarray(xs),
@@ -122,7 +123,7 @@ def fit_many(
         curve.compiled,
         choice("method", method, METHODS) == "iso6143",
         scale,
-        1 if is_external else thread_count(threads),
+        1 if is_external else threads,
     )
     for row in np.flatnonzero(~np.isnan(chi2)) if is_external else ():  # as in `fit`
         centred = curve.centred_at(xs[row], params[row], u[row])

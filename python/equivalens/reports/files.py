@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO, TypeAlias
 
+from equivalens.arguments import listed
 from equivalens.errors import InputError
 from equivalens.reports.contents import Check, document_for, require_matching
 from equivalens.reports.extras import require_extra
@@ -29,6 +30,14 @@ _PACKAGES_NEEDED = {
 
 def check_report(path: AnyPath, protected: Iterable[AnyPath] = ()) -> None:
     """Raise InputError if `write_report` would refuse the path. Call it before a long run."""
+    others = (
+        [protected]
+        if isinstance(protected, str | os.PathLike)
+        else listed("protected", protected, "paths")
+    )
+    for given in (path, *others):
+        if not isinstance(given, str | os.PathLike):
+            raise InputError(f"{given!r} is not the path of a file")
     extension = Path(path).suffix.lower()
     if extension not in _PACKAGES_NEEDED:
         raise InputError(f"{path}: the name of a report ends in {', '.join(_PACKAGES_NEEDED)}")
@@ -40,7 +49,7 @@ def check_report(path: AnyPath, protected: Iterable[AnyPath] = ()) -> None:
         raise InputError(f"{path}: the folder {folder} does not exist")
     if os.path.lexists(target) and not os.path.isfile(target):
         raise InputError(f"{path} is not an ordinary file; give the report another name")
-    if any(_is_same_file(target, other) for other in protected):
+    if any(_is_same_file(target, other) for other in others):
         raise InputError(f"{path} is an input of this evaluation; give the report another name")
     if not os.access(folder, os.W_OK) or (
         os.path.exists(target) and not os.access(target, os.W_OK)

@@ -54,6 +54,8 @@ def plot(result: Result, ax: "Axes | None" = None, kind: str | None = None) -> "
         from matplotlib import pyplot
 
         ax = pyplot.figure(figsize=(drawing.width, drawing.height), layout="constrained").gca()
+    elif not hasattr(ax, "get_subplotspec"):
+        raise InputError(f"ax must be Matplotlib axes, not {ax!r}; name a figure with kind=")
     drawing.draw(ax)
     return ax
 
