@@ -295,6 +295,8 @@ class Gamma(_Positive):
         from scipy import special
 
         shape, tail = (self.value / self.u) ** 2, special.ndtr(-np.abs(z))
+        if shape > 1e16:  # the skew is then smaller than the rounding of the quantiles
+            return self.u * z
         drawn = np.where(z < 0, special.gammaincinv(shape, tail), special.gammainccinv(shape, tail))
         return np.asarray(self.value * (drawn / shape - 1))
 
