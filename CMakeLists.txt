@@ -50,6 +50,10 @@ function(equivalens_kernels name)
   target_compile_definitions(equivalens_${name} PRIVATE EQUIVALENS_TARGET=${name}
                              xsimd=xsimd_${name})
   target_compile_options(equivalens_${name} PRIVATE ${ARGN})
+  if(EQUIVALENS_SANITIZE MATCHES address)
+    # Marking the scope of each temporary vector would make the kernels over ten times slower.
+    target_compile_options(equivalens_${name} PRIVATE -fno-sanitize-address-use-after-scope)
+  endif()
   target_sources(equivalens_core PRIVATE $<TARGET_OBJECTS:equivalens_${name}>)
 endfunction()
 
@@ -57,6 +61,12 @@ equivalens_kernels(baseline)
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm64")
   equivalens_kernels(avx2 -mavx2 -mfma)
   equivalens_kernels(avx512 -mavx2 -mfma -mavx512f -mavx512cd -mavx512dq)
+  # Otherwise GCC copies structs of vectors in small pieces, and the next load waits for them.
+  include(CheckCXXCompilerFlag)
+  check_cxx_compiler_flag(-mmove-max=256 EQUIVALENS_HAS_MOVE_MAX)
+  if(EQUIVALENS_HAS_MOVE_MAX)
+    target_compile_options(equivalens_avx2 PRIVATE -mmove-max=256 -mstore-max=256)
+  endif()
   # GCC 12 takes the "undefined" vectors of its own AVX-512 header for faults (GCC bug 105593).
   target_compile_options(equivalens_avx512 PRIVATE
                          "$<$<CXX_COMPILER_ID:GNU>:-Wno-uninitialized;-Wno-maybe-uninitialized>")

@@ -25,20 +25,23 @@ public:
         const double sx = inverse_root(vx), sy = inverse_root(vy);
         for (LinePoint& point : basis_.points)
             point = {point.c, point.vx * sx * sx, point.vxy * sx * sy, point.vy * sy * sy};
-        Vector terms(basis_.points.size());
+        Vector terms(basis_.points.size()), x_shares(terms.size());
         bool is_plain = true;
         for (Index i = 0; const LinePoint& point : basis_.points) {
             weights_.push_back(1 / (point.vx + point.vy));
+            x_shares[i] = weights_.back() * point.vx;
             terms[i++] = weights_.back() * point.c * point.c;
             is_plain &= point.c == 1 && point.vxy == 0;
         }
-        std::size_t heaviest;
+        std::size_t heaviest, widest;
+        x_shares.maxCoeff(&widest);
         const double inverse_total = terms.maxCoeff(&heaviest) > 0 ? 1 / terms.sum() : 0;
         batch_ = {basis_.points.size(),
                   basis_.points.data(),
                   weights_.data(),
                   inverse_total,
                   heaviest,
+                  widest,
                   is_plain,
                   model.line == Model::Line::with_intercept,
                   options.scale,
@@ -107,7 +110,7 @@ FitBatch fit_many(Eigen::Ref<const RowMatrix> x, Eigen::Ref<const RowMatrix> y, 
         (x.rows() > 32 || !shared.has_full()))
         kernel.emplace(shared, model, options);
     FitBatch results{unset<RowMatrix>(x.rows(), model.size), unset<RowMatrix>(x.rows(), model.size),
-                     Vector::Constant(x.rows(), not_a_number)};
+                     unset<Vector>(x.rows())};
     const Index chunk = kernel ? std::max<Index>(8, 4096 / x.cols() / 8 * 8) : 1;
 
     run_tasks((x.rows() + chunk - 1) / chunk, threads, [&]() -> Task {
@@ -115,6 +118,8 @@ FitBatch fit_many(Eigen::Ref<const RowMatrix> x, Eigen::Ref<const RowMatrix> y, 
             const Index first = index * chunk, count = std::min(chunk, x.rows() - first);
             if (kernel)
                 kernel->fit(x.middleRows(first, count), y.middleRows(first, count), results, first);
+            else
+                results.chi2.segment(first, count).setConstant(not_a_number);
             for (Index row = first; row < first + count; ++row) {
                 if (!std::isnan(results.chi2[row])) continue;
                 results.params.row(row).setConstant(not_a_number);

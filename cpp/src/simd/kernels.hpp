@@ -81,6 +81,7 @@ struct LineBatch {
     const double* weights;  // for a first estimate
     double inverse_total;   // of weights * c^2, or zero without an intercept
     std::size_t heaviest;   // the point with the largest such term
+    std::size_t widest;     // the point with the largest vx / vy
     bool is_plain, has_intercept, scale;
     double x_scale, y_scale;      // powers of two that bring the rows into the units of `points`
     bool propagate;               // the covariance of ISO 6143, from the members below

@@ -17,7 +17,7 @@ struct LaneData {
     const LinePoint* points;
     Real* x;
     Real* y;
-    Real* weights;  // room for a pass to work in
+    Real* weights;  // 1 / m, as `weigh` left them
 
     /// c v + sum.
     Real add_c_times(std::size_t i, Real v, Real sum) const {
@@ -31,14 +31,14 @@ struct Term {
     Real weight, residual;
     Real lambda;    // weight * residual
     Real reach;     // vx * lambda
+    Real pulled;    // x - vxy * lambda, which is `adjusted` without b * reach
     Real adjusted;  // the abscissa of the nearest point on the line
     Real lever;     // minus the derivative of lambda by b, over the weight
 };
 
-template <bool plain, class Visit>
-[[gnu::always_inline]] inline void for_each_term(const LaneData<plain> data, Real a, Real b,
-                                                 Visit visit) {
-    const Real b_squared = b * b, twice_b = b + b, minus_a = -a;
+template <bool plain>
+[[gnu::always_inline]] inline void weigh(const LaneData<plain> data, Real b) {
+    const Real b_squared = b * b, twice_b = b + b;
     const auto variance = [&](std::size_t i) {
         const LinePoint& point = data.points[i];
         const Real sum = fma(b_squared, Real(point.vx), Real(point.vy));
@@ -51,6 +51,13 @@ template <bool plain, class Visit>
         data.weights[i + 1] = inverse * first;
     }
     if (data.size % 2) data.weights[data.size - 1] = 1.0 / variance(data.size - 1);
+}
+
+/// The points must have been weighed for b.
+template <bool plain, class Visit>
+[[gnu::always_inline]] inline void for_each_term(const LaneData<plain> data, Real a, Real b,
+                                                 Visit visit) {
+    const Real twice_b = b + b, minus_a = -a;
 #pragma GCC unroll 2
     for (std::size_t i = 0; i < data.size; ++i) {
         const Real weight = data.weights[i], x = data.x[i];
@@ -59,7 +66,7 @@ template <bool plain, class Visit>
         const Real pulled = plain ? x : fnma(lambda, Real(data.points[i].vxy), x);
         const Real adjusted = fma(b, reach, pulled);
         const Real lever = plain ? fma(twice_b, reach, x) : fms(Real(2.0), adjusted, x);
-        visit(i, Term{weight, residual, lambda, reach, adjusted, lever});
+        visit(i, Term{weight, residual, lambda, reach, pulled, adjusted, lever});
     }
 }
 
@@ -75,41 +82,48 @@ struct Pair {
         ab = data.add_c_times(i, weighted, ab);
         bb = fma(weighted, second, bb);
     }
-    Real determinant() const { return fms(aa, bb, ab * ab); }
     Pair inverse() const {
-        const Real scale = 1.0 / determinant();
+        const Real scale = 1.0 / fms(aa, bb, ab * ab);
         return {bb * scale, -ab * scale, aa * scale};
     }
 };
 
+/// Half the Hessian of chi2 or the normal matrix, and minus half the gradient.
+struct LineSums {
+    Pair matrix;
+    Real push_a = 0.0, push_b = 0.0, chi2 = 0.0;
+};
+
+/// `pinned` is 1 for a line without intercept, whose c are zero, and otherwise 0.
+template <bool hessian, bool plain>
+[[gnu::always_inline]] inline LineSums sum_terms(const LaneData<plain> data, Real a, Real b,
+                                                 double pinned) {
+    LineSums sums{{pinned}};
+    Real bend(0.0);
+    for_each_term(data, a, b, [&](std::size_t i, const Term& term) {
+        sums.matrix.add(data, i, term.weight, hessian ? term.lever : term.adjusted);
+        if constexpr (hessian) bend = fma(term.reach, term.lambda, bend);
+        sums.push_a = data.add_c_times(i, term.lambda, sums.push_a);
+        sums.push_b = fma(hessian ? term.pulled : term.adjusted, term.lambda, sums.push_b);
+        sums.chi2 = fma(term.residual, term.lambda, sums.chi2);
+    });
+    if constexpr (hessian) {
+        sums.matrix.bb -= bend;
+        sums.push_b = fma(b, bend, sums.push_b);
+    }
+    return sums;
+}
+
 struct NewtonStep {
-    Real a, b, chi2;
+    Real a, b;
     Real length;  // squared, in standard uncertainties; NaN where chi2 is not convex
 };
 
-inline NewtonStep step_by(const Pair& inverse, Real push_a, Real push_b, Real chi2) {
-    const Real step_a = fma(inverse.aa, push_a, inverse.ab * push_b);
-    const Real step_b = fma(inverse.ab, push_a, inverse.bb * push_b);
-    return {step_a, step_b, chi2, fma(step_a, push_a, step_b * push_b)};
-}
-
-/// `pinned` is 1 for a line without intercept, whose c are zero, and otherwise 0.
-template <bool plain>
-[[gnu::always_inline]] inline NewtonStep newton_step(const LaneData<plain> data, Real a, Real b,
-                                                     double pinned) {
-    Pair hessian{pinned};
-    Real push_a(0.0), push_b(0.0), bend(0.0), chi2(0.0);
-    for_each_term(data, a, b, [&](std::size_t i, const Term& term) {
-        hessian.add(data, i, term.weight, term.lever);
-        bend = fma(term.reach, term.lambda, bend);
-        push_a = data.add_c_times(i, term.lambda, push_a);
-        push_b = fma(term.adjusted, term.lambda, push_b);
-        chi2 = fma(term.residual, term.lambda, chi2);
-    });
-    hessian.bb -= bend;
-    NewtonStep step = step_by(hessian.inverse(), push_a, push_b, chi2);
-    step.length = select(hessian.determinant() > 0.0, step.length, Real(not_a_number));
-    return step;
+inline NewtonStep step_by(const Pair& inverse, const LineSums& sums) {
+    const Real step_a = fma(inverse.aa, sums.push_a, inverse.ab * sums.push_b);
+    const Real step_b = fma(inverse.ab, sums.push_a, inverse.bb * sums.push_b);
+    const Real length = fma(step_a, sums.push_a, step_b * sums.push_b);
+    return {step_a, step_b, select(inverse.bb > 0.0, length, Real(not_a_number))};
 }
 
 }  // namespace equivalens::EQUIVALENS_TARGET

@@ -36,7 +36,9 @@ inline void refit_line(const LineRefit& line, const double* const* deviations, s
 
         for (int count = 0; count < max_newton_steps && xsimd::any(length > line.tolerance);
              ++count) {
-            const NewtonStep step = newton_step(data, a, b, pinned);
+            weigh(data, b);
+            const LineSums sums = sum_terms<true>(data, a, b, pinned);
+            const NewtonStep step = step_by(sums.matrix.inverse(), sums);
             a += step.a;
             b += step.b;
             length = step.length;
