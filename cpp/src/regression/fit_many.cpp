@@ -120,6 +120,7 @@ FitBatch fit_many(Eigen::Ref<const RowMatrix> x, Eigen::Ref<const RowMatrix> y, 
                 kernel->fit(x.middleRows(first, count), y.middleRows(first, count), results, first);
             else
                 results.chi2.segment(first, count).setConstant(not_a_number);
+            if (!std::isnan(results.chi2.segment(first, count).sum())) return;  // none is left
             for (Index row = first; row < first + count; ++row) {
                 if (!std::isnan(results.chi2[row])) continue;
                 results.params.row(row).setConstant(not_a_number);

@@ -66,10 +66,10 @@ public:
         pinned_ = batch.has_intercept ? 0 : 1;
         x_centre_ = load_centred(batch, x, batch.x_scale, data_.x);
         y_centre_ = load_centred(batch, y, batch.y_scale, data_.y);
+        moments_ = moments(data_, batch.weights);
     }
 
-    void sum_by_fixed_weights(const double* weights) { moments_ = moments(data_, weights); }
-
+    /// A first line, by fixed weights.
     void guess(double inverse_total) {
         const auto [cx, cy, xx, xy] = moments_;
         const Real x_mean = cx * inverse_total;
@@ -205,7 +205,6 @@ template <bool plain>
         const auto fetch_next = [&](const double* numbers, std::size_t i) {
             prefetch(numbers + (first + stride + i * lanes) * n, lanes * n);
         };
-        for (std::size_t i = 0; i < count; ++i) fits[i].sum_by_fixed_weights(batch.weights);
         for (std::size_t i = 0; i < count; ++i) fits[i].guess(batch.inverse_total);
         for (std::size_t i = 0; i < count; ++i) fits[i].reweigh();
         for (std::size_t i = 0; i < count; ++i) fits[i].sum_for_a_step(), fetch_next(x, i);
