@@ -10,7 +10,7 @@ export PATH := $(BIN):$(PATH)
 .PHONY: demo test lint bench validation sanitize aarch64 clean
 
 demo: $(VENV)/.core
-	$(BIN)/equivalens run python/equivalens/examples/vniim-2007.toml --trials 10000000 --seed 1
+	$(BIN)/equivalens run python/equivalens/examples/vniim-2007.toml --validate --seed 1
 
 test: $(VENV)/.core $(VENV)/.group-test
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile

@@ -48,6 +48,8 @@ def test_links_lead_somewhere(page):
 
 def test_the_validation_page_is_current():
     saved, fresh = validation_page.PAGE.read_text("utf-8"), validation_page.page()
+    saved, heading, _ = saved.partition("\n" + validation_page.ERROR_RATES)  # which takes minutes
+    assert heading
     for old, new in zip(saved.splitlines(), fresh.splitlines(), strict=True):
         if old != new:  # another processor may round the last digit the other way
             before, after = old.split("|"), new.split("|")

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import equivalens as eq
 from equivalence import published_comparisons
+from montecarlo import error_rates
 from ozone import published_ozone
 from printed import matches
 from propagation import published_budgets
@@ -17,7 +18,8 @@ INTRODUCTION = """\
 
 This page sets each published figure beside what equivalens {version} gives for the same inputs.
 `make validation` writes it, and `make test` fails if it is out of date or if a difference has no
-reason. Run both on your own machine to validate an installation.
+reason. Run both on your own machine to validate an installation. The last section measures
+[how often a verdict is wrong](#how-often-a-verdict-is-wrong).
 
 Our value has one more digit than the printed one. With no letter beside it, it agrees within one
 unit of the last printed digit. Figures in a list count from 1; covariances and correlations run
@@ -46,6 +48,19 @@ uncertainty, against the record's own formula. We follow the formula.
 BUDGET_NOTES = """\
 The tests also reproduce the validation verdicts of JCGM 101, apart from its one borderline case.
 Second-order propagation and the coverage regions of JCGM 102 are not offered.
+"""
+ERROR_RATES = """\
+## How often a verdict is wrong
+
+These models have known quantiles. Each is tuned so that an exact end of its 95 % interval lies at
+0.9 or 1.1 of the tolerance from the linear end, and `validate(digits=2)` runs with the seeds 0 to
+999. For u = 0.95 the tolerance is 0.005 u, about the tightest that two digits give. A score is
+(end − exact end)/its standard error, with its mean and standard deviation, which should be near 0
+and 1. A run stops when its verdict is clear, which moves the mean a little. `make test` repeats a
+part of this table.
+
+| Model | u | Distance | Wrong | Undecided | Median trials | Score of `low` | Score of `high` |
+|---|--:|--:|--:|--:|--:|--:|--:|
 """
 
 
@@ -119,5 +134,18 @@ def sorted_by_first_mention(rows):
     return sorted(rows, key=lambda row: publications.index(row[0]))
 
 
+def error_rate_table():
+    lines = []
+    for (name, model), (u, tolerance), share in itertools.product(
+        error_rates.MODELS.items(), [(0.95, 0.005), (2, 0.05)], [0.9, 1.1]
+    ):
+        found = error_rates.rates(model, share, u, tolerance, seeds=1000)
+        scores = [f"{end.mean():z.2f} ± {end.std(ddof=1):.2f}" for end in found.scores.T]
+        trials = f"{found.trials:,}".replace(",", " ")
+        cells = [name, u, share, found.wrong, found.undecided, trials, *scores]
+        lines.append(f"| {' | '.join(map(str, cells))} |\n")
+    return ERROR_RATES + "".join(lines)
+
+
 if __name__ == "__main__":
-    PAGE.write_text(page(), "utf-8")
+    PAGE.write_text(f"{page()}\n{error_rate_table()}", "utf-8")

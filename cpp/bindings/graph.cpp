@@ -47,6 +47,14 @@ Array evaluate(Graph& graph, const Ids& outputs, const Array& inputs) {
 
 void bind_graph(py::module_& module) {
     using Numbers = std::vector<double>;
+    py::enum_<Shape>(module, "Shape")
+        .value("student", Shape::student)
+        .value("gamma", Shape::gamma)
+        .value("arcsine", Shape::arcsine)
+        .value("curvilinear", Shape::curvilinear)
+        .value("log_normal", Shape::log_normal)
+        .value("table", Shape::table);
+
     py::class_<Graph>(module, "Graph")
         .def(py::init())
         .def("constant", [](Graph& g, double number) { return g.constant(number).id; })
@@ -54,6 +62,8 @@ void bind_graph(py::module_& module) {
         .def("normal", [](Graph& g, double mean, double u) { return g.normal(mean, u).id; })
         .def("uniform", [](Graph& g, double low, double width) { return g.uniform(low, width).id; })
         .def("gamma", [](Graph& g, double shape) { return g.gamma(shape).id; })
+        .def("declare", [](Graph& g, Shape shape, double parameter,
+                           const Ids& drawn) { g.declare(shape, parameter, values(g, drawn)); })
         .def("apply",
              [](Graph& g, const std::string& name, const Ids& operands) {
                  return g.apply(operation_named(name), values(g, operands)).id;

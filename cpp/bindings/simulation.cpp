@@ -3,7 +3,7 @@
 #include <optional>
 
 #include "bindings.hpp"
-#include "equivalens/quantiles.hpp"
+#include "equivalens/judge.hpp"
 
 namespace equivalens::bindings {
 
@@ -13,34 +13,70 @@ using Counts = py::array_t<std::uint64_t, py::array::c_style>;
 using LayoutState = std::tuple<double, double, double, double, double, double, int>;
 using HistogramState = std::tuple<LayoutState, double, double, Counts>;
 using SumsState = std::tuple<std::uint64_t, std::uint64_t, std::vector<double>>;
+using ControlState = std::tuple<double, double, double, double, double, double>;
+using StrataState = std::tuple<std::size_t, ControlState, HistogramState, HistogramState>;
 using SummaryState = std::tuple<bool, std::uint64_t, std::uint64_t, std::vector<HistogramState>,
-                                std::vector<SumsState>>;
+                                std::vector<SumsState>, std::vector<StrataState>>;
+
+template <class Struct, class Tuple>
+Struct from_tuple(const Tuple& members) {
+    return std::apply([](auto... parts) { return Struct{parts...}; }, members);
+}
+
+HistogramState save_histogram(const Histogram& histogram) {
+    const Layout& l = histogram.layout();
+    const auto counts = histogram.occupied();
+    return {LayoutState{l.centre, l.low, l.high, l.low_floor, l.high_floor, l.reach, l.bits},
+            histogram.min(), histogram.max(), Counts(counts.size(), counts.data())};
+}
+
+Histogram restore_histogram(const HistogramState& state) {
+    const auto& [layout, min, max, counts] = state;
+    Histogram histogram(from_tuple<Layout>(layout));
+    histogram.merge(min, max, {counts.data(), static_cast<std::size_t>(counts.size())});
+    return histogram;
+}
 
 SummaryState save(const Summary& summary) {
-    SummaryState state{summary.with_covariance, summary.trials, summary.failed, {}, {}};
-    for (const Histogram& histogram : summary.histograms) {
-        const Layout& l = histogram.layout();
-        const auto counts = histogram.occupied();
-        std::get<3>(state).emplace_back(
-            LayoutState{l.centre, l.low, l.high, l.low_floor, l.high_floor, l.reach, l.bits},
-            histogram.min(), histogram.max(), Counts(counts.size(), counts.data()));
-    }
+    SummaryState state{summary.with_covariance, summary.trials, summary.failed, {}, {}, {}};
+    for (const Histogram& histogram : summary.histograms)
+        std::get<3>(state).push_back(save_histogram(histogram));
     for (const auto& [first, subtree] : summary.sums.subtrees())
         std::get<4>(state).emplace_back(first, subtree.blocks, subtree.sums);
+    for (std::size_t i = 0; i < summary.strata.size(); ++i) {
+        if (!summary.strata[i]) continue;
+        const auto& [c, below, above] = *summary.strata[i];
+        std::get<5>(state).emplace_back(
+            i, ControlState{c.centre, c.variance, c.low, c.high, c.tail, c.error},
+            save_histogram(below), save_histogram(above));
+    }
     return state;
 }
 
 Summary restore(const SummaryState& state) {
-    const auto& [with_covariance, trials, failed, histograms, sums] = state;
+    const auto& [with_covariance, trials, failed, histograms, sums, strata] = state;
     Summary summary({}, with_covariance);
     summary.trials = trials;
     summary.failed = failed;
-    for (const auto& [layout, min, max, counts] : histograms)
-        summary.histograms
-            .emplace_back(std::apply([](auto... parts) { return Layout{parts...}; }, layout))
-            .merge(min, max, {counts.data(), static_cast<std::size_t>(counts.size())});
+    for (const HistogramState& each : histograms)
+        summary.histograms.push_back(restore_histogram(each));
     for (const auto& [first, blocks, numbers] : sums) summary.sums.add(first, {blocks, numbers});
+    if (!strata.empty()) summary.strata.resize(histograms.size());
+    for (const auto& [output, control, below, above] : strata)
+        summary.strata.at(output) = Strata{from_tuple<Control>(control), restore_histogram(below),
+                                           restore_histogram(above)};
     return summary;
+}
+
+/// A row for each member of Ruling, and a column for each output.
+Eigen::MatrixXd as_table(const std::vector<Ruling>& rulings) {
+    Eigen::MatrixXd table(9, rulings.size());
+    for (std::size_t i = 0; i < rulings.size(); ++i) {
+        const Ruling& r = rulings[i];
+        table.col(i) << static_cast<int>(r.verdict), r.linear_low, r.linear_high, r.tolerance,
+            r.low, r.high, r.u_low, r.u_high, r.coverage;
+    }
+    return table;
 }
 
 std::pair<int, std::optional<Array>> run(const Simulator& simulator, Summary& summary,
@@ -73,7 +109,6 @@ void bind_simulation(py::module_& module) {
     py::class_<Quantiles>(module, "Quantiles")
         .def("quantile", &Quantiles::quantile)
         .def("share_between", &Quantiles::share_between)
-        .def("central_moment", &Quantiles::central_moment)
         .def("interval",
              [](const Quantiles& self, double p, bool shortest, double errors, double unknown) {
                  const auto [low, high] = self.interval(p, shortest, errors, unknown);
@@ -84,28 +119,46 @@ void bind_simulation(py::module_& module) {
     py::class_<Summary>(module, "Summary")
         .def_readonly("trials", &Summary::trials)
         .def_readonly("failed", &Summary::failed)
-        .def("emptied",
-             [](const Summary& self) { return Summary(self.layouts(), self.with_covariance); })
+        .def_property_readonly("is_controlled",
+                               [](const Summary& self) { return self.is_controlled(); })
+        .def("drop_controls", [](Summary& self) { self.strata.clear(); })
+        .def("emptied", &Summary::emptied)
         .def("merge", &Summary::merge)
         .def("mean", &Summary::mean)
         .def("variance", &Summary::variance)
         .def("covariance", &Summary::covariance)
-        .def("quantiles", [](const Summary& self,
-                             std::size_t output) { return Quantiles(self.histograms.at(output)); })
+        .def("quantiles", &Summary::quantiles)
+        .def("is_stable",
+             [](const Summary& self, int digits) {
+                 return has_stable_moments(self, digits) && has_stable_ends(self, digits);
+             })
         .def(py::pickle(&save, &restore));
 
+    const py::call_guard<Unlocked> unlocked;
     py::class_<Simulator>(module, "Simulator")
         .def(py::init([](Graph& graph, const Ids& outputs, std::uint64_t seed,
-                         const std::string& instruction_set) {
+                         const std::string& instruction_set, bool with_controls) {
             const Unlocked unlocked;
-            return Simulator(values(graph, outputs), seed, instruction_set);
+            return Simulator(values(graph, outputs), seed, instruction_set, with_controls);
         }))
-        .def("start",
-             [](const Simulator& self, std::uint64_t planned, bool with_covariance) {
-                 const Unlocked unlocked;
-                 return Summary(self.pilot(planned), with_covariance);
-             })
+        .def("start", &Simulator::start, unlocked)
         .def("run", run);
+
+    py::class_<Judge>(module, "Judge")
+        .def(py::init([](const std::vector<std::array<double, 4>>& claims, double p, int digits,
+                         bool shortest, bool plain) {
+            std::vector<Claim> each;
+            for (const auto& claim : claims) each.push_back(from_tuple<Claim>(claim));
+            return Judge(std::move(each), {p, digits, shortest, plain});
+        }))
+        .def("control_tail", &Judge::control_tail)
+        .def("trials_wanted", &Judge::trials_wanted, unlocked)
+        .def(
+            "rulings",
+            [](const Judge& self, const Summary& summary) {
+                return as_table(self.rulings(summary));
+            },
+            unlocked);
 }
 
 }  // namespace equivalens::bindings

@@ -154,3 +154,15 @@ def test_compare_refuses_a_method_and_does_not_offer_one(run):
 def test_a_fit_with_no_uncertainties_is_told_of_the_option(run):
     Path("t.csv").write_text("x,u,y,u\n1,5,1,5\n2,5,2,5\n3,5,4,5")
     assert "the two u columns must be named ux and uy, or give --scale" in run("fit t.csv").err
+
+
+@pytest.mark.parametrize(
+    ("options", "estimator"),
+    [("--validate", "control_variate"), ("--plain", "plain"), ("--plain --trials 1e5", "plain")],
+)
+def test_an_auditor_can_ask_for_the_plain_procedure(run, options, estimator):
+    line = f"run srp27-budget.toml {options} --seed 1"
+    found = run(f"{line} --json").json["monte_carlo"]
+    assert (found["estimator"], found["verdict"]) == (estimator, "failed")
+    assert 0 < found["u_low"][0] < found["d_low"][0] and len(found["u_high"]) == 1
+    assert ("control variate" in " ".join(run(line).out.split())) == (estimator != "plain")

@@ -158,3 +158,17 @@ def test_tasks_in_flight_and_their_data_stay_bounded():
     with pytest.raises(Enough):
         BUDGET.monte_carlo(10**12, seed=1, executor=Recorder())
     assert max(in_flight) == 4 and max(sizes) < 4e6
+
+
+@pytest.mark.filterwarnings("ignore:.*trials failed")
+@pytest.mark.parametrize(
+    "subject",
+    [vniim(), eq.Budget("a + minimum(sqrt(1.37 - a), 0)", INPUTS)],
+    ids=["control variate", "a late failure"],
+)
+def test_a_validation_has_the_same_bits_everywhere(subject, pool, client):
+    alone = subject.validate(seed=2, threads=1)
+    for options in ({"threads": 3}, {"executor": pool}, {"executor": client}):
+        shared = subject.validate(seed=2, **options)
+        assert shared.to_dict() == alone.to_dict()
+        assert_same_bits(shared.simulation, alone.simulation)

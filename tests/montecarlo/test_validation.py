@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 import equivalens as eq
-from equivalens.montecarlo.validation import numerical_tolerance
 
 NORMAL = eq.Budget("a", {"a": eq.Normal(5, u=2)})
 
@@ -12,7 +11,9 @@ NORMAL = eq.Budget("a", {"a": eq.Normal(5, u=2)})
     [(0.00035, 2, 5e-6), (0.00035, 1, 5e-5), (2, 1, 0.5), (0.0996, 2, 5e-3), (123, 2, 5)],
 )
 def test_the_tolerance_of_jcgm_101(u, digits, tolerance):
-    assert numerical_tolerance(u, digits) == tolerance
+    assert (
+        eq.Budget("a", {"a": eq.Normal(0, u=u)}).validate(digits, trials=9).tolerance == tolerance
+    )
 
 
 def test_an_exact_interval_passes_with_its_coverage():

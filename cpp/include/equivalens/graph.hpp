@@ -29,6 +29,25 @@ struct Node {
     std::shared_ptr<const Stage> stage = {};
 };
 
+/// The distributions whose sums are known exactly. All but the first two have a standard size.
+enum class Shape {
+    normal,       // a normal node
+    uniform,      // a uniform node
+    student,      // t with `parameter` degrees of freedom; several share their chi-square
+    gamma,        // of shape `parameter`
+    arcsine,      // between -1 and 1
+    curvilinear,  // uniform, with a half-width that is uniform within 1 +- `parameter`
+    log_normal,   // with the mean 1, and a logarithm of standard deviation `parameter`
+    table,        // lookups of one row, which is any with equal chance
+};
+
+/// Random values of a known shape, whose draws serve nothing else.
+struct Source {
+    Shape shape;
+    double parameter;
+    std::vector<int> nodes;
+};
+
 /// A calculation, written once and then run on many trials at a time by a Program.
 ///
 /// A node follows its operands. Equal elementwise nodes are shared, and constants are folded.
@@ -51,6 +70,11 @@ public:
     Value uniform(double low = 0, double width = 1);
     Value gamma(double shape);
 
+    /// States the shape of values that were made from draws. It only makes a validation faster.
+    void declare(Shape shape, double parameter, const Values& values);
+    /// The independent sources of all that is random in the outputs.
+    std::vector<Source> sources_of(const Values& outputs) const;
+
     /// Repeats here the calculation of `outputs`, which belong to another graph, with `arguments`
     /// in place of that graph's inputs.
     Values substitute(const Values& outputs, const Values& arguments);
@@ -58,8 +82,8 @@ public:
     /// The exact derivatives of `outputs` by one input.
     Values derivatives(const Values& outputs, Value input);
 
-    /// Marks the nodes that `outputs` depend on.
-    std::vector<bool> needed_for(const Values& outputs) const;
+    /// Marks the nodes that `outputs` depend on, if the values of some nodes are `given`.
+    std::vector<bool> needed_for(const Values& outputs, const std::vector<int>& given = {}) const;
 
     const std::vector<Node>& nodes() const { return nodes_; }
     const std::vector<int>& input_nodes() const { return inputs_; }
@@ -73,6 +97,7 @@ private:
 
     std::vector<Node> nodes_;
     std::vector<int> inputs_;
+    std::vector<Source> declared_;
     std::map<std::uint64_t, int> constants_;
     std::map<std::array<int, 4>, int> elementwise_;
 };

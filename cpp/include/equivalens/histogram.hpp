@@ -26,36 +26,49 @@ struct Layout {
     static Layout from_pilot(std::vector<double> values, int bits);
 };
 
+/// The buckets of a layout, numbered in rising order.
+class Buckets {
+public:
+    explicit Buckets(const Layout& layout);
+
+    const Layout& layout() const { return layout_; }
+    BucketMap map() const;
+    std::int64_t size() const { return size_; }
+    std::int64_t holding(double value) const;
+    double lower_edge(std::int64_t bucket) const;
+
+private:
+    std::int64_t steps(double distance, double floor) const;
+
+    Layout layout_;
+    double split_;
+    std::int64_t base_[2], first_upper_, size_;
+};
+
 /// Counts of one output's trials, and their extremes.
 class Histogram {
 public:
     explicit Histogram(const Layout& layout);
 
-    const Layout& layout() const { return layout_; }
-    BucketMap map() const;
+    const Buckets& buckets() const { return buckets_; }
+    const Layout& layout() const { return buckets_.layout(); }
     std::uint64_t* counts() { return counts_.get(); }
     double min() const { return min_; }
     double max() const { return max_; }
     void include_extremes(double min, double max);
 
-    /// The counts from the bucket of min() to that of max().
+    /// The counts from the bucket first_occupied() to that of max().
     std::span<const std::uint64_t> occupied() const;
+    std::int64_t first_occupied() const;
     void merge(double min, double max, std::span<const std::uint64_t> occupied);
-
-    /// The boundaries of the occupied buckets: one more than there are of them.
-    std::vector<double> edges() const;
+    void merge(const Histogram& other) { merge(other.min_, other.max_, other.occupied()); }
 
 private:
-    std::int64_t steps(double distance, double floor) const;
-    std::int64_t bucket(double value) const;
-
     struct Free {
         void operator()(void* memory) const { std::free(memory); }
     };
 
-    Layout layout_;
-    double split_;
-    std::int64_t base_[2], first_upper_, size_;
+    Buckets buckets_;
     std::unique_ptr<std::uint64_t[], Free> counts_;
     double min_ = std::numeric_limits<double>::infinity(), max_ = -min_;
 };

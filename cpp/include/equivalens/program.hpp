@@ -18,6 +18,8 @@ struct Stream;
 class Program {
 public:
     explicit Program(const Values& outputs);
+    /// With these nodes for its inputs, whatever they are in the graph.
+    Program(const Values& outputs, const std::vector<int>& inputs);
 
     std::size_t inputs() const { return input_rows_.size(); }
     std::size_t outputs() const { return output_rows_.size(); }

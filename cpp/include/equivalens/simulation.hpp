@@ -2,6 +2,7 @@
 
 #include <cstdint>
 #include <functional>
+#include <optional>
 #include <string>
 
 #include "equivalens/program.hpp"
@@ -24,11 +25,14 @@ struct RunOptions {
 /// the blocks are shared among threads, calls or machines.
 class Simulator {
 public:
+    /// `with_controls` adds the linear model of each output to the graph. It changes no trial.
     Simulator(const Values& outputs, std::uint64_t seed,
-              const std::string& instruction_set = default_instruction_set());
+              const std::string& instruction_set = default_instruction_set(),
+              bool with_controls = false);
 
-    /// Lays out the buckets from the first trials, for a run of `planned` or more.
-    std::vector<Layout> pilot(std::uint64_t planned) const;
+    /// An empty summary for a run of `planned` or more, laid out from the first trials. Given the
+    /// probability of a `tail`, it has a control for each output that follows its linear model.
+    Summary start(std::uint64_t planned, bool with_covariance = true, double tail = 0) const;
 
     /// Adds `trials` trials from the start of `first_block`. Returns the threads that it used.
     /// After an exception the summary is of no further use.
@@ -45,6 +49,8 @@ private:
     class Block;
 
     Program program_;
+    std::optional<Program> with_linear_;  // gives the outputs, and then their linear models
+    std::vector<LinearModel> models_;
     std::uint64_t seed_;
     const Kernels& code_;
 };

@@ -2,10 +2,11 @@
 
 #include <Eigen/Core>
 #include <cstdint>
+#include <optional>
 #include <vector>
 
 #include "equivalens/block_sums.hpp"
-#include "equivalens/histogram.hpp"
+#include "equivalens/quantiles.hpp"
 
 namespace equivalens {
 
@@ -18,20 +19,33 @@ struct Summary {
     Summary(Summary&&) = default;  // and no copy, as the counts are large
     Summary& operator=(Summary&&) = default;
 
-    /// Adds other blocks of the same run.
+    /// For other blocks of the same run.
+    Summary emptied() const;
     void merge(const Summary& other);
-    std::vector<Layout> layouts() const;
+
+    /// Before the first trial, has an output's figures corrected by its linear model.
+    void add_control(std::size_t output, const Control& control);
+    /// Whether they are corrected. The trials may have shown that they should not be.
+    bool is_controlled(std::size_t output) const;
+    bool is_controlled() const;
 
     Eigen::VectorXd mean() const;
     Eigen::VectorXd variance() const;
     Eigen::MatrixXd covariance() const;
+    Quantiles quantiles(std::size_t output) const;
+    /// For each output, the larger of the standard errors of the mean and of u.
+    Eigen::VectorXd moment_errors() const;
 
-    /// The length of a block's sums: deviations, their squares, and then the products of pairs.
+    /// A block's sums are the deviations, their squares, the products of pairs, and then the
+    /// ControlSums of each output if there are strata.
+    std::size_t plain_sum_count() const;
     std::size_t sum_count() const;
 
     bool with_covariance;
     std::uint64_t trials = 0, failed = 0;
     std::vector<Histogram> histograms;
+    /// Empty, or with an entry for each output. Clearing it leaves the summary of a plain run.
+    std::vector<std::optional<Strata>> strata;
     BlockSums sums;
 };
 

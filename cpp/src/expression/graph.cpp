@@ -181,16 +181,41 @@ Value Graph::gamma(double shape) {
     if (!(shape > 0) || std::isinf(shape)) throw InputError("a gamma shape must be positive");
     if (shape < 1) {
         const Value boosted = gamma(shape + 1);
-        return boosted * apply(Op::exp, {apply(Op::log, {uniform()}) / shape});
+        const Value drawn = boosted * apply(Op::exp, {apply(Op::log, {uniform()}) / shape});
+        declare(Shape::gamma, shape, {drawn});
+        return drawn;
     }
     return append({Op::gamma, ids({normal(), uniform()}), {shape}});
 }
 
-std::vector<bool> Graph::needed_for(const Values& outputs) const {
-    std::vector<bool> needed(nodes_.size());
+void Graph::declare(Shape shape, double parameter, const Values& values) {
+    declared_.push_back({shape, parameter, ids(values)});
+}
+
+std::vector<Source> Graph::sources_of(const Values& outputs) const {
+    std::vector<Source> sources = declared_;
+    for (int id = 0; id < std::ssize(nodes_); ++id) {
+        const Node& node = nodes_[id];
+        if (node.op == Op::normal) sources.push_back({Shape::normal, 0, {id}});
+        if (node.op == Op::uniform) sources.push_back({Shape::uniform, 0, {id}});
+        if (node.op == Op::gamma) sources.push_back({Shape::gamma, node.data[0], {id}});
+    }
+    std::vector<int> given;
+    for (const Source& source : sources)
+        given.insert(given.end(), source.nodes.begin(), source.nodes.end());
+    const std::vector<bool> needed = needed_for(outputs, given);
+    std::erase_if(sources, [&](const Source& source) {
+        return std::ranges::none_of(source.nodes, [&](int id) { return needed[id]; });
+    });
+    return sources;
+}
+
+std::vector<bool> Graph::needed_for(const Values& outputs, const std::vector<int>& given) const {
+    std::vector<bool> needed(nodes_.size()), is_given(nodes_.size());
     for (const int id : ids(outputs)) needed[id] = true;
+    for (const int id : given) is_given[id] = true;
     for (std::size_t id = nodes_.size(); id-- > 0;)
-        if (needed[id])
+        if (needed[id] && !is_given[id])
             for (const int operand : nodes_[id].operands) needed[operand] = true;
     return needed;
 }

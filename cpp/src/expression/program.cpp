@@ -9,11 +9,19 @@
 
 namespace equivalens {
 
-Program::Program(const Values& outputs) {
+namespace {
+const Graph& graph_of(const Values& outputs) {
     if (outputs.empty()) throw InputError("a calculation needs at least one output");
-    const Graph& graph = *outputs[0].graph;
-    const std::vector<Node>& nodes = graph.nodes();
-    const std::vector<bool> needed = graph.needed_for(outputs);
+    return *outputs[0].graph;
+}
+}  // namespace
+
+Program::Program(const Values& outputs) : Program(outputs, graph_of(outputs).input_nodes()) {}
+
+Program::Program(const Values& outputs, const std::vector<int>& inputs) {
+    const std::vector<Node>& nodes = graph_of(outputs).nodes();
+    std::vector<bool> needed = graph_of(outputs).needed_for(outputs, inputs);
+    for (const int id : inputs) needed[id] = false;
 
     constexpr std::size_t forever = std::numeric_limits<std::size_t>::max();
     std::vector<std::size_t> last_use(nodes.size(), 0);
@@ -43,13 +51,13 @@ Program::Program(const Values& outputs) {
         return place[id];
     };
 
-    for (const int id : graph.input_nodes()) {
+    for (const int id : inputs) {
         input_rows_.push_back(place[id] = new_row());
         last_use[id] = forever;
     }
     for (std::size_t id = 0; id < nodes.size(); ++id) {
         const Node& node = nodes[id];
-        if (!needed[id] || node.op == Op::input || node.op == Op::result) continue;
+        if (!needed[id] || node.op == Op::result) continue;
         if (node.op == Op::constant) {
             place[id] = constant_flag | static_cast<std::uint32_t>(constants_.size());
             constants_.push_back(node.data[0]);

@@ -6,7 +6,7 @@ namespace equivalens {
 
 namespace {
 void add_to(std::vector<double>& total, const std::vector<double>& sums) {
-    total.resize(sums.size());
+    total.resize(std::max(total.size(), sums.size()));
     for (std::size_t i = 0; i < sums.size(); ++i) total[i] += sums[i];
 }
 }  // namespace

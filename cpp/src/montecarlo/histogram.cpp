@@ -53,7 +53,7 @@ Layout Layout::from_pilot(std::vector<double> values, int bits) {
     return {centre, low.anchor, high.anchor, floor(low), floor(high), range * 0x1p32, bits};
 }
 
-Histogram::Histogram(const Layout& layout)
+Buckets::Buckets(const Layout& layout)
     : layout_(layout), split_(layout.low + (layout.high - layout.low) / 2) {
     const auto is_sound = [&](double floor) {
         return std::isnormal(floor) && floor > 0 && floor <= layout.reach;
@@ -66,12 +66,9 @@ Histogram::Histogram(const Layout& layout)
     first_upper_ = base_[0] + steps(split_ - layout.low, layout.low_floor) + 1;
     base_[1] = first_upper_ + steps(layout.high - split_, layout.high_floor) + 1;
     size_ = base_[1] + steps(layout.reach, layout.high_floor) + 1;
-    // Most buckets stay empty, and calloc's pages cost no memory until they are written.
-    counts_.reset(static_cast<std::uint64_t*>(std::calloc(size_, sizeof(std::uint64_t))));
-    if (!counts_) throw std::bad_alloc();
 }
 
-BucketMap Histogram::map() const {
+BucketMap Buckets::map() const {
     return {split_,
             layout_.reach,
             {layout_.low, layout_.high},
@@ -80,17 +77,34 @@ BucketMap Histogram::map() const {
             mantissa_bits - layout_.bits};
 }
 
-std::int64_t Histogram::steps(double distance, double floor) const {
+std::int64_t Buckets::steps(double distance, double floor) const {
     const double raised = std::min(std::abs(distance), layout_.reach) + floor;
     return (std::bit_cast<std::int64_t>(raised) - std::bit_cast<std::int64_t>(floor)) >>
            (mantissa_bits - layout_.bits);
 }
 
-std::int64_t Histogram::bucket(double value) const {
+std::int64_t Buckets::holding(double value) const {
     const bool upper = value > split_;
     const double distance = value - (upper ? layout_.high : layout_.low);
     const std::int64_t count = steps(distance, upper ? layout_.high_floor : layout_.low_floor);
     return base_[upper] + (std::signbit(distance) ? ~count : count);
+}
+
+double Buckets::lower_edge(std::int64_t bucket) const {
+    if (bucket == first_upper_) return split_;
+    const bool upper = bucket > first_upper_;
+    const std::int64_t count = bucket - base_[upper];
+    const double floor = upper ? layout_.high_floor : layout_.low_floor;
+    const std::int64_t raise = std::abs(count) << (mantissa_bits - layout_.bits);
+    const double distance =
+        std::bit_cast<double>(std::bit_cast<std::int64_t>(floor) + raise) - floor;
+    return (upper ? layout_.high : layout_.low) + (count < 0 ? -distance : distance);
+}
+
+Histogram::Histogram(const Layout& layout) : buckets_(layout) {
+    // Most buckets stay empty, and calloc's pages cost no memory until they are written.
+    counts_.reset(static_cast<std::uint64_t*>(std::calloc(buckets_.size(), sizeof(std::uint64_t))));
+    if (!counts_) throw std::bad_alloc();
 }
 
 void Histogram::include_extremes(double min, double max) {
@@ -99,41 +113,24 @@ void Histogram::include_extremes(double min, double max) {
     max_ = std::max(max_, max + 0.0);
 }
 
+std::int64_t Histogram::first_occupied() const {
+    // One bucket early, where a -0 at an anchor of 0 is counted.
+    return min_ > max_ ? 0 : std::max<std::int64_t>(buckets_.holding(min_) - 1, 0);
+}
+
 std::span<const std::uint64_t> Histogram::occupied() const {
     if (min_ > max_) return {};
-    // One bucket early, where a -0 at an anchor of 0 is counted.
-    return {counts_.get() + std::max<std::int64_t>(bucket(min_) - 1, 0),
-            counts_.get() + bucket(max_) + 1};
+    return {counts_.get() + first_occupied(), counts_.get() + buckets_.holding(max_) + 1};
 }
 
 void Histogram::merge(double min, double max, std::span<const std::uint64_t> counts) {
     if (counts.empty()) return;
-    const std::int64_t end = min <= max ? bucket(max) + 1 : 0;
+    const std::int64_t end = min <= max ? buckets_.holding(max) + 1 : 0;
     if (std::ssize(counts) > end) throw InputError("the counts of a histogram are damaged");
     include_extremes(min, max);
     std::uint64_t* const first = counts_.get() + (end - std::ssize(counts));
     for (std::size_t i = 0; i < counts.size(); ++i)
         if (counts[i]) first[i] += counts[i];
-}
-
-std::vector<double> Histogram::edges() const {
-    const BucketMap sides = map();
-    const auto lower_edge = [&](std::int64_t index) {
-        if (index == first_upper_) return split_;
-        const bool upper = index > first_upper_;
-        const std::int64_t count = index - base_[upper];
-        const double floor = sides.floor[upper];
-        const double distance = std::bit_cast<double>(std::bit_cast<std::int64_t>(floor) +
-                                                      (std::abs(count) << sides.shift)) -
-                                floor;
-        return sides.anchor[upper] + (count < 0 ? -distance : distance);
-    };
-    const std::span<const std::uint64_t> counts = occupied();
-    std::vector<double> result{min_};
-    for (std::int64_t i = 1; i < std::ssize(counts); ++i)
-        result.push_back(std::clamp(lower_edge(counts.data() - counts_.get() + i), min_, max_));
-    result.push_back(max_);
-    return result;
 }
 
 }  // namespace equivalens

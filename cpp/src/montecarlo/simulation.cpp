@@ -15,14 +15,39 @@
 
 namespace equivalens {
 
-/// One thread's current block: a row of trials for each output.
+namespace {
+
+/// Whether the extreme trials of an output are mostly those of its linear model. At seven in ten,
+/// the control halves the variance.
+bool follows(std::span<const double> output, std::span<const double> linear) {
+    const std::size_t extreme = output.size() / 20;
+    const auto limits = [&](std::span<const double> values) {
+        std::vector<double> order(values.begin(), values.end());
+        std::nth_element(order.begin(), order.begin() + extreme, order.end());
+        std::nth_element(order.begin() + extreme + 1, order.end() - extreme - 1, order.end());
+        return std::pair{order[extreme], order.rbegin()[extreme]};
+    };
+    const auto [low, high] = limits(output);
+    const auto [linear_low, linear_high] = limits(linear);
+    std::size_t shared = 0;
+    for (std::size_t i = 0; i < output.size(); ++i)
+        shared += (output[i] < low && linear[i] < linear_low) +
+                  (output[i] > high && linear[i] > linear_high);
+    return 10 * shared >= 7 * 2 * extreme;
+}
+
+}  // namespace
+
+/// One thread's current block: a row of trials for each output, and for any linear models.
 class Simulator::Block {
 public:
-    explicit Block(const Simulator& simulator)
+    Block(const Simulator& simulator, bool with_linear)
         : simulator_(simulator),
           outputs_(simulator.outputs()),
-          machine_(simulator.program_, simulator.code_, simulator.program_.width()),
-          rows_(aligned_room(storage_, outputs_ * stride)) {}
+          drawn_(with_linear ? 2 * outputs_ : outputs_),
+          machine_(with_linear ? simulator.with_linear_.value() : simulator.program_,
+                   simulator.code_, simulator.program_.width()),
+          rows_(aligned_room(storage_, (drawn_ + 2 * with_linear) * stride)) {}
 
     std::size_t size() const { return size_; }
     double* row(std::size_t output) const { return rows_ + output * stride; }
@@ -34,7 +59,7 @@ public:
         const bool is_slow = width < 64 || simulator_.is_external();
         for (std::size_t start = 0; start < trials; start += width) {
             machine_.run(&stream);
-            for (std::size_t i = 0; i < outputs_; ++i)
+            for (std::size_t i = 0; i < drawn_; ++i)
                 std::copy_n(machine_.output(i), width, row(i) + start);
             if (is_slow || start % 1024 == 512) poll_interrupt();
         }
@@ -72,13 +97,13 @@ public:
         summary.failed += trials - size_;
 
         std::vector<double> sums(summary.sum_count());
+        for (std::size_t i = 0; i < summary.strata.size() && size_ == trials; ++i)
+            if (summary.strata[i])
+                stratify(i, *summary.strata[i], &sums[summary.plain_sum_count() + 4 * i]);
         for (std::size_t i = 0; i < outputs_; ++i) {
-            Histogram& histogram = summary.histograms[i];
             sums[i] = rows[i].sum;
             sums[outputs_ + i] = rows[i].squares;
-            histogram.include_extremes(rows[i].min, rows[i].max);
-            code.count_row(row(i), size_, histogram.layout().centre, histogram.map(),
-                           histogram.counts());
+            count(row(i), size_, rows[i], summary.histograms[i]);
         }
         if (summary.with_covariance)
             code.multiply_rows(rows_, outputs_, stride, size_, sums.data() + 2 * outputs_);
@@ -88,6 +113,24 @@ public:
 private:
     // Not a power of two, or all rows would compete for the same lines of the cache.
     static constexpr std::size_t stride = block_size + logical_lanes;
+
+    void count(double* values, std::size_t size, const RowSums& sums, Histogram& histogram) const {
+        histogram.include_extremes(sums.min, sums.max);
+        simulator_.code_.count_row(values, size, histogram.layout().centre,
+                                   histogram.buckets().map(), histogram.counts());
+    }
+
+    void stratify(std::size_t output, Strata& strata, double* sums) const {
+        const Kernels& code = simulator_.code_;
+        TailRows tails{strata.control.low, strata.control.high, {row(drawn_), row(drawn_ + 1)}, {}};
+        const ControlSums found = code.compare_rows(row(output), row(outputs_ + output), size_,
+                                                    strata.control.centre, tails);
+        std::ranges::copy(std::array{found.d, found.d_squared, found.e, found.e_squared}, sums);
+        for (const int side : {0, 1})
+            count(tails.rows[side], tails.counts[side],
+                  code.sum_row(tails.rows[side], tails.counts[side], 0),
+                  side ? strata.above : strata.below);
+    }
 
     bool has_succeeded(std::size_t trial) const {
         for (std::size_t i = 0; i < outputs_; ++i)
@@ -104,24 +147,32 @@ private:
     }
 
     const Simulator& simulator_;
-    std::size_t outputs_, size_ = 0;
+    std::size_t outputs_, drawn_, size_ = 0;
     Machine machine_;
     std::vector<double> storage_;
     double* rows_;
 };
 
-Simulator::Simulator(const Values& outputs, std::uint64_t seed, const std::string& instruction_set)
+Simulator::Simulator(const Values& outputs, std::uint64_t seed, const std::string& instruction_set,
+                     bool with_controls)
     : program_(outputs), seed_(seed), code_(kernels(instruction_set)) {
     if (program_.inputs()) throw InputError("a simulation draws all its inputs");
+    if (!with_controls) return;
+    Linearisation linear = linearise(outputs, code_);
+    models_ = std::move(linear.models);
+    if (!models_.empty()) with_linear_.emplace(joined(outputs, linear.trials));
 }
 
-std::vector<Layout> Simulator::pilot(std::uint64_t planned) const {
+Summary Simulator::start(std::uint64_t planned, bool with_covariance, double tail) const {
     constexpr std::uint64_t pilot_trials = 1024, enough = 256, max_blocks = 256;
-    Block block(*this);
+    const bool with_linear = with_linear_ && tail > 0;
+    Block block(*this, with_linear);
+    std::uint64_t drawn = 0;
     std::vector<std::vector<double>> values(outputs());
     for (std::uint64_t index = 0;
          index < max_blocks && index * block_size < planned && values[0].size() < enough; ++index) {
         block.draw(index, std::min(pilot_trials, planned - index * block_size));
+        drawn += block.size();
         block.remove_failures();
         for (std::size_t i = 0; i < outputs(); ++i)
             values[i].insert(values[i].end(), block.row(i), block.row(i) + block.size());
@@ -130,26 +181,31 @@ std::vector<Layout> Simulator::pilot(std::uint64_t planned) const {
     // tenth of the Monte Carlo error.
     const int bits = planned <= 1'000'000'000 ? 10 : 13;
     std::vector<Layout> layouts;
-    for (std::vector<double>& row : values)
-        layouts.push_back(Layout::from_pilot(std::move(row), bits));
-    return layouts;
+    for (const std::vector<double>& row : values) layouts.push_back(Layout::from_pilot(row, bits));
+    Summary summary(layouts, with_covariance);
+    if (!with_linear || drawn != pilot_trials || values[0].size() != drawn) return summary;
+    for (std::size_t i = 0; i < outputs(); ++i)
+        if (follows(values[i], {block.row(outputs() + i), pilot_trials}))
+            if (const std::optional<Control> control = models_[i].control(tail))
+                summary.add_control(i, *control);
+    return summary;
 }
 
 int Simulator::run(Summary& summary, std::uint64_t first_block, std::uint64_t trials,
                    const RunOptions& options) const {
-    if (summary.histograms.size() != outputs()) throw InputError("the summary is of another run");
+    if (summary.histograms.size() != outputs() || (!summary.strata.empty() && !with_linear_))
+        throw InputError("the summary is of another run");
     std::mutex mutex;
     std::list<Summary> helpers_counts;
     bool first_thread = true;
     std::atomic<std::uint64_t> done = 0;
 
     const auto make_task = [&]() -> Task {
-        const auto block = std::make_shared<Block>(*this);
+        const auto block = std::make_shared<Block>(*this, !summary.strata.empty());
         const std::lock_guard lock(mutex);
-        Summary* const counts =
-            std::exchange(first_thread, false)
-                ? &summary
-                : &helpers_counts.emplace_back(summary.layouts(), summary.with_covariance);
+        Summary* const counts = std::exchange(first_thread, false)
+                                    ? &summary
+                                    : &helpers_counts.emplace_back(summary.emptied());
         return [&, block, counts](std::uint64_t index) {
             const std::uint64_t size = std::min(block_size, trials - index * block_size);
             block->draw(first_block + index, size);
@@ -171,7 +227,7 @@ int Simulator::run(Summary& summary, std::uint64_t first_block, std::uint64_t tr
 }
 
 Summary Simulator::run(std::uint64_t trials, const RunOptions& options) const {
-    Summary summary(pilot(trials), true);
+    Summary summary = start(trials);
     run(summary, 0, trials, options);
     return summary;
 }

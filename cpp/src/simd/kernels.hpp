@@ -54,6 +54,18 @@ struct RowSums {
     double sum, squares, min, max;
 };
 
+/// Sums of d = y - l and of e = y^2 - l^2, for an output's deviation y and its linear model l.
+struct ControlSums {
+    double d, d_squared, e, e_squared;
+};
+
+/// Where the outputs go whose linear model lies below `low`, and those where it lies above `high`.
+struct TailRows {
+    double low, high;
+    double* rows[2];
+    std::size_t counts[2];
+};
+
 /// A point of the line y = a c + b x, in a basis where the points are independent.
 struct LinePoint {
     double c, vx, vxy, vy;
@@ -125,6 +137,8 @@ struct Kernels {
     /// Counts the values into their buckets, and leaves their deviations from `centre` in the row.
     void (*count_row)(double* row, std::size_t count, double centre, const BucketMap& map,
                       std::uint64_t* counts);
+    ControlSums (*compare_rows)(const double* output, const double* linear, std::size_t count,
+                                double centre, TailRows& tails);
     /// The dot product of each pair of rows i > j, in the order (1,0), (2,0), (2,1), ...
     void (*multiply_rows)(const double* rows, std::size_t row_count, std::size_t stride,
                           std::size_t count, double* products);

@@ -9,7 +9,7 @@
 namespace equivalens::EQUIVALENS_TARGET {
 
 extern const Kernels table;
-const Kernels table{execute,   sum_row,          count_row,        multiply_rows,  refit_line,
-                    fit_lines, refit_polynomial, cholesky<double>, cholesky<float>};
+const Kernels table{execute,    sum_row,   count_row,        compare_rows,     multiply_rows,
+                    refit_line, fit_lines, refit_polynomial, cholesky<double>, cholesky<float>};
 
 }  // namespace equivalens::EQUIVALENS_TARGET

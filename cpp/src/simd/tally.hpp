@@ -1,6 +1,8 @@
 // Reduces a block of trials to sums and counts. Rows have room up to a whole number of vectors.
 #pragma once
 
+#include <bit>
+
 #include "simd/lanes.hpp"
 
 namespace equivalens::EQUIVALENS_TARGET {
@@ -51,6 +53,36 @@ inline void count_row(double* row, std::size_t count, double centre, const Bucke
 #pragma GCC unroll 4
         for (std::size_t i = 0; i < size; ++i) ++counts[buckets[i]];
     }
+}
+
+inline ControlSums compare_rows(const double* output, const double* linear, std::size_t count,
+                                double centre, TailRows& tails) {
+    constexpr std::size_t chunk = 64;
+    const double low = tails.low, high = tails.high;
+    Real d_sum(0.0), d_squares(0.0), e_sum(0.0), e_squares(0.0);
+    std::size_t counts[2] = {};
+    for (std::size_t start = 0; start < count; start += chunk) {
+        const std::size_t size = count - start < chunk ? count - start : chunk;
+        std::uint64_t outside = 0;
+        for (std::size_t i = 0; i < size; i += lanes) {
+            const Real y = load_padded(output, start + i, count, centre) - centre;
+            const Real l = load_padded(linear, start + i, count, 0.0), d = y - l, e = d * (y + l);
+            d_sum += d;
+            e_sum += e;
+            d_squares = fma(d, d, d_squares);
+            e_squares = fma(e, e, e_squares);
+            outside |= ((l < low) | (l > high)).mask() << i;
+        }
+        for (outside &= ~std::uint64_t{0} >> (chunk - size); outside; outside &= outside - 1) {
+            const std::size_t trial = start + std::countr_zero(outside);
+            const bool side = linear[trial] > high;
+            tails.rows[side][counts[side]++] = output[trial];
+        }
+    }
+    tails.counts[0] = counts[0];
+    tails.counts[1] = counts[1];
+    return {xsimd::reduce_add(d_sum), xsimd::reduce_add(d_squares), xsimd::reduce_add(e_sum),
+            xsimd::reduce_add(e_squares)};
 }
 
 /// Relies on the zeros that count_row leaves beyond a row's end.

@@ -91,7 +91,7 @@ def _present(evaluate: Callable[[Namespace, Inputs], Any], options: Namespace) -
 
 def _simulate(result: Any, options: Namespace) -> tuple[Validation | Simulation | None, list[str]]:
     """The trials and their warnings, without those about options, which bear on no result."""
-    if options.trials is None and not options.validate:
+    if options.trials is None and not options.validate and not options.plain:
         for name in ("seed", "threads", "scheduler"):
             if getattr(options, name) is not None:
                 warn(f"--{name} has no effect without --trials or --validate")
@@ -104,7 +104,7 @@ def _simulate(result: Any, options: Namespace) -> tuple[Validation | Simulation 
             cause = obstacle.partition(";")[0]  # its advice is for Python
             terminal.tell(f"note: {cause}; the trials run with no verdict")
             return result.monte_carlo(options.trials, **settings), issued
-        return result.validate(trials=options.trials, **settings), issued
+        return result.validate(trials=options.trials, plain=options.plain, **settings), issued
 
 
 COMMANDS: dict[str, Callable[[Namespace], None]] = {

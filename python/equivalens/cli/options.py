@@ -89,6 +89,9 @@ def _add_evaluation_options(command: argparse.ArgumentParser, has_method: bool =
         "--trials", type=count, metavar="N", help="run N trials, and give the verdict so far"
     )
     length.add_argument("--validate", action="store_true", help="run until the verdict is decided")
+    simulation.add_argument(
+        "--plain", action="store_true", help="validate by JCGM 101 alone, with no control variate"
+    )
     simulation.add_argument("--seed", type=int, metavar="S", help="by default one is drawn")
     simulation.add_argument("--threads", type=int, metavar="T", help="by default one per core")
     simulation.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")

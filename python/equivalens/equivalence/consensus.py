@@ -153,9 +153,9 @@ def _median_covariances(rule: _Consensus, cov_x: Floats) -> tuple[Floats, float,
     value, degrees = replace(rule, centre=0).express(graph, draw(graph, cov_x))
     trials = min(max(2 * 10**7 // len(cov_x), 10**5), 10**6)
     simulator = _core.Simulator(
-        graph, [value, *degrees], _MEDIAN_SEED, _core.default_instruction_set()
+        graph, [value, *degrees], _MEDIAN_SEED, _core.default_instruction_set(), False
     )
-    summary = simulator.start(trials, False)
+    summary = simulator.start(trials, False, 0)
     simulator.run(summary, 0, trials, thread_count(), False, None)
     variance, of_degrees = float(summary.variance()[0]), summary.variance()[1:]
     with_median = (cov_x.diagonal() + variance - of_degrees) / 2

@@ -17,8 +17,9 @@ class Plan:
     model: TrialModel
     seed: int
     instruction_set: str
+    with_controls: bool = False
 
     def simulator(self) -> _core.Simulator:
         graph = _core.Graph()
         outputs = self.model._express_trial(graph)
-        return _core.Simulator(graph, outputs, self.seed, self.instruction_set)
+        return _core.Simulator(graph, outputs, self.seed, self.instruction_set, self.with_controls)

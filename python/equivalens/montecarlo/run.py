@@ -36,10 +36,14 @@ class Run:
         keep: bool,
         executor: Any,
         progress: bool | None,
+        control_tail: float = 0,
     ) -> None:
+        """With a `control_tail`, the linear model corrects the figures wherever it can."""
         if seed is None:
             seed = int.from_bytes(os.urandom(6))  # 15 digits, which a spreadsheet can hold
-        self._plan = Plan(model, whole("seed", seed, 0, 2**64 - 1), _core.default_instruction_set())
+        seed = whole("seed", seed, 0, 2**64 - 1)
+        self._plan = Plan(model, seed, _core.default_instruction_set(), control_tail > 0)
+        self._control_tail = control_tail
         self._outputs, self._keep, self._progress = outputs, flag("keep", keep), progress
         self._threads = thread_count(1 if executor is not None and threads is None else threads)
         self._threads_used = 1
@@ -50,21 +54,20 @@ class Run:
 
             self._dispatcher = Dispatcher(executor, self._plan, self._threads, self._keep)
 
-    def until(self, is_done: Callable[[_core.Summary], bool], first: int, most: int) -> bool:
-        """Run `first` trials, and double them up to `most`. True if `is_done` came to hold."""
-        # Only a run's last block may be short.
-        total = min(-(-first // _core.block_size) * _core.block_size, most)
-        self._require_memory(total)
+    def until(self, wanted: Callable[[_core.Summary], int], most: int) -> bool:
+        """Grow to the trials that are `wanted` next, up to `most`. True if no more are wanted."""
         simulator = self._plan.simulator()
-        self._summary = simulator.start(most, True)
+        summary = self._summary = simulator.start(most, True, self._control_tail)
         bar = ProgressBar(self._progress)
         try:
-            while True:
-                self._extend(simulator, total, bar)
-                if (done := is_done(self._summary)) or total == most:
-                    return done
-                total = min(2 * total, most)
+            while (count := wanted(summary)) > summary.trials and summary.trials < most:
+                # Only a run's last block may be short.
+                total = min(-(-count // _core.block_size) * _core.block_size, most)
                 self._require_memory(total)
+                self._extend(simulator, total, bar)
+                if not summary.is_controlled:
+                    summary.drop_controls()
+            return count <= summary.trials
         finally:
             bar.close()
 

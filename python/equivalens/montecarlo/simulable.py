@@ -1,17 +1,17 @@
 """Gives a result its `monte_carlo` and `validate`."""
 
-import math
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from equivalens import _core
-from equivalens.arguments import flag, probability, whole
+from equivalens.arguments import probability, whole
 from equivalens.errors import InputError, warn
 from equivalens.montecarlo.run import Outputs, Run
 from equivalens.montecarlo.simulation import Simulation
-from equivalens.montecarlo.validation import Judge, Linear, Validation, is_stable
+from equivalens.montecarlo.validation import Judge, Linear, Validation
 
 _DEFAULT_TRIALS = 10**6
 _FIRST_ADAPTIVE_TRIALS = 10**4  # JCGM 101, 7.9.4
@@ -20,6 +20,16 @@ _MOST_FOR_VERDICT = 10**8
 _MOST_TRIALS = 10**15
 _LEAST_SPACINGS = 20  # of doubles, in a u
 _MOST_OUTPUTS = 2001  # their covariance grows with the square
+
+
+def _trials_for_digits(digits: int, enough_for_constant: int, summary: _core.Summary) -> int:
+    trials = summary.trials
+    if trials == 0:
+        return _FIRST_ADAPTIVE_TRIALS
+    if trials - summary.failed < 2:
+        return trials  # more will not help
+    may_yet_move = trials < enough_for_constant and not summary.variance().all()  # by a rare event
+    return trials if not may_yet_move and summary.is_stable(digits) else 2 * trials
 
 
 class Simulable:
@@ -65,11 +75,9 @@ class Simulable:
         wanted = None if digits is None else whole("digits", digits, 1, 6)
         run = self._run(seed=seed, threads=threads, keep=keep, executor=executor, progress=progress)
         if wanted is None:
-            run.until(lambda _: True, most, most)
-        else:
-            enough = min(most, _DEFAULT_TRIALS)
-            if not run.until(lambda s: is_stable(s, wanted, enough), _FIRST_ADAPTIVE_TRIALS, most):
-                warn(f"{wanted} digits of u were not stable after {most} trials")
+            run.until(lambda _: most, most)
+        elif not run.until(partial(_trials_for_digits, wanted, min(most, _DEFAULT_TRIALS)), most):
+            warn(f"{wanted} digits of u were not stable after {most} trials")
         return self._finished(run)
 
     def validate(
@@ -78,6 +86,7 @@ class Simulable:
         p: float = 0.95,
         *,
         shortest: bool = False,
+        plain: bool = False,
         trials: int | None = None,
         seed: int | None = None,
         threads: int | None = None,
@@ -87,20 +96,25 @@ class Simulable:
     ) -> Validation:
         """Test the linear interval for `p` against Monte Carlo, to `digits` digits of u.
 
-        Without `trials`, run until the verdict is decided, up to 10⁸ trials. `shortest` compares
-        with the shortest interval. The other options are those of `monte_carlo`.
+        Without `trials`, run until the verdict is decided, up to 10⁸ trials. The linear model
+        serves as a control variate wherever the trials follow it, unless `plain` asks for the
+        procedure of JCGM 101 alone. `shortest` compares with the shortest interval. The other
+        options are those of `monte_carlo`.
         """
         if obstacle := self._validation_obstacle():
             raise InputError(obstacle)
         p = probability("p", p)
-        judge = Judge(self._linear(), p, whole("digits", digits, 1, 6), flag("shortest", shortest))
-        run = self._run(seed=seed, threads=threads, keep=keep, executor=executor, progress=progress)
-        if trials is None:
-            first = math.ceil(1e4 / (1 - p))  # JCGM 101, 7.2.2
-            run.until(judge.is_final, first, _MOST_FOR_VERDICT)
-        else:
-            count = whole("trials", trials, 2, _MOST_TRIALS)
-            run.until(lambda _: True, count, count)
+        judge = Judge(self._linear(), p, digits, shortest, plain)
+        most = _MOST_FOR_VERDICT if trials is None else whole("trials", trials, 2, _MOST_TRIALS)
+        run = self._run(
+            seed=seed,
+            threads=threads,
+            keep=keep,
+            executor=executor,
+            progress=progress,
+            control_tail=judge.core.control_tail(most),
+        )
+        run.until(judge.core.trials_wanted if trials is None else lambda _: most, most)
         return judge.validation(self._finished(run))
 
     def _finished(self, run: Run) -> Simulation:

@@ -19,7 +19,7 @@ from equivalens.arguments import (
 )
 from equivalens.errors import InputError
 from equivalens.expression.symbol import Symbol
-from equivalens.propagation.distributions import Distribution, Normal, Student, uniform
+from equivalens.propagation.distributions import Distribution, Normal, Student
 
 
 def effective_dof(contributions: Floats, dof: Sequence[float]) -> float:
@@ -82,11 +82,8 @@ class SampledColumn(Distribution):
         super().__init__(value, u, None, unit)
         self.draws = np.ascontiguousarray(draws)
 
-    def pick(self, graph: _core.Graph, row: Symbol) -> Symbol:
-        return Symbol(graph, graph.lookup(self.draws, row.index))
-
     def _draw(self, graph: _core.Graph, centre: float) -> Symbol:
-        drawn: Symbol = self.pick(graph, uniform(graph, 0, len(self.draws))) + (centre - self.value)
+        drawn: Symbol = draw_row(graph, [self])[0] + (centre - self.value)
         return drawn
 
     def _deviation_at(self, z: Floats) -> Floats:
@@ -94,6 +91,13 @@ class SampledColumn(Distribution):
 
         ranks = np.minimum((special.ndtr(z) * len(self.draws)).astype(int), len(self.draws) - 1)
         return np.asarray(np.sort(self.draws)[ranks] - self.value)
+
+
+def draw_row(graph: _core.Graph, columns: list[SampledColumn]) -> list[Symbol]:
+    row = graph.uniform(0, len(columns[0].draws))
+    drawn = [graph.lookup(column.draws, row) for column in columns]
+    graph.declare(_core.Shape.table, 0, drawn)
+    return [Symbol(graph, index) for index in drawn]
 
 
 class Samples(Joint):

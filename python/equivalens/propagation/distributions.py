@@ -63,10 +63,19 @@ def uniform(graph: _core.Graph, low: float, width: float) -> Symbol:
     return Symbol(graph, graph.uniform(low, width))
 
 
-def student_factor(graph: _core.Graph, dof: float) -> Symbol:
-    """What turns a normal draw into a t draw."""
-    factor: Symbol = np.sqrt(dof / 2 / Symbol(graph, graph.gamma(dof / 2)))
-    return factor
+def _scaled(graph: _core.Graph, standard: Symbol, size: float, offset: float) -> Symbol:
+    return Symbol(graph, graph.linear(offset, [size], [standard.index]))
+
+
+def student_draws(graph: _core.Graph, dof: float, count: int) -> list[int]:
+    """Uncorrelated standard t draws that share one estimate of their scale."""
+    normals = [graph.normal(0, 1) for _ in range(count)]
+    if dof == math.inf:
+        return normals
+    stretch = np.sqrt(dof / 2 / Symbol(graph, graph.gamma(dof / 2)))
+    drawn = [graph.apply("multiply", [normal, stretch.index]) for normal in normals]
+    graph.declare(_core.Shape.student, dof, drawn)
+    return drawn
 
 
 class Student(Distribution):
@@ -85,9 +94,7 @@ class Student(Distribution):
     def _draw(self, graph: _core.Graph, centre: float) -> Symbol:
         if self.dof == math.inf:
             return Symbol(graph, graph.normal(centre, self.u))
-        normal = Symbol(graph, graph.normal(0, self.u))
-        drawn: Symbol = normal * student_factor(graph, self.dof) + centre
-        return drawn
+        return Symbol(graph, graph.linear(centre, [self.u], student_draws(graph, self.dof, 1)))
 
     def _deviation_beyond(self, tail: Floats) -> Floats:
         from scipy import special
@@ -180,8 +187,9 @@ class Arcsine(_Bounded):
     _shape, _width_in_u = "arcsine", math.sqrt(2)
 
     def _draw(self, graph: _core.Graph, centre: float) -> Symbol:
-        drawn: Symbol = np.sin(uniform(graph, -math.pi / 2, math.pi)) * self.half_width + centre
-        return drawn
+        standard = np.sin(uniform(graph, -math.pi / 2, math.pi))
+        graph.declare(_core.Shape.arcsine, 0, [standard.index])
+        return _scaled(graph, standard, self.half_width, centre)
 
     def _deviation_beyond(self, tail: Floats) -> Floats:
         return self.half_width * np.cos(np.pi * tail)
@@ -238,9 +246,12 @@ class CurvilinearTrapezoid(Distribution):
         super().__init__(value, math.hypot(self.half_width / math.sqrt(3), self.d / 3), dof, unit)
 
     def _draw(self, graph: _core.Graph, centre: float) -> Symbol:
-        width = uniform(graph, self.half_width - self.d, 2 * self.d)
-        drawn: Symbol = width * uniform(graph, -1, 2) + centre
-        return drawn
+        if self.d == 0:
+            return uniform(graph, centre - self.half_width, 2 * self.half_width)
+        d = self.d / self.half_width
+        standard = uniform(graph, 1 - d, 2 * d) * uniform(graph, -1, 2)
+        graph.declare(_core.Shape.curvilinear, d, [standard.index])
+        return _scaled(graph, standard, self.half_width, centre)
 
     def _deviation_beyond(self, tail: Floats) -> Floats:
         a, d = self.half_width, self.d
@@ -273,8 +284,9 @@ class LogNormal(_Positive):
 
     def _draw(self, graph: _core.Graph, centre: float) -> Symbol:
         logarithm = Symbol(graph, graph.normal(-(self._sigma**2) / 2, self._sigma))
-        drawn: Symbol = np.exp(logarithm) * self.value + (centre - self.value)
-        return drawn
+        standard = np.exp(logarithm)
+        graph.declare(_core.Shape.log_normal, self._sigma, [standard.index])
+        return _scaled(graph, standard, self.value, centre - self.value)
 
     def _deviation_at(self, z: Floats) -> Floats:
         return self.value * np.expm1(self._sigma * z - self._sigma**2 / 2)
@@ -287,9 +299,9 @@ class Gamma(_Positive):
 
     def _draw(self, graph: _core.Graph, centre: float) -> Symbol:
         shape = (self.value / self.u) ** 2
-        gamma = Symbol(graph, graph.gamma(shape))
-        drawn: Symbol = gamma * (self.value / shape) + (centre - self.value)
-        return drawn
+        return _scaled(
+            graph, Symbol(graph, graph.gamma(shape)), self.value / shape, centre - self.value
+        )
 
     def _deviation_at(self, z: Floats) -> Floats:
         from scipy import special
@@ -310,8 +322,9 @@ class Exponential(Gamma):
         super().__init__(value, u=positive("value", value), dof=dof, unit=unit)
 
     def _draw(self, graph: _core.Graph, centre: float) -> Symbol:
-        drawn: Symbol = np.log(uniform(graph, 0, 1)) * -self.value + (centre - self.value)
-        return drawn
+        standard = -np.log(uniform(graph, 0, 1))
+        graph.declare(_core.Shape.gamma, 1, [standard.index])
+        return _scaled(graph, standard, self.value, centre - self.value)
 
 
 class Constant(Distribution):

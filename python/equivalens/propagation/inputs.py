@@ -2,7 +2,6 @@
 
 import copy
 import itertools
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -14,9 +13,15 @@ from equivalens.arguments import Floats, correlation, label, non_negative, numbe
 from equivalens.errors import InputError, suggestion
 from equivalens.expression.formula import as_parsed
 from equivalens.expression.symbol import Symbol
-from equivalens.propagation.composite import Joint, MultivariateNormal, SampledColumn, Samples
+from equivalens.propagation.composite import (
+    Joint,
+    MultivariateNormal,
+    SampledColumn,
+    Samples,
+    draw_row,
+)
 from equivalens.propagation.copula import Marginal, normal_correlation
-from equivalens.propagation.distributions import Constant, Distribution, student_factor, uniform
+from equivalens.propagation.distributions import Constant, Distribution, student_draws
 
 _MOST_INPUTS = 5000
 ROUNDING_OF_CORRELATION = 2e-15
@@ -50,16 +55,16 @@ class Group:
         if len(self.members) == 1:
             return [first._draw(graph, first.value)]
         if self.is_sampled:
-            columns = [member for member in self.members if isinstance(member, SampledColumn)]
-            row = uniform(graph, 0, len(columns[0].draws))
-            return [column.pick(graph, row) for column in columns]
+            return draw_row(graph, [m for m in self.members if isinstance(m, SampledColumn)])
         dof = first._student_dof
         if dof is None or any(member._student_dof != dof for member in self.members):
             return self._draw_by_copula(graph)
         # A multivariate t: every linear function of it is t too, as the first-order budget assumes.
-        stretch = 1 if dof == math.inf else student_factor(graph, dof)
-        normals = _normals(graph, self.factor)
-        return [z * stretch * m.u + m.value for z, m in zip(normals, self.members, strict=True)]
+        standard = student_draws(graph, dof, self.factor.shape[1])
+        return [
+            Symbol(graph, graph.linear(member.value, member.u * row, standard))
+            for member, row in zip(self.members, self.factor, strict=True)
+        ]
 
     def _draw_by_copula(self, graph: _core.Graph) -> list[Symbol]:
         marginals = list(map(Marginal, self.names, self.members))

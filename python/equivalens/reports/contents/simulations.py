@@ -42,6 +42,10 @@ _EVALUATIONS = {
     "arrays": "arrays, block by block",
     "numbers": "numbers, once for each trial",
 }
+_ESTIMATORS = {
+    "control_variate": "the linear model as a control variate",
+    "plain": "plain Monte Carlo (JCGM 101)",
+}
 
 
 def describe_check(check: Simulation | Validation, is_full: bool) -> Document:
@@ -102,6 +106,7 @@ def check_section(
     if isinstance(check, Validation):
         is_table = is_full or not check.passed or len(order) <= _MOST_DETAILED
         blocks.append(_validation_table(check, units, is_full) if is_table else _margin(check))
+        blocks.append(_estimator(check))
         order.sort(key=lambda output: check.verdicts[output] == "passed")
     blocks.append(Facts(_run_facts(simulation)) if is_full else _run_sentence(simulation))
     if how := _EVALUATIONS.get(simulation.evaluation):
@@ -201,6 +206,18 @@ def _margin(check: Validation) -> str:
     )
 
 
+def _estimator(check: Validation) -> str:
+    errors, tolerance = np.atleast_1d(np.maximum(check.u_low, check.u_high), check.tolerance)
+    shares = errors[tolerance > 0] / tolerance[tolerance > 0]
+    sentence = f"Estimator: {_ESTIMATORS[check.estimator]}."
+    if not len(shares) or not np.isfinite(shares).all():
+        return sentence
+    return (
+        f"{sentence} The standard errors of the Monte Carlo ends are at most "
+        f"{significant(shares.max(), 2)} of the tolerance."
+    )
+
+
 def _compared(check: Validation) -> str:
     return "shortest" if check.shortest else "symmetric"
 
@@ -217,7 +234,9 @@ def _validation_table(check: Validation, units: Sequence[str | None], is_full: b
         check.simulation.u,
     )
     decimals = max(2, math.ceil(-math.log10(1 - check.p)))
-    distances = {Notation("d_low"): d_low, Notation("d_high"): d_high}
+    u_low, u_high = np.atleast_1d(check.u_low, check.u_high)
+    named = {"d_low": d_low, "u_low": u_low, "d_high": d_high, "u_high": u_high}
+    distances = {Notation(name): figures for name, figures in named.items()}
     if not is_full:
         distances = {Notation("Distance"): np.maximum(d_low, d_high)}
 
@@ -243,6 +262,8 @@ def _validation_table(check: Validation, units: Sequence[str | None], is_full: b
         Notation(f"{meaning} between the ends of the linear and {_compared(check)} intervals."),
         "Coverage: the share of trials inside the linear interval.",
     ]
+    if is_full:
+        notes.insert(1, Notation("u_low, u_high: the Monte Carlo standard errors of those gaps."))
     shown_units = units if is_full or len(set(units)) == 1 else []
     caption = f"Validation of the linear {percent(check.p)} interval (JCGM 101, clause 8)"
     return _output_table(caption, check.simulation, shown_units, columns, Rows(len(u), row), notes)
