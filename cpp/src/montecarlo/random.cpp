@@ -101,9 +101,14 @@ double draw_tail(Stream& stream, double start) {
 double draw_sliver(Stream& stream, const Ziggurat& table, std::size_t region) {
     const double left = table.x[region], right = table.x[region - 1];
     const double bottom = table.y[region - 1], top = table.y[region];
+    // The bell leaves the sliver's diagonal by less than this share of its height, as |bell''|
+    // <= 1.
+    const double bulge = (right - left) * (right - left) / (8 * (top - bottom));
     for (;;) {
-        const double x = left + (right - left) * next_uniform(stream);
-        if (bottom + (top - bottom) * next_uniform(stream) < bell(x)) return x;
+        const double along = next_uniform(stream), up = next_uniform(stream);
+        const double x = left + (right - left) * along, clearance = 1 - along - up;
+        if (clearance > bulge) return x;
+        if (clearance > -bulge && bottom + (top - bottom) * up < bell(x)) return x;
     }
 }
 

@@ -26,7 +26,8 @@ public:
 
     Runner runner(const Kernels& code, std::size_t width) const override {
         const auto storage = std::make_shared<std::vector<double>>();
-        double* const scratch = aligned_room(*storage, 3 * points_.size() * logical_lanes);
+        const std::size_t points = std::max(points_.size(), lines_in_flight * few_points);
+        double* const scratch = aligned_room(*storage, 3 * points * logical_lanes);
         return [this, &code, width, storage, scratch](InputRows in, OutputRows out) {
             code.refit_line(line_, in.data(), width, out[0], out[1], scratch);
             for (std::size_t trial = 0; trial < width; ++trial)

@@ -81,21 +81,21 @@ inline void draw_normal(double* out, std::size_t width, double mean, double devi
                         Stream& stream) {
     static const double* const widths = ziggurat_widths();
     constexpr std::size_t chunk = 64;
-    alignas(64) std::uint64_t layers[chunk];
+    alignas(64) std::uint64_t bits[chunk];
     for (std::size_t start = 0; start < width; start += chunk, out += chunk) {
         const std::size_t count = width - start < chunk ? width - start : chunk;
         Generator generator(stream);
         for (std::size_t i = 0; i < count; i += logical_lanes)
-            for (std::size_t group = 0; group < Generator::groups; ++group) {
-                const Bits bits = generator.next(group);
-                (bits & Bits(ziggurat_layers - 1)).store_aligned(layers + i + group * lanes);
-                ((in_octave(bits, 2) - 3.0) * deviation).store_aligned(out + i + group * lanes);
-            }
+            for (std::size_t group = 0; group < Generator::groups; ++group)
+                generator.next(group).store_aligned(bits + i + group * lanes);
         generator.save(stream);
         Real sum(0.0);  // NaN if a draw fell on no layer
+#pragma GCC unroll 2
         for (std::size_t i = 0; i < count; i += lanes) {
-            const Real layer = by_lane([&](std::size_t lane) { return widths[layers[i + lane]]; });
-            fma(layer, load(out + i), Real(mean)).store_aligned(out + i);
+            const Real layer =
+                by_lane([&](std::size_t lane) { return widths[bits[i + lane] % ziggurat_layers]; });
+            const Real position = (in_octave(Bits::load_aligned(bits + i), 2) - 3.0) * deviation;
+            fma(layer, position, Real(mean)).store_aligned(out + i);
             sum += layer;
         }
         if (xsimd::any(xsimd::isnan(sum))) draw_remainders(out, count, mean, deviation, stream);

@@ -10,13 +10,18 @@ template <int operands, auto function>
 [[gnu::noinline, gnu::flatten]] void map_row(const Instruction& step, std::size_t width) {
     const Operand a = step.operands[0], b = step.operands[1], c = step.operands[2];
     double* const out = step.out;
-    for (std::size_t i = 0; i < width; i += lanes) {
-        if constexpr (operands == 1)
-            function(load(a, i)).store_aligned(out + i);
-        else if constexpr (operands == 2)
-            function(load(a, i), load(b, i)).store_aligned(out + i);
-        else
-            function(load(a, i), load(b, i), load(c, i)).store_aligned(out + i);
+    for (std::size_t i = 0; i < width; i += logical_lanes) {
+        const auto at = [i](Operand operand, std::size_t lane) {
+            return load(operand.data + (i & operand.mask) + lane);
+        };
+        for (std::size_t lane = 0; lane < logical_lanes; lane += lanes) {
+            if constexpr (operands == 1)
+                function(at(a, lane)).store_aligned(out + i + lane);
+            else if constexpr (operands == 2)
+                function(at(a, lane), at(b, lane)).store_aligned(out + i + lane);
+            else
+                function(at(a, lane), at(b, lane), at(c, lane)).store_aligned(out + i + lane);
+        }
     }
 }
 

@@ -102,6 +102,8 @@ struct LineBatch {
 };
 
 constexpr std::size_t lines_in_flight = 4;  // vectors of rows
+/// The refit of a longer line hides its own waits, and would only crowd the cache.
+constexpr std::size_t few_points = 32;
 
 /// Where the results of a batch go, row after row. chi2 is NaN if a row needs the full solver.
 struct LineEstimates {
@@ -144,7 +146,7 @@ struct Kernels {
                           std::size_t count, double* products);
 
     /// `deviations` holds the rows dx and then dy. Unconverged trials get NaN.
-    /// `scratch` has room for 3 * size * logical_lanes numbers.
+    /// `scratch` has room for 3 * max(size, lines_in_flight * few_points) * logical_lanes numbers.
     void (*refit_line)(const LineRefit& line, const double* const* deviations, std::size_t width,
                        double* a, double* b, double* scratch);
     /// `scratch` has room for (2 + 3 * lines_in_flight) * size * logical_lanes numbers.
