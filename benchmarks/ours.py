@@ -79,9 +79,13 @@ def protocol_b_trials(trials):
     return _trials(result, trials)
 
 
-def quadratic_trials(trials):
+def quadratic_fit():
     p = problems.eight_gases()
-    fit = eq.fit(p.x, p.y, ux=p.ux, uy=p.uy, model="quadratic", method="iso6143")
+    return eq.fit(p.x, p.y, ux=p.ux, uy=p.uy, model="quadratic", method="iso6143")
+
+
+def quadratic_trials(trials):
+    fit = quadratic_fit()
     return _trials(fit, trials, fit.params)
 
 

@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Callable, Iterator
 
-from . import scaling
+from . import scaling, verdicts
 from .answers import require_agreement
 from .table import Row, Target, megabytes, seconds
 from .timing import best_seconds
@@ -53,7 +53,7 @@ def _workload(key: str) -> Iterator[Row]:
 def _protocol_b() -> Iterator[Row]:
     times = _race("G", "A")
     own, line = (seconds(times[name], "trial") for name in (OURS, "A"))
-    target = Target(4.5, 3, is_ceiling=True)
+    target = Target(4, 3, is_ceiling=True)
     yield Row("G", WORKLOADS["G"].title, own, "our A", line, times[OURS] / times["A"], target)
     yield from _ratios("G", times)
 
@@ -100,8 +100,8 @@ def _points() -> Iterator[Row]:
 def _imports() -> Iterator[Row]:
     # The package loads its modules on first use, so the second row shows what a fit has to load.
     targets = {
-        "import equivalens": Target(1.5, is_ceiling=True),
-        "from equivalens import fit": None,
+        "import equivalens": None,
+        "from equivalens import fit": Target(1.5, 1.2, is_ceiling=True),
     }
     numpy, *times = scaling.import_seconds("import numpy", *targets)
     for (statement, target), time in zip(targets.items(), times, strict=True):
@@ -110,6 +110,7 @@ def _imports() -> Iterator[Row]:
 
 
 MEASUREMENTS: dict[str, Callable[[], Iterator[Row]]] = {
+    "verdict": verdicts.rows,
     **{key: functools.partial(_workload, key) for key in WORKLOADS},
     "G": _protocol_b,
     "subset": _subset,

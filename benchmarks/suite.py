@@ -4,7 +4,7 @@ import importlib
 
 import equivalens as eq
 
-from . import scaling
+from . import scaling, verdicts
 from .workloads import OURS, WORKLOADS, is_installed
 
 # asv forks each benchmark from one process, so what is loaded here is loaded once.
@@ -81,6 +81,18 @@ class DerSimonianLairdTrials(_Time, key="DL"): ...
 
 
 class LargestSubset(_Time, key="subset"): ...
+
+
+class Verdict:
+    param_names = ("result", "way")
+    params = (list(verdicts.SUBJECTS), ["validate", "plain"])
+    timeout = 300
+
+    def setup(self, name, way):
+        self.subject = verdicts.SUBJECTS[name]()
+
+    def time_validate(self, name, way):
+        verdicts.validate(self.subject, seed=1, plain=way == "plain")
 
 
 class PeakMemory:

@@ -61,11 +61,11 @@ _TRIALS = (10**4, 10**5, 10**6)
 WORKLOADS = {
     "A": Workload(
         "Trials through the iso6143 line of CHMI 2007", "line_trials", "trial", 10**6, _TRIALS,
-        {"Numba": _ANY}, {"scipy.odr": 1000, "metas-b-least": 100}, must_reach=5, aim=10,
+        {"Numba": _ANY}, {"scipy.odr": 1000, "metas-b-least": 100}, must_reach=6, aim=10,
     ),
     "B": Workload(
         "The same through wtls, correlated", "correlated_line_trials", "trial", 10**6, _TRIALS,
-        {"Numba": 10**5}, {"kafe2": 10}, must_reach=30, aim=60,
+        {"Numba": 10**5}, {"kafe2": 10}, must_reach=40, aim=60,
     ),
     "C": Workload(
         "Trials of the photometer equation", "photometer_trials", "trial", 10**6,
@@ -74,7 +74,7 @@ WORKLOADS = {
     ),
     "D": Workload(
         "One line of 12 points", "one_fit", None, 12, (12, 100, 1000),
-        {"odrpack": _ANY}, {"scipy.odr": _ANY, "GTC": 12}, must_reach=10, aim=40,
+        {"odrpack": _ANY}, {"scipy.odr": _ANY, "GTC": 12}, must_reach=25, aim=60,
     ),
     "E": Workload(
         "One line of 1000 points, common factors", "full_covariance_fit", None, 1000,
@@ -96,7 +96,7 @@ WORKLOADS = {
     ),
     "H": Workload(
         "Trials through a quadratic of 8 points", "quadratic_trials", "trial", 10**6, _TRIALS,
-        {"metas-b-least": 100}, {}, must_reach=2000, aim=10_000,
+        {"metas-b-least": 100}, {}, must_reach=5000, aim=10_000,
     ),
     "median": Workload(
         "Trials of the median of 20 laboratories", "median_trials", "trial", 10**6, _TRIALS,
