@@ -34,13 +34,18 @@ function(equivalens_settings target)
   endif()
 endfunction()
 
-file(GLOB core_sources CONFIGURE_DEPENDS cpp/src/consensus/*.cpp cpp/src/expression/*.cpp
-     cpp/src/montecarlo/*.cpp cpp/src/regression/*.cpp)
+file(GLOB_RECURSE core_sources CONFIGURE_DEPENDS cpp/src/*.cpp)
+list(FILTER core_sources EXCLUDE REGEX "/cpp/src/simd/[^/]*$")
 add_library(equivalens_core STATIC ${core_sources} cpp/src/simd/dispatch.cpp)
 add_library(equivalens::core ALIAS equivalens_core)
 equivalens_settings(equivalens_core)
 # Files that are compiled together share Eigen's templates, which take most of the time.
-set_target_properties(equivalens_core PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 17)
+set_target_properties(equivalens_core PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
+foreach(source IN LISTS core_sources)
+  file(RELATIVE_PATH path ${PROJECT_SOURCE_DIR}/cpp/src ${source})
+  string(REGEX MATCH "^[a-z]+" folder ${path})
+  set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${folder})
+endforeach()
 
 # One copy of the vector code for each instruction set. xsimd is renamed in each, or the linker
 # would keep one copy of its inline functions, perhaps the one for AVX-512.

@@ -1,6 +1,7 @@
 """Programs are written against these names. A line of the list may be added, and never removed."""
 
 import dataclasses
+import functools
 import inspect
 from pathlib import Path
 
@@ -8,6 +9,7 @@ import equivalens as eq
 from equivalens import reports
 
 RELEASED = Path(__file__).with_name("public_surface.txt")
+PROPERTIES = property | functools.cached_property
 
 
 def public_objects():
@@ -16,7 +18,7 @@ def public_objects():
             yield f"{prefix}.{name}", (found := getattr(module, name))
             if inspect.isclass(found) and not issubclass(found, BaseException):
                 for member, value in inspect.getmembers(found):
-                    if member[0] != "_" and (callable(value) or isinstance(value, property)):
+                    if member[0] != "_" and (callable(value) or isinstance(value, PROPERTIES)):
                         yield f"{prefix}.{name}.{member}", value
 
 
@@ -43,7 +45,7 @@ def test_every_public_name_has_a_docstring():
     undocumented = [
         name
         for name, found in public_objects()
-        if (callable(found) or isinstance(found, property))
+        if (callable(found) or isinstance(found, PROPERTIES))
         and (inspect.getdoc(found) or "(").partition("(")[0] in ("", name.rpartition(".")[2])
     ]
     assert undocumented == []

@@ -37,6 +37,7 @@ inline Ids ids(const Values& values) {
 }
 
 void bind_graph(py::module_& module);
+void bind_propagation(py::module_& module);
 void bind_simulation(py::module_& module);
 void bind_regression(py::module_& module);
 void bind_consensus(py::module_& module);

@@ -48,7 +48,6 @@ Array evaluate(Graph& graph, const Ids& outputs, const Array& inputs) {
 void bind_graph(py::module_& module) {
     using Numbers = std::vector<double>;
     py::enum_<Shape>(module, "Shape")
-        .value("student", Shape::student)
         .value("gamma", Shape::gamma)
         .value("arcsine", Shape::arcsine)
         .value("curvilinear", Shape::curvilinear)
@@ -60,6 +59,10 @@ void bind_graph(py::module_& module) {
         .def("constant", [](Graph& g, double number) { return g.constant(number).id; })
         .def("input", [](Graph& g) { return g.input().id; })
         .def("normal", [](Graph& g, double mean, double u) { return g.normal(mean, u).id; })
+        .def("student", [](Graph& g, double dof, double centre,
+                           double scale) { return g.student(dof, centre, scale).id; })
+        .def("students",
+             [](Graph& g, double dof, std::size_t count) { return ids(g.students(dof, count)); })
         .def("uniform", [](Graph& g, double low, double width) { return g.uniform(low, width).id; })
         .def("gamma", [](Graph& g, double shape) { return g.gamma(shape).id; })
         .def("declare", [](Graph& g, Shape shape, double parameter,
@@ -75,6 +78,12 @@ void bind_graph(py::module_& module) {
         .def("lookup",
              [](Graph& g, const Array& table, int index) {
                  return g.lookup({table.data(), table.data() + table.size()}, value(g, index)).id;
+             })
+        .def("interpolate",
+             [](Graph& g, const Array& table, int position) {
+                 return g
+                     .interpolate({table.data(), table.data() + table.size()}, value(g, position))
+                     .id;
              })
         .def("external",
              [](Graph& g, py::function function, const Ids& operands, std::size_t outputs,

@@ -28,6 +28,8 @@ if TYPE_CHECKING:
         Triangular,
     )
     from equivalens.propagation.result import BudgetResult
+    from equivalens.propagation.sweep import Sweep
+    from equivalens.propagation.sweep_validation import SweepValidation
     from equivalens.regression.estimate import Estimate
     from equivalens.regression.fitting import fit, fit_many, proportional_covariance
     from equivalens.regression.models import Powers
@@ -46,6 +48,8 @@ _MODULES = {
     "propagation.distributions": "Arcsine CurvilinearTrapezoid Exponential Gamma LogNormal Normal "
     "Rectangular StudentT Trapezoidal Triangular",
     "propagation.result": "BudgetResult",
+    "propagation.sweep": "Sweep",
+    "propagation.sweep_validation": "SweepValidation",
     "regression.estimate": "Estimate",
     "regression.fitting": "fit fit_many proportional_covariance",
     "regression.models": "Powers",
@@ -76,6 +80,8 @@ __all__ = [
     "Samples",
     "Simulation",
     "StudentT",
+    "Sweep",
+    "SweepValidation",
     "Trapezoidal",
     "Triangular",
     "Validation",

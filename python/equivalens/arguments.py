@@ -16,6 +16,7 @@ Floats: TypeAlias = NDArray[np.float64]
 LARGEST = 1e150  # of a value whose square, and sums of such squares, must stay finite
 MOST_CORRELATED = _core.max_correlated_points
 _FLOAT = np.dtype(np.float64)
+_PLAIN_NUMBERS = (float, int, np.float64)
 
 
 def floats(name: str, values: Any) -> Floats:
@@ -72,6 +73,8 @@ def finite_vector(name: str, values: Any, item: str = "point") -> Floats:
 
 
 def number(name: str, value: Any) -> float:
+    if type(value) in _PLAIN_NUMBERS and -LARGEST < value < LARGEST:
+        return float(value)
     array = floats(name, value)
     if array.ndim or not math.isfinite(array):
         raise InputError(f"{name} must be one finite number, not {value!r}")

@@ -85,3 +85,22 @@ def test_lanes_and_blocks_are_independent(lag):
 def test_neighbouring_seeds_share_no_draws():
     first, second = (NORMAL.monte_carlo(10**5, seed=seed, keep=True).samples for seed in (0, 1))
     assert len(np.intersect1d(first, second)) == 0
+
+
+@pytest.mark.filterwarnings("ignore:.*no finite variance")
+@pytest.mark.parametrize("dof", [0.7, 1, 1.5, 2, 4, 9.5, 100, 1e5, 1e7])
+def test_t_draws_fill_fine_bins_and_far_tails(dof):
+    trials, tail = 2 * 10**7, np.geomspace(2e-6, 1e-3, 12)[:-1]
+    shares = np.concatenate([tail, np.arange(1, 1000) / 1000, 1 - tail[::-1]])
+    budget = eq.Budget("a", {"a": eq.StudentT(0, scale=1, dof=dof)})
+    quantiles = budget.monte_carlo(trials, seed=4)._summary.quantiles(0)
+    below = [quantiles.share_between(-np.inf, edge) for edge in stats.t.ppf(shares, dof)]
+    counts, expected = (trials * np.diff(each, prepend=0, append=1) for each in (below, shares))
+    assert stats.chisquare(counts, expected).pvalue > 1e-4
+    assert np.abs((counts - expected) / np.sqrt(expected)).max() < 5
+
+
+def test_more_kinds_of_t_than_there_are_tables():
+    inputs = {f"x{dof}": eq.Normal(0, u=1, dof=dof) for dof in range(10, 40)}
+    simulation = eq.Budget({name: name for name in inputs}, inputs).monte_carlo(seed=1)
+    np.testing.assert_allclose(simulation.u, stats.t.std(range(10, 40)), rtol=4e-3)

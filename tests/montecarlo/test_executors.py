@@ -6,14 +6,17 @@ import os
 import pickle
 import signal
 import sys
-from concurrent.futures import Executor, Future, ProcessPoolExecutor
+import threading
+from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
 import pytest
 
 import equivalens as eq
 from equivalence.published_comparisons import PCB, consensus
+from equivalens.cli import main
 from ozone.published_ozone import vniim
+from shipped import EXAMPLES
 
 INPUTS = {"a": eq.Normal(1, u=0.1), "b": eq.Rectangular(2, u=0.1)}
 BUDGET = eq.Budget(lambda a, b: a * np.log(b), INPUTS)
@@ -172,3 +175,48 @@ def test_a_validation_has_the_same_bits_everywhere(subject, pool, client):
         shared = subject.validate(seed=2, **options)
         assert shared.to_dict() == alone.to_dict()
         assert_same_bits(shared.simulation, alone.simulation)
+
+
+def test_the_rows_of_a_sweep_are_shared_out(pool, client):
+    sweep = BUDGET.sweep({"a": np.linspace(1, 2, 40)})
+    alone = sweep.validate(seed=1, threads=1).to_dict()
+    assert [sweep.validate(seed=1, executor=e).to_dict() for e in (pool, client)] == [alone] * 2
+
+
+def stopped_meanwhile(stop, run):
+    (timer := threading.Timer(1.5, stop)).start()
+    try:
+        return run()
+    finally:
+        timer.join()
+
+
+@pytest.mark.parametrize("make", [new_pool, lambda: ThreadPoolExecutor(1)])
+@pytest.mark.parametrize("cancel", [True, False])
+def test_a_pool_that_is_shut_down_ends_the_run(make, cancel):
+    with make() as executor, pytest.raises(eq.InputError, match="executor was shut down"):
+        stopped_meanwhile(
+            lambda: executor.shutdown(cancel_futures=cancel),
+            lambda: BUDGET.monte_carlo(10**13, executor=executor),
+        )
+
+
+@pytest.mark.parametrize("closed", ["scheduler", "client"])
+def test_a_cluster_that_closes_ends_the_run(closed, tmp_path, capsys):
+    from distributed import Client, LocalCluster
+
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
+    with LocalCluster(n_workers=1, threads_per_worker=1, **options) as cluster:
+        if closed == "scheduler":
+            study, address = str(EXAMPLES / "chmi-2007.toml"), cluster.scheduler_address
+            status = stopped_meanwhile(
+                lambda: cluster.sync(cluster.scheduler.close),
+                lambda: main(["run", study, "--trials=1e13", f"--scheduler={address}"]),
+            )
+            assert status == 2 and "error: the Dask" in capsys.readouterr().err
+            return
+        own = Client(cluster, set_as_default=False)
+        with pytest.raises(eq.InputError, match="Dask"):
+            stopped_meanwhile(own.close, lambda: BUDGET.monte_carlo(10**13, executor=own))
+        with pytest.raises(eq.InputError, match="closed before the run"):
+            BUDGET.monte_carlo(executor=own)

@@ -136,3 +136,32 @@ def test_the_json():
     assert (output["u"], output["U"]) == pytest.approx((0.025, 0.05))
     assert output["sensitivities"] == {"V": 0.5, "I": -2.5}
     assert output["contributions"] == pytest.approx({"V": 0.015, "I": 0.02})
+
+
+def test_long_sums_and_products_are_probed_like_short_ones():
+    inputs = {f"x{i}": eq.Normal(1, u=1e-4) for i in range(3000)}
+    total = eq.Budget(lambda **x: np.sqrt(sum(v * v for v in x.values())), inputs).gum()
+    assert (total.value, total.u) == pytest.approx((3000**0.5, 1e-4), rel=1e-10)
+    inputs["x7"] = eq.Normal(1, u=0.6)
+    with pytest.warns(eq.EquivalensWarning, match="within the uncertainty of 'x7';"):
+        quotient = eq.Budget(lambda **x: 1 / math.prod(x.values()), inputs).gum()
+    assert quotient.sensitivities["x2999"] == -1
+
+
+def test_a_branch_that_is_not_taken_leaves_no_nan():
+    budget = eq.Budget(
+        "where(a > 0, sqrt(a) * b, 3 * a) + min(b, 9)",
+        {"a": eq.Normal(-4, u=0.1), "b": eq.Normal(2, u=0.1)},
+    )
+    assert budget.gum().sensitivities == {"a": 3, "b": 1}
+
+
+def test_a_function_is_traced_anew_for_each_budget():
+    factor = 2.0
+
+    def model(a):
+        return factor * a
+
+    first = eq.Budget(model, {"a": eq.Normal(1, u=1)})
+    factor = 3.0
+    assert (first.gum().u, eq.Budget(model, {"a": eq.Normal(1, u=1)}).gum().u) == (2, 3)

@@ -5,6 +5,7 @@
 #include <cstdint>
 #include <map>
 #include <memory>
+#include <set>
 #include <string>
 #include <vector>
 
@@ -29,7 +30,14 @@ struct Node {
     std::shared_ptr<const Stage> stage = {};
 };
 
-/// The distributions whose sums are known exactly. All but the first two have a standard size.
+/// The derivative of an output by an input, each counted from 0.
+struct Slope {
+    int output, input;
+    Value value;
+};
+
+/// The distributions whose sums are known exactly. A draw node has its own centre and size, and
+/// any other value the standard ones.
 enum class Shape {
     normal,       // a normal node
     uniform,      // a uniform node
@@ -64,9 +72,13 @@ public:
     Value apply(Op op, const Values& operands);
     Value linear(double offset, const std::vector<double>& weights, const Values& operands);
     Value lookup(std::vector<double> table, Value index);
+    Value interpolate(std::vector<double> table, Value position);
     Values call(std::shared_ptr<const Stage> stage, const Values& operands);
 
     Value normal(double mean = 0, double deviation = 1);
+    Value student(double dof, double centre = 0, double scale = 1);
+    /// Uncorrelated standard t draws that share one estimate of their scale.
+    Values students(double dof, std::size_t count);
     Value uniform(double low = 0, double width = 1);
     Value gamma(double shape);
 
@@ -81,6 +93,10 @@ public:
 
     /// The exact derivatives of `outputs` by one input.
     Values derivatives(const Values& outputs, Value input);
+
+    /// Those by all inputs, in the order of the outputs, at about twice the cost of each output.
+    /// A derivative that is zero everywhere is left out.
+    std::vector<Slope> gradients(const Values& outputs);
 
     /// Marks the nodes that `outputs` depend on, if the values of some nodes are `given`.
     std::vector<bool> needed_for(const Values& outputs, const std::vector<int>& given = {}) const;
@@ -98,12 +114,16 @@ private:
     std::vector<Node> nodes_;
     std::vector<int> inputs_;
     std::vector<Source> declared_;
+    std::set<double> tabled_dofs_;
     std::map<std::uint64_t, int> constants_;
     std::map<std::array<int, 4>, int> elementwise_;
 };
 
 /// The elementwise operation of this name. Throws InputError if there is none.
 Op operation_named(const std::string& name);
+
+/// `weight` times the derivative of y = op(x...) by operand k.
+Value partial(Op op, const Values& x, std::size_t k, Value weight, Value y);
 
 inline Value apply(Op op, const Values& operands) { return operands[0].graph->apply(op, operands); }
 

@@ -45,17 +45,27 @@ private:
     std::int64_t base_[2], first_upper_, size_;
 };
 
+struct FreeCounts {
+    void operator()(void* memory) const { std::free(memory); }
+};
+using ZeroedCounts = std::unique_ptr<std::uint64_t[], FreeCounts>;
+
 /// Counts of one output's trials, and their extremes.
 class Histogram {
 public:
     explicit Histogram(const Layout& layout);
+    Histogram(Histogram&&) = default;
+    Histogram& operator=(Histogram&&) = default;
+    ~Histogram();
 
     const Buckets& buckets() const { return buckets_; }
     const Layout& layout() const { return buckets_.layout(); }
     std::uint64_t* counts() { return counts_.get(); }
     double min() const { return min_; }
     double max() const { return max_; }
-    void include_extremes(double min, double max);
+    std::uint64_t total() const { return total_; }
+    /// Notes values that are about to be counted.
+    void include(std::uint64_t count, double min, double max);
 
     /// The counts from the bucket first_occupied() to that of max().
     std::span<const std::uint64_t> occupied() const;
@@ -64,12 +74,9 @@ public:
     void merge(const Histogram& other) { merge(other.min_, other.max_, other.occupied()); }
 
 private:
-    struct Free {
-        void operator()(void* memory) const { std::free(memory); }
-    };
-
     Buckets buckets_;
-    std::unique_ptr<std::uint64_t[], Free> counts_;
+    ZeroedCounts counts_;
+    std::uint64_t total_ = 0;
     double min_ = std::numeric_limits<double>::infinity(), max_ = -min_;
 };
 

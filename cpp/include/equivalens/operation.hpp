@@ -21,12 +21,14 @@ namespace equivalens {
 enum class Op : std::uint8_t {
     constant,
     input,
-    linear,   // data[0] + the sum of data[1 + j] * operand j
-    lookup,   // data[floor(operand)], with the index held inside the table
-    normal,   // a draw with mean data[0] and standard deviation data[1]
-    uniform,  // a draw between data[0] and data[0] + data[1], never either end
-    gamma,    // a draw of shape data[0] >= 1, from a standard normal and a standard uniform
-    stage,    // a call of a Stage; the `result` nodes that follow are its outputs
+    linear,       // data[0] + the sum of data[1 + j] * operand j
+    lookup,       // data[floor(operand)], with the index held inside the table
+    interpolate,  // linearly in data, at the position that the operand gives
+    normal,       // a draw with mean data[0] and standard deviation data[1]
+    student,      // the same for t, with data[2] degrees of freedom
+    uniform,      // a draw between data[0] and data[0] + data[1], never either end
+    gamma,        // a draw of shape data[0] >= 1, from a standard normal and a standard uniform
+    stage,        // a call of a Stage; the `result` nodes that follow are its outputs
     result,
 #define EQUIVALENS_ENUMERATOR(name, operands) name,
     EQUIVALENS_ELEMENTWISE(EQUIVALENS_ENUMERATOR)

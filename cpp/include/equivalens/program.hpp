@@ -12,6 +12,7 @@ namespace equivalens {
 
 struct Instruction;
 struct Stream;
+class Ziggurat;
 
 /// The part of a graph that some outputs need, with each value assigned to a row of memory.
 /// A row holds one value for many trials, and is used again once that value is spent.
@@ -45,6 +46,7 @@ private:
         std::vector<std::uint32_t> results;
         std::vector<double> data;
         std::shared_ptr<const Stage> stage;
+        std::shared_ptr<const Ziggurat> ziggurat = {};
     };
 
     std::vector<Step> steps_;

@@ -1,10 +1,11 @@
-// Forward differentiation. Unlike the reverse mode, it keeps a NaN in the branch of `where` that
-// was not taken out of the result.
+// Differentiation, forward by one input or in reverse by all. In both, a NaN in a branch that was
+// not taken stays out of the result.
 #include <algorithm>
 #include <numbers>
 
 #include "equivalens/errors.hpp"
 #include "equivalens/graph.hpp"
+#include "equivalens/interrupt.hpp"
 #include "equivalens/stage.hpp"
 
 namespace equivalens {
@@ -108,7 +109,96 @@ Values differences(const std::shared_ptr<const Stage>& stage, const Values& x, c
     return total;
 }
 
+/// The reverse pass, from one output after another.
+class Reversal {
+public:
+    explicit Reversal(Graph& graph)
+        : graph_(graph), zero_(graph.constant(0)), one_(graph.constant(1)) {}
+
+    /// Calls `found` with each input's node and the derivative by it.
+    template <class Found>
+    void run(Value output, Found found) {
+        open_ = {{output.id, {one_, one_}}};
+        while (!open_.empty()) {
+            const auto [id, adjoint] = *open_.begin();
+            open_.erase(open_.begin());
+            if (graph_.nodes()[id].op == Op::input)
+                found(id, adjoint.weight);
+            else
+                pass_back(id, adjoint);
+        }
+    }
+
+private:
+    struct Adjoint {
+        Value weight;
+        Value is_taken;  // zero where the output comes from other branches
+    };
+
+    void pass_back(int id, Adjoint adjoint) {
+        const Op op = graph_.nodes()[id].op;
+        const int caller = op == Op::result ? graph_.nodes()[id].operands[0] : id;
+        Values x;
+        for (const int operand : graph_.nodes()[caller].operands) x.push_back({&graph_, operand});
+        const Value y{&graph_, id};
+        for (std::size_t k = 0; k < x.size(); ++k) {
+            if (graph_.as_constant(x[k])) continue;
+            const Value term = op == Op::linear ? adjoint.weight * graph_.nodes()[id].data[k + 1]
+                               : op == Op::result
+                                   ? adjoint.weight * stage_slopes(caller, x, k)[id - caller - 1]
+                                   : partial(op, x, k, adjoint.weight, y);
+            if (graph_.is(term, 0)) continue;
+            Adjoint next{where(adjoint.is_taken, term, zero_), adjoint.is_taken};
+            if (op == Op::where || op == Op::minimum || op == Op::maximum)
+                next.is_taken = where(adjoint.is_taken, partial(op, x, k, one_, y), zero_);
+            const auto [entry, is_new] = open_.try_emplace(x[k].id, next);
+            if (is_new) continue;
+            Adjoint& sum = entry->second;
+            sum.weight = sum.weight + next.weight;
+            sum.is_taken = graph_.is(sum.is_taken, 1) || graph_.is(next.is_taken, 1)
+                               ? one_
+                               : maximum(sum.is_taken, next.is_taken);
+        }
+    }
+
+    const Values& stage_slopes(int call, const Values& x, std::size_t k) {
+        const auto [entry, is_new] = stage_slopes_.try_emplace({call, k});
+        if (is_new) {
+            Values unit(x.size(), zero_);
+            unit[k] = one_;
+            entry->second = differences(std::shared_ptr(graph_.nodes()[call].stage), x, unit);
+        }
+        return entry->second;
+    }
+
+    Graph& graph_;
+    Value zero_, one_;
+    std::map<int, Adjoint, std::greater<>> open_;
+    std::map<std::pair<int, std::size_t>, Values> stage_slopes_;
+};
+
 }  // namespace
+
+Value partial(Op op, const Values& x, std::size_t k, Value weight, Value y) {
+    if (op == Op::add || (op == Op::subtract && k == 0)) return weight;
+    if (op == Op::multiply) return weight * x[1 - k];
+    Values d(x.size(), y.graph->constant(0));
+    d[k] = weight;
+    return op == Op::where && k == 0 ? d[1] : chain(op, x, d, y);
+}
+
+std::vector<Slope> Graph::gradients(const Values& outputs) {
+    std::vector<Slope> slopes;
+    Reversal reversal(*this);
+    for (int output = 0; output < std::ssize(outputs); ++output) {
+        reversal.run(outputs[output], [&](int node, Value slope) {
+            const auto input = std::ranges::lower_bound(inputs_, node) - inputs_.begin();
+            slopes.push_back({output, static_cast<int>(input), slope});
+        });
+        if (output) poll_interrupt();
+    }
+    return slopes;
+}
 
 Values Graph::derivatives(const Values& outputs, Value input) {
     const std::vector<bool> needed = needed_for(outputs);

@@ -7,7 +7,7 @@
 #include "equivalens/errors.hpp"
 #include "equivalens/interrupt.hpp"
 #include "equivalens/stage.hpp"
-#include "simd/kernels.hpp"
+#include "montecarlo/ziggurat.hpp"
 
 namespace equivalens {
 
@@ -64,7 +64,8 @@ std::vector<int> Graph::ids(const Values& values) const {
 }
 
 const double* Graph::as_constant(Value value) const {
-    const Node& node = nodes_[ids({value})[0]];
+    if (value.graph != this) throw InputError("a value belongs to another calculation");
+    const Node& node = nodes_[value.id];
     return node.op == Op::constant ? node.data.data() : nullptr;
 }
 
@@ -106,6 +107,10 @@ Value Graph::simplified(Op op, const Values& operands) {
             for (const double plain : {0.0, 1.0})
                 if (is(a, plain) || is(b, plain)) return a * b + operands[2];
             return is(operands[2], 0) ? a * b : Value{};
+        case Op::absolute:
+            if (nodes_[a.id].op == Op::negative)
+                return apply(op, {{this, nodes_[a.id].operands[0]}});
+            return nodes_[a.id].op == Op::absolute ? a : Value{};
         case Op::where:
             return is(a, 0) ? operands[2] : is(a, 1) ? b : Value{};
         case Op::power:  // as far as the roundings stay within 4 ulp
@@ -162,6 +167,11 @@ Value Graph::lookup(std::vector<double> table, Value index) {
     return append({Op::lookup, ids({index}), std::move(table)});
 }
 
+Value Graph::interpolate(std::vector<double> table, Value position) {
+    if (table.size() < 2) throw InputError("interpolation needs two values");
+    return append({Op::interpolate, ids({position}), std::move(table)});
+}
+
 Values Graph::call(std::shared_ptr<const Stage> stage, const Values& operands) {
     Values results(stage->outputs());
     const int call = append({Op::stage, ids(operands), {}, std::move(stage)}).id;
@@ -171,6 +181,26 @@ Values Graph::call(std::shared_ptr<const Stage> stage, const Values& operands) {
 
 Value Graph::normal(double mean, double deviation) {
     return deviation == 0 ? constant(mean) : append({Op::normal, {}, {mean, deviation}});
+}
+
+Value Graph::student(double dof, double centre, double scale) {
+    constexpr std::size_t most_tables = 16;
+    if (std::isinf(dof) || scale == 0) return normal(centre, scale);
+    if (dof >= Ziggurat::least_dof && dof <= Ziggurat::most_dof &&
+        tabled_dofs_.size() < most_tables)
+        tabled_dofs_.insert(dof);
+    if (tabled_dofs_.contains(dof)) return append({Op::student, {}, {centre, scale, dof}});
+    return linear(centre, {scale}, students(dof, 1));
+}
+
+Values Graph::students(double dof, std::size_t count) {
+    Values drawn(count);
+    for (Value& value : drawn) value = normal();
+    if (std::isinf(dof)) return drawn;
+    const Value stretch = apply(Op::sqrt, {dof / 2 / gamma(dof / 2)});
+    for (Value& value : drawn) value = value * stretch;
+    declare(Shape::student, dof, drawn);
+    return drawn;
 }
 
 Value Graph::uniform(double low, double width) {
@@ -197,6 +227,7 @@ std::vector<Source> Graph::sources_of(const Values& outputs) const {
     for (int id = 0; id < std::ssize(nodes_); ++id) {
         const Node& node = nodes_[id];
         if (node.op == Op::normal) sources.push_back({Shape::normal, 0, {id}});
+        if (node.op == Op::student) sources.push_back({Shape::student, node.data[2], {id}});
         if (node.op == Op::uniform) sources.push_back({Shape::uniform, 0, {id}});
         if (node.op == Op::gamma) sources.push_back({Shape::gamma, node.data[0], {id}});
     }

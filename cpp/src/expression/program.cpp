@@ -5,6 +5,7 @@
 
 #include "equivalens/errors.hpp"
 #include "equivalens/interrupt.hpp"
+#include "montecarlo/ziggurat.hpp"
 #include "simd/aligned.hpp"
 
 namespace equivalens {
@@ -65,6 +66,7 @@ Program::Program(const Values& outputs, const std::vector<int>& inputs) {
         }
         if (node.operands.size() > 256 || id % 65536 == 65535) poll_interrupt();
         Step step{node.op, {}, {}, node.data, node.stage};
+        if (node.op == Op::student) step.ziggurat = Ziggurat::student(node.data[2]);
         for (const int operand : node.operands)
             step.operands.push_back(node.stage ? as_row(operand) : place[operand]);
         if (node.stage) {
@@ -95,7 +97,7 @@ void Program::evaluate(InputRows inputs, OutputRows outputs, std::size_t count,
     if (inputs.size() != this->inputs() || outputs.size() != this->outputs())
         throw InputError("wrong number of rows for this calculation");
     for (const Step& step : steps_)
-        if (step.op == Op::normal || step.op == Op::uniform)
+        if (step.op == Op::normal || step.op == Op::student || step.op == Op::uniform)
             throw InputError("a calculation with draws needs a simulation");
     if (count == 0) return;
     const std::size_t tile = std::min(width(), whole_vectors(count));
@@ -148,6 +150,7 @@ Machine::Machine(const Program& program, const Kernels& code, std::size_t width)
                                           ? Operand{constants + index * logical_lanes, 0}
                                           : Operand{row(index), ~std::size_t{0}};
         }
+        instruction.ziggurat = step.op == Op::normal ? &Ziggurat::normal() : step.ziggurat.get();
         instructions_.push_back(instruction);
     }
 }

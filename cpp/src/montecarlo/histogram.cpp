@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <bit>
 #include <cmath>
+#include <numeric>
 
 #include "equivalens/errors.hpp"
 #include "simd/kernels.hpp"
@@ -12,6 +13,15 @@ namespace equivalens {
 namespace {
 
 constexpr int mantissa_bits = 52;
+
+// Clearing new counts can take as long as a short run, so each thread keeps a few clean ones.
+constexpr std::int64_t usual_size = 100'000;
+constexpr std::size_t most_spares = 12;
+thread_local bool has_no_spares = false;  // any more, as the thread is ending
+thread_local struct Spares {
+    std::vector<ZeroedCounts> kept;
+    ~Spares() { has_no_spares = true; }
+} spares;
 
 double power_of_two_below(double value) { return std::ldexp(1.0, std::ilogb(value)); }
 
@@ -102,12 +112,27 @@ double Buckets::lower_edge(std::int64_t bucket) const {
 }
 
 Histogram::Histogram(const Layout& layout) : buckets_(layout) {
+    if (buckets_.size() <= usual_size && !has_no_spares && !spares.kept.empty()) {
+        counts_ = std::move(spares.kept.back());
+        spares.kept.pop_back();
+        return;
+    }
     // Most buckets stay empty, and calloc's pages cost no memory until they are written.
-    counts_.reset(static_cast<std::uint64_t*>(std::calloc(buckets_.size(), sizeof(std::uint64_t))));
+    const std::int64_t size = std::max(buckets_.size(), usual_size);
+    counts_.reset(static_cast<std::uint64_t*>(std::calloc(size, sizeof(std::uint64_t))));
     if (!counts_) throw std::bad_alloc();
 }
 
-void Histogram::include_extremes(double min, double max) {
+Histogram::~Histogram() {
+    if (!counts_ || buckets_.size() > usual_size || has_no_spares ||
+        spares.kept.size() >= most_spares)
+        return;
+    std::fill_n(counts_.get() + first_occupied(), occupied().size(), 0);
+    spares.kept.push_back(std::move(counts_));
+}
+
+void Histogram::include(std::uint64_t count, double min, double max) {
+    total_ += count;
     // Adding zero turns -0 into 0, whose order would otherwise depend on the threads.
     min_ = std::min(min_, min + 0.0);
     max_ = std::max(max_, max + 0.0);
@@ -127,7 +152,7 @@ void Histogram::merge(double min, double max, std::span<const std::uint64_t> cou
     if (counts.empty()) return;
     const std::int64_t end = min <= max ? buckets_.holding(max) + 1 : 0;
     if (std::ssize(counts) > end) throw InputError("the counts of a histogram are damaged");
-    include_extremes(min, max);
+    include(std::reduce(counts.begin(), counts.end()), min, max);
     std::uint64_t* const first = counts_.get() + (end - std::ssize(counts));
     for (std::size_t i = 0; i < counts.size(); ++i)
         if (counts[i]) first[i] += counts[i];

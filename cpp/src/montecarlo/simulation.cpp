@@ -115,7 +115,7 @@ private:
     static constexpr std::size_t stride = block_size + logical_lanes;
 
     void count(double* values, std::size_t size, const RowSums& sums, Histogram& histogram) const {
-        histogram.include_extremes(sums.min, sums.max);
+        histogram.include(size, sums.min, sums.max);
         simulator_.code_.count_row(values, size, histogram.layout().centre,
                                    histogram.buckets().map(), histogram.counts());
     }

@@ -37,7 +37,7 @@ void multiply_by_points(const Eigen::ArrayXcd& shares, const Eigen::ArrayXcd& pl
 }
 
 /// A mixture of normals, by the trapezoidal rule in the logarithm of their precision.
-Summand student_summand(double dof, double scale) {
+Summand student_summand(double dof, double centre, double scale) {
     const double shape = dof / 2, stride = std::min(0.4, 0.6 / std::sqrt(shape));
     const auto height = [&](double s) { return std::exp(shape * (s - std::expm1(s))); };
     int first = 0, last = 0;
@@ -60,7 +60,7 @@ Summand student_summand(double dof, double scale) {
         }
     };
     const double variance = dof > 2 ? scale * scale * dof / (dof - 2) : INFINITY;
-    return {0, variance, scale, multiply, 4};
+    return {centre, variance, scale, multiply, 4};
 }
 
 /// The path of the integral over the normal variable is raised, so that it does not oscillate.
@@ -161,8 +161,11 @@ Summand summand_of(const Graph& graph, const Source& source, std::span<const dou
                                  [=](double t) { return sinc(half * t); });
         }
         case Shape::student:
+            if (graph.nodes()[source.nodes[0]].op == Op::student)
+                return student_summand(source.parameter, weight * data[0],
+                                       std::abs(weight * data[1]));
             return student_summand(
-                source.parameter,
+                source.parameter, 0,
                 Eigen::Map<const Eigen::VectorXd>(weights.data(), weights.size()).norm());
         case Shape::gamma:
             return gamma_summand(source.parameter, weight);

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <numeric>
 
 #include "equivalens/errors.hpp"
 
@@ -118,7 +117,7 @@ bool Summary::is_controlled(std::size_t output) const {
     const Strata& own = *strata[output];
     const double expected = own.control.tail * trials, deviation = std::sqrt(expected);
     const auto is_plausible = [&](const Histogram& tail) {
-        const double count = std::reduce(tail.occupied().begin(), tail.occupied().end());
+        const double count = static_cast<double>(tail.total());
         return count > 0 && std::abs(count - expected) < 6 * deviation;
     };
     // In a very long run, the plain error comes down to that of the control itself.

@@ -66,20 +66,22 @@ inline void draw_uniform(double* out, std::size_t width, Real low, Real range, S
 }
 
 /// Replaces each NaN among at most 64 draws.
-inline void draw_remainders(double* out, std::size_t count, double mean, double deviation,
+inline void draw_remainders(double* out, std::size_t count, const Instruction& step,
                             Stream& stream) {
     std::uint64_t uncovered = 0;
     for (std::size_t i = 0; i < count; i += lanes)
         uncovered |= xsimd::isnan(load(out + i)).mask() << i;
     for (; uncovered; uncovered &= uncovered - 1)
-        out[std::countr_zero(uncovered)] = mean + deviation * draw_normal_remainder(stream);
+        out[std::countr_zero(uncovered)] =
+            step.data[0] + step.data[1] * draw_remainder(*step.ziggurat, stream);
 }
 
 /// McFarland's ziggurat (2016): one table look-up and one product give 99.7 % of the draws.
 /// The layer and the position in it come from separate bits.
-inline void draw_normal(double* out, std::size_t width, double mean, double deviation,
-                        Stream& stream) {
-    static const double* const widths = ziggurat_widths();
+inline void draw_by_ziggurat(const Instruction& step, std::size_t width, Stream& stream) {
+    const double* const widths = ziggurat_widths(*step.ziggurat);
+    const double mean = step.data[0], deviation = step.data[1];
+    double* out = step.out;
     constexpr std::size_t chunk = 64;
     alignas(64) std::uint64_t bits[chunk];
     for (std::size_t start = 0; start < width; start += chunk, out += chunk) {
@@ -98,7 +100,7 @@ inline void draw_normal(double* out, std::size_t width, double mean, double devi
             fma(layer, position, Real(mean)).store_aligned(out + i);
             sum += layer;
         }
-        if (xsimd::any(xsimd::isnan(sum))) draw_remainders(out, count, mean, deviation, stream);
+        if (xsimd::any(xsimd::isnan(sum))) draw_remainders(out, count, step, stream);
     }
 }
 

@@ -54,6 +54,23 @@ inline void look_up(const Instruction& step, std::size_t width) {
     }
 }
 
+inline void interpolate(const Instruction& step, std::size_t width) {
+    const double* const table = step.data;
+    const Real last(static_cast<double>(step.size - 2));
+    const Operand positions = step.operands[0];
+    double* const out = step.out;
+    for (std::size_t i = 0; i < width; i += lanes) {
+        const Real position = load(positions, i);
+        const Real whole =
+            xsimd::floor(select(position > 0.0, xsimd::min(position, last), Real(0.0)));
+        alignas(64) std::uint64_t indices[lanes];
+        (to_bits(whole + 0x1p52) - to_bits(Real(0x1p52))).store_aligned(indices);
+        const Real left = by_lane([&](std::size_t lane) { return table[indices[lane]]; });
+        const Real right = by_lane([&](std::size_t lane) { return table[indices[lane] + 1]; });
+        fma(right - left, position - whole, left).store_aligned(out + i);
+    }
+}
+
 inline void execute(const Instruction* step, const Instruction* last, const double* memory,
                     std::size_t width, Stream* stream) {
     for (; step != last; ++step) {
@@ -75,8 +92,12 @@ inline void execute(const Instruction* step, const Instruction* last, const doub
             case Op::lookup:
                 look_up(*step, width);
                 break;
+            case Op::interpolate:
+                interpolate(*step, width);
+                break;
             case Op::normal:
-                draw_normal(step->out, width, step->data[0], step->data[1], *stream);
+            case Op::student:
+                draw_by_ziggurat(*step, width, *stream);
                 break;
             case Op::uniform:
                 draw_uniform(step->out, width, step->data[0], step->data[1], *stream);

@@ -22,10 +22,11 @@ struct Stream {
 
 constexpr std::size_t ziggurat_layers = 1024;
 
-/// The half-width of each layer that lies wholly under the normal density; NaN for the others.
-const double* ziggurat_widths();
-/// A draw from the part of the normal density that the layers leave uncovered.
-double draw_normal_remainder(Stream& stream);
+class Ziggurat;
+/// The half-width of each layer that lies wholly under the density; NaN for the others.
+const double* ziggurat_widths(const Ziggurat& ziggurat);
+/// A draw from the part of the density that the layers leave uncovered.
+double draw_remainder(const Ziggurat& ziggurat, Stream& stream);
 double draw_gamma(Stream& stream, double shape);
 
 struct Operand {
@@ -38,8 +39,9 @@ struct Instruction {
     double* out;
     Operand operands[3];
     const double* data;
-    std::size_t size;           // of data
-    const std::uint32_t* rows;  // of a linear combination
+    std::size_t size;                    // of data
+    const std::uint32_t* rows;           // of a linear combination
+    const Ziggurat* ziggurat = nullptr;  // of a normal or a t draw
 };
 
 /// Where the buckets of one output lie; see Histogram. Index 0 is the side below `split`.

@@ -1,7 +1,7 @@
 """The connection behind --scheduler."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from equivalens.errors import InputError, warn
@@ -27,7 +27,10 @@ def connected(address: str | None) -> Iterator[Any]:
         client = connect(address, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
         raise InputError(f"no Dask scheduler answers at {address} ({error})") from None
-    with client:
+    try:
         if not client.nthreads():
             warn(f"the cluster at {address} has no workers yet; the trials wait for one")
         yield client
+    finally:
+        with suppress(OSError):  # a client whose scheduler is gone would try to reconnect first
+            client.close(timeout=2)

@@ -11,10 +11,10 @@ from equivalens.arguments import choice, thread_count
 from equivalens.cli import cluster, terminal
 from equivalens.errors import InputError, recording_warnings, warn
 from equivalens.montecarlo.simulable import Simulable
-from equivalens.montecarlo.simulation import Simulation
-from equivalens.montecarlo.validation import Validation
+from equivalens.propagation.sweep import Sweep
 from equivalens.regression.models import BUILT_IN
 from equivalens.regression.solution import METHODS
+from equivalens.reports.contents import Check
 from equivalens.studies.comparisons import compare_table
 from equivalens.studies.evaluation import evaluate_study, with_source, with_warnings
 from equivalens.studies.fits import fit_b_least, fit_table
@@ -89,18 +89,18 @@ def _present(evaluate: Callable[[Namespace, Inputs], Any], options: Namespace) -
             reports.write_report(path, result, check, protected=inputs.paths)
 
 
-def _simulate(result: Any, options: Namespace) -> tuple[Validation | Simulation | None, list[str]]:
+def _simulate(result: Any, options: Namespace) -> tuple[Check, list[str]]:
     """The trials and their warnings, without those about options, which bear on no result."""
     if options.trials is None and not options.validate and not options.plain:
         for name in ("seed", "threads", "scheduler"):
             if getattr(options, name) is not None:
                 warn(f"--{name} has no effect without --trials or --validate")
         return None, []
-    if not isinstance(result, Simulable):
+    if not isinstance(result, Simulable | Sweep):
         raise InputError("a history has no Monte Carlo; leave out --trials and --validate")
     with cluster.connected(options.scheduler) as client, recording_warnings() as issued:
         settings = {"seed": options.seed, "threads": options.threads, "executor": client}
-        if obstacle := result._validation_obstacle():
+        if isinstance(result, Simulable) and (obstacle := result._validation_obstacle()):
             cause = obstacle.partition(";")[0]  # its advice is for Python
             terminal.tell(f"note: {cause}; the trials run with no verdict")
             return result.monte_carlo(options.trials, **settings), issued

@@ -1,5 +1,6 @@
 """A recorded calculation: plain data, which pickles and can be replayed into any graph."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -35,17 +36,20 @@ class Tape:
         self.inputs = [Symbol(self, index) for index in range(inputs)]
         self.refusal: Untraceable | None = None  # kept in case the function swallows it
         self._steps: list[Step] = []
+        self._last = inputs - 1
 
     def constant(self, number: float, /) -> int:
-        return self._record(number)
+        if number == 0 and math.copysign(1, number) < 0:  # or it would equal a record of +0
+            return self.apply("negative", [self.constant(0.0)])
+        self._steps.append(number)
+        self._last += 1
+        return self._last
 
     def apply(self, name: str, operands: Sequence[int], /) -> int:
-        return self._record((name, tuple(operands)))
-
-    def _record(self, step: Step) -> int:
-        self._steps.append(step)
-        return len(self.inputs) + len(self._steps) - 1
+        self._steps.append((name, tuple(operands)))
+        self._last += 1
+        return self._last
 
     def expression(self, outputs: Sequence[Any]) -> Expression:
-        indices = tuple(Symbol(self, 0).index_of(output) for output in outputs)
+        indices = tuple(map(Symbol(self, 0).index_of, outputs))
         return Expression(tuple(self._steps), indices)

@@ -55,6 +55,7 @@ _DERIVED |= {
     "bitwise_and": _DERIVED["logical_and"],
     "bitwise_or": _DERIVED["logical_or"],
 }
+TRACED_NAMES = _NATIVE | {*_DERIVED, "abs", "where"}
 # Those that give true or false.
 _TESTS = frozenset({
     "less", "less_equal", "equal", "greater", "greater_equal", "not_equal",
@@ -66,17 +67,45 @@ def _is_truth(operand: Any) -> bool:
     return operand.is_truth if isinstance(operand, Symbol) else isinstance(operand, bool | np.bool_)
 
 
+def _arithmetic(name: str, is_reflected: bool = False) -> Callable[["Symbol", Any], Any]:
+    """An operator that spares plain operands the slow way through NumPy."""
+    ufunc = getattr(np, name)
+
+    def operate(self: "Symbol", other: Any) -> Any:
+        recorder, kind = self.recorder, type(other)
+        if kind is Symbol and other.recorder is recorder and not other.is_truth:
+            index = other.index
+        elif kind is float or kind is int:
+            index = recorder.constant(float(other))
+        else:
+            return ufunc(other, self) if is_reflected else ufunc(self, other)
+        operands = (index, self.index) if is_reflected else (self.index, index)
+        return Symbol(recorder, recorder.apply(name, operands))
+
+    return operate
+
+
 class Symbol(np.lib.mixins.NDArrayOperatorsMixin):
     """One value of a recorder. It never becomes a number, so no branch can depend on it."""
 
     def __init__(self, recorder: Recorder, index: int, is_truth: bool = False) -> None:
         self.recorder, self.index, self.is_truth = recorder, index, is_truth
 
+    __add__ = __iadd__ = _arithmetic("add")
+    __sub__ = __isub__ = _arithmetic("subtract")
+    __mul__ = __imul__ = _arithmetic("multiply")
+    __truediv__ = __itruediv__ = _arithmetic("divide")
+    __pow__ = __ipow__ = _arithmetic("power")
+    __radd__ = _arithmetic("add", is_reflected=True)
+    __rsub__ = _arithmetic("subtract", is_reflected=True)
+    __rmul__ = _arithmetic("multiply", is_reflected=True)
+    __rtruediv__ = _arithmetic("divide", is_reflected=True)
+
     def index_of(self, operand: Any) -> int:
-        if isinstance(operand, np.ndarray) and operand.ndim == 0:
-            operand = operand.item()
         if isinstance(operand, Symbol) and operand.recorder is self.recorder:
             return operand.index
+        if isinstance(operand, np.ndarray) and operand.ndim == 0:
+            return self.index_of(operand.item())
         if isinstance(operand, Real | np.bool_):
             return self.recorder.constant(float(operand))
         self.refuse(f"it computes with a {type(operand).__name__}")

@@ -15,7 +15,8 @@ _QUIET_SECONDS = 0.5
 class ProgressBar:
     """Writes to standard error. Unless it is forced, it needs a terminal and a long run."""
 
-    def __init__(self, wanted: bool | None) -> None:
+    def __init__(self, wanted: bool | None, counted: str = "trials") -> None:
+        self._counted = counted
         on_terminal = sys.stderr is not None and sys.stderr.isatty()
         self.is_enabled = on_terminal if wanted is None else flag("progress", wanted)
         self._appears_at = time.monotonic() + (0 if wanted else _QUIET_SECONDS)
@@ -25,7 +26,7 @@ class ProgressBar:
         if not self.is_enabled or time.monotonic() < self._appears_at:
             return
         if self._display is None:
-            self._display = _start_display()
+            self._display = _start_display(self._counted)
         self._display.update(self._display.task_ids[0], completed=done, total=total, refresh=True)
 
     def close(self) -> None:
@@ -33,7 +34,7 @@ class ProgressBar:
             self._display.stop()
 
 
-def _start_display() -> "Progress":
+def _start_display(counted: str) -> "Progress":
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TimeRemainingColumn
 
@@ -41,7 +42,7 @@ def _start_display() -> "Progress":
     display = Progress(
         "Monte Carlo",
         BarColumn(),
-        "{task.completed:,} of {task.total:,} trials",
+        "{task.completed:,} of {task.total:,} " + counted,
         TimeRemainingColumn(),
         console=console,
         auto_refresh=False,

@@ -25,6 +25,12 @@ class Outputs:
     evaluation: str = "compiled"
 
 
+def checked_seed(seed: int | None) -> int:
+    if seed is None:
+        return int.from_bytes(os.urandom(6))  # 15 digits, which a spreadsheet can hold
+    return whole("seed", seed, 0, 2**64 - 1)
+
+
 class Run:
     def __init__(
         self,
@@ -39,9 +45,7 @@ class Run:
         control_tail: float = 0,
     ) -> None:
         """With a `control_tail`, the linear model corrects the figures wherever it can."""
-        if seed is None:
-            seed = int.from_bytes(os.urandom(6))  # 15 digits, which a spreadsheet can hold
-        seed = whole("seed", seed, 0, 2**64 - 1)
+        seed = checked_seed(seed)
         self._plan = Plan(model, seed, _core.default_instruction_set(), control_tail > 0)
         self._control_tail = control_tail
         self._outputs, self._keep, self._progress = outputs, flag("keep", keep), progress
@@ -57,7 +61,7 @@ class Run:
     def until(self, wanted: Callable[[_core.Summary], int], most: int) -> bool:
         """Grow to the trials that are `wanted` next, up to `most`. True if no more are wanted."""
         simulator = self._plan.simulator()
-        summary = self._summary = simulator.start(most, True, self._control_tail)
+        summary = self.summary = simulator.start(most, True, self._control_tail)
         bar = ProgressBar(self._progress)
         try:
             while (count := wanted(summary)) > summary.trials and summary.trials < most:
@@ -72,14 +76,12 @@ class Run:
             bar.close()
 
     def _extend(self, simulator: _core.Simulator, total: int, bar: ProgressBar) -> None:
-        before = self._summary.trials
+        before = self.summary.trials
         if self._dispatcher:
-            self._dispatcher.run(
-                self._summary, total, self._samples, lambda n: bar.update(n, total)
-            )
+            self._dispatcher.run(self.summary, total, self._samples, lambda n: bar.update(n, total))
             return
         used, samples = simulator.run(
-            self._summary,
+            self.summary,
             before // _core.block_size,
             total - before,
             self._threads,
@@ -103,7 +105,7 @@ class Run:
             )
 
     def simulation(self, unit: str | None) -> Simulation:
-        summary, is_scalar = self._summary, self._outputs.is_scalar
+        summary, is_scalar = self.summary, self._outputs.is_scalar
         if summary.failed:
             warn(
                 f"{summary.failed} of {summary.trials} trials failed "

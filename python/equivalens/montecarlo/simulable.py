@@ -22,6 +22,10 @@ _LEAST_SPACINGS = 20  # of doubles, in a u
 _MOST_OUTPUTS = 2001  # their covariance grows with the square
 
 
+def checked_trials(trials: int | None) -> int | None:
+    return None if trials is None else whole("trials", trials, 2, _MOST_TRIALS)
+
+
 def _trials_for_digits(digits: int, enough_for_constant: int, summary: _core.Summary) -> int:
     trials = summary.trials
     if trials == 0:
@@ -71,7 +75,7 @@ class Simulable:
         `keep` keeps the samples. `progress` forces the progress bar on or off.
         """
         default = _DEFAULT_TRIALS if digits is None else _MOST_FOR_DIGITS
-        most = default if trials is None else whole("trials", trials, 2, _MOST_TRIALS)
+        most = checked_trials(trials) or default
         wanted = None if digits is None else whole("digits", digits, 1, 6)
         run = self._run(seed=seed, threads=threads, keep=keep, executor=executor, progress=progress)
         if wanted is None:
@@ -105,17 +109,22 @@ class Simulable:
             raise InputError(obstacle)
         p = probability("p", p)
         judge = Judge(self._linear(), p, digits, shortest, plain)
-        most = _MOST_FOR_VERDICT if trials is None else whole("trials", trials, 2, _MOST_TRIALS)
-        run = self._run(
+        run = self._judged_run(
+            judge,
+            checked_trials(trials),
             seed=seed,
             threads=threads,
             keep=keep,
             executor=executor,
             progress=progress,
-            control_tail=judge.core.control_tail(most),
         )
-        run.until(judge.core.trials_wanted if trials is None else lambda _: most, most)
         return judge.validation(self._finished(run))
+
+    def _judged_run(self, judge: Judge, trials: int | None, **options: Any) -> Run:
+        most = trials or _MOST_FOR_VERDICT
+        run = self._run(control_tail=judge.core.control_tail(most), **options)
+        run.until(judge.core.trials_wanted if trials is None else lambda _: most, most)
+        return run
 
     def _finished(self, run: Run) -> Simulation:
         simulation = run.simulation(getattr(self, "unit", None))
@@ -131,13 +140,13 @@ class Simulable:
                     )
         return simulation
 
-    def _run(self, **options: Any) -> Run:
+    def _run(self, with_cautions: bool = True, **options: Any) -> Run:
         outputs = self._outputs()
         if not 0 < len(outputs.names) <= _MOST_OUTPUTS:
             raise InputError(
                 f"a simulation has 1 to {_MOST_OUTPUTS} outputs, and this has {len(outputs.names)}"
             )
         run = Run(self, outputs, **options)
-        for caution in self._cautions():
+        for caution in self._cautions() if with_cautions else ():
             warn(caution)
         return run

@@ -89,6 +89,22 @@ def coverage_factor(p: float, dof: float) -> float:
     return float(-special.stdtrit(whole_dof, (1 - p) / 2))
 
 
+def coverage_factors(p: float, dof: Floats) -> Floats:
+    """For an array of any shape. NaN stays NaN."""
+    kinds, places = np.unique(
+        np.where(dof < 1, dof, np.floor(dof * (1 + 1e-12))), return_inverse=True
+    )
+    if len(kinds) < 100:
+        factors = np.array(
+            [math.nan if math.isnan(each) else coverage_factor(p, each) for each in kinds]
+        )
+    else:
+        from scipy import special
+
+        factors = -special.stdtrit(kinds, (1 - p) / 2)
+    return factors[places].reshape(dof.shape)
+
+
 class Judge:
     """Holds the linear intervals, and judges them by the trials so far."""
 

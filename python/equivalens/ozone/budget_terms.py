@@ -66,8 +66,8 @@ def _is_cross_section(value: float) -> bool:
 
 
 def _linearised(budget: BudgetResult, point: Floats) -> tuple[float, Floats]:
-    values, slopes = budget._equation.linearise(point[:, None])
-    return float(values[0, 0]), np.where(budget._inputs.u > 0, slopes[0, :, 0], 0)
+    values, slopes = budget._equation.linearise(point)
+    return float(values[0]), np.where(budget._inputs.u > 0, slopes[0], 0)
 
 
 def _slopes_at_zero(budget: BudgetResult, movable: Any) -> Floats:

@@ -1,20 +1,23 @@
 """An uncertainty budget."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from equivalens.arguments import Floats, label, positive, probability
+from equivalens.arguments import label, positive, probability
 from equivalens.errors import InputError, warn
-from equivalens.montecarlo.simulation import Figure, figure
-from equivalens.montecarlo.validation import coverage_factor
+from equivalens.montecarlo.simulation import Figure
+from equivalens.montecarlo.validation import coverage_factor, coverage_factors
 from equivalens.propagation.blind_spots import blind_spots
 from equivalens.propagation.composite import Quantity
 from equivalens.propagation.equation import equation_for
 from equivalens.propagation.first_order import first_order, lost_in_rounding, unequal_dof
 from equivalens.propagation.inputs import Inputs
 from equivalens.propagation.result import BudgetResult, Propagation
+
+if TYPE_CHECKING:
+    from equivalens.propagation.sweep import Sweep
 
 Model = str | Callable[..., Any]
 
@@ -44,50 +47,67 @@ class Budget(Propagation):
 
     def gum(self, *, p: float | None = None, k: float | None = None) -> BudgetResult:
         """The first-order budget of JCGM 100. U is for the probability `p`, or for `k` (2)."""
-        if p is not None and k is not None:
-            raise InputError("give p or k, not both")
-        p = None if p is None else probability("p", p)
-        k = 2.0 if k is None else positive("k", k)
-        found = first_order(self._equation, self._inputs)
-        findings = blind_spots(self._equation, self._inputs, found) + unequal_dof(self._inputs)
-        findings += lost_in_rounding(self._equation.names, self._inputs, found)
+        p, k = _coverage(p, k)
+        equation, inputs = self._equation, self._inputs
+        found = first_order(equation, inputs, with_blind_spots=True)
+        findings = blind_spots(equation, inputs, found)
+        if inputs.correlated:
+            findings += unequal_dof(inputs) + lost_in_rounding(equation.names, inputs, found)
         for finding in findings:
             warn(finding.message)
-        u, dof = found.linear.u, np.asarray(found.linear.dof)
-        factors = np.array([k if p is None else coverage_factor(p, each) for each in dof])
-        shares = (found.contributions / np.where(u > 0, u, np.nan)[:, None]) ** 2
-        is_correlated = any(len(group.names) > 1 for group in self._inputs.groups)
-
-        def shown(values: Floats) -> Figure:
-            return figure(values, self._equation.is_scalar)
-
-        def by_input(table: Floats) -> dict[str, Figure]:
-            return dict(zip(self._inputs.names, map(shown, table.T), strict=True))
-
-        contributions = by_input(found.contributions)
+        figures: list[Figure]
+        if equation.is_scalar:
+            figures = found.table.tolist()[0]
+            factor: Figure = k if p is None else coverage_factor(p, figures[2])
+        else:
+            figures = list(found.table.T)
+            factor = np.full(len(found.table), k) if p is None else coverage_factors(p, figures[2])
+        names, count = inputs.names, len(inputs.names)
+        contributions = dict(zip(names, figures[5 + count :], strict=False))
         return BudgetResult(
-            names=list(self._equation.names),
-            value=shown(found.linear.value),
-            u=shown(u),
+            names=list(equation.names),
+            value=figures[0],
+            u=figures[1],
             cov=found.cov,
-            dof=shown(dof),
-            k=shown(factors),
-            U=shown(factors * u),
+            dof=figures[2],
+            k=factor,
+            U=factor * figures[1],
             p=p,
-            sensitivities=by_input(found.sensitivities),
+            sensitivities=dict(zip(names, figures[5:], strict=False)),
             contributions=contributions,
             source_contributions={
                 name: {
                     title: contributions[name] * (source.u / (each.u or 1))
                     for title, source in each.sources.items()
                 }
-                for name, each in self._inputs.distributions.items()
+                for name, each in inputs.distributions.items()
                 if isinstance(each, Quantity) and each.sources
             },
-            shares=by_input(shares),
-            correlation_share=shown((1 - shares.sum(axis=1)) * is_correlated + 0.0),
+            shares=dict(zip(names, figures[5 + 2 * count :], strict=True)),
+            correlation_share=figures[4],
             findings=findings,
             unit=self.unit,
-            _equation=self._equation,
-            _inputs=self._inputs,
+            _equation=equation,
+            _inputs=inputs,
         )
+
+    def sweep(
+        self, values: Any, u: Any = None, *, k: float | None = None, p: float | None = None
+    ) -> "Sweep":
+        """The first-order budget at many operating points.
+
+        `values` and `u` map names of inputs to arrays of one length; data frames serve too. An
+        input keeps its shape, and what is not given stays as in the budget. `k` and `p` are those
+        of `gum`.
+        """
+        from equivalens.propagation.operating_points import OperatingPoints
+        from equivalens.propagation.sweep import swept
+
+        p, k = _coverage(p, k)
+        return swept(OperatingPoints(self._equation, self._inputs, values, u), p, k, self.unit)
+
+
+def _coverage(p: float | None, k: float | None) -> tuple[float | None, float]:
+    if p is not None and k is not None:
+        raise InputError("give p or k, not both")
+    return None if p is None else probability("p", p), 2.0 if k is None else positive("k", k)

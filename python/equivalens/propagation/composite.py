@@ -3,6 +3,7 @@
 import copy
 import math
 from collections.abc import Mapping, Sequence
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -82,6 +83,12 @@ class SampledColumn(Distribution):
         super().__init__(value, u, None, unit)
         self.draws = np.ascontiguousarray(draws)
 
+    def _moved(self, value: float, u: float) -> Self:
+        twin = super()._moved(value, u)
+        if (value, u) != (self.value, self.u):
+            twin.draws = value + (self.draws - self.value) * (u / self.u if self.u else 0)
+        return twin
+
     def _draw(self, graph: _core.Graph, centre: float) -> Symbol:
         drawn: Symbol = draw_row(graph, [self])[0] + (centre - self.value)
         return drawn
@@ -158,6 +165,11 @@ class Quantity(Distribution):
             unit,
         )
         self._uncertain = [part for part in parts if part.u]
+
+    def _widths(self, u: float) -> dict[str, Any]:
+        stretch = u / self.u
+        sources = {n: s._moved(stretch * s.value, stretch * s.u) for n, s in self.sources.items()}
+        return {"sources": sources, "_uncertain": [part for part in sources.values() if part.u]}
 
     @property
     def _student_dof(self) -> float | None:

@@ -1,6 +1,7 @@
 """The distributions of one input (JCGM 101, 6.4)."""
 
 import math
+from typing import Any, Self
 
 import numpy as np
 
@@ -13,22 +14,49 @@ from equivalens.expression.symbol import Symbol
 class Distribution:
     """An input's estimate `value`, its standard uncertainty `u` and its degrees of freedom."""
 
+    value: float
+    u: float
+    dof: float
+    unit: str | None
     _shape: str  # its name in a budget table
     # First order reads u, and the trials read the shape, so neither may change without the other.
     _tied: tuple[str, ...] = ("u", "half_width", "top_half_width", "d", "sources")
 
     def __init__(self, value: float, u: float, dof: float | None, unit: str | None) -> None:
-        self.value, self.u = number("value", value), u
         is_infinite = dof is None or (isinstance(dof, float) and dof == math.inf)
-        self.dof = math.inf if is_infinite else positive("dof", dof)
-        self.unit = None if unit is None else label("unit", unit)
+        self.__dict__.update(
+            value=number("value", value),
+            u=u,
+            dof=math.inf if is_infinite else positive("dof", dof),
+            unit=None if unit is None else label("unit", unit),
+        )
         if u and not 1e-150 < u < 1e150:
             raise InputError(f"the square of u = {u:g} is beyond a double's range; change the unit")
 
     def __setattr__(self, name: str, value: object) -> None:
-        if name in self._tied and hasattr(self, name):
+        if name in self._tied and name in self.__dict__:
             raise AttributeError(f"{name} cannot be changed; make a new {type(self).__name__}")
         super().__setattr__(name, value)
+
+    def __copy__(self) -> Self:
+        twin = object.__new__(type(self))
+        twin.__dict__.update(self.__dict__)
+        return twin
+
+    def _moved(self, value: float, u: float) -> Self:
+        """The same shape at another value, and stretched to another u."""
+        twin = self.__copy__()
+        twin.__dict__.update(self._widths(u) if u != self.u else {}, value=value, u=u)
+        return twin
+
+    def _widths(self, u: float) -> dict[str, Any]:
+        """The attributes that must change with u."""
+        sizes = self.__dict__.keys() & {"half_width", "top_half_width", "d"}
+        return {name: self.__dict__[name] * (u / self.u) for name in sizes}
+
+    @property
+    def _can_stretch(self) -> bool:
+        return self.u > 0
 
     def _draw(self, graph: _core.Graph, centre: float) -> Symbol:
         """A draw from the distribution, moved so that its value lies at `centre`."""
@@ -67,21 +95,10 @@ def _scaled(graph: _core.Graph, standard: Symbol, size: float, offset: float) ->
     return Symbol(graph, graph.linear(offset, [size], [standard.index]))
 
 
-def student_draws(graph: _core.Graph, dof: float, count: int) -> list[int]:
-    """Uncorrelated standard t draws that share one estimate of their scale."""
-    normals = [graph.normal(0, 1) for _ in range(count)]
-    if dof == math.inf:
-        return normals
-    stretch = np.sqrt(dof / 2 / Symbol(graph, graph.gamma(dof / 2)))
-    drawn = [graph.apply("multiply", [normal, stretch.index]) for normal in normals]
-    graph.declare(_core.Shape.student, dof, drawn)
-    return drawn
-
-
 class Student(Distribution):
     """A t distribution scaled by u, which is normal for infinite degrees of freedom."""
 
-    _tied = ()
+    _tied, _can_stretch = (), True
 
     @property
     def _shape(self) -> str:  # type: ignore[override]
@@ -92,9 +109,7 @@ class Student(Distribution):
         return self.dof
 
     def _draw(self, graph: _core.Graph, centre: float) -> Symbol:
-        if self.dof == math.inf:
-            return Symbol(graph, graph.normal(centre, self.u))
-        return Symbol(graph, graph.linear(centre, [self.u], student_draws(graph, self.dof, 1)))
+        return Symbol(graph, graph.student(self.dof, centre, self.u))
 
     def _deviation_beyond(self, tail: Floats) -> Floats:
         from scipy import special
@@ -134,6 +149,7 @@ class StudentT(Student):
 
 class _Bounded(Distribution):
     _width_in_u: float
+    _can_stretch = True
 
     def __init__(
         self,
@@ -153,6 +169,9 @@ class _Bounded(Distribution):
             u = non_negative("u", u)
             self.half_width = u * self._width_in_u
         super().__init__(value, u, dof, unit)
+
+    def _widths(self, u: float) -> dict[str, Any]:
+        return {"half_width": u * self._width_in_u}
 
 
 class Rectangular(_Bounded):
@@ -262,8 +281,9 @@ class CurvilinearTrapezoid(Distribution):
         return np.asarray(np.interp(tail, np.append(beyond, 0.5), np.append(x, 0)))
 
 
-class _Positive(Distribution):
+class Positive(Distribution):
     _tied: tuple[str, ...] = ()
+    _can_stretch = True
 
     def __init__(
         self, value: float, *, u: float, dof: float | None = None, unit: str | None = None
@@ -273,7 +293,7 @@ class _Positive(Distribution):
             raise InputError(f"u = {self.u:g} is out of all proportion to the value")
 
 
-class LogNormal(_Positive):
+class LogNormal(Positive):
     """A log-normal input whose mean is the value and whose standard deviation is `u`."""
 
     _shape = "log-normal"
@@ -292,7 +312,7 @@ class LogNormal(_Positive):
         return self.value * np.expm1(self._sigma * z - self._sigma**2 / 2)
 
 
-class Gamma(_Positive):
+class Gamma(Positive):
     """A gamma input whose mean is the value and whose standard deviation is `u`."""
 
     _shape = "gamma"

@@ -1,7 +1,7 @@
 """A budget's inputs, sorted into groups that are independent of each other."""
 
 import copy
-import itertools
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from equivalens import _core
-from equivalens.arguments import Floats, correlation, label, non_negative, number
+from equivalens.arguments import LARGEST, Floats, correlation, label, non_negative, number
 from equivalens.errors import InputError, suggestion
 from equivalens.expression.formula import as_parsed
 from equivalens.expression.symbol import Symbol
@@ -20,10 +20,11 @@ from equivalens.propagation.composite import (
     Samples,
     draw_row,
 )
-from equivalens.propagation.copula import Marginal, normal_correlation
-from equivalens.propagation.distributions import Constant, Distribution, student_draws
+from equivalens.propagation.copula import Marginal, normal_correlations
+from equivalens.propagation.distributions import Constant, Distribution
 
 _MOST_INPUTS = 5000
+_UNIT = np.ones((1, 1))
 ROUNDING_OF_CORRELATION = 2e-15
 
 
@@ -60,7 +61,7 @@ class Group:
         if dof is None or any(member._student_dof != dof for member in self.members):
             return self._draw_by_copula(graph)
         # A multivariate t: every linear function of it is t too, as the first-order budget assumes.
-        standard = student_draws(graph, dof, self.factor.shape[1])
+        standard = graph.students(dof, self.factor.shape[1])
         return [
             Symbol(graph, graph.linear(member.value, member.u * row, standard))
             for member, row in zip(self.members, self.factor, strict=True)
@@ -68,22 +69,15 @@ class Group:
 
     def _draw_by_copula(self, graph: _core.Graph) -> list[Symbol]:
         marginals = list(map(Marginal, self.names, self.members))
-        matrix = np.eye(len(marginals))
-        for i, j in itertools.combinations(range(len(marginals)), 2):
-            rho = normal_correlation(marginals[i], marginals[j], self.correlation[i, j])
-            matrix[i, j] = matrix[j, i] = rho
+        matrix = normal_correlations(marginals, self.correlation)
         factor = _factor(matrix, self.names, "cannot be drawn together with these shapes")
-        return [m.draw(graph, z) for m, z in zip(marginals, _normals(graph, factor), strict=True)]
-
-
-def _normals(graph: _core.Graph, factor: Floats) -> list[Symbol]:
-    independent = [graph.normal(0, 1) for _ in range(factor.shape[1])]
-    return [Symbol(graph, graph.linear(0, row, independent)) for row in factor]
+        normals = graph.students(math.inf, factor.shape[1])
+        return [m.draw(graph, row, normals) for m, row in zip(marginals, factor, strict=True)]
 
 
 class Inputs:
     def __init__(self, inputs: Any, correlations: Any) -> None:
-        if not isinstance(inputs, Mapping) or not inputs:
+        if not (type(inputs) is dict or isinstance(inputs, Mapping)) or not inputs:
             raise InputError("inputs must be a dict of names and distributions")
         self.distributions: dict[str, Distribution] = {}
         self._pairs: dict[frozenset[str], float] = {}
@@ -91,21 +85,65 @@ class Inputs:
         self._sampled_together: set[str] = set()
         self.given_by_covariance: set[str] = set()
         for key, given in inputs.items():
-            self._add(key, given)
+            is_plain = type(key) is str and isinstance(given, Distribution)
+            if (
+                is_plain
+                and type(given.u) is float
+                and 0 <= given.u < LARGEST
+                and key not in self.distributions
+            ):
+                self.distributions[key] = given.__copy__()  # its owner may change it later
+            else:
+                self._add(key, given)
         self.names = list(self.distributions)
         if len(self.names) > _MOST_INPUTS:
             raise InputError(f"there are {len(self.names)} inputs; the limit is {_MOST_INPUTS}")
         spelled: dict[str, str] = {}
-        for name in self.names:
+        for name in () if "".join(self.names).isascii() else self.names:
             if (other := spelled.setdefault(as_parsed(name), name)) != name:
                 raise InputError(f"inputs '{other}' and '{name}' are the same name to a model")
-        self.values = np.array([each.value for each in self.distributions.values()])
-        self.u = np.array([each.u for each in self.distributions.values()])
-        if not isinstance(correlations, Mapping | None):
+        if correlations is not None and not isinstance(correlations, Mapping):
             raise InputError('correlations must be a dict, such as {("V", "I"): -0.36}')
         for pair, r in (correlations or {}).items():
             self._correlate(pair, r)
-        self.groups = self._group()
+        self.correlated = self._correlated_groups()
+
+    def moved(self, changes: Mapping[str, tuple[float, float]]) -> "Inputs":
+        """With another value and u for some inputs."""
+        twin = copy.copy(self)
+        twin.distributions = self.distributions | {
+            name: self.distributions[name]._moved(*change) for name, change in changes.items()
+        }
+        twin.correlated = twin._correlated_groups()
+        return twin
+
+    @property
+    def values(self) -> Floats:
+        return np.array([each.value for each in self.distributions.values()], dtype=float)
+
+    @property
+    def u(self) -> Floats:
+        return np.array([each.u for each in self.distributions.values()], dtype=float)
+
+    def estimates(self) -> "_core._Estimates":
+        members = self.distributions.values()
+        return (
+            [each.value for each in members],
+            [each.u for each in members],
+            [each.dof for each in members],
+            [(group.indices, group.factor) for group in self.correlated],
+        )
+
+    @property
+    def groups(self) -> list[Group]:
+        """Every uncertain input is in one."""
+        grouped = {index for group in self.correlated for index in group.indices}
+        alone = [
+            Group([index], [name], [member], _UNIT, _UNIT, False)
+            for index, (name, member) in enumerate(self.distributions.items())
+            if member.u and index not in grouped
+        ]
+        return sorted(alone + self.correlated, key=lambda group: group.indices[0])
 
     def _add(self, key: Any, given: Any) -> None:
         names = [label("an input's name", n) for n in (key if isinstance(key, tuple) else [key])]
@@ -125,7 +163,7 @@ class Inputs:
             if name in self.distributions:
                 raise InputError(f"input '{name}' is given twice")
             non_negative(f"u of input '{name}'", member.u)
-            self.distributions[name] = copy.copy(member)  # its owner may change it later
+            self.distributions[name] = copy.copy(member)
         if len(names) > 1:
             self._joint.append((names, given._correlation))
         if isinstance(given, Samples) and len(names) > 1:
@@ -150,7 +188,9 @@ class Inputs:
         if self._pairs.setdefault(frozenset(pair), checked) != checked:
             raise InputError(f"{what} is given twice, with different values")
 
-    def _group(self) -> list[Group]:
+    def _correlated_groups(self) -> list[Group]:
+        if not self._joint and not self._pairs:
+            return []
         position = {name: index for index, name in enumerate(self.names)}
         pairs = [(list(pair), np.array([[1, r], [r, 1]])) for pair, r in self._pairs.items() if r]
         links = [
@@ -161,13 +201,12 @@ class Inputs:
         for indices, _ in links:
             if len(leaders := leader[indices][is_uncertain[indices]]):
                 leader[np.isin(leader, leaders)] = leaders.min()
-        together = {
-            first: np.flatnonzero(leader == first) for first in np.unique(leader[is_uncertain])
-        }
+        firsts, sizes = np.unique(leader[is_uncertain], return_counts=True)
+        together = {first: np.flatnonzero(leader == first) for first in firsts[sizes > 1]}
         matrices = {first: np.eye(len(indices)) for first, indices in together.items()}
         for indices, matrix in links:
             kept = is_uncertain[indices]
-            if len(linked := np.array(indices)[kept]):
+            if len(linked := np.array(indices)[kept]) > 1:
                 places = np.searchsorted(together[leader[linked[0]]], linked)
                 matrices[leader[linked[0]]][np.ix_(places, places)] = matrix[np.ix_(kept, kept)]
         return [self._new_group(together[first].tolist(), matrices[first]) for first in together]
@@ -180,19 +219,18 @@ class Inputs:
 
     def factor(self) -> Floats:
         """F with F Fᵀ = the covariance of the inputs. Each group has its own run of columns."""
-        blocks = [np.zeros((len(self.names), 0))]
+        blocks, u = [np.zeros((len(self.names), 0))], self.u
         for group in self.groups:
             blocks.append(np.zeros((len(self.names), group.factor.shape[1])))
-            blocks[-1][group.indices] = self.u[group.indices, None] * group.factor
+            blocks[-1][group.indices] = u[group.indices, None] * group.factor
         return np.hstack(blocks)
 
     def nearby(self, count: int) -> Floats:
         """The values, and then `count` unremarkable points within u of them, a column each."""
-        phases = np.outer(np.sqrt(np.arange(2, len(self.names) + 2)), np.arange(count + 1))
-        return np.asarray(self.values[:, None] + self.u[:, None] * np.sin(2 * phases))
+        return _core.nearby(*self.estimates()[:2], count)
 
     def draw(self, graph: _core.Graph) -> list[int]:
-        drawn = [graph.constant(value) for value in self.values]
+        drawn = [graph.constant(value) for value in self.estimates()[0]]
         for group in self.groups:
             for index, symbol in zip(group.indices, group.draw(graph), strict=True):
                 drawn[index] = symbol.index

@@ -10,6 +10,7 @@ from typing import BinaryIO, TypeAlias
 
 from equivalens.arguments import listed
 from equivalens.errors import InputError
+from equivalens.propagation.sweep_validation import SweepValidation
 from equivalens.reports.contents import Check, document_for, require_matching
 from equivalens.reports.extras import require_extra
 from equivalens.reports.strings import as_json
@@ -93,7 +94,8 @@ def _write(file: BinaryIO, extension: str, result: Result, check: Check) -> None
     else:
         from equivalens.reports.figures import write_figure
 
-        write_figure(file, extension[1:], result, title=result._source.title)
+        drawn = check if isinstance(check, SweepValidation) else result  # it marks the failed rows
+        write_figure(file, extension[1:], drawn, title=result._source.title)
 
 
 def _is_same_file(target: str, other: AnyPath) -> bool:

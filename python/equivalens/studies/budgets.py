@@ -11,9 +11,11 @@ from equivalens.expression.formula import Formula
 from equivalens.propagation import composite, distributions
 from equivalens.propagation.budget import Budget
 from equivalens.propagation.result import BudgetResult
+from equivalens.propagation.sweep import Sweep
 from equivalens.studies.arrays import read_array
 from equivalens.studies.observations import read_observations
 from equivalens.studies.settings import COMMON_KEYS, MISPLACED, Section
+from equivalens.studies.sweeps import sweep_table
 from equivalens.studies.units import SharedUnit
 
 _KEYS = ("model", "inputs", "correlations", "k", "p")
@@ -50,17 +52,19 @@ _IMPLIED: dict[str, Callable[..., Any]] = {
 }
 
 
-def budget_study(study: Section) -> BudgetResult:
-    budget = read_budget(study)
+def budget_study(study: Section) -> BudgetResult | Sweep:
+    budget = read_budget(study, "sweep")
     p, k = study.number("p", default=None), study.number("k", default=None)
+    if "sweep" in study:
+        return sweep_table(budget, study.file("sweep"), p, k)
     with study.naming_errors():
         return budget.gum(p=p, k=k)
 
 
-def read_budget(study: Section) -> Budget:
-    study.allow(*COMMON_KEYS, *_KEYS)
+def read_budget(study: Section, *other_keys: str) -> Budget:
+    study.allow(*COMMON_KEYS, *_KEYS, *other_keys)
     listed = study.section("inputs")
-    for key in (*COMMON_KEYS, *_KEYS):
+    for key in (*COMMON_KEYS, *_KEYS, *other_keys):
         if key in listed and isinstance(listed.raw(key), str | list):  # so it is no input
             listed.fail(key, MISPLACED)
     model: str | dict[str, str]

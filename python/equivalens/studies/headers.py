@@ -62,6 +62,8 @@ def names_relative_uncertainty(cell: str) -> bool:
 class Vocabulary:
     """The columns that a caller understands, in all their spellings."""
 
+    reads_every_number = False  # whether a column of numbers that is not understood is an error
+
     def __init__(self, known: Collection[str]) -> None:
         self.known = list(known)
         self._columns = {key: column for key, column in _IN_WORDS.items() if column in known}
@@ -73,6 +75,12 @@ class Vocabulary:
         self._columns.update({_key(column): column for column in known})
         self._has_both_cases = "u" in known and "U" in known
 
+    def _column_named(self, text: str) -> str | None:
+        return self._columns.get(_key(text))
+
+    def is_spread(self, column: str) -> bool:
+        return column in ("u", "U", "ux", "uy") or column.startswith(("u_", "U_", "s_"))
+
     def heading(self, cell: str) -> Heading | None:
         text = " ".join(cell.split())
         if len(text) > _LONGEST_HEADER or not any(map(str.isalpha, text)):
@@ -82,7 +90,7 @@ class Vocabulary:
         ends = [len(rest), *reversed([match.start() for match in _UNIT_START.finditer(rest)])]
         # A unit is tried first, or the header x (m) could be taken for a column x_m.
         for end in [*ends[1:], ends[0]]:
-            column, unit = self._columns.get(_key(rest[:end])), rest[end:]
+            column, unit = self._column_named(rest[:end]), rest[end:]
             if column and (
                 not unit or is_unit(unit) or (column == "date" and "yy" in unit.lower())
             ):
@@ -121,6 +129,27 @@ class Vocabulary:
         for heading in found.values():
             _check_coverage(heading, found.values(), where)
         return found
+
+
+class InputVocabulary(Vocabulary):
+    """The inputs of a budget and their u. T and t may be two of them, so the spelling is exact."""
+
+    reads_every_number = True
+
+    def __init__(self, names: Collection[str]) -> None:
+        self._spreads = {f"u_{name}": name for name in names if f"u_{name}" not in names}
+        super().__init__([*names, *self._spreads])
+        spellings = {f"u({name})": column for column, name in self._spreads.items()}
+        spellings |= {column: column for column in self.known}
+        self._exact = {unicodedata.normalize("NFKC", text): c for text, c in spellings.items()}
+        self._columns = {_key(column): column for column in self.known}
+        self._has_both_cases = False
+
+    def _column_named(self, text: str) -> str | None:
+        return self._exact.get(unicodedata.normalize("NFKC", text).strip())
+
+    def is_spread(self, column: str) -> bool:
+        return column in self._spreads
 
 
 def _check_coverage(heading: Heading, found: Collection[Heading], where: str) -> None:

@@ -9,7 +9,7 @@ from typing import TypeVar
 import numpy as np
 
 from equivalens.arguments import Floats
-from equivalens.errors import ConvergenceError, InputError, warn
+from equivalens.errors import ConvergenceError, InputError, suggestion, warn
 from equivalens.studies import layouts, margins, summaries
 from equivalens.studies.dates import iso_dates
 from equivalens.studies.grids import HEAD_ROWS, Grid, fault, filled_width, quoted
@@ -41,7 +41,9 @@ class Table:
         positions: dict[str, int],
         units: dict[str, str],
         constants: dict[str, str],
+        vocabulary: Vocabulary,
     ) -> None:
+        self._is_spread = vocabulary.is_spread
         self.name = body.name
         self._body, self._header, self._positions = body, header, positions
         self._units, self._constants = units, constants
@@ -95,14 +97,14 @@ class Table:
             for index, unit in enumerate(self.texts("unit", optional=True)):
                 if unit:
                     shared.meet(unit, self.where(index, "unit"))
-        for column in sorted(stated, key=_is_spread):
+        for column in sorted(stated, key=self._is_spread):
             where, unit = f"{self.name}, column {column}", stated[column]
-            if _is_spread(column) and is_relative(unit) and not is_relative(shared.unit or ""):
+            if self._is_spread(column) and is_relative(unit) and not is_relative(shared.unit or ""):
                 raise InputError(
                     f"{where}: the unit {unit} makes it a relative uncertainty; give it in the "
                     "unit of the value"
                 )
-            if _is_spread(column) and not shared.unit:
+            if self._is_spread(column) and not shared.unit:
                 warn(f"{where} is in {unit}; its values state no unit, and are taken to share it")
             shared.meet(unit, where)
 
@@ -112,7 +114,7 @@ class Table:
         if not optional and np.isnan(values).any():
             index = int(np.isnan(values).argmax())
             raise InputError(f"{self.where(index, column)}: the cell is empty; it needs a number")
-        if _is_spread(column):
+        if self._is_spread(column):
             self.refuse(column, values < 0, "is negative; an uncertainty is zero or more")
         return values
 
@@ -163,13 +165,9 @@ def says_yes_or_no(cell: str) -> bool:
     return cell.strip().casefold() in _FLAGS and not is_numeral(cell)
 
 
-def _is_spread(column: str) -> bool:
-    return column in ("u", "U", "ux", "uy") or column.startswith(("u_", "U_", "s_"))
-
-
-def read_table(file: File, known: Collection[str]) -> Table:
+def read_table(file: File, known: Collection[str] | Vocabulary) -> Table:
     """The table in a text file or a workbook whose header names the `known` columns."""
-    vocabulary = Vocabulary(known)
+    vocabulary = known if isinstance(known, Vocabulary) else Vocabulary(known)
     grid = read_grid(
         file,
         lambda head: layouts.header_score(head, vocabulary),
@@ -178,8 +176,8 @@ def read_table(file: File, known: Collection[str]) -> Table:
     header_index, count = layouts.find_header(grid, vocabulary)
     if not count:
         raise InputError(
-            f"{grid.name} has no header that names any of the columns {', '.join(known)}; it "
-            f"starts with {quoted(' '.join(grid.rows[0]))}"
+            f"{grid.name} has no header that names any of the columns {', '.join(vocabulary.known)}"
+            f"; it starts with {quoted(' '.join(grid.rows[0]))}"
         )
     header = layouts.header_row(grid, header_index, vocabulary)
     headings = vocabulary.headings(header, grid.where(header_index))
@@ -192,7 +190,7 @@ def read_table(file: File, known: Collection[str]) -> Table:
     _check_unread_columns(body, header, positions, vocabulary)
     stated_k = headings[positions["U"]].coverage_factor if "U" in positions else ""
     constants = {"k": stated_k} if stated_k and "k" not in positions else {}
-    return Table(body, header, positions, units, constants)
+    return Table(body, header, positions, units, constants, vocabulary)
 
 
 def read_headerless(file: File, columns: Sequence[str]) -> Table:
@@ -210,7 +208,7 @@ def read_headerless(file: File, columns: Sequence[str]) -> Table:
     for index, row in enumerate(body.rows):
         if filled_width(row) > len(columns):
             raise InputError(f"{body.where(index)}: the row has more than {len(columns)} cells")
-    return Table(body, header, positions, units, {})
+    return Table(body, header, positions, units, {}, Vocabulary(columns))
 
 
 def _check_order(where: str, row: list[str], columns: Sequence[str]) -> None:
@@ -232,13 +230,17 @@ def _check_unread_columns(
     """A column that is not understood may be one that the result should depend on."""
     absent = [column for column in vocabulary.known if column not in positions]
     head = body.between(0, HEAD_ROWS)
-    for position, cell in enumerate(header[:1000] if absent else []):
+    for position, cell in enumerate(
+        header[:1000] if absent or vocabulary.reads_every_number else []
+    ):
         cells = [] if position in positions.values() else head.column(position)
         if not (filled := [cell.strip() for cell in cells if cell.strip()]):
             continue
         where = f"{body.name}, column {position + 1}"
         column = vocabulary.nearest(cell, absent)
-        if names_relative_uncertainty(cell) and (column or not any(map(_is_spread, positions))):
+        if names_relative_uncertainty(cell) and (
+            column or not any(map(vocabulary.is_spread, positions))
+        ):
             raise InputError(
                 f"{where}: {quoted(cell)} is a relative uncertainty, which is not read; give "
                 "uncertainties in the unit of the value, and remove this column"
@@ -249,6 +251,9 @@ def _check_unread_columns(
                 "not, rename the column"
             )
         if any(map(is_numeral, filled)) and not layouts.counts_up(filled):
+            if vocabulary.reads_every_number:
+                hint = suggestion(cell, vocabulary.known)
+                raise InputError(f"{where}: the header {quoted(cell)} is not known; {hint}")
             warn(f"{where}: the numbers under {quoted(cell)} are not used")
 
 

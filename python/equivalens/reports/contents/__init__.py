@@ -4,11 +4,15 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, TypeAlias
 
+import numpy as np
+
 from equivalens import _core
 from equivalens.errors import InputError
 from equivalens.montecarlo.simulable import Simulable
 from equivalens.montecarlo.simulation import Simulation
 from equivalens.montecarlo.validation import Validation
+from equivalens.propagation.sweep import Sweep
+from equivalens.propagation.sweep_validation import SweepValidation
 from equivalens.reports.contents import (
     budgets,
     comparisons,
@@ -17,11 +21,12 @@ from equivalens.reports.contents import (
     ozone,
     pairs,
     simulations,
+    sweeps,
 )
 from equivalens.reports.document import Document, Fact, Facts, Section
 from equivalens.results import Finding, Result
 
-Check: TypeAlias = Validation | Simulation | None
+Check: TypeAlias = Validation | Simulation | SweepValidation | None
 
 _DESCRIBERS: dict[str, Callable[[Any, bool], Document]] = {
     "budget": budgets.describe_budget,
@@ -33,6 +38,8 @@ _DESCRIBERS: dict[str, Callable[[Any, bool], Document]] = {
     "matrix": pairs.describe_matrix,
     "ozone": ozone.describe_ozone,
     "simulation": simulations.describe_check,
+    "sweep": sweeps.describe_sweep,
+    "sweep_validation": sweeps.describe_sweep_validation,
     "validation": simulations.describe_check,
 }
 
@@ -40,9 +47,12 @@ _DESCRIBERS: dict[str, Callable[[Any, bool], Document]] = {
 def document_for(result: Result, check: Check, *, is_full: bool) -> Document:
     """A full document is a report. Any other is what a terminal or a notebook shows."""
     require_matching(result, check)
-    document = _DESCRIBERS[result._kind](result, is_full)
+    if isinstance(result, Sweep) and isinstance(check, SweepValidation):
+        document = sweeps.describe_sweep(result, is_full, check)
+    else:
+        document = _DESCRIBERS[result._kind](result, is_full)
     verdicts, sections = list(document.verdicts), list(document.sections)
-    if check is not None:
+    if isinstance(check, Simulation | Validation):
         count = len(simulations.simulation_of(check).names)
         units = document.output_units or [getattr(result, "unit", None)] * count
         verdicts += simulations.check_verdicts(check)
@@ -70,6 +80,12 @@ def require_matching(result: Result, check: Check) -> None:
         raise InputError(f"{type(result).__name__} is not a result; a Budget's gum() gives one")
     if check is None:
         return
+    if isinstance(check, SweepValidation):
+        if not isinstance(result, Sweep) or not np.array_equal(
+            result.u, check._sweep.u, equal_nan=True
+        ):
+            raise InputError("check is the validation of another sweep")
+        return
     if not isinstance(check, Simulation | Validation):
         raise InputError(f"check must be a Validation or a Simulation, not {type(check).__name__}")
     names = simulations.simulation_of(check).names
@@ -85,7 +101,10 @@ def _provenance(result: Result, check: Check, method: str) -> Section:
     facts = [Fact("Software", f"equivalens {_core.version}")]
     if method:
         facts.append(Fact("Method", method))
-    if run := result if isinstance(result, Simulation | Validation) else check:
+    run = result if isinstance(result, Simulation | Validation | SweepValidation) else check
+    if isinstance(run, SweepValidation):
+        facts += [Fact("Trials", int(run.trials.sum())), Fact("Seed", run.seed)]
+    elif run:
         simulation = simulations.simulation_of(run)
         facts += [Fact("Trials", simulation.trials), Fact("Seed", simulation.seed)]
     else:

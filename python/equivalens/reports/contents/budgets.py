@@ -37,8 +37,8 @@ from equivalens.reports.document import (
 )
 from equivalens.reports.rounding import percent
 
-_METHOD = "first-order propagation (JCGM 100)"
-_MOST_VERDICTS, _MOST_BUDGETS = 6, 20
+METHOD = "first-order propagation (JCGM 100)"
+_MOST_VERDICTS, MOST_BUDGETS = 6, 20
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ def terms_of(budget: BudgetResult, output: int) -> list[Term]:
 
 
 def is_correlated(budget: BudgetResult) -> bool:
-    return any(len(group.names) > 1 for group in budget._inputs.groups)
+    return bool(budget._inputs.correlated)
 
 
 def describe_budget(budget: BudgetResult, is_full: bool) -> Document:
@@ -82,11 +82,11 @@ def describe_budget(budget: BudgetResult, is_full: bool) -> Document:
     if is_full:
         details += [
             Picture(f"Contributions to the standard uncertainty of {name}.", budget, name)
-            for name in budget.names[:_MOST_BUDGETS]
+            for name in budget.names[:MOST_BUDGETS]
         ]
     verdicts = [_statement(budget, output) for output in range(min(count, _MOST_VERDICTS))]
     sections = [Section("Result", results), Section("Budget", details)]
-    return Document("Uncertainty budget", verdicts, sections, main, _METHOD)
+    return Document("Uncertainty budget", verdicts, sections, main, METHOD)
 
 
 def budget_blocks(budget: BudgetResult, owner: str = "") -> list[Block]:
@@ -96,10 +96,10 @@ def budget_blocks(budget: BudgetResult, owner: str = "") -> list[Block]:
     blocks: list[Block] = [Facts(equations)] if equations else []
     blocks += [
         _budget_table(budget, output, f"Budget of {owner or name}")
-        for output, name in enumerate(budget.names[:_MOST_BUDGETS])
+        for output, name in enumerate(budget.names[:MOST_BUDGETS])
     ]
-    if len(budget.names) > _MOST_BUDGETS:
-        blocks.append(f"Abridged: only the first {_MOST_BUDGETS} outputs have their budget shown.")
+    if len(budget.names) > MOST_BUDGETS:
+        blocks.append(f"Abridged: only the first {MOST_BUDGETS} outputs have their budget shown.")
     if is_correlated(budget):
         blocks.append(_input_correlations(budget))
     return blocks
@@ -123,7 +123,7 @@ def _factor(budget: BudgetResult, k: float) -> Number:
     return Number(k) if budget.p is None else Significant(k, 4)
 
 
-def _dof(dof: float) -> Number:
+def dof_cell(dof: float) -> Number:
     """k uses the whole part, so 16.96 must not be shown as 17.0."""
     if not dof < 1e5:
         return Significant(dof)
@@ -138,7 +138,7 @@ def _outputs_table(budget: BudgetResult) -> Table:
 
     def row(i: int) -> Row:
         measured, factor = Measured(value[i], u[i]), _factor(budget, k[i])
-        return [budget.names[i], measured, _dof(dof[i]), factor, Significant(U[i])]
+        return [budget.names[i], measured, dof_cell(dof[i]), factor, Significant(U[i])]
 
     columns = [
         Column("Output"),
@@ -163,7 +163,7 @@ def _budget_table(budget: BudgetResult, output: int, caption: str) -> Table:
             "Value": Rounded(_of(budget.value, output), u),
             "Unit": budget.unit,
             "u": Significant(u),
-            "dof": _dof(_of(budget.dof, output)),
+            "dof": dof_cell(_of(budget.dof, output)),
             "Contribution": Significant(u),
             "Share": _share(1 if u else math.nan),
         }
@@ -217,7 +217,7 @@ def _term_cells(budget: BudgetResult, output: int, term: Term) -> dict[str, Cell
         cells["Value"] = Rounded(part.value, part.u)
     cells["Distribution"] = part._shape
     if part.u:
-        cells["u"], cells["dof"] = Significant(part.u), _dof(part.dof)
+        cells["u"], cells["dof"] = Significant(part.u), dof_cell(part.dof)
         cells["Contribution"], cells["Share"] = Significant(term.contribution), _share(term.share)
     return cells
 
@@ -227,7 +227,7 @@ def _share(share: float) -> Number:
 
 
 def _input_correlations(budget: BudgetResult) -> Table:
-    groups = budget._inputs.groups
+    groups = budget._inputs.correlated
     found = [np.argwhere(np.triu(group.correlation, 1)) for group in groups]
     owners = np.repeat(np.arange(len(groups)), [len(pairs) for pairs in found])
     pairs = np.concatenate(found)

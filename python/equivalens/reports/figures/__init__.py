@@ -11,7 +11,15 @@ from equivalens.montecarlo.simulation import Simulation
 from equivalens.montecarlo.validation import Validation
 from equivalens.reports.cells import printable
 from equivalens.reports.extras import require_extra
-from equivalens.reports.figures import budgets, comparisons, densities, fits, histories, ozone
+from equivalens.reports.figures import (
+    budgets,
+    comparisons,
+    densities,
+    fits,
+    histories,
+    ozone,
+    sweeps,
+)
 from equivalens.reports.figures.drawing import Drawing
 from equivalens.reports.figures.style import LITERAL
 from equivalens.results import Result
@@ -29,6 +37,8 @@ _DRAWINGS: dict[str, Callable[[Any], dict[str, Drawing]]] = {
     "history": histories.history_drawings,
     "matrix": comparisons.matrix_drawings,
     "ozone": ozone.ozone_drawings,
+    "sweep": sweeps.sweep_drawings,
+    "sweep_validation": sweeps.validation_drawings,
 }
 _FILE_SETTINGS: Any = {
     "svg.fonttype": "none",  # text stays text, in any script

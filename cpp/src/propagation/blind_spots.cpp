@@ -1,0 +1,160 @@
+#include "propagation/blind_spots.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numbers>
+
+#include "equivalens/interrupt.hpp"
+#include "propagation/excursions.hpp"
+
+namespace equivalens {
+
+namespace {
+
+// Beyond this many independent directions, several share a step, with mixed signs.
+constexpr std::size_t most_steps = 16;
+constexpr Eigen::Index nearby_points = 2, first_step = 1 + nearby_points;
+
+double finite_or_zero(double number) { return std::isfinite(number) ? number : 0; }
+
+class Search {
+public:
+    Search(const Estimates& estimates, const Directions& directions, const FirstOrder& found)
+        : estimates_(estimates),
+          directions_(directions),
+          found_(found),
+          inputs_(estimates.u.size()),
+          marks_(found.value.size() * inputs_) {}
+
+    /// Marks the inputs along which an output curves, jumps or leaves its domain within 2 u.
+    void try_each_direction(const Values& outputs) {
+        // An input may hide behind its correlations, so each of those also moves alone.
+        Directions tried = directions_;
+        for (const CorrelatedGroup& group : estimates_.groups)
+            for (const int member : group.members) tried.add({member, estimates_.u[member]});
+        const auto visit = [&](std::size_t index, std::size_t output, double up, double down) {
+            double tangent = 0;
+            for (const auto [input, size] : tried[index])
+                tangent += 2 * size * found_.sensitivities(output, input);
+            const double departure =
+                std::isnan(up + down) ? INFINITY
+                                      : std::max(std::abs(up - tangent), std::abs(down + tangent));
+            if (tried[index].size() == 1)
+                note_effect(output, tried[index][0].input, finite_or_zero(departure));
+            // A parabola that departs from its tangent by d at 2 u adds sqrt(2) d / 4 in
+            // quadrature.
+            if (index < directions_.size() &&
+                is_notable(output, std::numbers::sqrt2 / 4 * departure))
+                mark_bent(output, index);
+        };
+        make_excursions(outputs, estimates_.values, tried, visit);
+    }
+
+    /// `slopes` are those of one output.
+    void try_slopes(std::span<const Slope> slopes, Eigen::Ref<const RowMatrix> probed) {
+        const std::size_t output = slopes[0].output;
+        const Eigen::Index steps = (probed.cols() - first_step) / 2;
+        changes_.setZero(inputs_, steps);
+        double largest_contribution = 0;
+        for (std::size_t row = 0; row < slopes.size(); ++row) {
+            const int input = slopes[row].input;
+            if (estimates_.u[input] == 0) continue;
+            const auto at = probed.row(row).unaryExpr(&finite_or_zero);
+            note_effect(output, input,
+                        at.segment(1, nearby_points).cwiseAbs().maxCoeff() * estimates_.u[input]);
+            changes_.row(input) = (at.segment(first_step, steps) - at.tail(steps)) / 2;
+            largest_contribution = std::max(largest_contribution, contribution(output, input));
+        }
+        // This would only repeat a warning that the output already has.
+        if (!std::ranges::any_of(marks_of(output), is_marked))
+            weigh_second_order(output, 1e-6 * largest_contribution);
+    }
+
+    std::vector<Blindness> marks() && {
+        return std::ranges::any_of(marks_, is_marked) ? std::move(marks_)
+                                                      : std::vector<Blindness>{};
+    }
+
+private:
+    static bool is_marked(Blindness mark) { return mark != Blindness::none; }
+    std::span<Blindness> marks_of(std::size_t output) {
+        return {&marks_[output * inputs_], inputs_};
+    }
+
+    double contribution(std::size_t output, int input) const {
+        return std::abs(found_.sensitivities(output, input)) * estimates_.u[input];
+    }
+    double rounding(std::size_t output) const {
+        return rounding_share * (std::abs(found_.value[output]) + found_.magnitude[output]);
+    }
+    bool is_notable(std::size_t output, double added, double noise = 0) const {
+        return added > std::max(notable_share * found_.u[output], noise + rounding(output));
+    }
+
+    void note_effect(std::size_t output, int input, double effect) {
+        if (effect > rounding(output) && contribution(output, input) < hidden_share * effect)
+            marks_of(output)[input] = Blindness::hidden;
+    }
+
+    void mark_bent(std::size_t output, std::size_t direction) {
+        for (const auto [input, size] : directions_[direction])
+            if (Blindness& mark = marks_of(output)[input]; !is_marked(mark)) mark = Blindness::bent;
+    }
+
+    /// Marks the inputs in large second-order terms, products included (JCGM 100, note to 5.1.2).
+    void weigh_second_order(std::size_t output, double noise) {
+        Eigen::VectorXd added(directions_.size());
+        Eigen::Matrix<double, 1, Eigen::Dynamic, Eigen::RowMajor, 1, most_steps> along(
+            changes_.cols());
+        for (std::size_t index = 0; index < directions_.size(); ++index) {
+            along.setZero();
+            for (const auto [input, size] : directions_[index]) along += size * changes_.row(input);
+            added[index] =
+                safe_norm({along.data(), along.data() + along.size()}) / std::numbers::sqrt2;
+        }
+        if (!is_notable(output, safe_norm({added.data(), directions_.size()}), noise)) return;
+        const double largest = added.maxCoeff();
+        for (std::size_t index = 0; index < directions_.size(); ++index)
+            if (added[index] > largest / 3) mark_bent(output, index);
+    }
+
+    const Estimates& estimates_;
+    const Directions& directions_;
+    const FirstOrder& found_;
+    std::size_t inputs_;
+    std::vector<Blindness> marks_;
+    RowMatrix changes_;
+};
+
+}  // namespace
+
+RowMatrix probing_points(const Estimates& estimates, const Directions& directions) {
+    const Eigen::Index inputs = estimates.u.size(), steps = std::min(directions.size(), most_steps);
+    RowMatrix points(inputs, first_step + 2 * steps);
+    points.colwise() = Eigen::Map<const Eigen::VectorXd>(estimates.values.data(), inputs);
+    points.leftCols(first_step) = nearby(estimates.values, estimates.u, nearby_points);
+    for (std::size_t index = 0; index < directions.size(); ++index) {
+        const double sign = std::sin(static_cast<double>(index * index)) < 0 ? -1 : 1;
+        for (const auto [input, size] : directions[index]) {
+            points(input, first_step + index % most_steps) += sign * size;
+            points(input, first_step + steps + index % most_steps) -= sign * size;
+        }
+    }
+    return points;
+}
+
+std::vector<Blindness> blind_spots(const Values& outputs, std::span<const Slope> slopes,
+                                   Eigen::Ref<const RowMatrix> probed, const Estimates& estimates,
+                                   const Directions& directions, const FirstOrder& found) {
+    Search search(estimates, directions, found);
+    search.try_each_direction(outputs);
+    for (std::size_t first = 0, end = 0; first < slopes.size(); first = end) {
+        while (end < slopes.size() && slopes[end].output == slopes[first].output) ++end;
+        search.try_slopes(slopes.subspan(first, end - first),
+                          probed.middleRows(first, end - first));
+        if (end < slopes.size()) poll_interrupt();
+    }
+    return std::move(search).marks();
+}
+
+}  // namespace equivalens

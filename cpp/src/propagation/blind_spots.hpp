@@ -1,0 +1,23 @@
+// Finds where a first-order uncertainty cannot be trusted, by trying the equation nearby.
+#pragma once
+
+#include "propagation/directions.hpp"
+
+namespace equivalens {
+
+/// Of u: so much, added in quadrature, raises u by 5 %.
+constexpr double notable_share = 1.0 / 3;
+/// A contribution this far below an input's effect counts as none.
+constexpr double hidden_share = 1e-6;
+/// Of the size of an output and its terms.
+constexpr double rounding_share = 1e-12;
+
+/// A column for each point at which blind_spots needs the slopes. The estimates come first.
+RowMatrix probing_points(const Estimates& estimates, const Directions& directions);
+
+/// `probed` has a row for each of the `slopes`, and a column for each of those points.
+std::vector<Blindness> blind_spots(const Values& outputs, std::span<const Slope> slopes,
+                                   Eigen::Ref<const RowMatrix> probed, const Estimates& estimates,
+                                   const Directions& directions, const FirstOrder& found);
+
+}  // namespace equivalens

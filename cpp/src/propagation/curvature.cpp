@@ -1,0 +1,94 @@
+// Carries two bounds through the calculation: on the change of each value, and on the part of that
+// change which is not linear in the inputs.
+#include "propagation/curvature.hpp"
+
+#include <cmath>
+
+#include "equivalens/errors.hpp"
+
+namespace equivalens {
+
+namespace {
+
+struct Bounds {
+    Value change, bend;
+};
+
+Value size_of(Value x) { return apply(Op::absolute, {x}); }
+
+/// How far one operation leaves its own tangent, with its operands at the corners of their box.
+Value bend_at_corners(Op op, const Values& x, const std::vector<Bounds>& bounds, Value y,
+                      const Values& slopes) {
+    Value largest = y.graph->constant(0);
+    for (unsigned corner = 0; corner < 1u << x.size(); ++corner) {
+        Values moved = x;
+        Value tangent = y;
+        for (std::size_t k = 0; k < x.size(); ++k) {
+            const Value step = corner >> k & 1 ? bounds[k].change : -bounds[k].change;
+            moved[k] = x[k] + step;
+            tangent = multiply_add(slopes[k], step, tangent);
+        }
+        const Value gap = size_of(y.graph->apply(op, moved) - tangent);
+        largest = corner ? maximum(largest, gap) : gap;
+    }
+    return largest;
+}
+
+Bounds bounds_of(Op op, const Values& x, const std::vector<Bounds>& of, Value y) {
+    Graph& graph = *y.graph;
+    const Value zero = graph.constant(0);
+    Bounds found{zero, zero};
+    Values slopes;
+    for (std::size_t k = 0; k < x.size(); ++k) {
+        slopes.push_back(graph.is(of[k].change, 0) ? zero
+                                                   : partial(op, x, k, graph.constant(1), y));
+        found.change = multiply_add(size_of(slopes[k]), of[k].change, found.change);
+        found.bend = multiply_add(size_of(slopes[k]), of[k].bend, found.bend);
+    }
+    Value own = zero;
+    if (op == Op::multiply || op == Op::multiply_add) {
+        own = of[0].change * of[1].change;
+    } else if (op == Op::divide) {
+        // For a relative change r of the divisor it is r / (1 - r), which has a pole.
+        const Value share =
+            size_of(slopes[0].id == zero.id ? 1.0 / x[1] : slopes[0]) * of[1].change;
+        if (!graph.is(share, 0))
+            own = found.change * where(less(share, 0.5), 2.0 * share, graph.constant(INFINITY));
+    } else if (op == Op::sin || op == Op::cos) {
+        own = 0.5 * square(of[0].change);  // the corners could lie whole periods apart
+    } else if (op != Op::add && op != Op::subtract && op != Op::negative) {
+        own = bend_at_corners(op, x, of, y, slopes);
+    }
+    return {found.change + own, found.bend + own};
+}
+
+}  // namespace
+
+Values curvature_bounds(const Values& outputs, const Values& radii) {
+    Graph& graph = *outputs.at(0).graph;
+    const std::vector<bool> needed = graph.needed_for(outputs);
+    const Value zero = graph.constant(0);
+    std::vector<Bounds> found(needed.size(), {zero, zero});
+    for (std::size_t j = 0; j < radii.size(); ++j) found[graph.input_nodes()[j]].change = radii[j];
+    for (int id = 0; id < std::ssize(needed); ++id) {
+        if (!needed[id]) continue;
+        const Node node = graph.nodes()[id];  // a copy, as the nodes move when more are added
+        Values x;
+        std::vector<Bounds> of;
+        bool varies = false;
+        for (const int operand : node.operands) {
+            x.push_back({&graph, operand});
+            of.push_back(found[operand]);
+            varies |= of.back().change.id != zero.id;
+        }
+        if (!varies) continue;
+        const Value unknown = graph.constant(INFINITY);
+        found[id] = node.op > Op::result ? bounds_of(node.op, x, of, {&graph, id})
+                                         : Bounds{unknown, unknown};
+    }
+    Values bounds;
+    for (const Value& output : outputs) bounds.push_back(found[output.id].bend);
+    return bounds;
+}
+
+}  // namespace equivalens

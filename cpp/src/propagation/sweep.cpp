@@ -1,0 +1,205 @@
+// Writes the first-order budget as a graph, which runs on many rows at once. A bound shows most
+// rows to have no blind spot. The others, and any at the edge of a double's range, are evaluated
+// one by one.
+#include <algorithm>
+#include <cmath>
+#include <mutex>
+
+#include "equivalens/equation.hpp"
+#include "equivalens/errors.hpp"
+#include "equivalens/interrupt.hpp"
+#include "montecarlo/scheduler.hpp"
+#include "propagation/blind_spots.hpp"
+#include "propagation/curvature.hpp"
+
+namespace equivalens {
+
+namespace {
+
+constexpr std::size_t rows_per_task = 8192;
+
+/// The calculation for a row. Its inputs are the given values and then the given uncertainties.
+class RowGraph {
+public:
+    RowGraph(const Equation& equation, const Estimates& estimates, const SweepColumns& columns)
+        : outputs_(general_.substitute(equation.outputs(), general_.inputs(equation.inputs()))) {
+        Estimates unit = estimates;
+        for (std::size_t j = 0; j < equation.inputs(); ++j) {
+            arguments_.push_back(argument(columns.values[j], estimates.values[j]));
+            unit.u[j] = columns.u[j] || estimates.u[j] != 0;
+        }
+        for (std::size_t j = 0; j < equation.inputs(); ++j) {
+            arguments_.push_back(argument(columns.u[j], estimates.u[j]));
+            const Value u = general_.input();
+            u_.push_back(unit.u[j] ? u : general_.constant(0));
+        }
+        directions_ = Directions(unit);
+        slopes_.assign(outputs_.size(), Values(u_.size(), general_.constant(0)));
+        for (const auto& [output, input, value] : general_.gradients(outputs_))
+            slopes_[output][input] = value;
+    }
+
+    const std::vector<const double*>& given() const { return given_; }
+
+    /// Gives the wanted figures, and last a number that is below 1 if the row needs no closer look.
+    /// Adds to `targets` where each figure goes.
+    Program program(const SweepFigures& figures, std::size_t rows, std::vector<double*>& targets) {
+        Values wanted, radii;
+        for (const Value& u : u_) radii.push_back(2.0 * u);
+        const Values bends = figures.value ? curvature_bounds(outputs_, radii) : Values{};
+        Value doubt = general_.constant(0);
+        const auto want = [&](double* target, std::size_t index, Value value) {
+            if (!target) return;
+            wanted.push_back(value);
+            targets.push_back(target + index * rows);
+        };
+        for (std::size_t i = 0; i < outputs_.size(); ++i) {
+            const auto [variance, dof] = combined(i);
+            const Value u = apply(Op::sqrt, {variance});
+            want(figures.value, i, outputs_[i]);
+            want(figures.u, i, u);
+            want(figures.dof, i, dof);
+            for (std::size_t j = 0; j < u_.size(); ++j)
+                want(figures.contributions, j * outputs_.size() + i, contribution(i, j));
+            // Each term is small or else large, infinite or NaN.
+            doubt = multiply_add(square(outputs_[i]) + variance, general_.constant(1e-280), doubt);
+            doubt = doubt + (figures.value ? blindness(i, u, bends[i]) : 1e-140 / u);
+        }
+        wanted.push_back(doubt);
+        return Program(graph_.substitute(wanted, arguments_));
+    }
+
+private:
+    Value argument(const double* column, double fixed) {
+        if (!column) return graph_.constant(fixed);
+        given_.push_back(column);
+        return graph_.input();
+    }
+
+    Value contribution(std::size_t output, std::size_t input) {
+        return apply(Op::absolute, {slopes_[output][input]}) * u_[input];
+    }
+
+    std::pair<Value, Value> combined(std::size_t output) {
+        const Value zero = general_.constant(0);
+        Value variance = zero;
+        std::vector<std::pair<Value, double>> uncertain_terms;
+        for (const auto [first, end, dof] : directions_.terms()) {
+            Value term = std::isfinite(dof) ? zero : variance;
+            for (std::size_t index = first; index < end; ++index) {
+                Value part = zero, size = zero;
+                for (const auto [input, step] : directions_[index]) {
+                    part = part + slopes_[output][input] * u_[input] * step;
+                    size = size + contribution(output, input) * std::abs(step);
+                }
+                if (directions_[index].size() == 1)
+                    part = size;  // which the bounds need anyway
+                else
+                    part = where(less(apply(Op::absolute, {part}), cancelled_share * size), zero,
+                                 part);
+                term = multiply_add(part, part, term);
+            }
+            variance = std::isfinite(dof) ? variance + term : term;
+            if (std::isfinite(dof)) uncertain_terms.emplace_back(term, dof);
+        }
+        Value inverse = zero;
+        for (const auto& [term, dof] : uncertain_terms)
+            inverse = inverse + square(term / variance) / dof;
+        return {variance, 1.0 / inverse};
+    }
+
+    /// Each test of blind_spots needs a bend several times that which makes this 1.
+    Value blindness(std::size_t output, Value u, Value bend) {
+        Value least = u * (3 * notable_share * hidden_share);
+        const std::vector<bool> is_used = general_.needed_for({outputs_[output]});
+        for (std::size_t j = 0; j < u_.size(); ++j) {
+            const double* const slope = general_.as_constant(slopes_[output][j]);
+            const bool may_hide = is_used[general_.input_nodes()[j]] && (!slope || *slope == 0);
+            if (may_hide && !general_.is(u_[j], 0) && !general_.is(bend, 0))
+                least = minimum(least, contribution(output, j));
+        }
+        return multiply_add(bend, general_.constant(4 * hidden_share), general_.constant(1e-146)) /
+               least;
+    }
+
+    Graph general_, graph_;
+    Values outputs_, arguments_, u_;
+    std::vector<Values> slopes_;
+    Directions directions_;
+    std::vector<const double*> given_;
+};
+
+/// One thread's means of evaluating a row alone.
+class CloserLook {
+public:
+    CloserLook(const Equation& equation, const Estimates& estimates, const SweepColumns& columns,
+               const SweepFigures& figures)
+        : equation_(equation), at_(estimates), columns_(columns), figures_(figures) {}
+
+    void take(std::size_t row, std::vector<BlindRow>& blind) {
+        const std::size_t inputs = equation_.inputs(), outputs = equation_.outputs().size();
+        for (std::size_t j = 0; j < inputs; ++j) {
+            if (columns_.values[j]) at_.values[j] = columns_.values[j][row];
+            if (columns_.u[j]) at_.u[j] = columns_.u[j][row];
+        }
+        const FirstOrder found = equation_.first_order(at_, figures_.value);
+        for (std::size_t i = 0; i < outputs; ++i) {
+            const bool has_result = std::isfinite(found.value[i] + found.u[i] * found.u[i]);
+            const auto write = [&](double* target, std::size_t index, double figure) {
+                if (target)
+                    target[index * columns_.rows + row] = has_result ? figure : not_a_number;
+            };
+            write(figures_.value, i, found.value[i]);
+            write(figures_.u, i, found.u[i]);
+            write(figures_.dof, i, found.dof[i]);
+            for (std::size_t j = 0; j < inputs; ++j) {
+                write(figures_.contributions, j * outputs + i,
+                      at_.u[j] ? std::abs(found.sensitivities(i, j)) * at_.u[j] : 0);
+                if (!has_result || found.blindness.empty()) continue;
+                if (const Blindness mark = found.blindness[i * inputs + j]; mark != Blindness::none)
+                    blind.push_back({row, static_cast<int>(i), static_cast<int>(j), mark});
+            }
+        }
+        poll_interrupt();
+    }
+
+private:
+    const Equation& equation_;
+    Estimates at_;
+    const SweepColumns& columns_;
+    const SweepFigures& figures_;
+};
+
+}  // namespace
+
+std::vector<BlindRow> sweep(const Equation& equation, const Estimates& estimates,
+                            const SweepColumns& columns, const SweepFigures& figures, int threads) {
+    RowGraph graph(equation, estimates, columns);
+    std::vector<double*> targets;
+    const Program program = graph.program(figures, columns.rows, targets);
+    const Kernels& code = kernels();
+    std::vector<std::vector<BlindRow>> by_task((columns.rows + rows_per_task - 1) / rows_per_task);
+    run_tasks(by_task.size(), program.is_external() ? 1 : threads, [&]() -> Task {
+        return [&, look = CloserLook(equation, estimates, columns, figures),
+                doubts = std::vector<double>(rows_per_task)](std::uint64_t task) mutable {
+            const std::size_t first = task * rows_per_task;
+            const std::size_t count = std::min(rows_per_task, columns.rows - first);
+            std::vector<const double*> from = graph.given();
+            std::vector<double*> to = targets;
+            for (const double*& column : from) column += first;
+            for (double*& column : to) column += first;
+            to.push_back(doubts.data());
+            program.evaluate(from, to, count, code);
+            const Eigen::Map<const Eigen::ArrayXd> found(doubts.data(), count);
+            if (std::isfinite(found.sum()) && found.maxCoeff() < 1) return;
+            for (std::size_t row = 0; row < count; ++row)
+                if (!(doubts[row] < 1)) look.take(first + row, by_task[task]);
+        };
+    });
+    std::vector<BlindRow> blind;
+    for (const std::vector<BlindRow>& part : by_task)
+        blind.insert(blind.end(), part.begin(), part.end());
+    return blind;
+}
+
+}  // namespace equivalens

@@ -1,0 +1,109 @@
+"""The rows of a sweep: a budget, and the values and u that take the place of its own."""
+
+import copy
+import math
+from typing import Any
+
+import numpy as np
+
+from equivalens.arguments import Floats, label, vector
+from equivalens.errors import InputError, suggestion
+from equivalens.propagation.distributions import Constant, Exponential, Positive
+from equivalens.propagation.equation import Equation
+from equivalens.propagation.inputs import Inputs
+
+
+class OperatingPoints:
+    def __init__(self, equation: Equation, inputs: Inputs, values: Any, u: Any) -> None:
+        self.equation, self.inputs = equation, inputs
+        self.values, self.u = self._columns("values", values), self._columns("u", u)
+        lengths = {
+            f"{argument}['{name}']": len(column)
+            for argument, columns in (("values", self.values), ("u", self.u))
+            for name, column in columns.items()
+        }
+        if not lengths:
+            raise InputError("a sweep needs values or u for at least one input")
+        first, self.rows = next(iter(lengths.items()))
+        for name, length in lengths.items():
+            if length != self.rows:
+                raise InputError(f"{name} has {length} rows, but {first} has {self.rows}")
+        if not self.rows:
+            raise InputError(f"{first} has no rows")
+        _require_one_index([*_items(values), *_items(u)])
+        for name in list(self.u):
+            self._check_u(name)
+        for name in self.values:
+            self._check_values(name)
+
+    def _columns(self, argument: str, given: Any) -> dict[str, Floats]:
+        if given is not None and not hasattr(given, "keys"):
+            raise InputError(f"{argument} must be a dict of names and arrays, or a data frame")
+        columns = {}
+        for key, column in _items(given):
+            name = label(f"a name in {argument}", key)
+            if name not in self.inputs.distributions:
+                hint = suggestion(name, self.inputs.names)
+                raise InputError(f"{argument}: '{name}' is not an input; {hint}")
+            columns[name] = vector(f"{argument}['{name}']", column).copy()
+        return columns
+
+    def _check_u(self, name: str) -> None:
+        distribution, u = self.inputs.distributions[name], self.u[name]
+        if isinstance(distribution, Exponential):
+            raise InputError(f"u['{name}']: the u of an exponential input is its value")
+        if not distribution._can_stretch:
+            kind = "a constant" if isinstance(distribution, Constant) else "of no width"
+            raise InputError(
+                f"u['{name}']: the input is {kind} in the budget, so it has no shape; give it a "
+                "distribution with a u there"
+            )
+        if not u.min() >= 0:
+            _refuse(f"u['{name}']", u, u < 0, "is negative; an uncertainty is zero or more")
+
+    def _check_values(self, name: str) -> None:
+        distribution, values = self.inputs.distributions[name], self.values[name]
+        if isinstance(distribution, Positive):
+            cause = f"is not above zero, as a {distribution._shape} input must be"
+            _refuse(f"values['{name}']", values, values <= 0, cause)
+        if isinstance(distribution, Exponential):
+            self.u[name] = values
+
+    def inputs_at(self, row: int) -> Inputs | None:
+        """None where a number of the row is missing."""
+        changes = {}
+        for name in self.values | self.u:
+            own = self.inputs.distributions[name]
+            value = float(self.values[name][row]) if name in self.values else own.value
+            u = float(self.u[name][row]) if name in self.u else own.u
+            if not math.isfinite(value + u):
+                return None
+            changes[name] = value, u
+        return self.inputs.moved(changes)
+
+    def part(self, rows: slice) -> "OperatingPoints":
+        twin = copy.copy(self)
+        twin.values = {name: column[rows] for name, column in self.values.items()}
+        twin.u = {name: column[rows] for name, column in self.u.items()}
+        twin.rows = len(range(self.rows)[rows])
+        return twin
+
+
+def _items(given: Any) -> list[tuple[Any, Any]]:
+    return [] if given is None else [(key, given[key]) for key in list(given.keys())]
+
+
+def _refuse(name: str, column: Floats, is_wrong: Any, cause: str) -> None:
+    for row in np.flatnonzero(is_wrong)[:1]:
+        raise InputError(f"{name}, row {row + 1}: {column[row]:g} {cause}")
+
+
+def _require_one_index(columns: list[tuple[Any, Any]]) -> None:
+    """Rows pair by position, which pandas would not do for the same labels in another order."""
+    indexed = [(key, c.index) for key, c in columns if hasattr(getattr(c, "index", None), "equals")]
+    for name, index in indexed[1:]:
+        if not index.equals(indexed[0][1]) and set(index) == set(indexed[0][1]):
+            raise InputError(
+                f"the rows of '{indexed[0][0]}' and '{name}' have their index in different orders; "
+                "align them, or pass arrays"
+            )

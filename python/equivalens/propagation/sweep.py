@@ -1,0 +1,225 @@
+"""One budget at many operating points."""
+
+import functools
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from equivalens.arguments import Floats, thread_count
+from equivalens.errors import InputError, warn
+from equivalens.expression.external import External
+from equivalens.montecarlo.validation import coverage_factors
+from equivalens.propagation.blind_spots import all_spots, messages
+from equivalens.propagation.first_order import (
+    first_order,
+    lost_in_rounding,
+    nearly_singular,
+    unequal_dof,
+)
+from equivalens.propagation.operating_points import OperatingPoints
+from equivalens.results import Finding, Result, Source
+
+if TYPE_CHECKING:
+    from equivalens.propagation.sweep_validation import SweepValidation
+
+_MOST_LISTED = 5
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sweep(Result):
+    """What `Budget.sweep` gives. Each array has an entry for each row and, if the outputs are
+    named, a column for each of `names`. A row with no result is NaN.
+
+    `p` is None where `k` was given. A blind spot is a finding whose `point` is its row, from 1.
+    """
+
+    _kind = "sweep"
+
+    names: list[str]
+    value: Floats
+    u: Floats
+    p: float | None
+    unit: str | None
+    _k: float
+    _points: OperatingPoints
+    _blind_spots: Any  # rows of (row, output, cause, input)
+    _other_findings: list[Finding]
+    _source: Source = Result._source
+
+    @functools.cached_property
+    def dof(self) -> Floats:
+        """The effective degrees of freedom."""
+        if all(each.dof == np.inf for each in self._points.inputs.distributions.values()):
+            return np.where(np.isnan(self.u), np.nan, np.inf)
+        return _Evaluation(self._points, "dof").shown("dof")
+
+    @functools.cached_property
+    def k(self) -> Floats:
+        """The coverage factors."""
+        if self.p is None:
+            return np.where(np.isnan(self.u), np.nan, self._k)
+        return coverage_factors(self.p, self.dof)
+
+    @functools.cached_property
+    def U(self) -> Floats:
+        """The expanded uncertainties."""
+        return self.u * (self._k if self.p is None else self.k)
+
+    @functools.cached_property
+    def contributions(self) -> dict[str, Floats]:
+        """|sensitivity|·u, by input."""
+        by_input = _Evaluation(self._points, "contributions").shown("contributions")
+        return dict(zip(self._points.inputs.names, by_input, strict=True))
+
+    @functools.cached_property
+    def findings(self) -> list[Finding]:
+        """Those of `gum`, by row."""
+        rows, starts = np.unique(self._blind_spots[:, 0], return_index=True)
+        by_row = np.split(self._blind_spots[:, 1:], starts[1:])
+        return self._other_findings + [
+            Finding("first_order", f"row {row + 1}: {message}", point=row + 1)
+            for row, spots in zip(rows.tolist(), by_row, strict=False)
+            for message in messages(
+                self.names, self._points.inputs.names, map(tuple, spots.tolist())
+            )
+        ]
+
+    def validate(
+        self,
+        digits: int = 2,
+        p: float = 0.95,
+        *,
+        plain: bool = False,
+        trials: int | None = None,
+        seed: int | None = None,
+        threads: int | None = None,
+        executor: Any = None,
+        progress: bool | None = None,
+    ) -> "SweepValidation":
+        """Validate each row as `Budget.validate` would, with the same seed for all.
+
+        The rows are shared among the `threads`, or the workers of an `executor`.
+        """
+        from equivalens.propagation.sweep_validation import Criteria, validate_rows
+
+        return validate_rows(
+            self, Criteria.checked(digits, p, plain, trials, seed), threads, executor, progress
+        )
+
+    def _by_output(self, figures: Any) -> Any:
+        """With a row for each output."""
+        return np.reshape(figures, (len(self.u), -1)).T
+
+    def _figures(self) -> dict[str, Any]:
+        def of_output(index: int) -> dict[str, Any]:
+            keys = ("value", "u", "dof", "k", "U")
+            parts = {name: self._by_output(c)[index] for name, c in self.contributions.items()}
+            own = {key: self._by_output(getattr(self, key))[index] for key in keys}
+            return {"name": self.names[index]} | own | {"contributions": parts}
+
+        return {
+            "method": "gum",
+            "p": self.p,
+            "rows": len(self.u),
+            "swept": {"values": self._points.values, "u": self._points.u},
+            "outputs": list(map(of_output, range(len(self.names)))),
+        }
+
+
+class _Evaluation:
+    """Some figures of all rows. Most programs read only the value and u, and memory is slow."""
+
+    def __init__(self, points: OperatingPoints, *wanted: str) -> None:
+        self._points, equation, inputs = points, points.equation, points.inputs
+        shape = (len(equation.names), points.rows)
+        shapes = {
+            "value": shape,
+            "u": shape,
+            "dof": shape,
+            "contributions": (len(inputs.names), *shape),
+        }
+        self._arrays = {name: np.empty(shapes[name]) for name in wanted}
+        self.spots = np.zeros((0, 4), np.int64)
+        self.findings: list[Finding] = []
+        # An input is in its group of correlations only where it is uncertain.
+        own = inputs.distributions
+        self.widest = inputs.moved({n: (own[n].value, 1.0) for n in points.u if not own[n].u})
+        if isinstance(equation.calculation, External) or nearly_singular(self.widest):
+            self._one_by_one(range(points.rows))
+            return
+        self.spots = equation.compiled(len(inputs.names)).sweep(
+            self.widest.estimates(),
+            points.rows,
+            [points.values.get(name) for name in inputs.names],
+            [points.u.get(name) for name in inputs.names],
+            [self._arrays.get(name) for name in shapes],
+            thread_count(),
+        )
+        grouped = [name for group in self.widest.correlated for name in group.names]
+        if "dof" in wanted and (exact := [points.u[n] == 0 for n in grouped if n in points.u]):
+            self._one_by_one(np.flatnonzero(np.any(exact, axis=0)).tolist())
+
+    def _one_by_one(self, rows: Iterable[int]) -> None:
+        spots = []
+        for row in rows:
+            for array in self._arrays.values():
+                array[..., row] = np.nan
+            with suppress(InputError):  # the row has no result
+                spots += [(row, *spot) for spot in self._evaluate(row)]
+        self.spots = np.array(spots, np.int64).reshape(-1, 4)
+
+    def _evaluate(self, row: int) -> list[tuple[int, int, int]]:
+        if (inputs := self._points.inputs_at(row)) is None:
+            return []
+        equation = self._points.equation.centred_on(inputs)
+        found = first_order(equation, inputs, with_blind_spots="value" in self._arrays)
+        for name, array in self._arrays.items():
+            array[..., row] = (
+                found.contributions.T if name == "contributions" else getattr(found.linear, name)
+            )
+        if "value" not in self._arrays:
+            return []
+        self.findings += [
+            Finding(each.rule, f"row {row + 1}: {each.message}", point=row + 1)
+            for each in lost_in_rounding(equation.names, inputs, found)
+        ]
+        return all_spots(equation, inputs, found)
+
+    def shown(self, name: str) -> Floats:
+        array = self._arrays[name]
+        return array[..., 0, :] if self._points.equation.is_scalar else array.swapaxes(-1, -2)
+
+
+def swept(points: OperatingPoints, p: float | None, k: float, unit: str | None) -> Sweep:
+    found = _Evaluation(points, "value", "u")
+    general, names = unequal_dof(found.widest), list(points.equation.names)
+    value, u = found.shown("value"), found.shown("u")
+    for finding in general:
+        warn(finding.message)
+    if np.isnan(u.min()):
+        empty = np.flatnonzero(np.isnan(u).reshape(points.rows, -1).any(axis=1))
+        warn(
+            f"{rows_text(empty, points.rows)}: there is no finite value or sensitivity, so the "
+            "figures are NaN"
+        )
+    if found.findings:
+        rows = np.unique([finding.point for finding in found.findings]) - 1
+        warn(f"{rows_text(rows, points.rows)}: {found.findings[0].message.partition(': ')[2]}")
+    if len(found.spots):
+        rows = np.unique(found.spots[:, 0])
+        first = map(tuple, found.spots[found.spots[:, 0] == rows[0], 1:].tolist())
+        example = messages(names, points.inputs.names, first)[0]
+        warn(
+            f"{rows_text(rows, points.rows)}: first order may be blind. "
+            f"In row {rows[0] + 1}, {example}"
+        )
+    return Sweep(names, value, u, p, unit, k, points, found.spots, general + found.findings)
+
+
+def rows_text(rows: Any, total: int) -> str:
+    """For rows that are counted from 0: "2 of 9 rows (1, 4)"."""
+    listed = [str(row + 1) for row in rows[:_MOST_LISTED]] + ["..."] * (len(rows) > _MOST_LISTED)
+    return f"{len(rows)} of {total} row{'s' * (total > 1)} ({', '.join(listed)})"

@@ -1,0 +1,161 @@
+"""What is said of a sweep and of its validation."""
+
+import numpy as np
+
+from equivalens.propagation.sweep import Sweep, rows_text
+from equivalens.propagation.sweep_validation import SweepValidation
+from equivalens.reports.cells import (
+    Cell,
+    Measured,
+    Notation,
+    Number,
+    Rounded,
+    Significant,
+    counted,
+    with_unit,
+)
+from equivalens.reports.contents.budgets import METHOD, MOST_BUDGETS, dof_cell
+from equivalens.reports.document import (
+    Block,
+    Column,
+    Document,
+    Fact,
+    Facts,
+    Picture,
+    Row,
+    Rows,
+    Section,
+    Table,
+    Verdict,
+)
+from equivalens.reports.rounding import percent
+
+_MOST_VERDICTS = 6
+
+
+def describe_sweep(sweep: Sweep, is_full: bool, check: SweepValidation | None = None) -> Document:
+    outputs = range(min(len(sweep.names), MOST_BUDGETS))
+    formulas = zip(sweep.names, sweep._points.equation.formulas, strict=True)
+    equations = [Fact("Model", f"{name} = {formula}") for name, formula in formulas if formula]
+    tables = [_table(sweep, output, is_full) for output in outputs]
+    blocks: list[Block] = [Facts(equations), *tables] if equations else [*tables]
+    if len(sweep.names) > MOST_BUDGETS:
+        blocks.append(f"Abridged: only the first {MOST_BUDGETS} outputs are shown.")
+    for name in sweep.names[:MOST_BUDGETS] if is_full else ():
+        caption = (
+            f"The expanded uncertainty of {name} over the sweep, and the shares of its variance."
+        )
+        blocks.append(Picture(caption, check or sweep, name))
+    verdicts = [_statement(sweep, output) for output in outputs[:_MOST_VERDICTS]]
+    sections = [Section("Sweep", blocks)]
+    if check:
+        validation = describe_sweep_validation(check, is_full)
+        verdicts, sections = [*verdicts, *validation.verdicts], [*sections, *validation.sections]
+    return Document("Sweep of an uncertainty budget", verdicts, sections, tables[0], METHOD)
+
+
+def _statement(sweep: Sweep, output: int) -> Verdict:
+    name, U = sweep.names[output], sweep._by_output(sweep.U)[output]
+    empty = np.flatnonzero(np.isnan(U))
+    if len(empty) == len(U):
+        return Verdict(f"{name} has no result in any of the {counted(len(U), 'row')}.", "failed")
+    least, most = Significant(np.nanmin(U)), with_unit(Significant(np.nanmax(U)), sweep.unit)
+    factor = f"for {percent(sweep.p)}" if sweep.p else f"with k = {Number(sweep._k)}"
+    text = f"U({name}) runs from {least} to {most} {factor}, over {counted(len(U), 'row')}."
+    if len(empty):
+        return Verdict(f"{text} There is no result in {rows_text(empty, len(U))}.", "undecided")
+    return Verdict(text, "undecided" if sweep.findings else "neutral")
+
+
+def _table(sweep: Sweep, output: int, is_full: bool) -> Table:
+    points = sweep._points
+    distributions = points.inputs.distributions
+    given = [(Column(name, distributions[name].unit), c) for name, c in points.values.items()]
+    given += [(Column(f"u({name})", distributions[name].unit), c) for name, c in points.u.items()]
+    value, u, dof, k, U = (
+        sweep._by_output(each)[output]
+        for each in (sweep.value, sweep.u, sweep.dof, sweep.k, sweep.U)
+    )
+    parts = {
+        name: sweep._by_output(contribution)[output]
+        for name, contribution in (sweep.contributions if is_full else {}).items()
+        if distributions[name].u or name in points.u
+    }
+    has_dof, name = bool(np.isfinite(dof).any()), sweep.names[output]
+
+    def row(i: int) -> Row:
+        cells: list[Cell] = [i + 1, *(None if np.isnan(c[i]) else Number(c[i]) for _, c in given)]
+        if np.isnan(u[i]):
+            return [*cells, "no result", *[None] * (len(columns) - len(cells) - 1)]
+        cells += [Measured(value[i], u[i]), *[dof_cell(dof[i])] * has_dof]
+        cells += [Significant(k[i], 4)] if sweep.p else []
+        return [*cells, Significant(U[i]), *(Significant(part[i]) for part in parts.values())]
+
+    columns = [
+        Column("Row"),
+        *(column for column, _ in given),
+        Column(f"{name} (u)", sweep.unit, parts=(name, f"u({name})")),
+        *[Column("Effective dof")] * has_dof,
+        *[Column(Notation("k"))] * bool(sweep.p),
+        Column(Notation("U"), sweep.unit),
+        *(Column(each, sweep.unit, group="Contribution of") for each in parts),
+    ]
+    marked = set(np.flatnonzero(np.isnan(u)).tolist())
+    return Table(f"Sweep of {name}", columns, Rows(len(u), row), marked=marked)
+
+
+def describe_sweep_validation(check: SweepValidation, is_full: bool) -> Document:
+    sweep, verdicts = check._sweep, np.array(check.verdicts)
+    distance, error, tolerance = map(
+        sweep._by_output,
+        (
+            np.maximum(check.d_low, check.d_high),
+            np.maximum(check.u_low, check.u_high),
+            check.tolerance,
+        ),
+    )
+    outputs = range(min(len(sweep.names), MOST_BUDGETS))
+
+    def row(i: int) -> Row:
+        cells: list[Cell] = [i + 1, check.verdicts[i], int(check.trials[i])]
+        if not check.trials[i]:
+            return [*cells, *[None] * (len(columns) - len(cells))]
+        cells += [check.estimators[i].replace("_", " ")] * is_full
+        for j in outputs:
+            scale = tolerance[j, i] or distance[j, i]
+            cells += [
+                Rounded(distance[j, i], scale),
+                Rounded(error[j, i], scale),
+                Number(tolerance[j, i]),
+            ]
+        return cells
+
+    columns = [*map(Column, ["Row", "Verdict", "Trials", *["Estimator"] * is_full])] + [
+        Column(heading, sweep.unit, group=sweep.names[j] if len(outputs) > 1 else "")
+        for j in outputs
+        for heading in ("Distance", "Its standard error", "Tolerance")
+    ]
+    table = Table(
+        f"Validation of the linear {percent(check.p)} intervals (JCGM 101, clause 8)",
+        columns,
+        Rows(len(verdicts), row),
+        ["Distance: the larger gap between the ends of the linear and symmetric intervals."],
+        marked=set(np.flatnonzero(verdicts != "passed").tolist()),
+    )
+    run = (
+        f"{counted(int(check.trials.sum()), 'trial')}, seed {check.seed}, "
+        f"instruction set {check.instruction_set}."
+    )
+    accuracy = f"to {counted(check.digits, 'digit')} of u"
+    rows = rows_text(np.flatnonzero(verdicts == check.verdict), len(verdicts))
+    verdict = {
+        "passed": Verdict(f"Monte Carlo validation passed in every row, {accuracy}.", "passed"),
+        "failed": Verdict(f"Monte Carlo validation failed in {rows}, {accuracy}.", "failed"),
+        "undecided": Verdict(
+            f"Monte Carlo validation is undecided in {rows}. No row failed.", "undecided"
+        ),
+    }[check.verdict]
+    section = Section("Monte Carlo", [table, run])
+    return Document(
+        "Monte Carlo validation of a sweep", [verdict], [section], table, "Monte Carlo (JCGM 101)"
+    )

@@ -1,0 +1,25 @@
+"""The table of a sweep: a column `name` or `u_name` for each thing that changes."""
+
+from equivalens.propagation.budget import Budget
+from equivalens.propagation.sweep import Sweep
+from equivalens.studies.headers import InputVocabulary
+from equivalens.studies.sources import File
+from equivalens.studies.tables import read_table
+from equivalens.studies.units import SharedUnit
+
+
+def sweep_table(budget: Budget, file: File, p: float | None, k: float | None) -> Sweep:
+    distributions = budget._inputs.distributions
+    vocabulary = InputVocabulary(distributions)
+    table = read_table(file, vocabulary)
+    values, u = {}, {}
+    for name, distribution in distributions.items():
+        unit = SharedUnit(distribution.unit, f"the input {name}")
+        spread = f"u_{name}" if vocabulary.is_spread(f"u_{name}") else ""
+        table.check_unit(unit, name, spread)
+        if name in table:
+            values[name] = table.numbers(name, optional=True)
+        if spread in table:
+            u[name] = table.numbers(spread, optional=True)
+    with table.naming_errors():
+        return budget.sweep(values, u, p=p, k=k)

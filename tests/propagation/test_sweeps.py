@@ -1,0 +1,178 @@
+import math
+import pickle
+import warnings
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import equivalens as eq
+from propagation.shapes import SHAPES
+
+INPUTS = {
+    "a": eq.Normal(10, u=0.1),
+    "b": eq.Normal(2, u=0.02, dof=5),
+    "c": eq.Normal(4, u=0.01),
+    "d": 1.5,
+    "e": eq.Rectangular(0, half_width=0.03),
+}
+BUDGET = eq.Budget("a*b/c + d - e", INPUTS, unit="V")
+
+
+def test_the_figures_are_those_worked_out_by_hand(instruction_set):
+    a, d, u_c = (
+        np.linspace(1, 20, 20_001),
+        np.linspace(0, 1, 20_001),
+        np.geomspace(1e-3, 0.1, 20_001),
+    )
+    sweep = BUDGET.sweep({"a": a, "d": d}, {"c": u_c}, p=0.95)
+    parts = {
+        "a": 0.05 + 0 * a,
+        "b": a * 0.005,
+        "c": a * u_c / 8,
+        "d": 0 * a,
+        "e": 0.03 / 3**0.5 + 0 * a,
+    }
+    u = np.sqrt(sum(part**2 for part in parts.values()))
+    dof = 5 * (u / parts["b"]) ** 4
+    np.testing.assert_allclose([sweep.value, sweep.u, sweep.dof], [a / 2 + d, u, dof], rtol=1e-13)
+    np.testing.assert_allclose(sweep.U, u * stats.t.isf(0.025, np.floor(dof)), rtol=1e-9)
+    np.testing.assert_allclose(list(sweep.contributions.values()), list(parts.values()), rtol=1e-13)
+    assert (sweep.findings, sweep.unit, sweep.names) == ([], "V", ["y"])
+
+
+def test_named_outputs_are_columns_and_correlations_hold():
+    inputs = {"a": eq.Normal(1, u=0.3), "b": eq.Normal(1, u=0)}
+    budget = eq.Budget({"sum": "a + b", "gap": "a - b"}, inputs, correlations={("a", "b"): 1})
+    sweep = budget.sweep({}, {"b": [0, 0.1, 0.3]}, k=3)
+    np.testing.assert_allclose(sweep.U, [[0.9, 0.9], [1.2, 0.6], [1.8, 0]], rtol=1e-12)
+    assert sweep.contributions["b"].shape == sweep.k.shape == sweep.dof.shape == (3, 2)
+
+
+def test_an_exact_member_of_a_group_leaves_its_dof_out():
+    inputs = {"a": eq.Normal(1, u=1, dof=9), "b": eq.Normal(1, u=1, dof=3)}
+    budget = eq.Budget("a + b", inputs, correlations={("a", "b"): 0.5})
+    with pytest.warns(eq.EquivalensWarning, match="differ in their degrees of freedom"):
+        assert budget.sweep({}, {"b": [0, 1]}).dof.tolist() == [9, 3]
+
+
+def test_later_changes_to_the_arrays_change_nothing():
+    a = np.array([4.0, 8.0])
+    sweep = BUDGET.sweep({"a": a})
+    a[:] = 0
+    assert sweep.contributions["b"] == pytest.approx([0.02, 0.04])
+    assert pickle.loads(pickle.dumps(sweep)).to_dict() == sweep.to_dict()
+
+
+def test_a_data_frame_serves():
+    import pandas
+
+    frame = pandas.DataFrame({"a": [2, 4], "c": [1.0, 2.0]})
+    assert BUDGET.sweep(frame, frame[["a"]] / 100).value.tolist() == [5.5, 5.5]
+    with pytest.raises(eq.InputError, match="different orders"):
+        BUDGET.sweep(frame, frame[::-1] / 100)
+
+
+def test_rows_with_no_value_are_counted_in_one_warning():
+    budget = eq.Budget("log(a) + sqrt(b)", {"a": eq.Normal(1, u=0.01), "b": eq.Normal(1, u=0.01)})
+    with pytest.warns(eq.EquivalensWarning, match=r"3 of 4 rows \(1, 3, 4\)") as caught:
+        sweep = budget.sweep({"a": [-1, 1, math.nan, 1], "b": [1, 4, 1, 0]})
+    assert len(caught) == 1
+    for figure in (sweep.value, sweep.u, sweep.dof, sweep.k, sweep.U, sweep.contributions["b"]):
+        assert np.isnan(figure).tolist() == [True, False, True, True]
+    check = sweep.validate(seed=1)
+    assert check.verdicts == ["undecided", "passed", "undecided", "undecided"] and not check.passed
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        *("a*b", "a*a + b", "b/a", "sqrt(a) + b", "abs(a) + b/9", "cos(40*a) + b/99", "a**3 + b"),
+        *("where(a > 0.5, b, 2*b)", "max(a, b)", "hypot(a, b)", "exp(9*a)*b", "sign(a) + b"),
+        *("tan(a)*b", "arctan2(a, -b)", "b**a", "where(a > 0, log(a) + 1, 0) + b", "a + 0*b"),
+    ],
+)
+def test_each_row_has_the_blind_spots_of_its_own_budget(formula):
+    rng = np.random.default_rng(1)
+    a, b = np.round(rng.uniform(-2, 2, (2, 300)), 1)
+    u = 10 ** rng.uniform(-3, 0, 300)
+    with warnings.catch_warnings(action="ignore"):
+        budget = eq.Budget(formula, {"a": eq.Normal(1, u=1), "b": eq.Normal(1, u=0.05)})
+        sweep, expected = budget.sweep({"a": a, "b": b}, {"a": u}), []
+        for row in range(300):
+            inputs = {"a": eq.Normal(a[row], u=u[row]), "b": eq.Normal(b[row], u=0.05)}
+            if np.isnan(sweep.u[row]):
+                with pytest.raises(eq.InputError):
+                    eq.Budget(formula, inputs).gum()
+                continue
+            alone = eq.Budget(formula, inputs).gum()
+            assert sweep.u[row] == pytest.approx(alone.u, rel=1e-12)
+            expected += [(row + 1, f"row {row + 1}: {f.message}") for f in alone.findings]
+    assert [(finding.point, finding.message) for finding in sweep.findings] == expected
+
+
+def test_a_blind_row_is_named():
+    with pytest.warns(eq.EquivalensWarning, match=r"1 of 3 rows \(2\).*sensitivity of zero to 'a'"):
+        sweep = eq.Budget("a*a", {"a": eq.Normal(1, u=0.01)}).sweep({"a": [-1, 0, 1]})
+    assert [finding.point for finding in sweep.findings] == [2]
+
+
+def test_a_function_that_cannot_be_traced_gets_steps_for_each_row():
+    a = np.array([1e-6, 1, 1e6])
+    sweep = eq.Budget(lambda a: math.log(a), {"a": eq.Normal(1, u=0.01)}).sweep(
+        {"a": a}, {"a": a / 100}
+    )
+    np.testing.assert_allclose([sweep.value, sweep.u], [np.log(a), [0.01] * 3], rtol=1e-8)
+
+
+@pytest.mark.parametrize("name", [name for name in SHAPES if name != "exponential"])
+def test_an_input_keeps_its_shape(name):
+    shape = SHAPES[name]
+    budget = eq.Budget("a", {"a": shape.distribution})
+    check = budget.sweep({"a": [3 * shape.value]}, {"a": [3 * shape.u]}).validate(
+        trials=10**6, seed=1
+    )
+    assert shape.cdf(np.append(check.low, check.high) / 3) == pytest.approx(
+        [0.025, 0.975], abs=7e-4
+    )
+
+
+def test_an_exponential_input_takes_its_u_from_its_value():
+    budget = eq.Budget("a", {"a": eq.Exponential(1)})
+    assert budget.sweep({"a": [2, 5]}).u.tolist() == [2, 5]
+    with pytest.raises(eq.InputError, match="exponential input is its value"):
+        budget.sweep({"a": [2]}, {"a": [1]})
+    with pytest.raises(eq.InputError, match=r"values\['a'\], row 2: 0 is not above zero"):
+        budget.sweep({"a": [2, 0]})
+
+
+def test_each_row_is_validated_as_its_own_budget_on_any_threads():
+    half_widths = np.array([0.001, 0.01, 0.3, 1])
+    inputs = {"a": eq.Normal(0, u=0.1), "e": eq.Rectangular(0, u=1)}
+    sweep = eq.Budget("a + e", inputs).sweep({}, {"e": half_widths / 3**0.5})
+    check = sweep.validate(seed=5, threads=1)
+    assert (check.verdict, check.verdicts) == ("failed", ["passed", "passed", "failed", "failed"])
+    assert check.to_dict() == sweep.validate(seed=5, threads=3).to_dict()
+    alone = eq.Budget("a + e", inputs | {"e": eq.Rectangular(0, u=1 / 3**0.5)}).validate(seed=5)
+    assert (check.d_high[3], check.u_low[3]) == pytest.approx((alone.d_high, alone.u_low), rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("values", "u", "message"),
+    [
+        ({"a": [1, 2], "b": [1]}, None, r"values\['b'\] has 1 rows, but values\['a'\] has 2"),
+        ({"a": [1, 2]}, {"a": [1]}, r"u\['a'\] has 1 rows"),
+        ({"aa": [1]}, None, "'aa' is not an input; did you mean 'a'"),
+        ({"a": [1]}, {"z": [1]}, "u: 'z' is not an input"),
+        ({}, {"a": [1, math.nan, -2]}, r"u\['a'\], row 3: -2 is negative"),
+        ({}, {"d": [1]}, "a constant"),
+        ({"a": [[1, 2]]}, None, "list of numbers"),
+        ({"a": ["1"]}, None, "real numbers"),
+        ({"a": []}, None, "no rows"),
+        ([1, 2], None, "dict of names and arrays"),
+        ({}, None, "at least one input"),
+    ],
+)
+def test_bad_columns(values, u, message):
+    with pytest.raises(eq.InputError, match=message):
+        BUDGET.sweep(values, u)
