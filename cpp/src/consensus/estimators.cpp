@@ -3,7 +3,7 @@
 #include "equivalens/consensus.hpp"
 #include "equivalens/errors.hpp"
 #include "equivalens/stage.hpp"
-#include "regression/metric.hpp"
+#include "regression/solver/metric.hpp"
 
 namespace equivalens {
 

@@ -6,7 +6,7 @@
 #include "equivalens/errors.hpp"
 #include "equivalens/interrupt.hpp"
 #include "equivalens/memory.hpp"
-#include "regression/cholesky.hpp"
+#include "regression/solver/cholesky.hpp"
 
 namespace equivalens {
 

@@ -3,9 +3,9 @@
 
 #include "equivalens/errors.hpp"
 #include "regression/fit_checked.hpp"
-#include "regression/line_search.hpp"
-#include "regression/plain_line.hpp"
-#include "regression/solver.hpp"
+#include "regression/solver/line_search.hpp"
+#include "regression/solver/plain_line.hpp"
+#include "regression/solver/solver.hpp"
 
 namespace equivalens {
 

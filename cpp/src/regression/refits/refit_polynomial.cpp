@@ -2,7 +2,7 @@
 
 #include "equivalens/interrupt.hpp"
 #include "equivalens/stage.hpp"
-#include "regression/refits.hpp"
+#include "regression/refits/refits.hpp"
 #include "simd/aligned.hpp"
 
 namespace equivalens {

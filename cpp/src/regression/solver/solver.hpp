@@ -6,7 +6,7 @@
 #pragma once
 
 #include "equivalens/curve.hpp"
-#include "regression/metric.hpp"
+#include "regression/solver/metric.hpp"
 
 namespace equivalens {
 

@@ -1,9 +1,9 @@
-#include "regression/metric.hpp"
+#include "regression/solver/metric.hpp"
 
 #include "equivalens/errors.hpp"
 #include "equivalens/interrupt.hpp"
 #include "equivalens/memory.hpp"
-#include "regression/cholesky.hpp"
+#include "regression/solver/cholesky.hpp"
 
 namespace equivalens {
 

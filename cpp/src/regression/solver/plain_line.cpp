@@ -1,10 +1,10 @@
-#include "regression/plain_line.hpp"
+#include "regression/solver/plain_line.hpp"
 
 #include <Eigen/LU>
 #include <cmath>
 
 #include "equivalens/memory.hpp"
-#include "regression/line_search.hpp"
+#include "regression/solver/line_search.hpp"
 
 namespace equivalens {
 

@@ -1,6 +1,6 @@
-#include "regression/line_basis.hpp"
+#include "regression/refits/line_basis.hpp"
 
-#include "regression/metric.hpp"
+#include "regression/solver/metric.hpp"
 
 namespace equivalens {
 

@@ -1,4 +1,4 @@
-#include "regression/cholesky.hpp"
+#include "regression/solver/cholesky.hpp"
 
 #include "equivalens/instruction_set.hpp"
 #include "equivalens/interrupt.hpp"

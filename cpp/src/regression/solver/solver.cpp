@@ -1,4 +1,4 @@
-#include "regression/solver.hpp"
+#include "regression/solver/solver.hpp"
 
 #include <Eigen/QR>
 #include <cmath>
@@ -6,7 +6,7 @@
 
 #include "equivalens/errors.hpp"
 #include "equivalens/interrupt.hpp"
-#include "regression/nearest_points.hpp"
+#include "regression/solver/nearest_points.hpp"
 
 namespace equivalens {
 

@@ -5,8 +5,8 @@
 
 #include "equivalens/errors.hpp"
 #include "equivalens/stage.hpp"
-#include "regression/expression_curve.hpp"
-#include "regression/refits.hpp"
+#include "regression/curves/expression_curve.hpp"
+#include "regression/refits/refits.hpp"
 
 namespace equivalens {
 

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "equivalens/stage.hpp"
-#include "regression/line_basis.hpp"
+#include "regression/refits/line_basis.hpp"
 
 namespace equivalens {
 

@@ -1,4 +1,4 @@
-#include "regression/line_search.hpp"
+#include "regression/solver/line_search.hpp"
 
 #include <algorithm>
 #include <cmath>

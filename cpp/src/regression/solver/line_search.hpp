@@ -11,7 +11,7 @@
 #include <functional>
 #include <span>
 
-#include "regression/metric.hpp"
+#include "regression/solver/metric.hpp"
 #include "simd/kernels.hpp"
 
 namespace equivalens {

@@ -1,4 +1,4 @@
-#include "regression/nearest_points.hpp"
+#include "regression/solver/nearest_points.hpp"
 
 #include <cmath>
 

@@ -1,4 +1,4 @@
-#include "regression/expression_curve.hpp"
+#include "regression/curves/expression_curve.hpp"
 
 namespace equivalens {
 

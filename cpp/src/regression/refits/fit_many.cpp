@@ -6,7 +6,7 @@
 #include "equivalens/memory.hpp"
 #include "montecarlo/scheduler.hpp"
 #include "regression/fit_checked.hpp"
-#include "regression/line_basis.hpp"
+#include "regression/refits/line_basis.hpp"
 #include "simd/aligned.hpp"
 
 namespace equivalens {

@@ -2,8 +2,8 @@
 
 #include "equivalens/errors.hpp"
 #include "equivalens/stage.hpp"
-#include "regression/line_search.hpp"
-#include "regression/refits.hpp"
+#include "regression/refits/refits.hpp"
+#include "regression/solver/line_search.hpp"
 #include "simd/aligned.hpp"
 
 namespace equivalens {

@@ -5,9 +5,9 @@
 
 #include "equivalens/errors.hpp"
 #include "equivalens/stage.hpp"
-#include "regression/expression_curve.hpp"
-#include "regression/refits.hpp"
-#include "regression/solver.hpp"
+#include "regression/curves/expression_curve.hpp"
+#include "regression/refits/refits.hpp"
+#include "regression/solver/solver.hpp"
 
 namespace equivalens {
 

@@ -4,7 +4,7 @@
 #include <set>
 
 #include "equivalens/errors.hpp"
-#include "regression/expression_curve.hpp"
+#include "regression/curves/expression_curve.hpp"
 
 namespace equivalens {
 
