@@ -125,7 +125,6 @@ void bind_fit(py::module_& module) {
             return fit(std::move(data), model, options(iso6143, scale));
         }))
         .def("figures", figures)
-        .def("names", [](const Fit& self) { return self.curve->names(); })
         .def("points",
              [](const Fit& self) {
                  const Observations& d = *self.data;

@@ -43,7 +43,7 @@ CURVES = {
     "untraceable": (untraceable_saturation, [15, 2], saturation, [20, 4]),
 }
 COMPILED = [name for name in CURVES if name != "untraceable"]
-COVARIANCES = ["independent", "paired", "full_x", "full_x_and_y", "full_cross"]
+COVARIANCES = ["independent", "paired", "full_x", "full_x_and_y", "full_cross", "common"]
 
 
 @dataclass(frozen=True)
@@ -82,6 +82,11 @@ def problem(curve, covariance="independent", seed=0, n=9, u=0.03):
         "full_x": {"cov_x": xx, "uy": uy},
         "full_x_and_y": {"cov_x": xx, "cov_y": yy},
         "full_cross": {"cov_x": xx, "cov_y": yy, "cov_xy": xy},
+        "common": {
+            "cov_x": np.diag(ux**2) + np.outer(*[u * np.linspace(0.2, 2, n)] * 2),
+            "cov_y": np.diag(uy**2) + u**2,
+            "cov_xy": 0.3 * ux * uy,
+        },
     }[covariance]
     errors = np.linalg.cholesky(joint_covariance(n, **uncertainties)) @ rng.normal(size=2 * n)
     x = np.linspace(1, 9, n)

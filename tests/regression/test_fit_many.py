@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import equivalens as eq
-from regression.problems import COVARIANCES, CURVES, METHODS, problem
+from regression.problems import COMPILED, COVARIANCES, CURVES, METHODS, problem
 
 
 def assert_rows_equal_fit(xs, ys, **options):
@@ -36,6 +36,54 @@ def test_each_row_of_lines_is_its_own_fit(curve, covariance, method):
 def test_each_row_of_curves_is_its_own_fit(curve, method):
     data = problem(curve, "full_x")
     assert_rows_equal_fit(*rows_of(data, 3), **data.uncertainties, **data.model, method=method)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("covariance", ["independent", "paired", "common", "full_cross"])
+@pytest.mark.parametrize("curve", COMPILED[2:])
+@pytest.mark.usefixtures("instruction_set")
+def test_enough_rows_for_the_vector_refit_are_each_their_own_fit(curve, covariance, method):
+    data = problem(curve, covariance)
+    assert_rows_equal_fit(*rows_of(data, 29), **data.uncertainties, **data.model, method=method)
+
+
+@pytest.mark.parametrize("given", [{"ux": 0.03, "uy": 0.03}, {"scale": True}], ids=str)
+@pytest.mark.parametrize("curve", ["quadratic", "cubic", "exponential", "powers", "formula"])
+def test_rows_that_do_not_resemble_each_other(curve, given):
+    data = problem(curve)
+    xs, ys = rows_of(data, 150)
+    ys *= np.random.default_rng(3).choice([1, 1.3, -2, 30], (150, 1))
+    xs[::7] *= 3
+    assert_rows_equal_fit(xs, ys, **given, **data.model)
+
+
+def test_scaled_rows_of_very_different_sizes():
+    xs, ys = rows_of(problem("quadratic"), 90)
+    ys *= 10.0 ** np.random.default_rng(3).integers(-30, 30, (90, 1))
+    assert_rows_equal_fit(xs, ys, scale=True, model="quadratic")
+
+
+def test_a_curve_of_many_parameters_over_many_decades():
+    x = np.geomspace(1e-2, 1e2, 20)
+    ys = (1 + x + np.sqrt(x)) * np.random.default_rng(4).normal(1, 1e-3, (40, 20))
+    model = eq.Powers([-1, -0.5, 0, 0.5, 1, 1.5, 2])
+    assert_rows_equal_fit([x] * 40, ys, ux=1e-4 * x, uy=1e-3 * ys[0], model=model)
+
+
+@pytest.mark.parametrize("curve", ["power", "exponential", "formula"])
+def test_the_vector_refit_refuses_the_rows_that_fit_refuses(curve):
+    data = problem(curve)
+    xs, ys = rows_of(data, 60)
+    ys[1], ys[2], xs[3, 0], xs[4], ys[5, 2] = 7.0, 2 * xs[2], -1.0, 4.0, np.nan
+    ys[6] = np.log(xs[6])
+    batch = eq.fit_many(xs, ys, **data.uncertainties, **data.model)
+    alone = [
+        eq.fit_many([x], [y], **data.uncertainties, **data.model)
+        for x, y in zip(xs, ys, strict=True)
+    ]
+    assert batch.converged.tolist() == [each.converged[0] for each in alone]
+    assert 2 <= (~batch.converged).sum() <= 6
+    assert np.isnan(batch.params[~batch.converged]).all()
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -79,6 +79,8 @@ Value combine(Graph& graph, double offset, const Weights& weights, const Values&
     return graph.linear(offset, list, operands);
 }
 
+Values constants(Graph& graph, const Vector& numbers);
+
 /// The product of a matrix and a column of values.
 Values combine(Graph& graph, const Matrix& weights, const Values& operands);
 

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <functional>
+#include <map>
 #include <memory>
 #include <optional>
 #include <string>
@@ -75,10 +76,13 @@ struct Model {
     Index size;
     Line line = Line::no;
 
+    /// The values of some parameters, by their place. A model then has only the others.
+    using Held = std::map<Index, double>;
+
     /// "line", "proportional", "quadratic", "cubic", "power" or "exponential".
-    static Model named(const std::string& name);
+    static Model named(const std::string& name, const Held& held = {});
     /// The sum of a_j x^(powers_j).
-    static Model powers(const std::vector<double>& powers);
+    static Model powers(const std::vector<double>& powers, const Held& held = {});
     /// `value` belongs to a graph whose inputs are x and then the parameters.
     static Model expression(Value value, std::vector<std::string> names, Vector start);
 };

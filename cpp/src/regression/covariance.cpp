@@ -217,6 +217,12 @@ Values Covariance::draw(Graph& graph, double scale) const {
     return deviations;
 }
 
+Values constants(Graph& graph, const Vector& numbers) {
+    Values values;
+    for (const double number : numbers) values.push_back(graph.constant(number));
+    return values;
+}
+
 Values combine(Graph& graph, const Matrix& weights, const Values& operands) {
     Values results;
     for (Index i = 0; i < weights.rows(); ++i)

@@ -112,18 +112,46 @@ struct LineEstimates {
     double *params, *u, *chi2;
 };
 
-/// An observed point in a polynomial's own abscissa t, with its shift onto the observed curve.
-struct PolynomialPoint {
-    double t, y, shift, vt, vty, vy;
-    double shift_weight;  // 1 / vt, or zero for an exact t
+/// An observed point with its shift onto the observed curve. A polynomial has its own abscissa.
+struct CurvePoint {
+    double x, y, shift;
+    double vx, vxy, twice_vxy, vy;  // without the common factors
+    double shift_weight;            // one over the whole variance of x, or zero for an exact x
+    double common_x, common_y;
 };
 
-struct PolynomialRefit {
-    std::size_t size, parameters;  // 3 or 4 parameters
-    const PolynomialPoint* points;
-    double start[4], t_by_x;
-    double tolerance;  // of the last step, squared
-    int max_steps;
+struct CovarianceView {
+    bool is_zero;
+    const double *diagonal, *common, *full;  // at most one of the last two; see Covariance
+};
+
+/// In vectors. The scratch has points only for a propagated covariance.
+static constexpr auto curve_state_size = [](std::size_t n, std::size_t p) {
+    return 3 + p + p * p + 6 * n;
+};
+static constexpr auto curve_scratch_size = [](std::size_t n, std::size_t p) {
+    return (3 * p + 6 + 2 * n) * p;
+};
+
+struct CurveRefit {
+    std::size_t size, parameters, state_size;
+    const CurvePoint* points;
+    const double* start;
+    bool is_polynomial, has_common;  // a polynomial has 3 or 4 parameters
+    double x_centre, x_scale;        // to the abscissa of `points`
+    /// The squared length of the last step is below the sum of these, the second times chi2.
+    /// `rounding` holds where the squares of y add up to `y_squares`.
+    double tolerance, tolerance_by_chi2 = 0, rounding, y_squares;
+    /// A fit is given up if a step is longer than this times the last, both squared.
+    double contraction = 1e300;
+    const CovarianceView* propagated = nullptr;  // x, y and xy, for the covariance of ISO 6143
+};
+
+/// Fits in progress, in groups of one vector. Rows of the curve run by group, point and lane.
+struct CurveBatch {
+    std::size_t groups;
+    double *state, *scratch;
+    const double* const* curve;
 };
 
 constexpr std::size_t cholesky_rows = 48;
@@ -133,6 +161,8 @@ constexpr std::size_t cholesky_rows = 48;
 constexpr double unique_minimum_bound = 0.02;
 
 struct Kernels {
+    std::size_t lanes;  // of a vector
+
     void (*execute)(const Instruction* first, const Instruction* last, const double* memory,
                     std::size_t width, Stream* stream);
 
@@ -154,10 +184,22 @@ struct Kernels {
     /// `scratch` has room for (2 + 3 * lines_in_flight) * size * logical_lanes numbers.
     void (*fit_lines)(const LineBatch& batch, const double* x, const double* y, std::size_t rows,
                       const LineEstimates& estimates, double* scratch);
-    /// As refit_line, with a row of `out` for each parameter and NaN in the first.
-    /// `scratch` has room for 5 * size * logical_lanes numbers.
-    void (*refit_polynomial)(const PolynomialRefit& curve, const double* const* deviations,
-                             std::size_t width, double* const* out, double* scratch);
+
+    /// Start a batch from the rows dx and dy of trials, or from a row of x and y for each lane.
+    void (*start_trials)(const CurveRefit& fit, const CurveBatch& batch,
+                         const double* const* deviations, std::size_t first);
+    void (*start_rows)(const CurveRefit& fit, const CurveBatch& batch, const double* const* x,
+                       const double* const* y);
+    /// Writes the rows at which the curve is wanted: x, and then each parameter.
+    void (*place_curves)(const CurveRefit& fit, const CurveBatch& batch, double* const* rows);
+    /// Reads the rows f, df/dx and each df/db. True if another step is needed.
+    bool (*step_curves)(const CurveRefit& fit, const CurveBatch& batch);
+    /// Writes a row for each parameter, with NaN for fits that did not settle.
+    void (*finish_curves)(const CurveRefit& fit, const CurveBatch& batch, double* const* out,
+                          std::size_t first);
+    /// Writes chi2, or NaN if digits were lost, and the upper triangle of the covariance. To
+    /// propagate, it reads df/dx and each df/db, their derivatives by x, and the triangle by b.
+    void (*curve_covariances)(const CurveRefit& fit, const CurveBatch& batch, double* const* out);
 
     /// Factorises the next cholesky_rows rows of the lower triangle in place, and returns the first
     /// column that fails, or -1. `scratch` carries the earlier rows from call to call.

@@ -26,12 +26,34 @@ def _run(options: Namespace, inputs: Inputs) -> Any:
 
 
 def _fit(options: Namespace, inputs: Inputs) -> Any:
-    model = choice("--model", options.model, BUILT_IN)
+    start, fixed = _by_name("--start", options.start), _by_name("--fixed", options.fixed)
+    model = options.model
+    if model.isidentifier():
+        choice("--model", model, BUILT_IN)
+    elif start is None:
+        raise InputError(f"--model {model!r} needs --start NAME=VALUE for each parameter")
     table = inputs.read(options.table, options.sheet)
     predict = inputs.read(options.predict) if options.predict else None
     fit = fit_b_least if options.b_least else fit_table
-    result = fit(table, predict, model=model, scale=options.scale, **_method(options))
-    return with_source(result, inputs)
+    curve = {"model": model, "start": start, "fixed": fixed}
+    return with_source(
+        fit(table, predict, scale=options.scale, **curve, **_method(options)), inputs
+    )
+
+
+def _by_name(option: str, settings: list[str]) -> dict[str, float] | None:
+    values: dict[str, float] = {}
+    for setting in settings:
+        name, _, value = map(str.strip, setting.partition("="))
+        if name in values:
+            raise InputError(f"{option} has {name} twice")
+        try:
+            values[name] = float(value)
+        except ValueError:
+            raise InputError(
+                f"{option} takes one name and a number, such as a=1.5, not {setting!r}"
+            ) from None
+    return values or None
 
 
 def _compare(options: Namespace, inputs: Inputs) -> Any:

@@ -36,8 +36,17 @@ def parser() -> argparse.ArgumentParser:
         "--model",
         default="line",
         metavar="M",
-        help="line (the default), proportional, quadratic, cubic, power or exponential",
+        help="line (the default), proportional, quadratic, cubic, power, exponential, "
+        "or a formula in x",
     )
+    for name, purpose in (("start", "a formula's starting value"), ("fixed", "hold a parameter")):
+        fit.add_argument(
+            f"--{name}",
+            action="append",
+            default=[],
+            metavar="NAME=VALUE",
+            help=f"{purpose}; may be repeated",
+        )
     fit.add_argument("--scale", action="store_true", help="take the uncertainty from the scatter")
     fit.add_argument(
         "--b-least",

@@ -1,5 +1,6 @@
 """`fit`, `fit_many` and the covariance of an instrument's readings."""
 
+from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -63,7 +64,8 @@ def fit(
     cov_xy: ArrayLike | None = None,
     method: str = "wtls",
     model: ModelArgument = "line",
-    start: ArrayLike | None = None,
+    start: ArrayLike | Mapping[str, float] | None = None,
+    fixed: Mapping[str, float] | None = None,
     scale: bool = False,
 ) -> Fit:
     """Fit y = f(x) to points with uncertainties in both coordinates.
@@ -75,18 +77,20 @@ def fit(
     weights by the variances and then propagates the whole covariance.
 
     `model` is "line", "proportional", "quadratic", "cubic", "power", "exponential" or `Powers`; or,
-    with `start`, a function f(x, *params) or a formula in x. `scale=True` multiplies the covariance
-    by chi2/dof, and allows a fit with no uncertainties.
+    with `start`, a function f(x, *params) or a formula in x. `start` is a list, or a dict by
+    name. `fixed` holds parameters at given values, as {"a0": 0.5} does.
+
+    `scale=True` multiplies the covariance by chi2/dof, and allows a fit with no uncertainties.
     """
     abscissae, ordinates = vector("x", x), vector("y", y)
     scale = flag("scale", scale)
     given = _uncertainties(ux, uy, cov_x, cov_y, cov_xy, scale)
-    curve = curve_for(model, start, abscissae)
+    curve = curve_for(model, start, fixed, abscissae)
     solution = solve(abscissae, ordinates, given, curve, choice("method", method, METHODS), scale)
     if isinstance(curve.calculation, External):  # its steps were chosen at the starting values
-        curve = curve.centred_at(abscissae, *solution.core.figures()[:2])
+        curve = curve.centred_at(abscissae, *solution.figures()[:2])
         solution = solve(abscissae, ordinates, given, curve, method, scale)
-    return Fit(*solution.core.figures(), solution, given is not _UNIT_WEIGHTS)
+    return Fit(*solution.figures(), solution, given is not _UNIT_WEIGHTS)
 
 
 def fit_many(
@@ -100,7 +104,8 @@ def fit_many(
     cov_xy: ArrayLike | None = None,
     method: str = "wtls",
     model: ModelArgument = "line",
-    start: ArrayLike | None = None,
+    start: ArrayLike | Mapping[str, float] | None = None,
+    fixed: Mapping[str, float] | None = None,
     scale: bool = False,
     threads: int | None = None,
 ) -> FitBatch:
@@ -113,7 +118,7 @@ def fit_many(
         raise InputError(f"X and Y need a row for each fit, but have shapes {xs.shape}, {ys.shape}")
     scale = flag("scale", scale)
     given = _uncertainties(ux, uy, cov_x, cov_y, cov_xy, scale)
-    curve = curve_for(model, start, xs.ravel())
+    curve = curve_for(model, start, fixed, xs.ravel())
     threads = thread_count(threads)
     is_external = isinstance(curve.calculation, External)
     params, u, chi2 = _core.fit_many(
@@ -125,10 +130,11 @@ def fit_many(
         scale,
         1 if is_external else threads,
     )
+    params, u = curve.widened(params, are_values=True), curve.widened(u)
     for row in np.flatnonzero(~np.isnan(chi2)) if is_external else ():  # as in `fit`
         centred = curve.centred_at(xs[row], params[row], u[row])
         params[row], u[row], chi2[row] = np.nan, np.nan, np.nan
         with suppress(InputError, ConvergenceError):
             again = solve(xs[row], ys[row], given, centred, method, scale)
-            params[row], u[row], _, chi2[row] = again.core.figures()[:4]
-    return FitBatch(params, u, chi2, ~np.isnan(chi2), method, curve.name)
+            params[row], u[row], _, chi2[row] = again.figures()[:4]
+    return FitBatch(params, u, chi2, ~np.isnan(chi2), method, curve.name, curve.fixed)

@@ -1,6 +1,7 @@
 """The result of a fit."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -56,7 +57,12 @@ class Fit(Result, Simulable):
     @property
     def names(self) -> list[str]:
         """The names of the parameters."""
-        return self._solution.core.names()
+        return list(self._solution.curve.parameters)
+
+    @property
+    def fixed(self) -> dict[str, float]:
+        """The parameters that were held, with their values."""
+        return dict(self._solution.curve.fixed)
 
     @property
     def p_value(self) -> float | None:
@@ -73,8 +79,9 @@ class Fit(Result, Simulable):
     def findings(self) -> list[Finding]:
         """Signs that the curve or the stated uncertainties do not suit the data, or that `cov` is
         too close to singular to be passed on."""
-        found = []
-        if self.u.all() and np.linalg.eigvalsh(self.cov / self.u / self.u[:, None])[0] < 1e-13:
+        found, free = [], self._solution.curve.free
+        u, cov = self.u[free], self.cov[np.ix_(free, free)]
+        if u.all() and np.linalg.eigvalsh(cov / u / u[:, None])[0] < 1e-13:
             message = (
                 "the parameters are so correlated that their covariance, even unrounded, does not "
                 "give the uncertainty of the curve; use predict, or centre x before the fit"
@@ -105,7 +112,7 @@ class Fit(Result, Simulable):
 
     def _figures(self) -> dict[str, Any]:
         keys = ("method", "model", "names", "params", "u", "cov", "chi2", "dof", "p_value")
-        return {key: getattr(self, key) for key in (*keys, "ssd", "gof")} | {
+        return {key: getattr(self, key) for key in (*keys, "ssd", "gof", "fixed")} | {
             "scale": self._solution.scale,
             "predictions": self._predictions._figures() if self._predictions else None,
         }
@@ -121,7 +128,8 @@ class Fit(Result, Simulable):
 
     def _express_trial(self, graph: _core.Graph) -> list[int]:
         inner, _, _ = self._solution.core.draw_trial(graph, False)
-        return self._solution.core.trial_params(graph, inner)
+        free = self._solution.core.trial_params(graph, inner)
+        return self._solution.curve.all_nodes(graph, free)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -139,7 +147,8 @@ class FitBatch(Result):
     converged: Any
     method: str
     model: str
+    _fixed: Mapping[str, float] = field(default_factory=dict)
 
     def _figures(self) -> dict[str, Any]:
         keys = ("method", "model", "params", "u", "chi2", "converged")
-        return {key: getattr(self, key) for key in keys}
+        return {key: getattr(self, key) for key in keys} | {"fixed": dict(self._fixed)}

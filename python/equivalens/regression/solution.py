@@ -30,8 +30,16 @@ class Solution:
         calculation = self.curve.calculation
         return [calculation.caution] if isinstance(calculation, External) else []
 
+    def figures(self) -> tuple[Floats, Floats, Floats, float, int, float, float, Floats, Floats]:
+        """The public fields of a Fit."""
+        figures, widened = self.core.figures(), self.curve.widened
+        if not self.curve.fixed:
+            return figures
+        params, u, cov = figures[:3]
+        return widened(params, True), widened(u), widened(widened(cov).T), *figures[3:]
+
     def derivatives(self) -> tuple[Floats, Floats]:
-        """Of the parameters, a row each: by x, and by y."""
+        """Of the free parameters, a row each: by x, and by y."""
         return self.core.derivatives(self.curve.compiled)
 
     def __reduce__(self) -> tuple[Any, ...]:

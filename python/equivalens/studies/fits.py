@@ -22,7 +22,7 @@ from equivalens.studies.tables import Table, read_headerless, read_table
 from equivalens.studies.units import SharedUnit
 
 _COVARIANCES = ("cov_x", "cov_y", "cov_xy")
-_KEYS = ("table", "model", "method", "scale", "start", "predict", *_COVARIANCES)
+_KEYS = ("table", "model", "method", "scale", "start", "fixed", "predict", *_COVARIANCES)
 _COLUMNS = ("x", "ux", "y", "uy")
 _ROUNDING = 0.05  # of an uncertainty that is printed with two digits
 _BARE_U = re.compile(r"(?:u|unc|(?:standard )?uncertainty)(?![^\W\d])", re.IGNORECASE)
@@ -30,11 +30,13 @@ _BARE_U = re.compile(r"(?:u|unc|(?:standard )?uncertainty)(?![^\W\d])", re.IGNOR
 
 def fit_study(study: Section) -> Fit:
     study.allow(*COMMON_KEYS, *_KEYS)
+    is_named = isinstance(study.raw("start", default=None), dict)
     options: dict[str, Any] = {
         "model": _model(study),
         "method": study.choice("method", METHODS, default="wtls"),
         "scale": study.flag("scale", default=False),
-        "start": study.numbers("start", default=None),
+        "start": _by_name(study, "start") if is_named else study.numbers("start", default=None),
+        "fixed": _by_name(study, "fixed") if "fixed" in study else None,
     }
     table = read_table(study.file("table"), _COLUMNS)
     for key in _COVARIANCES:
@@ -105,6 +107,11 @@ def fit_b_least(file: File, measurements: File | None, **options: Any) -> Fit:
             predictions = result.predict(x, ux)
     source = Source(axes=("response", "amount"))
     return replace(result, unit=amount_unit.unit, _predictions=predictions, _source=source)
+
+
+def _by_name(study: Section, key: str) -> dict[str, float]:
+    section = study.section(key)
+    return {name: section.number(name) for name in study.raw(key)}
 
 
 def _model(study: Section) -> str | Powers:

@@ -1,4 +1,6 @@
 // The built-in curves.
+#include "regression/curves/models.hpp"
+
 #include <algorithm>
 #include <cmath>
 #include <set>
@@ -114,8 +116,7 @@ std::shared_ptr<const Curve> exponential_in(const Vector& x, bool logarithm) {
         return {b[0] - amplitude, amplitude * apply(Op::exp, {rate * -span.centre}),
                 logarithm ? rate - 1.0 : rate};
     };
-    std::vector<double> rates;
-    for (double rate = 0.02; rate < 30; rate *= 1.6) rates.insert(rates.end(), {rate, -rate});
+    std::vector<double> rates = trial_rates();
     if (logarithm) rates.push_back(span.scale);  // the straight line
     const auto check = [=](const Vector& b) {
         if (std::abs(b[2]) < 1e-6)
@@ -128,11 +129,7 @@ std::shared_ptr<const Curve> exponential_in(const Vector& x, bool logarithm) {
 }
 
 std::shared_ptr<const Curve> power_curve(const Vector& x) {
-    Index lowest;
-    if (x.minCoeff(&lowest) > 0) return exponential_in(x, true);
-    if (x[lowest] < 0)
-        throw InputError(text("x, point ", lowest + 1, ": ", x[lowest],
-                              " is negative, and the power curve is defined from zero up"));
+    if (lowest_for_power(x) > 0) return exponential_in(x, true);
     const Span span = Span::about_zero(x);
     const auto express = [=](Value at, const Values& b) {
         return multiply_add(b[1], power(span.reduce(at), b[2]), b[0]);
@@ -146,10 +143,7 @@ std::shared_ptr<const Curve> power_curve(const Vector& x) {
 }
 
 std::shared_ptr<const Curve> sum_of_powers(const std::vector<double>& powers, const Vector& x) {
-    for (const double exponent : powers)
-        for (Index i = 0; i < x.size(); ++i)
-            if (!std::isfinite(std::pow(x[i], exponent)))
-                throw InputError(text("x, point ", i + 1, ": ", x[i], " has no power ", exponent));
+    require_powers(powers, x);
     const Span span = Span::about_zero(x);
     const auto express = [=](Value at, const Values& b) {
         Value sum = at.graph->constant(0);
@@ -169,7 +163,29 @@ std::shared_ptr<const Curve> sum_of_powers(const std::vector<double>& powers, co
 
 }  // namespace
 
-Model Model::named(const std::string& name) {
+void require_powers(const std::vector<double>& powers, const Vector& x) {
+    for (const double exponent : powers)
+        for (Index i = 0; i < x.size(); ++i)
+            if (!std::isfinite(std::pow(x[i], exponent)))
+                throw InputError(text("x, point ", i + 1, ": ", x[i], " has no power ", exponent));
+}
+
+double lowest_for_power(const Vector& x) {
+    Index lowest;
+    if (x.minCoeff(&lowest) < 0)
+        throw InputError(text("x, point ", lowest + 1, ": ", x[lowest],
+                              " is negative, and the power curve is defined from zero up"));
+    return x[lowest];
+}
+
+std::vector<double> trial_rates() {
+    std::vector<double> rates;
+    for (double rate = 0.02; rate < 30; rate *= 1.6) rates.insert(rates.end(), {rate, -rate});
+    return rates;
+}
+
+Model Model::named(const std::string& name, const Held& held) {
+    if (!held.empty()) return named_with_held(name, held);
     if (name == "line") return polynomial(1);
     if (name == "proportional") return proportional();
     if (name == "quadratic") return polynomial(2);
@@ -179,11 +195,12 @@ Model Model::named(const std::string& name) {
     throw InputError(text("there is no curve '", name, "'"));
 }
 
-Model Model::powers(const std::vector<double>& powers) {
+Model Model::powers(const std::vector<double>& powers, const Held& held) {
     const auto is_finite = [](double exponent) { return std::isfinite(exponent); };
     if (powers.empty() || !std::ranges::all_of(powers, is_finite) ||
         std::set(powers.begin(), powers.end()).size() != powers.size())
         throw InputError("the powers must be one or more finite numbers, all different");
+    if (!held.empty()) return powers_with_held(powers, held);
     if (powers == std::vector{1.0}) return proportional();
     Index rising = 0;
     while (rising < std::ssize(powers) && powers[rising] == rising) ++rising;

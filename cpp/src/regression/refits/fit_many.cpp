@@ -1,4 +1,5 @@
 #include <cmath>
+#include <numeric>
 #include <optional>
 
 #include "equivalens/errors.hpp"
@@ -6,14 +7,13 @@
 #include "equivalens/memory.hpp"
 #include "montecarlo/scheduler.hpp"
 #include "regression/fit_checked.hpp"
+#include "regression/refits/curve_rows.hpp"
 #include "regression/refits/line_basis.hpp"
 #include "simd/aligned.hpp"
 
 namespace equivalens {
 
 namespace {
-
-using Rows = const Eigen::Ref<const RowMatrix>&;
 
 /// Prepares the vector kernel for lines, in units that make the uncertainties about 1.
 class LineKernel {
@@ -94,6 +94,111 @@ private:
     Matrix covariances_[3];
 };
 
+/// The rows of a call and their results. A row is open while its chi2 is NaN.
+class ManyFits {
+public:
+    ManyFits(Rows x, Rows y, const Observations& shared, const Model& model,
+             const FitOptions& options, int threads)
+        : results{unset<RowMatrix>(x.rows(), model.size), unset<RowMatrix>(x.rows(), model.size),
+                  unset<Vector>(x.rows())},
+          x_(x),
+          y_(y),
+          shared_(shared),
+          model_(model),
+          options_(options),
+          threads_(threads),
+          chunk_(std::max<Index>(8, 4096 / x.cols() / 8 * 8)) {}
+
+    void fit_lines() {
+        const LineKernel kernel(shared_, model_, options_);
+        run_tasks((x_.rows() + chunk_ - 1) / chunk_, threads_, [&]() -> Task {
+            return [&, own = std::make_shared<Observations>(shared_)](std::uint64_t index) {
+                const Index first = index * chunk_, count = std::min(chunk_, x_.rows() - first);
+                kernel.fit(x_.middleRows(first, count), y_.middleRows(first, count), results,
+                           first);
+                if (!std::isnan(results.chi2.segment(first, count).sum())) return;  // none is left
+                for (Index row = first; row < first + count; ++row)
+                    if (std::isnan(results.chi2[row])) solve(row, own);
+            };
+        });
+    }
+
+    /// Each round settles the rows that resemble one of them. The full solver has the rest.
+    void fit_curves() {
+        results.chi2.setConstant(not_a_number);
+        std::vector<Index> open(x_.rows());
+        std::iota(open.begin(), open.end(), 0);
+        for (int idle = 0;
+             open.size() >= fewest_rows && idle < 3 && model_.line == Model::Line::no;) {
+            const std::size_t before = open.size();
+            if (const std::optional<Fit> reference = typical_fit(open, idle))
+                if (!fit_like(*reference, open)) break;
+            std::erase_if(open, [&](Index row) { return !std::isnan(results.chi2[row]); });
+            if (before - open.size() < std::max(fewest_rows / 2, before / 50)) ++idle;
+        }
+        run_tasks(open.size(), threads_, [&]() -> Task {
+            return [&, own = std::make_shared<Observations>(shared_)](std::uint64_t index) {
+                solve(open[index], own);
+            };
+        });
+    }
+
+    FitBatch results;
+
+private:
+    static constexpr std::size_t fewest_rows = 24;  // that repay the preparation of a round
+
+    std::optional<Fit> solve(Index row, const std::shared_ptr<Observations>& own) {
+        results.params.row(row).setConstant(not_a_number);
+        results.u.row(row).setConstant(not_a_number);
+        own->x = x_.row(row);
+        own->y = y_.row(row);
+        std::optional<Fit> one;
+        unless_unsolvable([&] {
+            one = fit_checked(own, model_, options_);
+            results.params.row(row) = one->params;
+            results.u.row(row) = one->covariance.diagonal().cwiseSqrt();
+            results.chi2[row] = one->chi2;
+        });
+        return one;
+    }
+
+    /// Of three rows, the one with the middle chi2. Another `attempt` takes other rows.
+    std::optional<Fit> typical_fit(const std::vector<Index>& open, int attempt) {
+        std::vector<Fit> fits;
+        for (std::size_t k = 0; k < 3; ++k)
+            if (std::optional<Fit> one = solve(open[open.size() * (3 * k + attempt) / 9],
+                                               std::make_shared<Observations>(shared_)))
+                fits.push_back(std::move(*one));
+        if (fits.empty()) return {};
+        std::ranges::sort(fits, {}, &Fit::chi2);
+        return fits[(fits.size() - 1) / 2];
+    }
+
+    /// False if the vector refit cannot serve this kind of fit.
+    bool fit_like(const Fit& reference, std::span<const Index> open) {
+        const ObservedFit observed(reference, CurveRows::worst_condition);
+        if (!VectorRefit::exists(observed)) return false;
+        const CurveRows plan(observed, options_.scale);
+        if (plan.is_external()) return false;
+        const std::size_t chunk = chunk_;
+        run_tasks((open.size() + chunk - 1) / chunk, threads_, [&]() -> Task {
+            return [&, worker = std::make_shared<CurveRows::Worker>(plan)](std::uint64_t index) {
+                const std::span<const Index> rest = open.subspan(index * chunk);
+                worker->fit(x_, y_, rest.first(std::min(chunk, rest.size())), results);
+            };
+        });
+        return true;
+    }
+
+    Rows x_, y_;
+    const Observations& shared_;
+    const Model& model_;
+    const FitOptions& options_;
+    int threads_;
+    Index chunk_;
+};
+
 }  // namespace
 
 FitBatch fit_many(Eigen::Ref<const RowMatrix> x, Eigen::Ref<const RowMatrix> y, Observations shared,
@@ -103,40 +208,14 @@ FitBatch fit_many(Eigen::Ref<const RowMatrix> x, Eigen::Ref<const RowMatrix> y, 
             text("X is ", x.rows(), " by ", x.cols(), ", but Y is ", y.rows(), " by ", y.cols()));
     shared.x = shared.y = Vector::Ones(x.cols());
     check_design(shared, model, options);
-
-    std::optional<LineKernel> kernel;
+    ManyFits fits(x, y, shared, model, options, threads);
     // The change of basis costs as much as some tens of single fits.
     if (LineBasis::exists(shared, model.line, options.method) &&
         (x.rows() > 32 || !shared.has_full()))
-        kernel.emplace(shared, model, options);
-    FitBatch results{unset<RowMatrix>(x.rows(), model.size), unset<RowMatrix>(x.rows(), model.size),
-                     unset<Vector>(x.rows())};
-    const Index chunk = kernel ? std::max<Index>(8, 4096 / x.cols() / 8 * 8) : 1;
-
-    run_tasks((x.rows() + chunk - 1) / chunk, threads, [&]() -> Task {
-        return [&, own = std::make_shared<Observations>(shared)](std::uint64_t index) {
-            const Index first = index * chunk, count = std::min(chunk, x.rows() - first);
-            if (kernel)
-                kernel->fit(x.middleRows(first, count), y.middleRows(first, count), results, first);
-            else
-                results.chi2.segment(first, count).setConstant(not_a_number);
-            if (!std::isnan(results.chi2.segment(first, count).sum())) return;  // none is left
-            for (Index row = first; row < first + count; ++row) {
-                if (!std::isnan(results.chi2[row])) continue;
-                results.params.row(row).setConstant(not_a_number);
-                results.u.row(row).setConstant(not_a_number);
-                own->x = x.row(row);
-                own->y = y.row(row);
-                unless_unsolvable([&] {
-                    const Fit one = fit_checked(own, model, options);
-                    results.params.row(row) = one.params;
-                    results.u.row(row) = one.covariance.diagonal().cwiseSqrt();
-                    results.chi2[row] = one.chi2;
-                });
-            }
-        };
-    });
-    return results;
+        fits.fit_lines();
+    else
+        fits.fit_curves();
+    return std::move(fits.results);
 }
 
 }  // namespace equivalens

@@ -2,6 +2,7 @@
 
 #include "equivalens/stage.hpp"
 #include "regression/refits/line_basis.hpp"
+#include "regression/refits/observed_fit.hpp"
 
 namespace equivalens {
 
@@ -11,14 +12,7 @@ Values refit_line(const Fit& fit, const LineBasis& basis, const Values& dx, cons
 /// The inner parameters of any curve.
 Values refit_curve(const Fit& fit, const Values& dx, const Values& dy);
 
-struct CurveRefit {
-    double tolerance;  // of the last step, squared
-    int max_steps;
-    Rescue rescue;  // is given dx and then dy
-};
-
-/// What refit_curve does for a quadratic or a cubic through independent points, but faster.
-Values refit_polynomial(const Fit& fit, const Observations& data, Span span, CurveRefit settings,
-                        const Values& deviations);
+/// What refit_curve does under a full covariance. The deviations are dx and then dy.
+Values refit_correlated(const ObservedFit& observed, const Values& deviations, Rescue rescue);
 
 }  // namespace equivalens

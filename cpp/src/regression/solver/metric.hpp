@@ -23,6 +23,8 @@ public:
 
     /// The slopes, with zero wherever x is exact.
     const Vector& slopes() const { return slopes_; }
+    /// Whether M had to be factorised in full.
+    bool is_dense() const { return is_dense_; }
     Vector variances() const;
     /// One over the part of each residual's uncertainty that other points do not share.
     const Vector& inverse_roots() const { return inverse_roots_; }

@@ -3,6 +3,7 @@
 #include <Eigen/QR>
 #include <cmath>
 #include <optional>
+#include <utility>
 
 #include "equivalens/errors.hpp"
 #include "equivalens/interrupt.hpp"
@@ -14,6 +15,9 @@ namespace {
 
 constexpr double epsilon = std::numeric_limits<double>::epsilon();
 constexpr int max_steps = 1000, max_projection_steps = 200;
+// Evaluations of the curve, of which an ordinary fit needs some tens. They bound the time that
+// data without a minimum can take.
+constexpr int full_effort = 25'000, nearby_effort = 4000;
 // Of the promised fall in chi2, relative to chi2. The first makes a step 1e-10 of an uncertainty.
 // The second is accepted once rounding stops all progress.
 constexpr double tolerance = 1e-20, stalled_tolerance = 1e-11;
@@ -34,6 +38,28 @@ Vector damped_step(const Matrix& triangle, Index count, double damping, const Ve
     step.head(count) = reduced.topLeftCorner(count, count)
                            .triangularView<Eigen::Upper>()
                            .solve(reduced.col(count).head(count));
+    return step;
+}
+
+/// The damped step with |scales step| about `radius`, or the full one if that is shorter.
+/// `damping` holds a guess, and then the answer.
+Vector bounded_step(const Matrix& triangle, const Vector& scales, double radius, double& damping) {
+    Vector step;
+    const auto excess = [&](double trial) {
+        step = damped_step(triangle, scales.size(), trial, scales);
+        return scales.cwiseProduct(step).norm() / radius;
+    };
+    double low = 1e-26, high = 1e26;
+    const double guess = std::exchange(damping, 0);
+    if (excess(low) < 1.1) return step;
+    damping = guess > 0 ? guess : 1e-6;
+    for (int count = 0; count < 30; ++count) {
+        const double ratio = excess(damping);
+        if (std::abs(ratio - 1) < 0.1) break;
+        (ratio > 1 ? low : high) = damping;
+        damping *= ratio * ratio;
+        if (count > 2 || !(low < damping && damping < high)) damping = std::sqrt(low * high);
+    }
     return step;
 }
 
@@ -58,13 +84,14 @@ bool has_overshot(const Projection& next, const Projection& at) {
 
 class Solver {
 public:
-    Solver(const Curve& curve, const Observations& data, Metric& metric)
-        : curve_(curve), data_(data), metric_(metric) {}
+    Solver(const Curve& curve, const Observations& data, Metric& metric, int effort = full_effort)
+        : curve_(curve), data_(data), metric_(metric), effort_left_(effort) {}
 
     /// Finds the nearest points on the curve. The result is undefined where the curve is.
     Projection project(const Vector& b, const Vector& adjusted) const {
         Projection at = settle(b, adjusted);
         if (at.is_defined() || data_.has_full() || data_.cov_x.is_zero()) return at;
+        effort_left_ -= max_projection_steps / 2;
         return settle(b, nearest_points(curve_, data_, b, adjusted));
     }
 
@@ -72,7 +99,7 @@ public:
     bool descend(Projection& at, int steps, double damping = 0) const {
         double growth = 2;
         Vector scales = Vector::Zero(at.b.size());
-        for (int count = 0; count < steps; ++count) {
+        for (int count = 0; count < steps && effort_left_ > 0; ++count) {
             if (at.promise() <= tolerance * at.chi2 + at.noise) return true;
             poll_interrupt();
             scales = (scales / 2).cwiseMax(column_norms(at.triangle));
@@ -90,6 +117,30 @@ public:
             if (damping > 1e8) break;
         }
         return at.promise() <= stalled_tolerance * at.chi2 + 1e4 * at.noise;
+    }
+
+    /// Goes downhill with a bound on the length of a step, in place of a damping (Moré, 1978).
+    /// That follows a long, bent valley from a distant start.
+    void follow_valley(Projection& at) const {
+        const Index p = at.b.size();
+        Vector scales = column_norms(at.triangle);
+        double radius = 100 * scales.cwiseProduct(at.b).norm(), damping = 0;
+        for (int count = 0; count < max_steps && at.promise() > 1e-8 * at.chi2; ++count) {
+            poll_interrupt();
+            scales = scales.cwiseMax(column_norms(at.triangle));
+            const Vector step = bounded_step(at.triangle, scales, radius, damping);
+            const double length = scales.cwiseProduct(step).norm();
+            const Vector left = at.removable() - at.triangle.topLeftCorner(p, p).lazyProduct(step);
+            const double promised = at.promise() - left.squaredNorm();
+            if (!(promised > 1e-12 * at.chi2)) return;
+            Projection next = project(at.b + step, at.adjusted);
+            const double gained = (at.chi2 - next.chi2) / promised;
+            if (!(gained > 0.25))
+                radius = length * (next.chi2 < 100 * at.chi2 ? 0.5 : 0.1);
+            else if (gained > 0.75 || damping == 0)
+                radius = 2 * length;
+            if (gained > 1e-4) at = std::move(next);
+        }
     }
 
     /// A lower point close to a stationary one, as there is beside a maximum or a saddle.
@@ -114,6 +165,7 @@ private:
         double relaxation = 1, last_change = std::numeric_limits<double>::infinity();
         for (int count = 0; count < max_projection_steps; ++count) {
             at.local = curve_.local(adjusted, b);
+            --effort_left_;
             if (!at.local.value.allFinite() || !at.local.by_params.allFinite() ||
                 !metric_.set_slopes(at.local.slope)) {
                 if (adjusted == last_adjusted || (relaxation /= 2) < 1e-3) break;
@@ -168,6 +220,7 @@ private:
     const Curve& curve_;
     const Observations& data_;
     Metric& metric_;
+    mutable int effort_left_;
 };
 
 /// A column of J that depends on those before it shows as a zero on the diagonal of R. The rate of
@@ -240,8 +293,8 @@ double rounding_in_chi2(const Observations& data, const Metric& metric, const Lo
 }
 
 Projection minimise(const Curve& curve, const Observations& data, Metric& metric,
-                    const Vector& start) {
-    const Solver solver(curve, data, metric);
+                    const Vector& start, Start kind) {
+    const Solver solver(curve, data, metric, kind == Start::nearby ? nearby_effort : full_effort);
     Projection at = solver.project(start, data.x);
     if (!at.is_defined()) refuse_start(curve, data, metric, start);
     bool arrived = solver.descend(at, max_steps);
@@ -274,7 +327,8 @@ Vector find_start(const Curve& curve, const Observations& data) {
         Metric metric(plain);
         const Solver solver(curve, plain, metric);
         Projection lowest;
-        for (const Vector& start : curve.linear_size() ? curve.starts() : std::vector{best}) {
+        for (const Vector& start :
+             curve.linear_size() || !round ? curve.starts() : std::vector{best}) {
             Projection at = solver.project(start, data.x);
             if (at.is_defined() && curve.linear_size()) {
                 const Vector norms = column_norms(at.triangle);
@@ -286,12 +340,17 @@ Vector find_start(const Curve& curve, const Observations& data) {
         if (!lowest.is_defined()) break;
         // A bold first step from a poor start can land where the curve has lost a parameter.
         const Projection first = lowest;
-        for (const double damping : {0.0, 1.0, 1e3}) {
-            Projection at = first;
+        const auto is_sound_from = [&](Projection at, double damping) {
             const bool is_sound = solver.descend(at, 200, damping) &&
                                   first_undetermined(curve, at, nearly_dependent) < 0;
             if (at.chi2 <= lowest.chi2) lowest = std::move(at);
-            if (is_sound) break;
+            return is_sound;
+        };
+        if (!is_sound_from(first, 0) && !is_sound_from(first, 1) && !is_sound_from(first, 1e3) &&
+            !curve.linear_size() && !round) {
+            Projection far = first;
+            solver.follow_valley(far);
+            is_sound_from(std::move(far), 0);
         }
         best = lowest.b;
         slopes = (data.cov_x.diagonal.array() > 0).select(lowest.local.slope, 0.0);

@@ -37,10 +37,13 @@ Matrix inverse_triangle(const Matrix& triangle, Index size);
 double rounding_in_chi2(const Observations& data, const Metric& metric, const Local& curve,
                         const Vector& adjusted, const Vector& b);
 
+/// From the minimum of similar data, the solver gives up sooner.
+enum class Start { any, nearby };
+
 /// The minimum downhill from `start`, with `metric` factorised there.
 /// Throws InputError if the data cannot determine a parameter, and ConvergenceError otherwise.
 Projection minimise(const Curve& curve, const Observations& data, Metric& metric,
-                    const Vector& start);
+                    const Vector& start, Start kind = Start::any);
 
 /// Starting values, from fits that take x as exact and move its uncertainty to y.
 Vector find_start(const Curve& curve, const Observations& data);

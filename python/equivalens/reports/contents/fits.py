@@ -53,8 +53,9 @@ def describe_fit(fit: Fit, is_full: bool) -> Document:
         [[name, Measured(*each)] for name, *each in zip(fit.names, fit.params, fit.u, strict=True)],
     )
     blocks: list[Block] = [parameters, Facts(_fit_facts(fit))]
-    if len(fit.names) > 1:
-        blocks.append(correlation_table("Correlations of the parameters", fit.names, fit.cov))
+    if len(free := fit._solution.curve.free) > 1:
+        names, cov = [fit.names[place] for place in free], fit.cov[np.ix_(free, free)]
+        blocks.append(correlation_table("Correlations of the parameters", names, cov))
     if is_full:
         blocks.append(covariance_table("Covariance of the parameters", fit.names, fit.cov))
         caption = "The points and the curve, with the residuals below. Bars and band are for k = 2."
@@ -96,6 +97,8 @@ def _fit_verdict(fit: Fit) -> Verdict:
 def _fit_facts(fit: Fit) -> list[Fact]:
     x, y = fit._source.axes
     facts = [Fact("Curve", _formula(fit))]
+    if fit.fixed:
+        facts.append(Fact("Held fixed", ", ".join(fit.fixed)))
     if (x, y) != ("x", "y"):
         facts.append(Fact("Axes", f"x is the {x}, and y the {y}"))
     if fit.unit:
