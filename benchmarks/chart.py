@@ -18,11 +18,7 @@ def draw(rows: Sequence[Row], path: Path) -> None:
         is_first = position == 0 or bars[position - 1].key != row.key
         labels.append(f"{row.title}:  {row.baseline}" if is_first else row.baseline)
         ax.barh(position, row.figure - 1, left=1, color="#0072B2" if is_first else "#A6C8E0")
-        end = max(row.figure, 1, row.target.must_reach if row.target else 1)
-        ax.text(1.15 * end, position, f"{three_digits(row.figure)}×", va="center")
-    if targets := [(row.target.must_reach, i) for i, row in enumerate(bars) if row.target]:
-        ax.scatter(*zip(*targets, strict=True), s=150, c="#E69F00", marker="|", label="Must reach")
-        figure.legend(loc="outside lower right", frameon=False)
+        ax.text(1.15 * max(row.figure, 1), position, f"{three_digits(row.figure)}×", va="center")
     ax.set_yticks(range(len(bars)), labels)
     ax.set_ylim(len(bars) - 0.4, -0.6)
     ax.set_xlim(min(1, *(0.8 * row.figure for row in bars)), 5 * ax.get_xlim()[1])

@@ -13,6 +13,7 @@ def main() -> None:
     parser = argparse.ArgumentParser("python -m benchmarks.compare", description=__doc__)
     parser.add_argument("rows", nargs="*", metavar="ROW", help=f"of {' '.join(MEASUREMENTS)}")
     parser.add_argument("--chart", type=Path, metavar="FILE", help="a .png, .svg or .pdf to write")
+    parser.add_argument("--table", type=Path, metavar="FILE", help="write the ratios alone")
     arguments = parser.parse_args()
     if unknown := [key for key in arguments.rows if key not in MEASUREMENTS]:
         parser.error(f"there is no row {unknown[0]}; the rows are {' '.join(MEASUREMENTS)}")
@@ -24,6 +25,8 @@ def main() -> None:
         except Disagreement as error:
             sys.exit(f"THE ANSWERS DIFFER. {error}")
     print(markdown(rows))
+    if arguments.table:
+        arguments.table.write_text(markdown(rows, with_targets=False) + "\n", "utf-8")
     if arguments.chart:
         from .chart import draw
 

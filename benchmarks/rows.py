@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Callable, Iterator
 
-from . import scaling, verdicts
+from . import cliffs, pairs, scaling, small_jobs, verdicts
 from .answers import require_agreement
 from .table import Row, Target, megabytes, seconds
 from .timing import best_seconds
@@ -111,6 +111,8 @@ def _imports() -> Iterator[Row]:
 
 MEASUREMENTS: dict[str, Callable[[], Iterator[Row]]] = {
     "verdict": verdicts.rows,
+    "small": functools.partial(pairs.rows, "small", small_jobs.PAIRS),
+    "cliff": functools.partial(pairs.rows, "cliff", cliffs.PAIRS),
     **{key: functools.partial(_workload, key) for key in WORKLOADS},
     "G": _protocol_b,
     "subset": _subset,

@@ -4,7 +4,7 @@ import importlib
 
 import equivalens as eq
 
-from . import scaling, verdicts
+from . import cliffs, scaling, small_jobs, verdicts
 from .workloads import OURS, WORKLOADS, is_installed
 
 # asv forks each benchmark from one process, so what is loaded here is loaded once.
@@ -93,6 +93,30 @@ class Verdict:
 
     def time_validate(self, name, way):
         verdicts.validate(self.subject, seed=1, plain=way == "plain")
+
+
+class _Pairs:
+    param_names = ("job", "side")
+    timeout = 300
+
+    def __init_subclass__(cls, pairs):
+        cls.pairs = {f"{pair.title}, against {pair.against}": pair for pair in pairs}
+        cls.params = (list(cls.pairs), ["ours", "theirs"])
+
+    def setup(self, job, side):
+        try:
+            self.call = self.pairs[job].make()[side == "theirs"]
+        except ImportError as error:
+            raise NotImplementedError(str(error)) from None  # so that asv skips it
+
+    def time_run(self, job, side):
+        self.call.run()
+
+
+class SmallJobs(_Pairs, pairs=small_jobs.PAIRS): ...
+
+
+class Cliffs(_Pairs, pairs=cliffs.PAIRS): ...
 
 
 class PeakMemory:

@@ -65,7 +65,7 @@ def machine() -> str:
     return processor.strip(": \t") + f", {_core.default_instruction_set()}"
 
 
-def markdown(rows: Sequence[Row]) -> str:
+def markdown(rows: Sequence[Row], with_targets: bool = True) -> str:
     lines = [
         "| Row | Workload | Ours | Against | Theirs | Ratio | Must reach | Aim | Verdict |",
         "|---|---|--:|---|--:|--:|--:|--:|---|",
@@ -88,6 +88,8 @@ def markdown(rows: Sequence[Row]) -> str:
         else:
             cells += ["", "", ""]
         lines.append(f"| {' | '.join(cells)} |")
+    if not with_targets:
+        lines = ["|".join(line.split("|")[:7]) + "|" for line in lines]
     versions = (
         f"equivalens {_core.version}, Python {platform.python_version()}, NumPy {np.__version__}"
     )

@@ -1,0 +1,90 @@
+"""Each row is the time of a job over that of its neighbour."""
+
+import functools
+import warnings
+
+import numpy as np
+
+import equivalens as eq
+
+from .pairs import Call, Pair, trials
+from .small_jobs import FORMULA, VALUES, U
+from .table import Target
+
+_CURVES = {"quadratic": lambda x: 1 + 2 * x + 0.05 * x * x, "power": lambda x: 1 + 2 * x**1.3}
+_GIVEN = {"ux": 0.02, "uy": 0.05}
+
+
+def _rows_of(model, points, rows):
+    rng, x = np.random.default_rng(1), np.linspace(1, 10, points)
+    return rng.normal(x, 0.02, (rows, points)), rng.normal(_CURVES[model](x), 0.05, (rows, points))
+
+
+def _row_and_trial(model, method="wtls"):
+    (X, Y), options = _rows_of(model, 12, 10**5), {"model": model, "method": method, **_GIVEN}
+    many = Call(lambda: eq.fit_many(X, Y, threads=1, **options), len(X), "row")
+    return many, trials(eq.fit(X[0], Y[0], **options), len(X))
+
+
+def _long_quadratic(has_common_factor=False, **options):
+    (x,), (y,) = _rows_of("quadratic", 100, 1)
+    common = {"ux": None, "cov_x": eq.proportional_covariance(x, 0.02, 1e-6)}
+    changed = {"model": "quadratic", **_GIVEN, **options} | (common if has_common_factor else {})
+    fits = eq.fit(x, y, **changed), eq.fit(x, y, model="quadratic", **_GIVEN)
+    return tuple(trials(fit, 30_000) for fit in fits)
+
+
+def _budget(shape, correlations=None):
+    given = {name: shape(value, u=U[name]) for name, value in VALUES.items()}
+    return trials(eq.Budget(FORMULA, given, correlations=correlations), 2 * 10**6)
+
+
+def _readings():
+    def readings(value, u):
+        return eq.Readings(value + u * np.array([-3, 1, 2, -2, 3, -1]))
+
+    return _budget(readings), _budget(eq.Normal)
+
+
+def _copula():
+    chain = dict.fromkeys(zip("abcd", "bcde", strict=True), 0.4)
+    return _budget(eq.Rectangular, chain), _budget(eq.Rectangular)
+
+
+def _no_minimum():
+    """Points so uncertain that the rate of one trial in seven runs away."""
+    x, options = np.linspace(1, 10, 8), {"model": "exponential", "ux": 0.8, "uy": 0.8}
+    y = 1 + 0.3 * np.exp(0.2 * x)
+    fit = eq.fit(x, y, **options)
+
+    def failures():
+        with warnings.catch_warnings(action="ignore"):
+            return fit.monte_carlo(200, seed=1, threads=1, progress=False).failed
+
+    X, Y = np.random.default_rng(1).normal([[x], [y]], 0.1, (2, 20, 8))
+    solver = Call(lambda: eq.fit_many(X, Y, threads=1, **options), len(X), "row")
+    return Call(failures, failures(), "trial"), solver
+
+
+def _pair(title, against, make, limit, aim):
+    return Pair(title, against, make, Target(limit, aim, is_ceiling=True))
+
+
+_row = functools.partial(functools.partial, _row_and_trial)
+_long = functools.partial(functools.partial, _long_quadratic)
+PAIRS = [
+    _pair("A row of `fit_many`, quadratic, 12 points", "a trial", _row("quadratic"), 2, 1),
+    _pair("The same by iso6143", "a trial", _row("quadratic", "iso6143"), 2, 1),
+    _pair("The same for `power`", "a trial", _row("power"), 3, 1),
+    _pair(
+        "A trial of a formula, 100 points",
+        "the built-in quadratic",
+        _long(model="a + b*x + c*x**2", start=[1, 1, 0]),
+        2.5,
+        1,
+    ),
+    _pair("A trial of that quadratic with a common factor", "uncorrelated", _long(True), 4, 1.5),
+    _pair("A trial of five `Readings`", "normal inputs", _readings, 4, 2),
+    _pair("A trial of five correlated rectangular inputs", "uncorrelated", _copula, 5, 3),
+    _pair("A trial with no minimum", "a row of the full solver", _no_minimum, 100, 10),
+]
