@@ -55,6 +55,9 @@ function(equivalens_kernels name)
   target_compile_definitions(equivalens_${name} PRIVATE EQUIVALENS_TARGET=${name}
                              xsimd=xsimd_${name})
   target_compile_options(equivalens_${name} PRIVATE ${ARGN})
+  # Otherwise GCC clears a few vectors with a string instruction, which is slow to start.
+  target_compile_options(equivalens_${name} PRIVATE
+                         $<$<CXX_COMPILER_ID:GNU>:-fno-tree-loop-distribute-patterns>)
   if(EQUIVALENS_SANITIZE MATCHES address)
     # Marking the scope of each temporary vector would make the kernels over ten times slower.
     target_compile_options(equivalens_${name} PRIVATE -fno-sanitize-address-use-after-scope)

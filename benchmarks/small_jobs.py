@@ -1,4 +1,4 @@
-"""Budgets that are made and read many times, and sweeps."""
+"""Budgets that are made and read many times, sweeps, and coverage tests."""
 
 import functools
 import os
@@ -9,7 +9,7 @@ import numpy as np
 import equivalens as eq
 
 from .answers import Figures, require_agreement
-from .pairs import Call, Pair
+from .pairs import Call, Pair, trials
 from .table import Target
 
 FORMULA = "a*b/c + d - e"
@@ -104,6 +104,29 @@ def _sweep_verdicts():
     return Call(ours, 1000, "row"), Call(loop, 100, "row")
 
 
+def _experiments(make):
+    subject, count = make(), 10**6
+    test = Call(
+        lambda: subject.coverage_test(count, seed=1, threads=1, progress=False), count, "trial"
+    )
+    return test, trials(subject, count)
+
+
+def _scaled_line():
+    return eq.fit([1, 2, 3, 4, 5], [2.1, 3.9, 6.2, 7.8, 10.1], scale=True)
+
+
+def _line(**options):
+    x = np.linspace(0, 500, 12)
+    cov_x = eq.proportional_covariance(x, np.hypot(0.28, 2.9e-3 * x), 8e-6)
+    return eq.fit(x, x + np.cos(x) / 4, cov_x=cov_x, uy=np.hypot(0.28, 2.9e-3 * x), **options)
+
+
+def _dark_consensus():
+    u = np.linspace(0.5, 1.5, 20)
+    return eq.compare(range(20), 3 * np.cos(40 * u), u, reference="dersimonian_laird")
+
+
 def _same_figures(own, theirs):
     own, theirs = np.ravel(own), np.ravel(theirs)
     require_agreement("a small job", {"u": Figures(own, 1e-12 * own)}, {"u": Figures(theirs, 0)})
@@ -147,5 +170,20 @@ PAIRS = [
         _sweep_verdicts,
         Target(10, 50),
         _same_ends,
+    ),
+    *(
+        Pair(
+            f"`coverage_test` of {title}",
+            "plain trials",
+            functools.partial(_experiments, make),
+            Target(2, 1.2, is_ceiling=True),
+        )
+        for title, make in {
+            "a scaled line of 5 points": _scaled_line,
+            "a correlated line by iso6143": functools.partial(_line, method="iso6143"),
+            "the same by wtls": _line,
+            "a quadratic": functools.partial(_line, model="quadratic"),
+            "DerSimonian–Laird, 20 laboratories": _dark_consensus,
+        }.items()
     ),
 ]

@@ -10,6 +10,7 @@ import pytest
 
 import validation_page
 from equivalens.cli import main
+from montecarlo import true_coverage
 from printed import matches
 
 ROOT = Path(__file__).parents[1]
@@ -55,3 +56,15 @@ def test_the_validation_page_is_current():
             before, after = old.split("|"), new.split("|")
             assert len(before) == 7 and matches(float(after.pop(4)), before.pop(4).strip()), new
             assert before == after
+
+
+def test_each_interval_that_covers_too_seldom_has_a_caution():
+    table = validation_page.PAGE.read_text("utf-8").partition("## True coverage")[2]
+    rows = [line.split("|")[1:-1] for line in table.splitlines() if line.startswith("| ")][1:]
+    assert [name.strip() for name, *_ in rows] == list(true_coverage.KINDS)
+    for (name, *cells), (_, find) in zip(rows, true_coverage.KINDS.values(), strict=True):
+        for size, cell in zip(true_coverage.SIZES, cells, strict=True):
+            if cell.strip() and (saved := float(cell.strip(" *"))) < 94:
+                found = find(size, 50_000)
+                assert found.is_flagged and "*" in cell, (name, size)
+                assert 100 * found.coverage == pytest.approx(saved, abs=0.6)

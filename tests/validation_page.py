@@ -6,7 +6,7 @@ from pathlib import Path
 
 import equivalens as eq
 from equivalence import published_comparisons
-from montecarlo import error_rates
+from montecarlo import error_rates, true_coverage
 from ozone import published_ozone
 from printed import matches
 from propagation import published_budgets
@@ -18,8 +18,9 @@ INTRODUCTION = """\
 
 This page sets each published figure beside what equivalens {version} gives for the same inputs.
 `make validation` writes it, and `make test` fails if it is out of date or if a difference has no
-reason. Run both on your own machine to validate an installation. The last section measures
-[how often a verdict is wrong](#how-often-a-verdict-is-wrong).
+reason. Run both on your own machine to validate an installation. The last two sections measure
+[how often a verdict is wrong](#how-often-a-verdict-is-wrong), and the
+[true coverage of each interval](#true-coverage-of-the-95--intervals).
 
 Our value has one more digit than the printed one. With no letter beside it, it agrees within one
 unit of the last printed digit. Figures in a list count from 1; covariances and correlations run
@@ -61,6 +62,22 @@ part of this table.
 
 | Model | u | Distance | Wrong | Undecided | Median trials | Score of `low` | Score of `high` |
 |---|--:|--:|--:|--:|--:|--:|--:|
+"""
+TRUE_COVERAGE = """\
+## True coverage of the 95 % intervals
+
+Each figure is the share, in %, of 200 000 [repeated experiments](methods.md#coverage-experiments)
+in which the stated interval held the truth, for the output that did worst. Its standard error is
+0.05. The columns count points, readings or laboratories. With a * the result prints a caution, and
+`make test` checks that each figure under 94 has one.
+
+The curves have u(x) = 0.05 and u(y) = 0.1 over x = 1 to 10, and a new y has u = 0.1. Laboratories
+have u from 0.5 to 1.5. An estimator with a dark uncertainty shows its worst over a true tau of 0,
+0.5, 1 and 3. For the others the true tau is 0; with any other they cover less. A median is tested
+by a loop of 200 evaluations, with a standard error of 1.5.
+
+The ozone examples cover {chmi-2007:.1%} (CHMI 2007) and {vniim-2007:.1%} (VNIIM 2007).
+
 """
 
 
@@ -147,5 +164,21 @@ def error_rate_table():
     return ERROR_RATES + "".join(lines)
 
 
+def coverage_table(trials=200_000):
+    def cell(least, find, size):
+        if size < least:
+            return ""
+        found = find(size, trials)
+        return f"{100 * found.coverage:.1f}" + " *" * found.is_flagged
+
+    sizes = true_coverage.SIZES
+    lines = [f"| Interval | {' | '.join(map(str, sizes))} |", "|---|" + "---|" * len(sizes)] + [
+        f"| {name} | {' | '.join(cell(*kind, size) for size in sizes)} |"
+        for name, kind in true_coverage.KINDS.items()
+    ]
+    introduction = TRUE_COVERAGE.format(**true_coverage.ozone(trials)).replace("% (", " % (")
+    return introduction + "\n".join(lines) + "\n"
+
+
 if __name__ == "__main__":
-    PAGE.write_text(f"{page()}\n{error_rate_table()}", "utf-8")
+    PAGE.write_text(f"{page()}\n{error_rate_table()}\n{coverage_table()}", "utf-8")

@@ -16,11 +16,17 @@ void bind_consensus(py::module_& module) {
         {"reml", Estimator::reml}};
 
     module.def("consensus", [](Graph& graph, const std::string& name, const Ids& x,
-                               const Covariance& covariance, double spread) {
+                               const Covariance& covariance, double spread, bool with_weights) {
         const Unlocked unlocked;
         const ConsensusValues found =
-            consensus(estimators.at(name), values(graph, x), covariance, spread);
-        return std::pair{found.value.id, found.tau_squared.id};
+            consensus(estimators.at(name), values(graph, x), covariance, spread, with_weights);
+        return std::tuple{found.value.id, found.tau_squared.id, found.variance.id, found.chi2.id,
+                          ids(found.weights)};
+    });
+    module.def("subset_weights", [](Graph& graph, const Ids& x, const Covariance& covariance,
+                                    const Vector& critical) {
+        const Unlocked unlocked;
+        return ids(subset_weights(values(graph, x), covariance, critical));
     });
     module.def("weighted_mean", [](const Vector& x, const Covariance& covariance) {
         const Unlocked unlocked;

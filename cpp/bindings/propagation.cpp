@@ -100,6 +100,14 @@ void bind_propagation(py::module_& module) {
             return std::make_unique<Equation>(values(graph, outputs));
         }))
         .def("first_order", first_order)
+        .def("express",
+             [](const Equation& self, Graph& graph, const Ids& arguments) {
+                 const auto [outputs, slopes] = self.express(values(graph, arguments));
+                 std::vector<std::map<int, int>> by_input(outputs.size());
+                 for (const Slope& slope : slopes)
+                     by_input[slope.output][slope.input] = slope.value.id;
+                 return std::pair{ids(outputs), by_input};
+             })
         .def("sweep", sweep_into);
 }
 

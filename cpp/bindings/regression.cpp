@@ -1,8 +1,8 @@
 #include <optional>
 
 #include "bindings.hpp"
+#include "equivalens/experiment.hpp"
 #include "equivalens/memory.hpp"
-#include "equivalens/trials.hpp"
 
 namespace equivalens::bindings {
 
@@ -96,7 +96,11 @@ void bind_covariance(py::module_& module) {
         .def_property_readonly("is_full", &Covariance::is_full)
         .def("dense", &Covariance::dense)
         .def(
-            "draw", [](const Covariance& self, Graph& graph) { return ids(self.draw(graph)); },
+            "draw",
+            [](const Covariance& self, Graph& graph) {
+                Noise noise(graph);
+                return ids(self.draw(noise));
+            },
             py::call_guard<Unlocked>())
         .def(py::pickle(
             [](const Covariance& self) {
@@ -125,6 +129,7 @@ void bind_fit(py::module_& module) {
             return fit(std::move(data), model, options(iso6143, scale));
         }))
         .def("figures", figures)
+        .def_readonly("scale_dof", &Fit::scale_dof)
         .def("points",
              [](const Fit& self) {
                  const Observations& d = *self.data;
@@ -151,6 +156,20 @@ void bind_fit(py::module_& module) {
             [](const Fit& self, Graph& graph, bool with_points) {
                 const Trial trial = draw_trial(graph, self, with_points);
                 return std::tuple{ids(trial.inner), ids(trial.dx), ids(trial.dy)};
+            },
+            py::call_guard<Unlocked>())
+        .def(
+            "draw_errors",
+            [](const Fit& self, Graph& graph) {
+                Noise noise(graph, self.scale);
+                const Trial trial = draw_points(noise, *self.data);
+                return std::pair{ids(trial.dx), ids(trial.dy)};
+            },
+            py::call_guard<Unlocked>())
+        .def(
+            "experiment",
+            [](const Fit& self, Graph& graph, const Ids& dx, const Ids& dy) {
+                return Experiment(self, values(graph, dx), values(graph, dy));
             },
             py::call_guard<Unlocked>())
         .def(
@@ -191,6 +210,16 @@ void bind_regression(py::module_& module) {
             "expression", [](Graph& graph, int id, std::vector<std::string> names, Vector start) {
                 return Model::expression(value(graph, id), std::move(names), std::move(start));
             });
+    py::class_<Experiment>(module, "Experiment")
+        .def("inner", [](const Experiment& self) { return ids(self.inner()); })
+        .def("at",
+             [](const Experiment& self, Graph& graph, int x) {
+                 const auto [slope, variance] = self.at(value(graph, x));
+                 return std::pair{slope.id, variance.id};
+             })
+        .def("variance", [](const Experiment& self, Graph& graph, int id) {
+            return self.variance(value(graph, id)).id;
+        });
     bind_fit(module);
     module.def("fit_many", [](Eigen::Ref<const RowMatrix> x, Eigen::Ref<const RowMatrix> y,
                               const Optional& ux, const Optional& uy, const Optional& cov_x,

@@ -137,9 +137,11 @@ void bind_simulation(py::module_& module) {
     const py::call_guard<Unlocked> unlocked;
     py::class_<Simulator>(module, "Simulator")
         .def(py::init([](Graph& graph, const Ids& outputs, std::uint64_t seed,
-                         const std::string& instruction_set, bool with_controls) {
+                         const std::string& instruction_set, bool with_controls,
+                         std::size_t summed_only) {
             const Unlocked unlocked;
-            return Simulator(values(graph, outputs), seed, instruction_set, with_controls);
+            return Simulator(values(graph, outputs), seed, instruction_set, with_controls,
+                             summed_only);
         }))
         .def("start", &Simulator::start, unlocked)
         .def("run", run);

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from equivalens.equivalence.comparing import compare
     from equivalens.equivalence.linking import link
     from equivalens.equivalence.result import Comparison
+    from equivalens.montecarlo.coverage import CoverageTest
     from equivalens.montecarlo.simulation import Simulation
     from equivalens.montecarlo.validation import Validation
     from equivalens.propagation.budget import Budget
@@ -41,6 +42,7 @@ _MODULES = {
     "equivalence.comparing": "compare",
     "equivalence.linking": "link",
     "equivalence.result": "Comparison",
+    "montecarlo.coverage": "CoverageTest",
     "montecarlo.simulation": "Simulation",
     "montecarlo.validation": "Validation",
     "propagation.budget": "Budget",
@@ -63,6 +65,7 @@ __all__ = [
     "BudgetResult",
     "Comparison",
     "ConvergenceError",
+    "CoverageTest",
     "CurvilinearTrapezoid",
     "EquivalensWarning",
     "Estimate",

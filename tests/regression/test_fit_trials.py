@@ -32,7 +32,8 @@ def test_small_uncertainties_give_the_linear_covariance(curve, covariance, metho
 def test_a_scaled_fit_draws_with_the_scaled_covariance(curve, covariance):
     fit = problem(curve, covariance, u=1e-3).fit(dy=0.01 * np.cos(3 * np.arange(9)), scale=True)
     assert fit.chi2 > 4 * fit.dof
-    assert_linear(fit.monte_carlo(TRIALS, seed=2), fit.params, fit.cov)
+    of_student = fit.dof / (fit.dof - 2)
+    assert_linear(fit.monte_carlo(TRIALS, seed=2), fit.params, of_student * fit.cov)
 
 
 @pytest.mark.parametrize("curve", COMPILED)

@@ -13,12 +13,16 @@ enum class Estimator { weighted_mean, mean, median, dersimonian_laird, paule_man
 struct ConsensusValues {
     Value value;
     Value tau_squared;  // the variance between laboratories; zero if the estimator has none
+    /// Of an estimator with tau: its variance, and chi2 about it, both with tau^2 added.
+    Value variance = {}, chi2 = {};
+    /// Of the results in it. Given only on request, as correlated results make them costly.
+    Values weights = {};
 };
 
 /// The consensus of results `x` with the given covariance. `spread` is their rough range.
 /// Results should be given about a centre, since some estimators sum their squares.
 ConsensusValues consensus(Estimator estimator, const Values& x, const Covariance& covariance,
-                          double spread);
+                          double spread, bool with_weights = false);
 
 struct WeightedMean {
     Vector weights;  // sum to 1
@@ -37,5 +41,9 @@ struct Subset {
 /// with the lowest chi2, and then others, up to `most` in all (Cox, Metrologia 44, 187, 2007).
 std::vector<Subset> largest_consistent_subsets(const Vector& x, const Covariance& covariance,
                                                const Vector& critical, std::size_t most);
+
+/// The weights of the results in the mean of the first of those subsets, and then its variance.
+/// A trial fails if no two results are consistent.
+Values subset_weights(const Values& x, const Covariance& covariance, const Vector& critical);
 
 }  // namespace equivalens

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <Eigen/Core>
+#include <cmath>
 #include <string>
 
 #include "equivalens/graph.hpp"
@@ -12,6 +13,24 @@ using Matrix = Eigen::MatrixXd;
 using Index = Eigen::Index;
 
 constexpr Index max_correlated_points = 5000;
+
+/// Independent normal deviations, stretched by one scale. If that was estimated with finite `dof`,
+/// it is drawn too, and they are jointly Student's t.
+class Noise {
+public:
+    explicit Noise(Graph& graph, double scale = 1, double dof = INFINITY);
+
+    Value operator()(double deviation);
+    /// Tells the graph their joint shape, once all are drawn.
+    void declare();
+
+    Graph& graph;
+
+private:
+    double size_, dof_;
+    Value stretch_;
+    Values standard_;
+};
 
 /// A matrix that is stored in full only if it has entries off its diagonal.
 struct Covariance {
@@ -37,8 +56,8 @@ struct Covariance {
     Matrix times(const Matrix& right) const;
     Matrix transposed_times(const Matrix& right) const;
 
-    /// Normal deviations from zero with `scale` times this covariance, which may be singular.
-    Values draw(Graph& graph, double scale = 1) const;
+    /// Deviations from zero with this covariance, which may be singular.
+    Values draw(Noise& noise) const;
 };
 
 /// u^2 on the diagonal and alpha x_i x_j off it.
@@ -80,6 +99,9 @@ Value combine(Graph& graph, double offset, const Weights& weights, const Values&
 }
 
 Values constants(Graph& graph, const Vector& numbers);
+
+/// v' matrix v.
+Value quadratic_form(const std::vector<Values>& matrix, const Values& v);
 
 /// The product of a matrix and a column of values.
 Values combine(Graph& graph, const Matrix& weights, const Values& operands);

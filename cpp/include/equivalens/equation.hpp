@@ -51,6 +51,9 @@ public:
     std::size_t inputs() const { return graph_.input_nodes().size(); }
     const Values& outputs() const { return outputs_; }
 
+    /// The outputs and their derivatives at `arguments`, in the graph of those.
+    std::pair<Values, std::vector<Slope>> express(const Values& arguments) const;
+
     FirstOrder first_order(const Estimates& estimates, bool with_blind_spots) const;
 
 private:

@@ -39,7 +39,8 @@ struct Fit {
     Matrix by_x, by_y;  // the derivatives of the parameters by the observations, if asked for
     Vector x_adjusted, y_adjusted;
     double chi2, ssd, gof;
-    double scale;  // the factor that the covariance was multiplied by
+    double scale;      // the factor that the covariance was multiplied by
+    double scale_dof;  // infinite, unless that was estimated
 
     Vector inner;         // the curve's inner parameters
     Matrix inner_factor;  // F, with F F' their covariance
@@ -55,6 +56,8 @@ struct Fit {
 Fit fit(Observations data, const Model& model, const FitOptions& options = {});
 
 using RowMatrix = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
+
+using Rows = const Eigen::Ref<const RowMatrix>&;
 
 /// A row for each fit, with NaN where it failed.
 struct FitBatch {

@@ -26,9 +26,10 @@ struct RunOptions {
 class Simulator {
 public:
     /// `with_controls` adds the linear model of each output to the graph. It changes no trial.
+    /// The last outputs may be `summed_only`: they have a mean, and no quantiles or covariance.
     Simulator(const Values& outputs, std::uint64_t seed,
               const std::string& instruction_set = default_instruction_set(),
-              bool with_controls = false);
+              bool with_controls = false, std::size_t summed_only = 0);
 
     /// An empty summary for a run of `planned` or more, laid out from the first trials. Given the
     /// probability of a `tail`, it has a control for each output that follows its linear model.
@@ -51,6 +52,7 @@ private:
     Program program_;
     std::optional<Program> with_linear_;  // gives the outputs, and then their linear models
     std::vector<LinearModel> models_;
+    std::size_t summed_only_;
     std::uint64_t seed_;
     const Kernels& code_;
 };

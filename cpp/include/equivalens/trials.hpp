@@ -11,6 +11,9 @@ struct Trial {
     Values inner, dx, dy;
 };
 
+/// Only dx and dy.
+Trial draw_points(Noise& noise, const Observations& data);
+
 /// Draws the points about the observed ones, and refits. Some fits are drawn in another basis, and
 /// give dx and dy only if they are asked for `with_points`.
 Trial draw_trial(Graph& graph, const Fit& fit, bool with_points = false);

@@ -180,7 +180,7 @@ WeightedMean weighted_mean(const Vector& x, const Covariance& covariance) {
 }
 
 ConsensusValues consensus(Estimator estimator, const Values& x, const Covariance& covariance,
-                          double spread) {
+                          double spread, bool with_weights) {
     const Index n = std::ssize(x);
     if (n < 2 || covariance.diagonal.size() != n || !std::isfinite(spread * spread))
         throw InputError("a consensus needs two or more finite results, each with a variance");
@@ -195,8 +195,9 @@ ConsensusValues consensus(Estimator estimator, const Values& x, const Covariance
     // In units of the smallest uncertainty, so that no power of a weight overflows.
     const double unit = std::sqrt(covariance.diagonal.minCoeff());
     RandomEffects model{x, Vector::Ones(n), covariance.diagonal / (unit * unit)};
+    Spectrum parts;
     if (covariance.is_full()) {
-        const Spectrum parts = spectrum(covariance.full / (unit * unit));
+        parts = spectrum(covariance.full / (unit * unit));
         model = {combine(graph, parts.vectors.transpose(), x), parts.vectors.colwise().sum(),
                  parts.values};
     }
@@ -207,7 +208,16 @@ ConsensusValues consensus(Estimator estimator, const Values& x, const Covariance
                               : estimator == Estimator::reml ? reml(model, spread / unit)
                                                              : solve(model, paule_mandel_equation,
                                                                      zero, zero, model.ceiling());
-    return {model.weigh(tau_squared).mean * unit, tau_squared * (unit * unit)};
+    const RandomEffects::Weighted at = model.weigh(tau_squared);
+    Value chi2 = zero;
+    for (Index i = 0; i < n; ++i) chi2 = multiply_add(square(at.residuals[i]), at.weights[i], chi2);
+    ConsensusValues found{at.mean * unit, tau_squared * (unit * unit), unit * unit / at.total,
+                          chi2};
+    for (Index i = 0; with_weights && i < n; ++i)
+        found.weights.push_back(at.weights[i] * model.c[i] / at.total);
+    if (with_weights && covariance.is_full())
+        found.weights = combine(graph, parts.vectors, found.weights);
+    return found;
 }
 
 }  // namespace equivalens

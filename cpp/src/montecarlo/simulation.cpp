@@ -103,7 +103,8 @@ public:
         for (std::size_t i = 0; i < outputs_; ++i) {
             sums[i] = rows[i].sum;
             sums[outputs_ + i] = rows[i].squares;
-            count(row(i), size_, rows[i], summary.histograms[i]);
+            if (i + simulator_.summed_only_ < outputs_)
+                count(row(i), size_, rows[i], summary.histograms[i]);
         }
         if (summary.with_covariance)
             code.multiply_rows(rows_, outputs_, stride, size_, sums.data() + 2 * outputs_);
@@ -154,8 +155,8 @@ private:
 };
 
 Simulator::Simulator(const Values& outputs, std::uint64_t seed, const std::string& instruction_set,
-                     bool with_controls)
-    : program_(outputs), seed_(seed), code_(kernels(instruction_set)) {
+                     bool with_controls, std::size_t summed_only)
+    : program_(outputs), summed_only_(summed_only), seed_(seed), code_(kernels(instruction_set)) {
     if (program_.inputs()) throw InputError("a simulation draws all its inputs");
     if (!with_controls) return;
     Linearisation linear = linearise(outputs, code_);

@@ -85,6 +85,16 @@ Equation::Equation(const Values& outputs)
       slopes_(graph_.gradients(outputs_)),
       values_and_slopes_(with_slopes(outputs_, slopes_)) {}
 
+std::pair<Values, std::vector<Slope>> Equation::express(const Values& arguments) const {
+    Values all = outputs_;
+    for (const Slope& slope : slopes_) all.push_back(slope.value);
+    all = arguments.at(0).graph->substitute(all, arguments);
+    std::vector<Slope> slopes = slopes_;
+    for (std::size_t k = 0; k < slopes.size(); ++k) slopes[k].value = all[outputs_.size() + k];
+    all.resize(outputs_.size());
+    return {all, slopes};
+}
+
 FirstOrder Equation::first_order(const Estimates& estimates, bool with_blind_spots) const {
     const Eigen::Index count = outputs_.size();
     if (estimates.values.size() != inputs() || estimates.u.size() != inputs() ||

@@ -194,27 +194,50 @@ Matrix Covariance::transposed_times(const Matrix& right) const {
     return is_full() ? Matrix(full.transpose() * right) : times(right);
 }
 
-Values Covariance::draw(Graph& graph, double scale) const {
-    const double size = std::sqrt(scale);
+Noise::Noise(Graph& graph, double scale, double dof)
+    : graph(graph), size_(std::sqrt(scale)), dof_(dof) {
+    if (std::isfinite(dof)) stretch_ = apply(Op::sqrt, {dof / 2 / graph.gamma(dof / 2)});
+}
+
+Value Noise::operator()(double deviation) {
+    if (std::isinf(dof_) || size_ * deviation == 0) return graph.normal(0, size_ * deviation);
+    standard_.push_back(graph.normal() * stretch_);
+    return standard_.back() * (size_ * deviation);
+}
+
+void Noise::declare() {
+    if (!standard_.empty()) graph.declare(Shape::student, dof_, standard_);
+}
+
+Values Covariance::draw(Noise& noise) const {
     Values deviations;
     if (!is_full()) {
-        for (const double variance : diagonal)
-            deviations.push_back(graph.normal(0, size * std::sqrt(variance)));
+        for (const double variance : diagonal) deviations.push_back(noise(std::sqrt(variance)));
     } else if (common.size()) {
-        const Value shared = graph.normal();
+        const Value shared = noise(1);
         const Vector variances = own();
         for (Index i = 0; i < common.size(); ++i) {
             const double u = variances[i] > 1e-14 * diagonal[i] ? std::sqrt(variances[i]) : 0;
-            deviations.push_back(
-                multiply_add(shared, graph.constant(size * common[i]), graph.normal(0, size * u)));
+            const Value factor = noise.graph.constant(common[i]);
+            deviations.push_back(multiply_add(shared, factor, noise(u)));
         }
     } else {
-        const Matrix factor = size * square_root(full);
+        const Matrix factor = square_root(full);
         Values normals(factor.cols());
-        for (Value& normal : normals) normal = graph.normal();
-        deviations = combine(graph, factor, normals);
+        for (Value& normal : normals) normal = noise(1);
+        deviations = combine(noise.graph, factor, normals);
     }
     return deviations;
+}
+
+Value quadratic_form(const std::vector<Values>& matrix, const Values& v) {
+    Value total = v.at(0).graph->constant(0);
+    for (std::size_t j = 0; j < v.size(); ++j) {
+        Value sum = total.graph->constant(0);
+        for (std::size_t k = 0; k < v.size(); ++k) sum = multiply_add(matrix[j][k], v[k], sum);
+        total = multiply_add(sum, v[j], total);
+    }
+    return total;
 }
 
 Values constants(Graph& graph, const Vector& numbers) {

@@ -174,7 +174,8 @@ Fit fit_checked(std::shared_ptr<const Observations> data, const Model& model,
         model.line != Model::Line::no && !options.derivatives &&
         !(options.method == Method::wtls ? data->has_full() : data->is_correlated());
     if (!is_plain || !fit_plain_line(fit)) fit_any_curve(fit, options.derivatives);
-    fit.scale = options.scale ? fit.chi2 / static_cast<double>(data->size() - model.size) : 1;
+    fit.scale_dof = options.scale ? static_cast<double>(data->size() - model.size) : INFINITY;
+    fit.scale = options.scale ? fit.chi2 / fit.scale_dof : 1;
     fit.inner_factor *= std::sqrt(fit.scale);
     publish(fit);
     return fit;

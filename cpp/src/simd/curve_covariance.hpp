@@ -2,6 +2,7 @@
 #pragma once
 
 #include "simd/curve_step.hpp"
+#include "simd/spread.hpp"
 
 namespace equivalens::EQUIVALENS_TARGET {
 
@@ -88,37 +89,8 @@ private:
                         fms(lever[j], by_y[i * p + k],
                             fma(loose * twist[j], twist[k], lambda * tabled(row++)));
         }
-        add_spread(fit_.propagated[0], by_x, by_x, 0.5);
-        add_spread(fit_.propagated[1], by_y, by_y, 0.5);
-        add_spread(fit_.propagated[2], by_x, by_y, 1);
-        for (std::size_t j = 0; j < p; ++j)
-            for (std::size_t k = j; k < p; ++k)
-                spread_[k * p + j] = spread_[j * p + k] += spread_[k * p + j];
-    }
-
-    void add_spread(const CovarianceView& given, const Real* left, const Real* right,
-                    double share) {
-        if (given.is_zero) return;
-        const std::size_t p = size(), n = fit_.size;
-        Real* room = room_;
-        Sums<known> shared(p, room), product(p, room);
-        for (std::size_t i = 0; given.common && i < n; ++i)
-            for (std::size_t k = 0; k < p; ++k) shared[k] += right[i * p + k] * given.common[i];
-        for (std::size_t i = 0; i < n; ++i) {
-            for (std::size_t k = 0; k < p; ++k) {
-                product[k] = right[i * p + k] * (given.full ? 0 : given.diagonal[i]);
-                if (const double* v = given.common)
-                    product[k] += fnma(right[i * p + k], Real(v[i]), shared[k]) * v[i];
-            }
-            for (std::size_t other = 0; given.full && other < n; ++other)
-                for (std::size_t k = 0; k < p; ++k)
-                    product[k] =
-                        fma(right[other * p + k], Real(given.full[other * n + i]), product[k]);
-            for (std::size_t j = 0; j < p; ++j)
-                for (std::size_t k = 0; k < p; ++k)
-                    spread_[j * p + k] =
-                        fma(left[i * p + j] * share, product[k], spread_[j * p + k]);
-        }
+        static constexpr double units[] = {1, 1, 1};
+        find_spread<known>(spread_, fit_.propagated, units, by_x, by_y, n, p, room_);
     }
 
     // Of a variance by the other parameters. Normal equations lose as many digits.

@@ -4,53 +4,9 @@
 // normal prior. The points are then independent, and a step costs O(n).
 #pragma once
 
-#include "simd/lanes.hpp"
+#include "simd/sums.hpp"
 
 namespace equivalens::EQUIVALENS_TARGET {
-
-/// In registers if their count is known, and otherwise cut from `room`.
-template <std::size_t known>
-struct Sums {
-    [[gnu::always_inline]] Sums(std::size_t, Real*&) {
-        for (Real& item : items) item = 0.0;
-    }
-    Real& operator[](std::size_t index) { return items[index]; }
-    Real items[known];
-};
-
-template <>
-struct Sums<0> {
-    Sums(std::size_t count, Real*& room) : items(room) {
-        for (; count; --count) *room++ = 0.0;
-    }
-    Real& operator[](std::size_t index) { return items[index]; }
-    Real* items;
-};
-
-/// From the upper triangle of a positive definite matrix to its factors, with inverted pivots.
-template <class Square>
-[[gnu::always_inline]] inline void eliminate(Square& matrix, std::size_t p) {
-    for (std::size_t k = 0; k < p; ++k) {
-        matrix[k * p + k] = 1.0 / matrix[k * p + k];
-        for (std::size_t i = k + 1; i < p; ++i) {
-            matrix[i * p + k] = matrix[k * p + i] * matrix[k * p + k];
-            for (std::size_t j = i; j < p; ++j)
-                matrix[i * p + j] = fnma(matrix[i * p + k], matrix[k * p + j], matrix[i * p + j]);
-        }
-    }
-}
-
-template <class Square, class Column>
-[[gnu::always_inline]] inline void substitute(Square& factors, Column& right, std::size_t p) {
-    for (std::size_t k = 0; k < p; ++k)
-        for (std::size_t i = k + 1; i < p; ++i)
-            right[i] = fnma(factors[i * p + k], right[k], right[i]);
-    for (std::size_t k = p; k-- > 0;) {
-        for (std::size_t j = k + 1; j < p; ++j)
-            right[k] = fnma(factors[k * p + j], right[j], right[k]);
-        right[k] *= factors[k * p + k];
-    }
-}
 
 struct PointLanes {
     Real x, y, shift, slope, weight;
@@ -81,15 +37,22 @@ class CurveStep {
 public:
     [[gnu::noinline, gnu::flatten]] static void take(const CurveRefit& fit, const CurveBatch& batch,
                                                      std::size_t group) {
-        CurveStep step(fit, batch, group);
-        step.sum_points();
-        if (fit.has_common) step.remove_common_factors();
-        step.solve();
-        if (fit.has_common) step.find_common_factors();
-        step.move_points();
+        if (fit.has_common)
+            CurveStep(fit, batch, group).template run<true>();
+        else
+            CurveStep(fit, batch, group).template run<false>();
     }
 
 private:
+    template <bool has_common>
+    void run() {
+        sum_points();
+        if constexpr (has_common) remove_common_factors();
+        solve();
+        if constexpr (has_common) find_common_factors();
+        move_points<has_common>();
+    }
+
     CurveStep(const CurveRefit& fit, const CurveBatch& batch, std::size_t group)
         : fit_(fit),
           lanes_(fit, batch, group),
@@ -232,6 +195,7 @@ private:
         return sum;
     }
 
+    template <bool has_common>
     void move_points() {
         Real length(0.0), chi2 = fma(common_[0], common_[0], common_[1] * common_[1]);
         for (std::size_t j = 0; j < size(); ++j) length = fma(step_[j], right_[j], length);
@@ -241,7 +205,7 @@ private:
             PointLanes& point = lanes_.points[i];
             const Real rest = point.residual - rise(i), lambda = point.weight * rest;
             Real shift = fms(point.slope, Real(given.vx), Real(given.vxy)) * lambda;
-            if (fit_.has_common) shift = fnma(common_[0], Real(given.common_x), shift);
+            if constexpr (has_common) shift = fnma(common_[0], Real(given.common_x), shift);
             const Real change = shift - point.shift;
             length = fma(change * given.shift_weight, change, length);
             chi2 = fma(rest, lambda, chi2);

@@ -88,6 +88,11 @@ struct LineRefit {
     double trusted;    // |b| up to which the weights change too little to make a second minimum
 };
 
+struct CovarianceView {
+    bool is_zero;
+    const double *diagonal, *common, *full;  // at most one of the last two; see Covariance
+};
+
 /// Rows of points that share their uncertainties.
 struct LineBatch {
     std::size_t size;
@@ -97,10 +102,9 @@ struct LineBatch {
     std::size_t heaviest;   // the point with the largest such term
     std::size_t widest;     // the point with the largest vx / vy
     bool is_plain, has_intercept, scale;
-    double x_scale, y_scale;      // powers of two that bring the rows into the units of `points`
-    bool propagate;               // the covariance of ISO 6143, from the members below
-    const double* covariance[3];  // x, y and xy: full and column-major, or one value per point
-    bool is_full[3];
+    double x_scale, y_scale;       // powers of two that bring the rows into the units of `points`
+    bool propagate;                // the covariance of ISO 6143, from the members below
+    CovarianceView covariance[3];  // x, y and xy, in the units of the rows
 };
 
 constexpr std::size_t lines_in_flight = 4;  // vectors of rows
@@ -110,6 +114,8 @@ constexpr std::size_t few_points = 32;
 /// Where the results of a batch go, row after row. chi2 is NaN if a row needs the full solver.
 struct LineEstimates {
     double *params, *u, *chi2;
+    double* covariance = nullptr;  // of the intercept and the slope, before any scale
+    double settled = 1e-14;        // the squared length of the last step, over chi2
 };
 
 /// An observed point with its shift onto the observed curve. A polynomial has its own abscissa.
@@ -118,11 +124,6 @@ struct CurvePoint {
     double vx, vxy, twice_vxy, vy;  // without the common factors
     double shift_weight;            // one over the whole variance of x, or zero for an exact x
     double common_x, common_y;
-};
-
-struct CovarianceView {
-    bool is_zero;
-    const double *diagonal, *common, *full;  // at most one of the last two; see Covariance
 };
 
 /// In vectors. The scratch has points only for a propagated covariance.
@@ -181,7 +182,7 @@ struct Kernels {
     /// `scratch` has room for 3 * max(size, lines_in_flight * few_points) * logical_lanes numbers.
     void (*refit_line)(const LineRefit& line, const double* const* deviations, std::size_t width,
                        double* a, double* b, double* scratch);
-    /// `scratch` has room for (2 + 3 * lines_in_flight) * size * logical_lanes numbers.
+    /// `scratch` has room for (4 + 3 * lines_in_flight) * size * logical_lanes numbers.
     void (*fit_lines)(const LineBatch& batch, const double* x, const double* y, std::size_t rows,
                       const LineEstimates& estimates, double* scratch);
 

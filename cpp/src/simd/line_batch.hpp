@@ -3,6 +3,7 @@
 
 #include "simd/line_newton.hpp"
 #include "simd/rows.hpp"
+#include "simd/spread.hpp"
 
 namespace equivalens::EQUIVALENS_TARGET {
 
@@ -25,32 +26,22 @@ Moments moments(const LaneData<plain> data, const double* weights) {
     return sums;
 }
 
-inline Real quadratic_form(const LineBatch& batch, int which, const Real* left, const Real* right) {
-    const double* covariance = batch.covariance[which];
-    const std::size_t n = batch.size;
-    Real sum(0.0);
-    for (std::size_t j = 0; covariance && j < n; ++j) {
-        Real column(0.0);
-        if (batch.is_full[which])
-            for (std::size_t i = 0; i < n; ++i)
-                column = fma(left[i], Real(covariance[j * n + i]), column);
-        else
-            column = left[j] * covariance[j];
-        sum = fma(column, right[j], sum);
-    }
-    return sum;
-}
-
-/// The variance of by_a * push_a + by_b * push_b, where the pushes are the gradient of chi2 / 2.
+/// The covariance of the pushes, which are the gradient of chi2 / 2. `room` holds 4 * size vectors.
 template <bool plain>
-Real propagated_variance(const LineBatch& batch, const LaneData<plain> data, Real a, Real b,
-                         Real by_a, Real by_b, Real* by_x, Real* by_y) {
+[[gnu::noinline]] Pair spread_of_pushes(const LineBatch& batch, const LaneData<plain> data, Real a,
+                                        Real b, Real* room) {
+    Real *const by_x = room, *const by_y = room + 2 * data.size;
     for_each_term(data, a, b, [&](std::size_t i, const Term& term) {
-        by_y[i] = term.weight * data.add_c_times(i, by_a, by_b * term.lever);
-        by_x[i] = fnma(b, by_y[i], by_b * term.lambda);
+        const Real first = data.c_times(i, term.weight), second = term.weight * term.lever;
+        by_y[2 * i] = first;
+        by_y[2 * i + 1] = second;
+        by_x[2 * i] = -b * first;
+        by_x[2 * i + 1] = fnma(b, second, term.lambda);
     });
-    return quadratic_form(batch, 0, by_x, by_x) + quadratic_form(batch, 1, by_y, by_y) +
-           2.0 * quadratic_form(batch, 2, by_x, by_y);
+    const double sx = batch.x_scale, sy = batch.y_scale, units[] = {sx * sx, sy * sy, sx * sy};
+    Sums<4> spread(4, room);
+    find_spread<2>(spread, batch.covariance, units, by_x, by_y, data.size, 2, room);
+    return {spread[0], spread[1], spread[3]};
 }
 
 /// The rows in one vector, from their first line to their results.
@@ -101,8 +92,8 @@ public:
         b_ += step_.b;
     }
 
-    /// The figures are taken once a further step is below 1e-7 of the scatter, or is rounding.
-    void settle(bool propagate) {
+    /// The figures are taken once a further step is small enough, or is rounding.
+    void settle(bool propagate, double settled) {
         for (int steps = 1; steps < max_newton_steps && xsimd::any(excess(settled) > 0.0);) {
             do {
                 sum(true);
@@ -114,18 +105,22 @@ public:
         }
     }
 
-    /// `room` holds 2 * size vectors.
+    /// `room` holds 4 * size vectors.
     void write(const LineBatch& batch, const LineEstimates& estimates, std::size_t row,
                Real* room) const {
         // The intercept at x = 0 is a - b x_centre, plus y_centre.
         const Real by_a = fnma(x_centre_, inverse_.ab, inverse_.aa);
         const Real by_b = fnma(x_centre_, inverse_.bb, inverse_.ab);
-        const auto propagated = [&](Real first, Real second) {
-            return propagated_variance(batch, data_, a_, b_, first, second, room,
-                                       room + batch.size);
-        };
-        Real variance_a = batch.propagate ? propagated(by_a, by_b) : fnma(x_centre_, by_b, by_a);
-        Real variance_b = batch.propagate ? propagated(inverse_.ab, inverse_.bb) : inverse_.bb;
+        Real variance_a = fnma(x_centre_, by_b, by_a), variance_b = inverse_.bb, both = by_b;
+        if (batch.propagate) {
+            const Pair spread = spread_of_pushes(batch, data_, a_, b_, room);
+            variance_a = spread.between(by_a, by_b, by_a, by_b);
+            variance_b = spread.between(inverse_.ab, inverse_.bb, inverse_.ab, inverse_.bb);
+            both = spread.between(by_a, by_b, inverse_.ab, inverse_.bb);
+        }
+        const double y_unit = 1 / batch.y_scale, slope_unit = batch.x_scale * y_unit;
+        if (estimates.covariance)
+            store_lanes(both * y_unit * slope_unit, count_, estimates.covariance + row);
         if (batch.scale) {
             const Real scale = sums_.chi2 / (static_cast<double>(batch.size) - 2 + pinned_);
             variance_a *= scale;
@@ -133,9 +128,8 @@ public:
         }
         const Real b = b_ + step_.b, a = fnma(b, x_centre_, y_centre_) + (a_ + step_.a);
         const Mask distinct = moments_.xx > 1e-24 * x_centre_ * x_centre_;
-        const Mask sound = (excess(settled) <= 0.0) & distinct & is_unique(batch);
+        const Mask sound = (excess(estimates.settled) <= 0.0) & distinct & is_unique(batch);
 
-        const double y_unit = 1 / batch.y_scale, slope_unit = batch.x_scale * y_unit;
         const Real slope = b * slope_unit, u_slope = xsimd::sqrt(variance_b) * slope_unit;
         if (batch.has_intercept) {
             store_pairs(a * y_unit, slope, count_, estimates.params + 2 * row);
@@ -148,7 +142,7 @@ public:
     }
 
 private:
-    static constexpr double settled = 1e-14, nearly_settled = 1e-2;
+    static constexpr double nearly_settled = 1e-2;
 
     /// Scales the rows and centres them on the heaviest point, which is never far from their mean.
     [[gnu::always_inline]] Real load_centred(const LineBatch& batch, const double* first,
@@ -201,7 +195,7 @@ template <bool plain>
         std::size_t count = 0;
         for (std::size_t row = first; row < rows && count < lines_in_flight; row += lanes, ++count)
             fits[count].load(batch, x + row * n, y + row * n,
-                             rows - row < lanes ? rows - row : lanes, room + (2 + 3 * count) * n);
+                             rows - row < lanes ? rows - row : lanes, room + (4 + 3 * count) * n);
         const auto fetch_next = [&](const double* numbers, std::size_t i) {
             prefetch(numbers + (first + stride + i * lanes) * n, lanes * n);
         };
@@ -212,7 +206,7 @@ template <bool plain>
         for (std::size_t i = 0; i < count; ++i) fits[i].reweigh();
         for (std::size_t i = 0; i < count; ++i) fits[i].sum(batch.propagate), fetch_next(y, i);
         for (std::size_t i = 0; i < count; ++i) fits[i].solve();
-        for (std::size_t i = 0; i < count; ++i) fits[i].settle(batch.propagate);
+        for (std::size_t i = 0; i < count; ++i) fits[i].settle(batch.propagate, estimates.settled);
         for (std::size_t i = 0; i < count; ++i)
             fits[i].write(batch, estimates, first + i * lanes, room);
     }

@@ -82,6 +82,9 @@ struct Pair {
         ab = data.add_c_times(i, weighted, ab);
         bb = fma(weighted, second, bb);
     }
+    Real between(Real left_a, Real left_b, Real right_a, Real right_b) const {
+        return fma(left_a, fma(aa, right_a, ab * right_b), left_b * fma(ab, right_a, bb * right_b));
+    }
     Pair inverse() const {
         const Real scale = 1.0 / fms(aa, bb, ab * ab);
         return {bb * scale, -ab * scale, aa * scale};

@@ -14,7 +14,7 @@ from equivalens.montecarlo.simulable import Simulable
 from equivalens.propagation.sweep import Sweep
 from equivalens.regression.models import BUILT_IN
 from equivalens.regression.solution import METHODS
-from equivalens.reports.contents import Check
+from equivalens.reports.contents import Check, Trials
 from equivalens.studies.comparisons import compare_table
 from equivalens.studies.evaluation import evaluate_study, with_source, with_warnings
 from equivalens.studies.fits import fit_b_least, fit_table
@@ -113,20 +113,31 @@ def _present(evaluate: Callable[[Namespace, Inputs], Any], options: Namespace) -
 
 def _simulate(result: Any, options: Namespace) -> tuple[Check, list[str]]:
     """The trials and their warnings, without those about options, which bear on no result."""
-    if options.trials is None and not options.validate and not options.plain:
+    has_trials = options.trials is not None or options.validate or options.plain
+    if not has_trials and options.coverage is None:
         for name in ("seed", "threads", "scheduler"):
             if getattr(options, name) is not None:
                 warn(f"--{name} has no effect without --trials or --validate")
         return None, []
+    if options.coverage is not None and not isinstance(result, Simulable):
+        raise InputError(f"a {result._kind} is no one experiment to repeat; leave out --coverage")
     if not isinstance(result, Simulable | Sweep):
         raise InputError("a history has no Monte Carlo; leave out --trials and --validate")
     with cluster.connected(options.scheduler) as client, recording_warnings() as issued:
         settings = {"seed": options.seed, "threads": options.threads, "executor": client}
-        if isinstance(result, Simulable) and (obstacle := result._validation_obstacle()):
-            cause = obstacle.partition(";")[0]  # its advice is for Python
-            terminal.tell(f"note: {cause}; the trials run with no verdict")
-            return result.monte_carlo(options.trials, **settings), issued
-        return result.validate(trials=options.trials, plain=options.plain, **settings), issued
+        test = None
+        if options.coverage is not None and isinstance(result, Simulable):
+            p = getattr(result, "p", None) or 0.95
+            test = result.coverage_test(options.coverage, p, **settings)
+        return [_trials(result, options, settings) if has_trials else None, test], issued
+
+
+def _trials(result: Simulable | Sweep, options: Namespace, settings: dict[str, Any]) -> Trials:
+    if isinstance(result, Simulable) and (obstacle := result._validation_obstacle()):
+        cause = obstacle.partition(";")[0]  # its advice is for Python
+        terminal.tell(f"note: {cause}; the trials run with no verdict")
+        return result.monte_carlo(options.trials, **settings)
+    return result.validate(trials=options.trials, plain=options.plain, **settings)
 
 
 COMMANDS: dict[str, Callable[[Namespace], None]] = {

@@ -101,6 +101,9 @@ def _add_evaluation_options(command: argparse.ArgumentParser, has_method: bool =
     simulation.add_argument(
         "--plain", action="store_true", help="validate by JCGM 101 alone, with no control variate"
     )
+    simulation.add_argument(
+        "--coverage", type=count, metavar="N", help="test the 95 %% intervals in N experiments"
+    )
     simulation.add_argument("--seed", type=int, metavar="S", help="by default one is drawn")
     simulation.add_argument("--threads", type=int, metavar="T", help="by default one per core")
     simulation.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")

@@ -6,7 +6,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from equivalens.arguments import choice, label, positive
-from equivalens.equivalence.consensus import ESTIMATORS, against_consensus
+from equivalens.equivalence.consensus import ESTIMATORS, against_consensus, narrow_interval
 from equivalens.equivalence.given import against_given
 from equivalens.equivalence.network import Network
 from equivalens.equivalence.participants import lab_names, participants
@@ -61,6 +61,6 @@ def compare(
         k=factor,
         unit=None if unit is None else label("unit", unit),
         links=[],
-        findings=part.findings,
+        findings=part.findings + narrow_interval(part.reference, factor),
         renamed={},
     )

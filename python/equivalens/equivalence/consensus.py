@@ -1,28 +1,30 @@
 """Degrees of equivalence against a value that is estimated from the results themselves."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from equivalens import _core
 from equivalens.arguments import Floats, thread_count
-from equivalens.equivalence.part import Part, Reference, covariance, draw
+from equivalens.equivalence.part import Part, Reference, StudentSpread, covariance, draw
 from equivalens.equivalence.participants import Participants
 from equivalens.equivalence.subsets import largest_consistent_subset
 from equivalens.errors import InputError, suggestion
 from equivalens.results import SIGNIFICANCE, Finding
 
-_RANDOM_EFFECTS = ("dersimonian_laird", "paule_mandel", "reml")
+RANDOM_EFFECTS = ("dersimonian_laird", "paule_mandel", "reml")
 _UNWEIGHTED = ("mean", "median")
-ESTIMATORS = ("weighted_mean", *_UNWEIGHTED, "largest_consistent_subset", *_RANDOM_EFFECTS)
+ESTIMATORS = ("weighted_mean", *_UNWEIGHTED, "largest_consistent_subset", *RANDOM_EFFECTS)
 _MEDIAN_SEED = 1
 
 
 @dataclass(frozen=True, eq=False)
-class _Consensus:
+class Consensus:
     """Results are kept as offsets from a centre, which costs no digits to large values."""
 
     estimator: str
+    eligible: list[int]
     included: list[int]
     cov: Floats  # of the included results, as stated
     centre: float
@@ -30,14 +32,21 @@ class _Consensus:
     # Bootstrap trials centre on the consensus value, and shift each degree to the observed one.
     bootstrap_offset: float | None = None
 
-    def estimate(self, graph: _core.Graph, results: list[int]) -> tuple[int, int]:
+    def estimate(
+        self, graph: _core.Graph, results: list[int], with_weights: bool = False
+    ) -> tuple[int, int, int, int, list[int]]:
+        """The value and tau²; and with a dark uncertainty, u², chi2 and the weights."""
         chosen, spread = [results[i] for i in self.included], np.ptp(self.offsets[self.included])
-        return _core.consensus(graph, self.estimator, chosen, covariance(self.cov), spread)
+        cov = covariance(self.cov)
+        return _core.consensus(graph, self.estimator, chosen, cov, spread, with_weights)
+
+    def centred(self) -> "Consensus":
+        return replace(self, centre=0, offsets=0 * self.offsets)
 
     def observed(self) -> tuple[float, float]:
         """The offset of the consensus value, and tau²."""
         graph = _core.Graph()
-        outputs = self.estimate(graph, [graph.input() for _ in self.offsets])
+        outputs = self.estimate(graph, [graph.input() for _ in self.offsets])[:2]
         offset, tau_squared = graph.evaluate(outputs, self.offsets[:, None])[:, 0]
         if not np.isfinite(offset + tau_squared):
             raise InputError(f"the results differ too widely for a {self.estimator} estimate")
@@ -52,7 +61,7 @@ class _Consensus:
         else:
             shift, degrees = self.bootstrap_offset, self.offsets - self.bootstrap_offset
             drawn = deviations
-        value, _ = self.estimate(graph, drawn)
+        value = self.estimate(graph, drawn)[0]
         return graph.linear(self.centre + shift, [1], [value]), [
             graph.linear(degree, [1, -1], [x, value])
             for degree, x in zip(degrees, drawn, strict=True)
@@ -60,16 +69,19 @@ class _Consensus:
 
 
 def against_consensus(entrants: Participants, method: str, exclude: list[str]) -> Part:
-    included, estimator = _eligible(entrants, method, exclude), method
+    included = eligible = _eligible(entrants, method, exclude)
+    estimator = method
     findings: list[Finding] = []
     if method == "largest_consistent_subset":
         included, findings = largest_consistent_subset(entrants, included)
         estimator = "weighted_mean"
     block, count = np.ix_(included, included), len(entrants.labs)
     centre = float(np.median(entrants.x[included]))
-    rule = _Consensus(estimator, included, entrants.cov[block], centre, entrants.x - centre)
+    rule = Consensus(
+        estimator, eligible, included, entrants.cov[block], centre, entrants.x - centre
+    )
     offset, tau_squared = rule.observed()
-    if method in _RANDOM_EFFECTS:
+    if method in RANDOM_EFFECTS:
         rule = replace(rule, bootstrap_offset=offset)
 
     cov_x = entrants.cov + tau_squared * np.eye(count)
@@ -90,13 +102,17 @@ def against_consensus(entrants: Participants, method: str, exclude: list[str]) -
         method=method,
         value=centre + offset,
         u=variance**0.5,
-        tau=tau_squared**0.5 if method in _RANDOM_EFFECTS else None,
+        tau=tau_squared**0.5 if method in RANDOM_EFFECTS else None,
         chi2=chi2,
         dof=None if chi2 is None else len(included) - 1,
         p_value=p_value,
         included=[entrants.labs[index] for index in included],
     )
-    if p_value is not None and p_value < SIGNIFICANCE and method not in _RANDOM_EFFECTS:
+    if method in RANDOM_EFFECTS:
+        dof = len(included) - 1
+        scatter = _core.weighted_mean(rule.offsets[included], covariance(cov_x[block]))[1] / dof
+        reference = replace(reference, _spread=StudentSpread(dof, max(1, scatter) ** 0.5))
+    if p_value is not None and p_value < SIGNIFICANCE and method not in RANDOM_EFFECTS:
         message = (
             f"the results are inconsistent: chi2 is {chi2:.4g} for {reference.dof} degrees of "
             f"freedom (p = {p_value:.2g}), so u of the reference value may be too small"
@@ -134,7 +150,7 @@ def _eligible(entrants: Participants, method: str, exclude: list[str]) -> list[i
     return included
 
 
-def _consistency(rule: _Consensus) -> tuple[float | None, float | None]:
+def _consistency(rule: Consensus) -> tuple[float | None, float | None]:
     from scipy import special
 
     try:
@@ -144,7 +160,7 @@ def _consistency(rule: _Consensus) -> tuple[float | None, float | None]:
     return chi2, float(special.chdtrc(len(rule.included) - 1, chi2))
 
 
-def _median_covariances(rule: _Consensus, cov_x: Floats) -> tuple[Floats, float, Floats]:
+def _median_covariances(rule: Consensus, cov_x: Floats) -> tuple[Floats, float, Floats]:
     """Mean weights, the median's variance, and cov(D), by Cox's procedure B.
 
     The variances of the median and of each degree fix cov(x_i, median). Pairs stay exact.
@@ -153,7 +169,7 @@ def _median_covariances(rule: _Consensus, cov_x: Floats) -> tuple[Floats, float,
     value, degrees = replace(rule, centre=0).express(graph, draw(graph, cov_x))
     trials = min(max(2 * 10**7 // len(cov_x), 10**5), 10**6)
     simulator = _core.Simulator(
-        graph, [value, *degrees], _MEDIAN_SEED, _core.default_instruction_set(), False
+        graph, [value, *degrees], _MEDIAN_SEED, _core.default_instruction_set(), False, 0
     )
     summary = simulator.start(trials, False, 0)
     simulator.run(summary, 0, trials, thread_count(), False, None)
@@ -171,3 +187,20 @@ def _median_covariances(rule: _Consensus, cov_x: Floats) -> tuple[Floats, float,
         stated = rule.cov.diagonal()
         weights[rule.included] = with_median[rule.included] / np.where(stated > 0, stated, np.inf)
     return weights, variance, cov
+
+
+def narrow_interval(reference: Reference, k: float) -> list[Finding]:
+    """Where ±k·u is clearly narrower than the interval that allows for the estimate of tau."""
+    if reference.tau is None or reference.u is None:
+        return []
+    p = 0.95 if 1.9 < k < 2.1 else min(math.erf(k / math.sqrt(2)), 0.9999)
+    low, high = reference._spread.interval(0, 1, p)
+    if k > 0.93 * (high - low) / 2:
+        return []
+    message = (
+        f"tau is estimated from {len(reference.included or ())} results, so the {100 * p:.4g} % "
+        f"interval of the reference value is ±{(high - low) / 2:.3g} u, and ±{k:g} u is too "
+        "narrow. The U of each degree takes tau as known too; a coverage test shows how often it "
+        "holds"
+    )
+    return [Finding("interval", message)]

@@ -7,7 +7,7 @@ import numpy as np
 
 from equivalens import _core
 from equivalens.arguments import Floats, floats
-from equivalens.equivalence.part import Part, Reference
+from equivalens.equivalence.part import Part, Reference, StudentSpread
 from equivalens.equivalence.participants import (
     Participants,
     optional_texts,
@@ -29,6 +29,9 @@ class _Given:
             graph.linear(degree, [1, -1], [deviation, errors[owner]])
             for degree, deviation, owner in zip(self.D, deviations, self.owners, strict=True)
         ]
+
+    def centred(self) -> "_Given":
+        return replace(self, D=0 * self.D)
 
     def reference_covariance(self) -> Floats:
         shared: Floats = np.equal.outer(self.owners, self.owners) * np.outer(self.u_ref, self.u_ref)
@@ -74,7 +77,9 @@ def with_reference_uncertainty(part: Part, u_ref: Any) -> Part:
     rule = _Given(part.D, u, owners)
     return replace(
         part,
-        reference=replace(part.reference, u=None if any(owners) else float(u[0])),
+        reference=replace(
+            part.reference, u=None if any(owners) else float(u[0]), _spread=StudentSpread()
+        ),
         u_ref=u,
         cov=part.cov_x + rule.reference_covariance(),
         weights=np.zeros(len(labs)),

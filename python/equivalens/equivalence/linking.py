@@ -63,7 +63,7 @@ def link(
     record = Link(name, method, linking, table, flag("pairwise", pairwise), correlation, u_ref)
     if method == "offset":
         network, record = _with_offset(network, record, pairs)
-    own = [replace(finding, message=f"{name}: {finding.message}") for finding in part.findings]
+    own = [replace(finding, message=f"{name}: {finding.message}") for finding in regional.findings]
     linked = comparison_of(
         network,
         names,

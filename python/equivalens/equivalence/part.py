@@ -1,12 +1,31 @@
 """One comparison against its own reference, before any link."""
 
-from dataclasses import dataclass
-from typing import Protocol
+import math
+from dataclasses import dataclass, field
+from typing import Any, Protocol
 
 from equivalens import _core
-from equivalens.arguments import Floats
+from equivalens.arguments import Floats, probability
 from equivalens.equivalence.participants import Participants
+from equivalens.errors import InputError
+from equivalens.montecarlo.validation import coverage_factor
 from equivalens.results import SIGNIFICANCE, Finding
+
+
+class Spread(Protocol):
+    def interval(self, value: float, u: float, p: float) -> tuple[float, float]: ...
+
+
+@dataclass(frozen=True)
+class StudentSpread:
+    """±t·u·`widening`."""
+
+    dof: float = math.inf
+    widening: float = 1
+
+    def interval(self, value: float, u: float, p: float) -> tuple[float, float]:
+        half_width = coverage_factor(p, self.dof) * self.widening * u
+        return value - half_width, value + half_width
 
 
 @dataclass(frozen=True)
@@ -27,6 +46,22 @@ class Reference:
     dof: int | None = None
     p_value: float | None = None
     included: list[str] | None = None
+    _spread: Spread = field(default=StudentSpread(), repr=False, compare=False)
+
+    def interval(self, p: float = 0.95) -> tuple[float, float]:
+        """The ends of the interval for the probability `p`.
+
+        With a dark uncertainty it is the modified Knapp–Hartung interval, which allows for tau
+        being estimated.
+        """
+        if self.value is None or self.u is None:
+            raise InputError("the laboratories have separate reference values, so no one interval")
+        return self._spread.interval(self.value, self.u, probability("p", p))
+
+    def _figures(self) -> dict[str, Any]:
+        public = {key: value for key, value in vars(self).items() if not key.startswith("_")}
+        interval = None if self.value is None or self.u is None else self.interval()
+        return public | {"consistent": self.consistent, "interval": interval}
 
     @property
     def consistent(self) -> bool | None:
@@ -37,6 +72,10 @@ class Reference:
 class TrialRule(Protocol):
     def express(self, graph: _core.Graph, deviations: list[int]) -> tuple[int | None, list[int]]:
         """Any consensus value, and the degrees, of results that deviate by so much."""
+        ...
+
+    def centred(self) -> "TrialRule":
+        """The rule for results that all equal a reference value of zero."""
         ...
 
 

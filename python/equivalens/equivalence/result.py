@@ -1,20 +1,24 @@
 """The result of a comparison, or of several that are linked."""
 
 from dataclasses import asdict, dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from equivalens import _core
-from equivalens.arguments import Floats
+from equivalens.arguments import LARGEST, Floats, non_negative
 from equivalens.equivalence.links import Link
 from equivalens.equivalence.matrix import Matrix
 from equivalens.equivalence.network import Network
 from equivalens.equivalence.part import Reference
+from equivalens.errors import InputError
 from equivalens.montecarlo.run import Outputs
 from equivalens.montecarlo.simulable import Simulable
 from equivalens.montecarlo.validation import Linear
 from equivalens.results import Finding, Result, Source
+
+if TYPE_CHECKING:
+    from equivalens.montecarlo.coverage import CoverageTest
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -72,6 +76,31 @@ class Comparison(Result, Simulable):
             _source=self._source,
         )
 
+    def coverage_test(
+        self,
+        trials: int | None = None,
+        p: float = 0.95,
+        k: float | None = None,
+        *,
+        tau: float | None = None,
+        seed: int | None = None,
+        threads: int | None = None,
+        executor: Any = None,
+        progress: bool | None = None,
+    ) -> "CoverageTest":
+        """Repeat the comparison and its evaluation `trials` times (10⁶ by default), and count how
+        often each interval holds the truth: ±`k`·u or, without `k`, the one stated for `p`.
+
+        In truth all laboratories measure one value, with the dark uncertainty `tau`. That is by
+        default the estimated one, or else 0. The other options are those of `monte_carlo`.
+        """
+        from equivalens.equivalence.experiments import Repeat
+
+        if tau is not None and (tau := non_negative("tau", tau)) > LARGEST:
+            raise InputError(f"tau: {tau:g} is too large to square")
+        options = {"seed": seed, "threads": threads, "executor": executor, "progress": progress}
+        return self._coverage_of(Repeat(self, tau), trials, p, k, options)
+
     def to_dict(self) -> dict[str, Any]:
         """The result as `--json` gives it: unrounded, with None for what does not apply."""
         return super().to_dict() | {"pairs": self.matrix()._pairs()}
@@ -87,7 +116,7 @@ class Comparison(Result, Simulable):
             "k": self.k,
             "renamed": self.renamed,
             "references": [
-                {"comparison": name} | asdict(reference) | {"consistent": reference.consistent}
+                {"comparison": name} | reference._figures()
                 for name, reference in self.references.items()
             ],
             "links": [asdict(link) for link in self.links],
@@ -117,6 +146,20 @@ class Comparison(Result, Simulable):
                 "validate; monte_carlo() gives their intervals"
             )
         return None
+
+    def _cause_of_failure(self, p: float) -> str | None:
+        """With tau known, every output would be linear in normal results."""
+        if all(reference.tau is None for reference in self.references.values()):
+            return None
+        cause = "It fails only because tau is estimated, which the linear intervals ignore."
+        if self.reference.tau is None or not (u := self.reference.u):
+            return cause
+        low, high = self.reference.interval(p)
+        decimals = max(0, 2 - int(np.floor(np.log10(u))))
+        return (
+            f"{cause} For the reference value, state the modified Knapp-Hartung interval, "
+            f"[{low:.{decimals}f}, {high:.{decimals}f}], which reference.interval({p:g}) gives."
+        )
 
     def _express_trial(self, graph: _core.Graph) -> list[int]:
         return self._network.express(graph)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from equivalens import _core
+from equivalens.arguments import Floats
 from equivalens.equivalence.part import covariance
 from equivalens.equivalence.participants import Participants
 from equivalens.errors import InputError
@@ -11,13 +12,18 @@ from equivalens.results import SIGNIFICANCE, Finding
 _MOST_TIES = 10
 
 
+def critical_values(count: int) -> Floats:
+    """Of chi2, for subsets of 1 to `count` results."""
+    from scipy import special
+
+    return np.concatenate([[0], special.chdtri(np.arange(1, count), SIGNIFICANCE)])
+
+
 def largest_consistent_subset(
     entrants: Participants, eligible: list[int]
 ) -> tuple[list[int], list[Finding]]:
     """Of several that are equally large, the one with the lowest chi2."""
-    from scipy import special
-
-    critical = np.concatenate([[0], special.chdtri(np.arange(1, len(eligible)), SIGNIFICANCE)])
+    critical = critical_values(len(eligible))
     cov = covariance(entrants.cov[np.ix_(eligible, eligible)])
     subsets = _core.largest_consistent_subsets(entrants.x[eligible], cov, critical, _MOST_TIES + 2)
     if not subsets or len(subsets[0][0]) < 2:

@@ -18,8 +18,10 @@ class Plan:
     seed: int
     instruction_set: str
     with_controls: bool = False
+    summed_only: int = 0  # the last outputs, of which only the mean is wanted
 
     def simulator(self) -> _core.Simulator:
         graph = _core.Graph()
         outputs = self.model._express_trial(graph)
-        return _core.Simulator(graph, outputs, self.seed, self.instruction_set, self.with_controls)
+        options = self.instruction_set, self.with_controls, self.summed_only
+        return _core.Simulator(graph, outputs, self.seed, *options)

@@ -43,10 +43,13 @@ class Run:
         executor: Any,
         progress: bool | None,
         control_tail: float = 0,
+        summed_only: int = 0,
     ) -> None:
         """With a `control_tail`, the linear model corrects the figures wherever it can."""
         seed = checked_seed(seed)
-        self._plan = Plan(model, seed, _core.default_instruction_set(), control_tail > 0)
+        self.plan = Plan(
+            model, seed, _core.default_instruction_set(), control_tail > 0, summed_only
+        )
         self._control_tail = control_tail
         self._outputs, self._keep, self._progress = outputs, flag("keep", keep), progress
         self._threads = thread_count(1 if executor is not None and threads is None else threads)
@@ -56,12 +59,14 @@ class Run:
         if executor is not None:
             from equivalens.montecarlo.executors import Dispatcher
 
-            self._dispatcher = Dispatcher(executor, self._plan, self._threads, self._keep)
+            self._dispatcher = Dispatcher(executor, self.plan, self._threads, self._keep)
 
     def until(self, wanted: Callable[[_core.Summary], int], most: int) -> bool:
         """Grow to the trials that are `wanted` next, up to `most`. True if no more are wanted."""
-        simulator = self._plan.simulator()
-        summary = self.summary = simulator.start(most, True, self._control_tail)
+        simulator = self.plan.simulator()
+        summary = self.summary = simulator.start(
+            most, not self.plan.summed_only, self._control_tail
+        )
         bar = ProgressBar(self._progress)
         try:
             while (count := wanted(summary)) > summary.trials and summary.trials < most:
@@ -104,14 +109,17 @@ class Run:
                 f"{available / 1e9:.3g} GB is available; the summaries need no samples"
             )
 
-    def simulation(self, unit: str | None) -> Simulation:
-        summary, is_scalar = self.summary, self._outputs.is_scalar
-        if summary.failed:
+    def warn_of_failures(self) -> None:
+        if (summary := self.summary).failed:
             warn(
                 f"{summary.failed} of {summary.trials} trials failed "
                 f"({100 * summary.failed / summary.trials:.3g} %): they gave no finite value or "
                 "did not converge. The figures describe the other trials only"
             )
+
+    def simulation(self, unit: str | None) -> Simulation:
+        summary, is_scalar = self.summary, self._outputs.is_scalar
+        self.warn_of_failures()
         pieces = [self._samples[first] for first in sorted(self._samples)]
         samples = np.concatenate(pieces) if len(pieces) > 1 else next(iter(pieces), None)
         cov = summary.covariance()
@@ -122,8 +130,8 @@ class Run:
             cov=cov,
             trials=summary.trials,
             failed=summary.failed,
-            seed=self._plan.seed,
-            instruction_set=self._plan.instruction_set,
+            seed=self.plan.seed,
+            instruction_set=self.plan.instruction_set,
             threads=self._threads_used,
             evaluation=self._outputs.evaluation,
             samples=samples[:, 0] if is_scalar and samples is not None else samples,

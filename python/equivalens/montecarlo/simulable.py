@@ -1,17 +1,22 @@
-"""Gives a result its `monte_carlo` and `validate`."""
+"""Gives a result its `monte_carlo`, `validate` and `coverage_test`."""
 
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from equivalens import _core
-from equivalens.arguments import probability, whole
+from equivalens.arguments import positive, probability, whole
 from equivalens.errors import InputError, warn
 from equivalens.montecarlo.run import Outputs, Run
 from equivalens.montecarlo.simulation import Simulation
 from equivalens.montecarlo.validation import Judge, Linear, Validation
+
+if TYPE_CHECKING:
+    from equivalens.expression.symbol import Symbol
+    from equivalens.montecarlo.coverage import CoverageTest, Outcome, Repeatable
 
 _DEFAULT_TRIALS = 10**6
 _FIRST_ADAPTIVE_TRIALS = 10**4  # JCGM 101, 7.9.4
@@ -47,6 +52,17 @@ class Simulable:
 
     def _linear(self) -> Linear:
         raise NotImplementedError
+
+    def _express_experiment(self, graph: _core.Graph, p: float) -> "list[Outcome | Symbol]":
+        raise NotImplementedError
+
+    def _tests(self) -> tuple[str, ...]:
+        """The names of the tests that an experiment makes."""
+        return ()
+
+    def _cause_of_failure(self, p: float) -> str | None:
+        """What is known to make a validation fail."""
+        return None
 
     def _cautions(self) -> list[str]:
         """What to warn of before the trials."""
@@ -118,7 +134,40 @@ class Simulable:
             executor=executor,
             progress=progress,
         )
-        return judge.validation(self._finished(run))
+        check = judge.validation(self._finished(run))
+        is_explained = check.verdict == "failed" and not check.simulation.failed
+        return replace(check, remark=self._cause_of_failure(p)) if is_explained else check
+
+    def coverage_test(
+        self,
+        trials: int | None = None,
+        p: float = 0.95,
+        k: float | None = None,
+        *,
+        seed: int | None = None,
+        threads: int | None = None,
+        executor: Any = None,
+        progress: bool | None = None,
+    ) -> "CoverageTest":
+        """Take the estimates as the truth, repeat the measurement and its evaluation `trials` times
+        (10⁶ by default), and count how often the interval holds the truth.
+
+        That is ±`k`·u or, without `k`, the interval that is stated for `p`. The other options are
+        those of `monte_carlo`.
+        """
+        options = {"seed": seed, "threads": threads, "executor": executor, "progress": progress}
+        return self._coverage_of(self, trials, p, k, options)
+
+    def _coverage_of(
+        self, subject: "Repeatable", trials: int | None, p: float, k: float | None, options: Any
+    ) -> "CoverageTest":
+        from equivalens.montecarlo.coverage import Experiments
+
+        p, k = probability("p", p), None if k is None else positive("k", k)
+        outputs, count = self._checked_outputs(), checked_trials(trials) or _DEFAULT_TRIALS
+        if outputs.evaluation != "compiled":
+            warn("the model is not compiled, so the experiments run at Python's speed")
+        return Experiments(subject, outputs, p, k, self._tests()).run(count, **options)
 
     def _judged_run(self, judge: Judge, trials: int | None, **options: Any) -> Run:
         most = trials or _MOST_FOR_VERDICT
@@ -140,13 +189,16 @@ class Simulable:
                     )
         return simulation
 
-    def _run(self, with_cautions: bool = True, **options: Any) -> Run:
+    def _checked_outputs(self) -> Outputs:
         outputs = self._outputs()
         if not 0 < len(outputs.names) <= _MOST_OUTPUTS:
             raise InputError(
                 f"a simulation has 1 to {_MOST_OUTPUTS} outputs, and this has {len(outputs.names)}"
             )
-        run = Run(self, outputs, **options)
+        return outputs
+
+    def _run(self, with_cautions: bool = True, **options: Any) -> Run:
+        run = Run(self, self._checked_outputs(), **options)
         for caution in self._cautions() if with_cautions else ():
             warn(caution)
         return run

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from equivalens import _core
-from equivalens.arguments import Floats, flag, whole
+from equivalens.arguments import Floats, flag, probability, whole
 from equivalens.montecarlo.simulation import Figure, Simulation, figure
 from equivalens.results import Result
 
@@ -24,6 +24,12 @@ class Linear:
     # The size of the terms that make up the value. Their rounding is not a spread.
     magnitude: Floats | float = 0.0
 
+    def interval(self, p: float, is_scalar: bool = False) -> tuple[Figure, Figure]:
+        dof = np.broadcast_to(self.dof, self.u.shape)
+        half_width = coverage_factors(probability("p", p), dof) * self.u
+        low, high = self.value - half_width, self.value + half_width
+        return figure(low, is_scalar), figure(high, is_scalar)
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Validation(Result):
@@ -34,7 +40,8 @@ class Validation(Result):
     `linear_high`) to the Monte Carlo ends (`low`, `high`), and pass within `tolerance`.
     `u_low` and `u_high` are the Monte Carlo standard errors of those ends. `estimator` is
     "control_variate" if the linear model corrected the figures of any output, and else "plain".
-    `coverage` is the share of trials inside the linear interval.
+    `coverage` is the share of trials inside the linear interval. `remark` gives the cause of a
+    failure, where that is known.
     """
 
     _kind = "validation"
@@ -56,6 +63,7 @@ class Validation(Result):
     u_low: Figure = math.nan
     u_high: Figure = math.nan
     estimator: str = "plain"
+    remark: str | None = None
 
     @property
     def passed(self) -> bool:
@@ -73,7 +81,7 @@ class Validation(Result):
             self.simulation._figures()
             | {name: np.atleast_1d(getattr(self, name)) for name in lists}
             | {"verdict": self.verdict, "p": self.p, "digits": self.digits}
-            | {"shortest": self.shortest, "estimator": self.estimator}
+            | {"shortest": self.shortest, "estimator": self.estimator, "remark": self.remark}
         )
 
 

@@ -10,6 +10,8 @@ from equivalens.ozone.measurement import Measurement
 from equivalens.regression.fitting import fit
 from equivalens.regression.result import Fit
 
+AGREEMENT = 2  # standard uncertainties
+
 
 @dataclass(frozen=True)
 class Line:
@@ -27,12 +29,12 @@ class Line:
     @property
     def slope_agrees(self) -> bool:
         """|1 − slope| < 2 u."""
-        return abs(1 - self.slope) < 2 * self.u_slope
+        return abs(1 - self.slope) < AGREEMENT * self.u_slope
 
     @property
     def intercept_agrees(self) -> bool:
         """|intercept| < 2 u."""
-        return abs(self.intercept) < 2 * self.u_intercept
+        return abs(self.intercept) < AGREEMENT * self.u_intercept
 
     def _figures(self) -> dict[str, float]:
         keys = ("slope", "u_slope", "intercept", "u_intercept", "cov", "ssd", "gof")

@@ -1,7 +1,7 @@
 """The result of an ozone comparison."""
 
 from dataclasses import asdict, dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -16,6 +16,10 @@ from equivalens.ozone.rules import OFFICIAL
 from equivalens.ozone.setup import Setup
 from equivalens.ozone.trials import trial_of_protocol_a, trial_of_protocol_b
 from equivalens.results import Finding, Result, Source
+
+if TYPE_CHECKING:
+    from equivalens.expression.symbol import Symbol
+    from equivalens.montecarlo.coverage import Outcome
 
 UNIT = "nmol/mol"
 
@@ -134,11 +138,22 @@ class OzoneResult(Result, Simulable):
             ],
         }
 
+    def _prefixes(self) -> list[str]:
+        return ["run 1 ", "run 2 "] if len(self.runs) > 1 else [""]
+
+    def _tests(self) -> tuple[str, ...]:
+        tests = ("intercept", "slope", "either")
+        return tuple(prefix + test for prefix in self._prefixes() for test in tests)
+
+    def _express_experiment(self, graph: _core.Graph, p: float) -> "list[Outcome | Symbol]":
+        from equivalens.ozone.experiments import ozone_outcomes
+
+        return ozone_outcomes(graph, self, p)
+
     def _estimates(self) -> dict[str, tuple[float, float]]:
         """Each Monte Carlo output with its value and u."""
         estimates = {}
-        for number, run in enumerate(self.runs, start=1):
-            prefix = f"run {number} " if len(self.runs) > 1 else ""
+        for prefix, run in zip(self._prefixes(), self.runs, strict=True):
             estimates[f"{prefix}intercept"] = (run.line.intercept, run.line.u_intercept)
             estimates[f"{prefix}slope"] = (run.line.slope, run.line.u_slope)
             for level, point in run.official.items():

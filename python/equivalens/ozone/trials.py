@@ -39,16 +39,27 @@ def trial_of_protocol_b(
     graph: _core.Graph, calibration: Line, lines: list[Line], tables: list[Measurement]
 ) -> list[RunTrial]:
     calibrated = calibration.fit._solution.core
-    b, a = calibrated.trial_params(graph, calibrated.draw_trial(graph, False)[0])
-    all_national = iter(draw(graph, national_covariance(tables)))
+    line_drawn = calibrated.trial_params(graph, calibrated.draw_trial(graph, False)[0])
     trials = []
+    for line, both in zip(
+        lines, deviations_of_protocol_b(graph, line_drawn, lines, tables), strict=True
+    ):
+        core = line.fit._solution.core
+        intercept, slope = core.trial_params(graph, core.refit(graph, *both))
+        trials.append(RunTrial(intercept, slope, *both))
+    return trials
+
+
+def deviations_of_protocol_b(
+    graph: _core.Graph, calibration: list[int], lines: list[Line], tables: list[Measurement]
+) -> list[tuple[list[int], list[int]]]:
+    """Of RS and of NS in each run, given the intercept and the slope of the calibration."""
+    b, a = calibration
+    all_national, deviations = iter(draw(graph, national_covariance(tables))), []
     for line, table in zip(lines, tables, strict=True):
-        core, transfer = line.fit._solution.core, table.series["ts"]
-        reference = []
-        for x_ts, u_ts, x_rs in zip(transfer.x, transfer.u, core.points()[0], strict=True):
+        transfer, observed, reference = table.series["ts"], line.fit._solution.core.points()[0], []
+        for x_ts, u_ts, x_rs in zip(transfer.x, transfer.u, observed, strict=True):
             predicted = graph.apply("multiply_add", [a, graph.normal(x_ts, u_ts), b])
             reference.append(graph.apply("subtract", [predicted, graph.constant(x_rs)]))
-        national = [next(all_national) for _ in reference]
-        intercept, slope = core.trial_params(graph, core.refit(graph, reference, national))
-        trials.append(RunTrial(intercept, slope, reference, national))
-    return trials
+        deviations.append((reference, [next(all_national) for _ in reference]))
+    return deviations

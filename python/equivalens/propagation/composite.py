@@ -166,6 +166,11 @@ class Quantity(Distribution):
         )
         self._uncertain = [part for part in parts if part.u]
 
+    def _with_known_u(self) -> Self:
+        twin = super()._with_known_u()
+        twin._uncertain = [part._with_known_u() for part in self._uncertain]
+        return twin
+
     def _widths(self, u: float) -> dict[str, Any]:
         stretch = u / self.u
         sources = {n: s._moved(stretch * s.value, stretch * s.u) for n, s in self.sources.items()}

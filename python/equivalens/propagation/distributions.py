@@ -49,6 +49,12 @@ class Distribution:
         twin.__dict__.update(self._widths(u) if u != self.u else {}, value=value, u=u)
         return twin
 
+    def _with_known_u(self) -> Self:
+        """The distribution of the error of one measurement: normal, where this is t."""
+        twin = self.__copy__()
+        twin.dof = math.inf
+        return twin
+
     def _widths(self, u: float) -> dict[str, Any]:
         """The attributes that must change with u."""
         sizes = self.__dict__.keys() & {"half_width", "top_half_width", "d"}

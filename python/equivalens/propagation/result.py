@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -19,6 +19,10 @@ from equivalens.propagation.first_order import first_order, lost_in_rounding, ne
 from equivalens.propagation.inputs import Inputs
 from equivalens.results import Finding, Result, Source
 
+if TYPE_CHECKING:
+    from equivalens.expression.symbol import Symbol
+    from equivalens.montecarlo.coverage import Outcome
+
 
 class Propagation(Simulable):
     """Trials of an equation, for a budget and for its result alike."""
@@ -28,6 +32,11 @@ class Propagation(Simulable):
 
     def _express_trial(self, graph: _core.Graph) -> list[int]:
         return self._equation.calculation.express(graph, self._inputs.draw(graph))
+
+    def _express_experiment(self, graph: _core.Graph, p: float) -> "list[Outcome | Symbol]":
+        from equivalens.propagation.experiments import budget_outcomes
+
+        return [*budget_outcomes(graph, self._equation, self._inputs, p)]
 
     def _outputs(self) -> Outputs:
         equation = self._equation

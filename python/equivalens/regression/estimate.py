@@ -1,7 +1,7 @@
 """Values read off a fitted curve."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,6 +14,10 @@ from equivalens.montecarlo.simulation import Figure, figure
 from equivalens.montecarlo.validation import Linear
 from equivalens.regression.solution import Solution
 from equivalens.results import Result
+
+if TYPE_CHECKING:
+    from equivalens.expression.symbol import Symbol
+    from equivalens.montecarlo.coverage import Outcome
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,6 +48,13 @@ class Estimate(Result, Simulable):
         total: Floats = self._factor @ self._factor.T + own
         return total
 
+    def interval(self, p: float = 0.95) -> tuple[Figure, Figure]:
+        """The low and the high ends of each value's interval for the probability `p`.
+
+        Off a scaled fit it has Student's factor, for the effective degrees of freedom.
+        """
+        return self._linear().interval(p, isinstance(self.value, float))
+
     def _figures(self) -> dict[str, Any]:
         return {
             "of": "x" if self._is_inverse else "y",
@@ -58,7 +69,11 @@ class Estimate(Result, Simulable):
         return Outputs(names, is_scalar, self._solution.evaluation)
 
     def _linear(self) -> Linear:
-        return Linear(np.atleast_1d(self.value), np.atleast_1d(self.u))
+        value, u = np.atleast_1d(self.value, self.u)
+        of_curve = np.hypot.reduce(self._factor, axis=1)
+        with np.errstate(all="ignore"):  # Welch–Satterthwaite: the given u is taken as known
+            dof = np.where(of_curve, self._solution.dof * (u / of_curve) ** 4, np.inf)
+        return Linear(value, u, dof)
 
     def _cautions(self) -> list[str]:
         return self._solution.cautions()
@@ -72,6 +87,11 @@ class Estimate(Result, Simulable):
             return [core.trial_predict(graph, inner, x) for x in given]
         roots = np.atleast_1d(self.value)
         return [core.trial_invert(graph, inner, y, x) for y, x in zip(given, roots, strict=True)]
+
+    def _express_experiment(self, graph: _core.Graph, p: float) -> "list[Outcome | Symbol]":
+        from equivalens.regression.experiments import estimate_outcomes
+
+        return [*estimate_outcomes(graph, self, p)]
 
 
 def read_off(solution: Solution, is_inverse: bool, given: Any, u: Any, cov: Any) -> Estimate:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +15,10 @@ from equivalens.montecarlo.validation import Linear
 from equivalens.regression.estimate import Estimate, read_off, warn_if_extrapolated
 from equivalens.regression.solution import Solution
 from equivalens.results import SIGNIFICANCE, Finding, Result, Source
+
+if TYPE_CHECKING:
+    from equivalens.expression.symbol import Symbol
+    from equivalens.montecarlo.coverage import Outcome
 
 LARGEST_GOF = 2  # ISO 6143
 
@@ -98,6 +102,13 @@ class Fit(Result, Simulable):
             found.append(Finding("chi2", message + ": the points scatter more than their u allows"))
         return found
 
+    def interval(self, p: float = 0.95) -> tuple[Floats, Floats]:
+        """The low and the high ends of each parameter's interval for the probability `p`.
+
+        A scaled fit has Student's factor for `dof`, and any other the normal one.
+        """
+        return self._linear().interval(p)
+
     def predict(
         self, x: ArrayLike, ux: ArrayLike | None = None, cov_x: ArrayLike | None = None
     ) -> Estimate:
@@ -121,7 +132,7 @@ class Fit(Result, Simulable):
         return Outputs(self.names, evaluation=self._solution.evaluation)
 
     def _linear(self) -> Linear:
-        return Linear(self.params, self.u, magnitude=abs(self.y_adjusted).max())
+        return Linear(self.params, self.u, self._solution.dof, magnitude=abs(self.y_adjusted).max())
 
     def _cautions(self) -> list[str]:
         return self._solution.cautions()
@@ -130,6 +141,12 @@ class Fit(Result, Simulable):
         inner, _, _ = self._solution.core.draw_trial(graph, False)
         free = self._solution.core.trial_params(graph, inner)
         return self._solution.curve.all_nodes(graph, free)
+
+    def _express_experiment(self, graph: _core.Graph, p: float) -> "list[Outcome | Symbol]":
+        from equivalens.regression.experiments import parameter_outcomes
+
+        dx, dy = self._solution.core.draw_errors(graph)
+        return [*parameter_outcomes(graph, self._solution, dx, dy, p)]
 
 
 @dataclass(frozen=True, eq=False, repr=False)

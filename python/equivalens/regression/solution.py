@@ -8,7 +8,7 @@ import numpy as np
 from equivalens import _core
 from equivalens.arguments import Floats
 from equivalens.expression.external import External
-from equivalens.regression.models import Curve
+from equivalens.regression.curve import Curve
 
 METHODS = ("wtls", "iso6143")
 
@@ -26,9 +26,20 @@ class Solution:
     def evaluation(self) -> str:
         return self.curve.calculation.evaluation if self.curve.calculation else "compiled"
 
+    @property
+    def dof(self) -> float:
+        """Of the uncertainties: infinite unless they are scaled."""
+        return self.core.scale_dof
+
     def cautions(self) -> list[str]:
         calculation = self.curve.calculation
-        return [calculation.caution] if isinstance(calculation, External) else []
+        cautions = [calculation.caution] if isinstance(calculation, External) else []
+        if self.dof <= 2:
+            cautions.append(
+                "the scale has 2 or fewer degrees of freedom, so the trials have no finite "
+                "variance: the Monte Carlo u will not settle, though the intervals hold"
+            )
+        return cautions
 
     def figures(self) -> tuple[Floats, Floats, Floats, float, int, float, float, Floats, Floats]:
         """The public fields of a Fit."""
@@ -42,10 +53,17 @@ class Solution:
         """Of the free parameters, a row each: by x, and by y."""
         return self.core.derivatives(self.curve.compiled)
 
+    def of_points(self, x: Floats, y: Floats) -> "Solution":
+        """The same fit of other points."""
+        return solve(x, y, *self._problem()[2:])
+
     def __reduce__(self) -> tuple[Any, ...]:
+        return solve, self._problem()
+
+    def _problem(self) -> tuple[Floats, Floats, "Uncertainties", Curve, str, bool]:
         x, y, cov_x, cov_y, cov_xy = self.core.observations()
         (ux, full_x), (uy, full_y) = _as_given(cov_x), _as_given(cov_y)
-        return solve, (x, y, (ux, uy, full_x, full_y, cov_xy), self.curve, self.method, self.scale)
+        return x, y, (ux, uy, full_x, full_y, cov_xy), self.curve, self.method, self.scale
 
 
 def _as_given(covariance: Floats) -> tuple[Floats | None, Floats | None]:

@@ -11,7 +11,7 @@ from typing import BinaryIO, TypeAlias
 from equivalens.arguments import listed
 from equivalens.errors import InputError
 from equivalens.propagation.sweep_validation import SweepValidation
-from equivalens.reports.contents import Check, document_for, require_matching
+from equivalens.reports.contents import Check, document_for, matched
 from equivalens.reports.extras import require_extra
 from equivalens.reports.strings import as_json
 from equivalens.results import Result
@@ -64,10 +64,10 @@ def write_report(
 ) -> None:
     """Write the result as .html, .xlsx, .csv, .json, .png, .svg or .pdf.
 
-    `check` is a Validation or a Simulation of the result. The file appears whole or not at all,
-    and never takes the place of one in `protected`.
+    `check` is as for `as_text`. The file appears whole or not at all, and never
+    takes the place of one in `protected`.
     """
-    require_matching(result, check)
+    matched(result, check)
     check_report(path, protected)
     try:
         with _replacing(os.path.realpath(path)) as file:
@@ -94,7 +94,8 @@ def _write(file: BinaryIO, extension: str, result: Result, check: Check) -> None
     else:
         from equivalens.reports.figures import write_figure
 
-        drawn = check if isinstance(check, SweepValidation) else result  # it marks the failed rows
+        trials, _ = matched(result, check)
+        drawn = trials if isinstance(trials, SweepValidation) else result  # it marks failed rows
         write_figure(file, extension[1:], drawn, title=result._source.title)
 
 

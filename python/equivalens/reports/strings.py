@@ -2,14 +2,17 @@
 
 import json
 
-from equivalens.reports.contents import Check, document_for, require_matching
+from equivalens.reports.contents import Check, document_for, matched
 from equivalens.reports.formats.markup import render_fragment
 from equivalens.reports.formats.text import render_text
 from equivalens.results import Result, plain
 
 
 def as_text(result: Result, check: Check = None) -> str:
-    """The verdict, then the rounded values. `check` is a Validation or Simulation of the result."""
+    """The verdict, then the rounded values.
+
+    `check` is a Validation, a Simulation or a CoverageTest of the result, or a list of two.
+    """
     return render_text(document_for(result, check, is_full=False))
 
 
@@ -19,8 +22,8 @@ def as_html(result: Result) -> str:
 
 
 def as_json(result: Result, check: Check = None) -> str:
-    """The unrounded `result.to_dict()`, with the figures of `check` under `monte_carlo`."""
-    require_matching(result, check)
-    simulated = {} if check is None else {"monte_carlo": plain(check._figures())}
+    """The unrounded `result.to_dict()`, with any `check` under `monte_carlo` or `coverage`."""
+    checks = zip(("monte_carlo", "coverage"), matched(result, check), strict=True)
+    simulated = {key: plain(each._figures()) for key, each in checks if each}
     # Not indented: only then does the standard library use its compiled encoder.
     return json.dumps(result.to_dict() | simulated, allow_nan=False)

@@ -9,25 +9,6 @@ namespace equivalens {
 
 namespace {
 
-CovarianceView view_of(const Covariance& given) {
-    const bool has_common = given.common.size();
-    return {given.is_zero(), given.diagonal.data(), has_common ? given.common.data() : nullptr,
-            given.is_full() && !has_common ? given.full.data() : nullptr};
-}
-
-/// The rows that Kernels::curve_covariances reads.
-Program bends_program(const ObservedFit& reference) {
-    Graph graph;
-    const Value x = graph.input();
-    const Values in_lanes = graph.inputs(reference.fit.inner.size());
-    const Values at = reference.curve_at(x, VectorRefit::inner(reference, in_lanes));
-    const Values first(at.begin() + 1, at.end());
-    Values rows = joined(first, graph.derivatives(first, x));
-    for (std::size_t j = 0; j < in_lanes.size(); ++j)
-        rows = joined(rows, graph.derivatives({first.begin() + 1 + j, first.end()}, in_lanes[j]));
-    return Program(rows);
-}
-
 Program publishing_program(const ObservedFit& reference, bool scale) {
     const Fit& fit = reference.fit;
     const Index p = fit.inner.size();
@@ -51,12 +32,9 @@ Program publishing_program(const ObservedFit& reference, bool scale) {
     }
     Values u;
     for (Index i = 0; i < p; ++i) {
-        Value variance = graph.constant(0);
-        for (Index j = 0; j < p; ++j) {
-            Value sum = graph.constant(0);
-            for (Index k = 0; k < p; ++k) sum = multiply_add(covariance[j][k], slopes[k][i], sum);
-            variance = multiply_add(sum, slopes[j][i], variance);
-        }
+        Values by_each;
+        for (const Values& all : slopes) by_each.push_back(all[i]);
+        Value variance = quadratic_form(covariance, by_each);
         if (scale) variance = variance * (chi2 * (1 / dof));
         u.push_back(apply(Op::sqrt, {variance}));
         // At the edges of a double's range, the full solver decides.
@@ -69,7 +47,7 @@ Program publishing_program(const ObservedFit& reference, bool scale) {
 
 CurveRows::CurveRows(const ObservedFit& reference, bool scale)
     : curve_(reference.fit.curve),
-      refit_(reference),
+      refit_(reference, true),
       publisher_(publishing_program(reference, scale)) {
     const Observations& data = *reference.fit.data;
     CurveRefit& settings = refit_.settings;
@@ -79,11 +57,6 @@ CurveRows::CurveRows(const ObservedFit& reference, bool scale)
         settings.tolerance_by_chi2 =
             refit_tolerance * refit_tolerance / static_cast<double>(data.size() - curve_->size());
     }
-    if (reference.fit.method == Method::wtls) return;
-    std::ranges::copy(std::array{view_of(data.cov_x), view_of(data.cov_y), view_of(data.cov_xy)},
-                      propagated_);
-    settings.propagated = propagated_;
-    bends_.emplace(bends_program(reference));
 }
 
 CurveRows::Worker::Worker(const CurveRows& plan)
@@ -93,7 +66,6 @@ CurveRows::Worker::Worker(const CurveRows& plan)
       x_(lanes_.capacity()),
       y_(lanes_.capacity()),
       inner_(plan.curve_->size()) {
-    if (plan.bends_) bends_.emplace(*plan.bends_, plan.refit_, code_, lanes_.batch.groups);
     for (std::size_t i = 0; i < plan.publisher_.inputs(); ++i)
         found_.push_back(publisher_.input(i));
     for (std::size_t i = 0; i < plan.publisher_.outputs(); ++i)
@@ -111,9 +83,7 @@ void CurveRows::Worker::fit(Rows x, Rows y, std::span<const Index> rows, FitBatc
         }
         code_.start_rows(settings, lanes_.batch, x_.data(), y_.data());
         lanes_.settle();
-        if (bends_) bends_->fill(lanes_.batch);
-        code_.finish_curves(settings, lanes_.batch, found_.data(), 0);
-        code_.curve_covariances(settings, lanes_.batch, found_.data() + settings.parameters);
+        lanes_.write_fits(found_.data());
         publisher_.run();
         keep(rows.first(count), results);
         rows = rows.subspan(count);

@@ -4,16 +4,12 @@
 
 namespace equivalens {
 
-using Rows = const Eigen::Ref<const RowMatrix>&;
-
 /// Fits rows in vector lanes, starting from the fit of one that resembles them.
 ///
 /// It keeps a result only if each step was under half the last, and the fit is about as good and
 /// as well determined as the first. The full solver would then have found the same minimum.
 class CurveRows {
 public:
-    static constexpr double worst_condition = 300;
-
     CurveRows(const ObservedFit& reference, bool scale);
 
     bool is_external() const { return refit_.is_external(); }
@@ -30,7 +26,6 @@ public:
         const CurveRows& plan_;
         const Kernels& code_ = kernels();
         RefitLanes lanes_;
-        std::optional<CurveTable> bends_;
         Machine publisher_;
         std::vector<double*> found_;
         std::vector<const double*> x_, y_, published_;
@@ -40,8 +35,6 @@ public:
 private:
     std::shared_ptr<const Curve> curve_;
     VectorRefit refit_;
-    CovarianceView propagated_[3];
-    std::optional<Program> bends_;
     /// From the lanes' parameters, chi2 and covariance to a doubt, chi2, params, u and the inner
     /// parameters. A row is kept if its doubt is under 1.
     Program publisher_;

@@ -9,6 +9,8 @@ namespace equivalens {
 // refit whose steps do not runs out of them.
 constexpr double refit_tolerance = 1e-7;
 constexpr int max_refit_steps = 25;
+// Later steps mend the rounding of earlier ones, but nothing mends that of a covariance.
+constexpr double condition_for_steps = 1e4, condition_for_covariance = 300;
 
 /// What refits need to know of the fit that they start from.
 struct ObservedFit {

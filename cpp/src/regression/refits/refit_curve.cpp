@@ -15,7 +15,7 @@ constexpr Index max_points = 100'000;
 class CurveStage : public Stage {
 public:
     CurveStage(const ObservedFit& observed, Rescue rescue)
-        : refit_(observed), rescue_(std::move(rescue)) {}
+        : refit_(observed, false), rescue_(std::move(rescue)) {}
 
     std::size_t outputs() const override { return refit_.settings.parameters; }
     bool is_external() const override { return refit_.is_external(); }
@@ -61,7 +61,7 @@ Values refit_curve(const Fit& fit, const Values& dx, const Values& dy) {
     if (const Index n = fit.data->size(); n > max_points)
         throw InputError(
             text("the curve has ", n, " points; the limit for its Monte Carlo is ", max_points));
-    const ObservedFit observed(fit, 1e4);
+    const ObservedFit observed(fit, condition_for_steps);
     const Values deviations = joined(dx, dy);
     if (!VectorRefit::exists(observed))
         return refit_correlated(observed, deviations, by_full_solver(observed, {}));

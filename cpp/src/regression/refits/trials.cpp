@@ -17,44 +17,46 @@ LineBasis basis_of(const Fit& fit) {
     return {*fit.data, fit.line, fit.method, slope};
 }
 
-Trial draw_points(Graph& graph, const Observations& data, double scale) {
+}  // namespace
+
+Trial draw_points(Noise& noise, const Observations& data) {
     const Index n = data.size();
-    if (data.cov_xy.is_zero())
-        return {{}, data.cov_x.draw(graph, scale), data.cov_y.draw(graph, scale)};
+    if (data.cov_xy.is_zero()) return {{}, data.cov_x.draw(noise), data.cov_y.draw(noise)};
     if (data.has_full()) {
         const Matrix joint = data.joint();
-        const Values both = Covariance{joint.diagonal(), joint}.draw(graph, scale);
+        const Values both = Covariance{joint.diagonal(), joint}.draw(noise);
         return {{}, {both.begin(), both.begin() + n}, {both.begin() + n, both.end()}};
     }
-    Trial trial{{}, data.cov_x.draw(graph, scale), {}};
+    Trial trial{{}, data.cov_x.draw(noise), {}};
     for (Index i = 0; i < n; ++i) {
         const double vxy = data.cov_xy.diagonal[i],
                      follows = vxy ? vxy / data.cov_x.diagonal[i] : 0;
         const double own = std::max(0.0, data.cov_y.diagonal[i] - follows * vxy);
-        trial.dy.push_back(multiply_add(trial.dx[i], graph.constant(follows),
-                                        graph.normal(0, std::sqrt(scale * own))));
+        const Value share = noise.graph.constant(follows);
+        trial.dy.push_back(multiply_add(trial.dx[i], share, noise(std::sqrt(own))));
     }
     return trial;
 }
 
-}  // namespace
-
 Trial draw_trial(Graph& graph, const Fit& fit, bool with_points) {
     const Observations& data = *fit.data;
+    Noise noise(graph, fit.scale, fit.scale_dof);
     if (fit.method == Method::wtls && data.has_full() &&
         LineBasis::exists(data, fit.line, fit.method)) {
         const LineBasis basis = basis_of(fit);
         Values dx, dy;
         for (const LinePoint& point : basis.points) {
-            dx.push_back(graph.normal(0, std::sqrt(fit.scale * point.vx)));
-            dy.push_back(graph.normal(0, std::sqrt(fit.scale * point.vy)));
+            dx.push_back(noise(std::sqrt(point.vx)));
+            dy.push_back(noise(std::sqrt(point.vy)));
         }
+        noise.declare();
         const Values inner = refit_line(fit, basis, dx, dy);
         if (!with_points) return {inner, {}, {}};
         const Matrix back = basis.transform.inverse();
         return {inner, combine(graph, back, dx), combine(graph, back, dy)};
     }
-    Trial trial = draw_points(graph, data, fit.scale);
+    Trial trial = draw_points(noise, data);
+    noise.declare();
     trial.inner = refit(fit, trial.dx, trial.dy);
     return trial;
 }

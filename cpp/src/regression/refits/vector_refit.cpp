@@ -3,11 +3,29 @@
 #include <bit>
 
 #include "equivalens/interrupt.hpp"
+#include "regression/refits/covariance_view.hpp"
 #include "simd/aligned.hpp"
 
 namespace equivalens {
 
-VectorRefit::VectorRefit(const ObservedFit& observed)
+namespace {
+
+/// The rows that Kernels::curve_covariances reads.
+Program bends_program(const ObservedFit& reference) {
+    Graph graph;
+    const Value x = graph.input();
+    const Values in_lanes = graph.inputs(reference.fit.inner.size());
+    const Values at = reference.curve_at(x, VectorRefit::inner(reference, in_lanes));
+    const Values first(at.begin() + 1, at.end());
+    Values rows = joined(first, graph.derivatives(first, x));
+    for (std::size_t j = 0; j < in_lanes.size(); ++j)
+        rows = joined(rows, graph.derivatives({first.begin() + 1 + j, first.end()}, in_lanes[j]));
+    return Program(rows);
+}
+
+}  // namespace
+
+VectorRefit::VectorRefit(const ObservedFit& observed, bool with_covariance)
     : start(observed.basis.size() ? Vector::Zero(observed.basis.cols()) : observed.fit.inner) {
     const Observations& data = *observed.data;
     const std::size_t n = data.size(), p = start.size();
@@ -20,11 +38,11 @@ VectorRefit::VectorRefit(const ObservedFit& observed)
         return of.is_full() ? of.common[i] : 0;
     };
     for (Index i = 0; i < data.size(); ++i) {
-        const double whole = data.cov_x.diagonal[i] * scale * scale;
+        const double total = data.cov_x.diagonal[i] * scale * scale;
         const double vxy = data.cov_xy.diagonal[i] * scale;
         points.push_back({(data.x[i] - span.centre) * scale, data.y[i],
                           (observed.fit.x_adjusted[i] - data.x[i]) * scale, vx[i] * scale * scale,
-                          vxy, 2 * vxy, vy[i], whole > 0 ? 1 / whole : 0,
+                          vxy, 2 * vxy, vy[i], total > 0 ? 1 / total : 0,
                           common(data.cov_x, i) * scale, common(data.cov_y, i)});
     }
     settings = {.size = n,
@@ -39,6 +57,12 @@ VectorRefit::VectorRefit(const ObservedFit& observed)
                 .tolerance = refit_tolerance * refit_tolerance * observed.fit.scale,
                 .rounding = observed.rounding,
                 .y_squares = data.y.squaredNorm()};
+    if (with_covariance && observed.fit.method == Method::iso6143) {
+        whole = observed.fit.data;
+        propagated = {view_of(whole->cov_x), view_of(whole->cov_y), view_of(whole->cov_xy)};
+        settings.propagated = propagated.data();
+        bends.emplace(bends_program(observed));
+    }
     if (is_polynomial) return;
     Graph graph;
     const Value x = graph.input();
@@ -80,6 +104,13 @@ RefitLanes::RefitLanes(const VectorRefit& refit, const Kernels& code, std::size_
     double* const room = aligned_room(storage_, states + scratch);
     batch = {groups, room, room + states, nullptr};
     if (refit.curve) table_.emplace(*refit.curve, refit, code, groups);
+    if (refit.bends) bends_.emplace(*refit.bends, refit, code, groups);
+}
+
+void RefitLanes::write_fits(double* const* rows) {
+    if (bends_) bends_->fill(batch);
+    code_.finish_curves(settings_, batch, rows, 0);
+    code_.curve_covariances(settings_, batch, rows + settings_.parameters);
 }
 
 void RefitLanes::settle() {

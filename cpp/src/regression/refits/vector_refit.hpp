@@ -15,7 +15,7 @@ struct VectorRefit {
     /// The points must be independent, but for common factors.
     static bool exists(const ObservedFit& observed) { return !observed.metric.is_dense(); }
 
-    explicit VectorRefit(const ObservedFit& observed);
+    VectorRefit(const ObservedFit& observed, bool with_covariance);
     VectorRefit(const VectorRefit&) = delete;  // `settings` points into it
 
     /// The inner parameters, from those in the lanes.
@@ -27,6 +27,10 @@ struct VectorRefit {
     Vector start;
     CurveRefit settings;
     std::optional<Program> curve;  // none for a polynomial, which the kernel evaluates
+    // Only for a covariance that is propagated.
+    std::optional<Program> bends;
+    std::shared_ptr<const Observations> whole;
+    std::array<CovarianceView, 3> propagated;
 };
 
 /// A program of x and the parameters, with a case for each point of each lane.
@@ -54,6 +58,8 @@ public:
 
     std::size_t capacity() const { return capacity_; }
     void settle();
+    /// The parameters, chi2 (NaN if the full solver is needed), and their covariance's triangle.
+    void write_fits(double* const* rows);
 
     CurveBatch batch;
 
@@ -62,7 +68,7 @@ private:
     const Kernels& code_;
     std::size_t capacity_;
     std::vector<double> storage_;
-    std::optional<CurveTable> table_;
+    std::optional<CurveTable> table_, bends_;
 };
 
 }  // namespace equivalens

@@ -1,6 +1,6 @@
 """Builds the document of any result."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, TypeAlias
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from equivalens import _core
 from equivalens.errors import InputError
+from equivalens.montecarlo.coverage import CoverageTest
 from equivalens.montecarlo.simulable import Simulable
 from equivalens.montecarlo.simulation import Simulation
 from equivalens.montecarlo.validation import Validation
@@ -16,6 +17,7 @@ from equivalens.propagation.sweep_validation import SweepValidation
 from equivalens.reports.contents import (
     budgets,
     comparisons,
+    coverage,
     fits,
     histories,
     ozone,
@@ -26,11 +28,13 @@ from equivalens.reports.contents import (
 from equivalens.reports.document import Document, Fact, Facts, Section
 from equivalens.results import Finding, Result
 
-Check: TypeAlias = Validation | Simulation | SweepValidation | None
+Trials: TypeAlias = Validation | Simulation | SweepValidation
+Check: TypeAlias = Trials | CoverageTest | Sequence[Trials | CoverageTest | None] | None
 
 _DESCRIBERS: dict[str, Callable[[Any, bool], Document]] = {
     "budget": budgets.describe_budget,
     "comparison": comparisons.describe_comparison,
+    "coverage": coverage.describe_coverage,
     "estimate": fits.describe_estimate,
     "fit": fits.describe_fit,
     "fit_batch": fits.describe_batch,
@@ -46,7 +50,7 @@ _DESCRIBERS: dict[str, Callable[[Any, bool], Document]] = {
 
 def document_for(result: Result, check: Check, *, is_full: bool) -> Document:
     """A full document is a report. Any other is what a terminal or a notebook shows."""
-    require_matching(result, check)
+    check, test = matched(result, check)
     if isinstance(result, Sweep) and isinstance(check, SweepValidation):
         document = sweeps.describe_sweep(result, is_full, check)
     else:
@@ -57,6 +61,9 @@ def document_for(result: Result, check: Check, *, is_full: bool) -> Document:
         units = document.output_units or [getattr(result, "unit", None)] * count
         verdicts += simulations.check_verdicts(check)
         sections.append(simulations.check_section(check, units, is_full))
+    if test:
+        verdicts += coverage.coverage_verdicts(test)
+        sections.append(coverage.coverage_section(test, is_full))
     if is_full:
         if document.conclusion:
             sections.append(
@@ -75,20 +82,33 @@ def document_for(result: Result, check: Check, *, is_full: bool) -> Document:
     )
 
 
-def require_matching(result: Result, check: Check) -> None:
+def matched(result: Result, check: Check) -> tuple[Trials | None, CoverageTest | None]:
+    """The checks by their kind, once they are seen to be of this result."""
     if not isinstance(result, Result):
         raise InputError(f"{type(result).__name__} is not a result; a Budget's gum() gives one")
-    if check is None:
-        return
+    given = [c for c in (check if isinstance(check, list | tuple) else [check]) if c is not None]
+    for each in given:
+        _require_matching(result, each)
+    tests = [each for each in given if isinstance(each, CoverageTest)]
+    others: list[Any] = [each for each in given if not isinstance(each, CoverageTest)]
+    if len(tests) > 1 or len(others) > 1:
+        raise InputError("check may hold one validation or simulation, and one coverage test")
+    return next(iter(others), None), next(iter(tests), None)
+
+
+def _require_matching(result: Result, check: object) -> None:
     if isinstance(check, SweepValidation):
         if not isinstance(result, Sweep) or not np.array_equal(
             result.u, check._sweep.u, equal_nan=True
         ):
             raise InputError("check is the validation of another sweep")
         return
-    if not isinstance(check, Simulation | Validation):
-        raise InputError(f"check must be a Validation or a Simulation, not {type(check).__name__}")
-    names = simulations.simulation_of(check).names
+    if not isinstance(check, Simulation | Validation | CoverageTest):
+        raise InputError(
+            "check must be a Validation or a Simulation, or a CoverageTest, not "
+            + type(check).__name__
+        )
+    names = (check.simulation if isinstance(check, Validation) else check).names
     if not isinstance(result, Simulable) or result._outputs().names != names:
         raise InputError("check has other outputs than the result, so it is not a simulation of it")
 
@@ -97,7 +117,7 @@ def _worded(finding: Finding) -> str:
     return f"{finding.rule}: {finding.message}"
 
 
-def _provenance(result: Result, check: Check, method: str) -> Section:
+def _provenance(result: Result, check: Trials | None, method: str) -> Section:
     facts = [Fact("Software", f"equivalens {_core.version}")]
     if method:
         facts.append(Fact("Method", method))

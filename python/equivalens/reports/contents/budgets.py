@@ -21,6 +21,7 @@ from equivalens.reports.cells import (
     listed,
     with_unit,
 )
+from equivalens.reports.contents.coverage import few_dof_caution
 from equivalens.reports.contents.matrices import correlation_cell, correlation_table
 from equivalens.reports.document import (
     Block,
@@ -85,6 +86,14 @@ def describe_budget(budget: BudgetResult, is_full: bool) -> Document:
             for name in budget.names[:MOST_BUDGETS]
         ]
     verdicts = [_statement(budget, output) for output in range(min(count, _MOST_VERDICTS))]
+    terms = (
+        [t for i in range(min(count, MOST_BUDGETS)) for t in terms_of(budget, i)]
+        if budget.p
+        else []
+    )
+    dof = {(t.name, t.source): t.distribution.dof for t in terms if t.contribution}
+    if len(dof) > 1 and (len(budget._inputs.groups) > 1 or any(source for _, source in dof)):
+        details += few_dof_caution(min(dof.values()))
     sections = [Section("Result", results), Section("Budget", details)]
     return Document("Uncertainty budget", verdicts, sections, main, METHOD)
 

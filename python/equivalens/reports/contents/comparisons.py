@@ -8,9 +8,11 @@ from equivalens.equivalence.part import Reference
 from equivalens.equivalence.result import Comparison
 from equivalens.reports.cells import (
     Cell,
+    Interval,
     Measured,
     Notation,
     Number,
+    Rounded,
     Significant,
     counted,
     listed,
@@ -171,6 +173,8 @@ def _reference_blocks(reference: Reference, unit: str | None) -> list[Block]:
         results = counted(len(reference.included), "result")
         facts.append(Fact("Estimator", f"{_REFERENCES[reference.method]}, from {results}"))
     if reference.tau is not None:
+        ends = Interval(*(Rounded(end, reference.u) for end in reference.interval()))
+        facts.insert(1, Fact("95 % interval (modified Knapp-Hartung)", ends, unit))
         facts.append(Fact("Dark uncertainty", Significant(reference.tau), unit))
     if reference.chi2 is not None and reference.p_value is not None:
         facts += [
@@ -178,7 +182,18 @@ def _reference_blocks(reference: Reference, unit: str | None) -> list[Block]:
             Fact("Degrees of freedom", reference.dof),
             Fact("p-value", Significant(reference.p_value)),
         ]
-    return [Facts(facts)]
+    return [Facts(facts), *_cautions(reference)]
+
+
+def _cautions(reference: Reference) -> list[Block]:
+    """Where the validation page finds a 95 % interval that covers under 94 %."""
+    if reference.method == "largest_consistent_subset":
+        cause = "the subset is chosen from these same results, which u and U ignore"
+    elif reference.method == "dersimonian_laird" and len(reference.included or ()) < 25:
+        cause = "the U of the degrees take tau as known"
+    else:
+        return []
+    return [f"Caution: {cause}. They can be too small; a coverage test shows how much."]
 
 
 def _link_blocks(comparison: Comparison, link: Link) -> list[Block]:

@@ -7,6 +7,7 @@ from equivalens.regression.estimate import Estimate
 from equivalens.regression.result import Fit, FitBatch
 from equivalens.reports.cells import (
     Fixed,
+    Interval,
     Measured,
     Notation,
     Number,
@@ -15,6 +16,7 @@ from equivalens.reports.cells import (
     counted,
     yes_or_no,
 )
+from equivalens.reports.contents.coverage import few_dof_caution
 from equivalens.reports.contents.matrices import correlation_table, covariance_table
 from equivalens.reports.document import (
     Block,
@@ -63,7 +65,7 @@ def describe_fit(fit: Fit, is_full: bool) -> Document:
     sections, main = [Section("Fit", blocks)], parameters
     if (estimate := fit._predictions) is not None:
         main = _estimate_table(estimate, fit._source.axes, fit.unit)
-        sections.append(Section("Predictions", [main, *_estimate_correlations(estimate, is_full)]))
+        sections.append(Section("Predictions", [main, *_estimate_details(estimate, is_full)]))
     if is_full:
         sections.append(Section("Points", [_points_table(fit)]))
     return Document(
@@ -81,7 +83,7 @@ def _fit_verdict(fit: Fit) -> Verdict:
         k = coverage_factor(0.95, fit.dof)
         return Verdict(
             "The fit is not tested: its uncertainties are scaled to the scatter. A 95 % interval "
-            f"then needs Student's factor, {k:.2f}; Monte Carlo takes the scale as known."
+            f"then needs Student's factor, {k:.2f}."
         )
     if fit.dof == 0:
         return Verdict("The fit is not tested: with no degrees of freedom it meets every point.")
@@ -165,7 +167,7 @@ def _points_table(fit: Fit) -> Table:
 
 def describe_estimate(estimate: Estimate, is_full: bool) -> Document:
     table = _estimate_table(estimate, ("x", "y"), None)
-    blocks: list[Block] = [table, *_estimate_correlations(estimate, is_full)]
+    blocks: list[Block] = [table, *_estimate_details(estimate, is_full)]
     if is_full:
         caption = "The values on the curve. Bars and band are for k = 2."
         blocks.append(Picture(caption, estimate, "curve"))
@@ -200,6 +202,20 @@ def _estimate_table(estimate: Estimate, axes: tuple[str, str], y_unit: str | Non
     first, second = [(axes[0], None), (axes[1], y_unit)][:: -1 if estimate._is_inverse else 1]
     columns = [Column("Point"), column(*first, has_u), column(*second, True), *remarks]
     return Table(f"Values of {second[0]} at the given {first[0]}", columns, Rows(len(u), row))
+
+
+def _estimate_details(estimate: Estimate, is_full: bool) -> list[Block]:
+    blocks, dof = _estimate_correlations(estimate, is_full), estimate._solution.dof
+    if dof == np.inf:
+        return blocks
+    (low, high), u = estimate._linear().interval(0.95), np.atleast_1d(estimate.u)
+
+    def row(i: int) -> Row:
+        return [i + 1, Interval(Rounded(low[i], u[i]), Rounded(high[i], u[i]))]
+
+    columns = [Column("Point"), Column("95 % interval", parts=("Low", "High"))]
+    blocks.append(Table("Intervals, with Student's factor", columns, Rows(len(u), row)))
+    return blocks + (few_dof_caution(dof) if estimate._given_covariance.diagonal.any() else [])
 
 
 def _estimate_correlations(estimate: Estimate, is_full: bool) -> list[Block]:

@@ -90,7 +90,8 @@ def _validation_verdict(check: Validation, trials: str) -> Verdict:
         return Verdict(f"{start} confirm {intervals} {accuracy}.", "passed")
     which = f"{intervals} of {listed(names)}"
     if check.verdict == "failed":
-        return Verdict(f"{start} do not confirm {which} {accuracy}.", "failed")
+        remark = f" {check.remark}" if check.remark else ""
+        return Verdict(f"{start} do not confirm {which} {accuracy}.{remark}", "failed")
     is_coarse = np.any((check.tolerance > 0) & (check.tolerance <= np.spacing(np.abs(check.high))))
     cause = "too coarse, as doubles," if is_coarse else "too few"
     return Verdict(f"{start} are {cause} to judge {which}.", "undecided")

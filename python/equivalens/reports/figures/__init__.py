@@ -14,6 +14,7 @@ from equivalens.reports.extras import require_extra
 from equivalens.reports.figures import (
     budgets,
     comparisons,
+    coverage,
     densities,
     fits,
     histories,
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
 _DRAWINGS: dict[str, Callable[[Any], dict[str, Drawing]]] = {
     "budget": budgets.budget_drawings,
     "comparison": comparisons.comparison_drawings,
+    "coverage": coverage.coverage_drawings,
     "estimate": fits.estimate_drawings,
     "fit": fits.fit_drawings,
     "fit_batch": fits.batch_drawings,

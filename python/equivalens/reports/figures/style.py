@@ -20,17 +20,14 @@ LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 _LONGEST_NAME = 48
 
 
-def series_style(index: int) -> dict[str, Any]:
-    """For `errorbar`."""
+def series_style(index: int, is_line: bool = False) -> dict[str, Any]:
+    """For `errorbar`, or for a line."""
     shape = _SHAPES[index % len(_SHAPES)]
     return {
         "color": _COLOURS[index % len(_COLOURS)],
         "marker": shape,
         "markersize": 4.2 if shape in "Ds" else 5,
-        "linestyle": "none",
-        "elinewidth": 1.1,
-        "capsize": 2,
-    }
+    } | ({"linewidth": 1.3} if is_line else {"linestyle": "none", "elinewidth": 1.1, "capsize": 2})
 
 
 def short_name(name: str) -> str:
