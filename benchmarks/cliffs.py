@@ -51,6 +51,13 @@ def _copula():
     return _budget(eq.Rectangular, chain), _budget(eq.Rectangular)
 
 
+def _root():
+    given = {"R": eq.Normal(138.5, u=0.01), "R0": eq.Normal(100, u=0.005)}
+    given |= {"A": eq.Normal(3.9083e-3, u=1e-7), "B": eq.Normal(-5.775e-7, u=1e-9)}
+    formulas = "solve(R0*(1 + A*t + B*t**2) - R, t, 0)", "(sqrt(A*A - 4*B*(1 - R/R0)) - A) / (2*B)"
+    return tuple(trials(eq.Budget(formula, given), 10**6) for formula in formulas)
+
+
 def _no_minimum():
     """Points so uncertain that the rate of one trial in seven runs away."""
     x, options = np.linspace(1, 10, 8), {"model": "exponential", "ux": 0.8, "uy": 0.8}
@@ -86,5 +93,6 @@ PAIRS = [
     _pair("A trial of that quadratic with a common factor", "uncorrelated", _long(True), 4, 1.5),
     _pair("A trial of five `Readings`", "normal inputs", _readings, 4, 2),
     _pair("A trial of five correlated rectangular inputs", "uncorrelated", _copula, 5, 3),
+    _pair("A trial that solves a quadratic with `solve`", "its formula", _root, 10, 4),
     _pair("A trial with no minimum", "a row of the full solver", _no_minimum, 100, 10),
 ]

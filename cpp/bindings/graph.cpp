@@ -1,5 +1,6 @@
 #include "bindings.hpp"
 #include "equivalens/program.hpp"
+#include "equivalens/roots.hpp"
 
 namespace equivalens::bindings {
 
@@ -58,6 +59,11 @@ void bind_graph(py::module_& module) {
         .def(py::init())
         .def("constant", [](Graph& g, double number) { return g.constant(number).id; })
         .def("input", [](Graph& g) { return g.input().id; })
+        .def("unknown", [](Graph& g) { return g.unknown().id; })
+        .def("solve",
+             [](Graph& g, const Ids& unknowns, const Ids& residuals, const Ids& starts) {
+                 return ids(solve(values(g, unknowns), values(g, residuals), values(g, starts)));
+             })
         .def("normal", [](Graph& g, double mean, double u) { return g.normal(mean, u).id; })
         .def("student", [](Graph& g, double dof, double centre,
                            double scale) { return g.student(dof, centre, scale).id; })

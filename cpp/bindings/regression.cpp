@@ -129,6 +129,8 @@ void bind_fit(py::module_& module) {
             return fit(std::move(data), model, options(iso6143, scale));
         }))
         .def("figures", figures)
+        .def_readonly("inner", &Fit::inner)
+        .def_readonly("inner_factor", &Fit::inner_factor)
         .def_readonly("scale_dof", &Fit::scale_dof)
         .def("points",
              [](const Fit& self) {

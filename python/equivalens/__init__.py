@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from equivalens.equivalence.comparing import compare
     from equivalens.equivalence.linking import link
     from equivalens.equivalence.result import Comparison
+    from equivalens.expression.roots import solve
     from equivalens.montecarlo.coverage import CoverageTest
     from equivalens.montecarlo.simulation import Simulation
     from equivalens.montecarlo.validation import Validation
@@ -42,6 +43,7 @@ _MODULES = {
     "equivalence.comparing": "compare",
     "equivalence.linking": "link",
     "equivalence.result": "Comparison",
+    "expression.roots": "solve",
     "montecarlo.coverage": "CoverageTest",
     "montecarlo.simulation": "Simulation",
     "montecarlo.validation": "Validation",
@@ -97,6 +99,7 @@ __all__ = [
     "ozone",
     "proportional_covariance",
     "reports",
+    "solve",
 ]
 
 if not TYPE_CHECKING:  # or a type checker would accept any name

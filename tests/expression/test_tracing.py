@@ -79,7 +79,7 @@ CALLED = {
     "max": (lambda a, b: max(a, 1.25), "branches on an input"),
     "sorted": (lambda a, b: sorted([a + 0.5, b])[0], "branches on an input"),
     "np.any": (lambda a, b: b if np.any(a > 1.25) else a, "np.any"),
-    "np.max": (lambda a, b: np.max([a, b - 1]), "branches on an input"),
+    "np.sort": (lambda a, b: np.sort([a, b - 1])[0], "branches on an input"),
     "while": (loops, "branches on an input"),
     "except": (swallows_the_refusal, "branches on an input"),
     "type": (lambda a, b: b if isinstance(a, float) and a > 1.25 else a, "treats numbers"),
@@ -88,7 +88,7 @@ CALLED = {
     "math": (lambda a, b: math.log(a) * b, "math.log"),
     "index": (lambda a, b: [5, 7, 11][int(b)] * a, "cannot be compiled"),
     "cache": (functools.cache(lambda a, b: a * b), "cannot be compiled"),
-    "mixed elements": (lambda a, b: special.erf(a) - np.mean(a), "erf"),
+    "mixed elements": (lambda a, b: special.j0(a) - np.mean(a), "j0"),
 }
 
 
@@ -104,11 +104,11 @@ def test_a_branch_is_never_frozen_and_the_reason_is_given(name):
 @pytest.mark.parametrize(
     "function",
     [
-        lambda a, b: special.erf(a) * b,
+        lambda a, b: special.j0(a) * b,
         lambda a, b: stats.norm.cdf(a, scale=b),
-        lambda a, b: np.interp(b, [1, 2, 3], [0, 1, 4]) + a,
-        lambda a, b: np.where(~(a > 1), special.erf(a), b),  # ~True is -2 in Python
-        lambda a, b: a % 0.3,
+        lambda a, b: np.interp(b, [1, 2, 3], [0, 1, 4], period=5) + a,
+        lambda a, b: np.where(~(a > 1), special.j0(a), b),  # ~True is -2 in Python
+        lambda a, b: np.rint(a),
     ],
 )
 def test_other_array_code_is_called_with_arrays(function):
@@ -120,7 +120,7 @@ def test_other_array_code_is_called_with_arrays(function):
 
 def test_a_branch_on_a_whole_array_is_not_shared_among_its_trials():
     def function(a, b):
-        return special.erf(a) if (a > 0.72).any() else b
+        return special.j0(a) if (a > 0.72).any() else b
 
     with pytest.warns(eq.EquivalensWarning, match="cannot be compiled"):
         simulation = trials_of(with_its_inputs(function))
@@ -129,11 +129,11 @@ def test_a_branch_on_a_whole_array_is_not_shared_among_its_trials():
 
 
 def test_a_formula_beside_a_function_still_takes_arrays():
-    model = {"a": "a", "b": "b", "y": "(a > 1) + (b > 2)", "z": lambda a: special.erf(a)}
+    model = {"a": "a", "b": "b", "y": "(a > 1) + (b > 2)", "z": lambda a: special.j0(a)}
     with pytest.warns(eq.EquivalensWarning, match="with arrays"):
         a, b, y, z = trials_of(model).samples.T
     np.testing.assert_array_equal(y, np.count_nonzero([a > 1, b > 2], axis=0))
-    np.testing.assert_array_equal(z, special.erf(a))
+    np.testing.assert_array_equal(z, special.j0(a))
 
 
 def guarded(a):

@@ -130,12 +130,21 @@ def test_every_pair_of_special_values(name):
 @pytest.mark.parametrize(
     "name", ["less", "less_equal", "greater", "greater_equal", "equal", "not_equal"]
 )
-def test_comparisons_give_one_or_zero_and_pass_nan_on(name):
+def test_comparisons_give_one_or_zero_as_in_numpy(name):
     a, b = np.array(list(itertools.product(SPECIAL, repeat=2))).T
-    expected = np.where(np.isnan(a) | np.isnan(b), np.nan, getattr(np, name)(a, b))
+    expected = getattr(np, name)(a, b)
     np.testing.assert_array_equal(values(getattr(np, name), a, b), expected)
 
 
-def test_where_ignores_the_branch_not_taken_but_not_a_failed_condition():
+def test_where_ignores_the_branch_not_taken():
     found = values(lambda x: np.where(x > 0, np.sqrt(x), -1), [4, -4, np.nan])
-    np.testing.assert_array_equal(found, [2, -1, np.nan])
+    np.testing.assert_array_equal(found, [2, -1, -1])
+
+
+def test_the_remainder_is_numpys_to_the_bit():
+    rng = np.random.default_rng(1)
+    special = np.array(list(itertools.product(SPECIAL, repeat=2))).T
+    drawn = rng.normal(size=(2, 5000)) * 10.0 ** rng.integers(-9, 9, (2, 5000))
+    a, b = np.hstack([special, drawn, [0.1 * np.arange(-50, 50), [0.1] * 100]])
+    with np.errstate(all="ignore"):
+        np.testing.assert_array_equal(values(np.remainder, a, b), a % b)

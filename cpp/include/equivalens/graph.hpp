@@ -69,6 +69,8 @@ public:
     Value constant(double number);
     Value input();
     Values inputs(std::size_t count);
+    /// Stands for an unknown in the equations that are given to `solve`.
+    Value unknown() { return append({Op::input}); }
     Value apply(Op op, const Values& operands);
     Value linear(double offset, const std::vector<double>& weights, const Values& operands);
     Value lookup(std::vector<double> table, Value index);
@@ -90,6 +92,8 @@ public:
     /// Repeats here the calculation of `outputs`, which belong to another graph, with `arguments`
     /// in place of that graph's inputs.
     Values substitute(const Values& outputs, const Values& arguments);
+    /// The same, with the arguments in place of any `replaced` values.
+    Values substitute(const Values& outputs, const Values& arguments, const Values& replaced);
 
     /// The exact derivatives of `outputs` by one input.
     Values derivatives(const Values& outputs, Value input);

@@ -3,15 +3,16 @@
 #include <cstdint>
 
 // The elementwise operations as X(name, operands). The names are NumPy's where it has one.
-// Comparisons give 1 or 0, and NaN for a NaN operand, so that a branch cannot hide a failed trial.
+// They treat NaN as NumPy does. Comparisons give 1 or 0.
 // clang-format off
 #define EQUIVALENS_ELEMENTWISE(X)                                                        \
     X(negative, 1) X(absolute, 1) X(sign, 1) X(floor, 1) X(sqrt, 1) X(cbrt, 1)           \
-    X(exp, 1) X(expm1, 1) X(log, 1) X(log1p, 1) X(log2, 1) X(log10, 1)                   \
+    X(exp, 1) X(expm1, 1) X(log, 1) X(log1p, 1) X(log2, 1) X(log10, 1) X(erf, 1)         \
+    X(erfc, 1)                                                                           \
     X(sin, 1) X(cos, 1) X(tan, 1) X(arcsin, 1) X(arccos, 1) X(arctan, 1)                 \
     X(sinh, 1) X(cosh, 1) X(tanh, 1) X(arcsinh, 1) X(arccosh, 1) X(arctanh, 1)           \
     X(add, 2) X(subtract, 2) X(multiply, 2) X(divide, 2) X(power, 2)                     \
-    X(hypot, 2) X(arctan2, 2) X(minimum, 2) X(maximum, 2)                                \
+    X(hypot, 2) X(arctan2, 2) X(minimum, 2) X(maximum, 2) X(remainder, 2)                \
     X(less, 2) X(less_equal, 2) X(equal, 2)                                              \
     X(where, 3) X(multiply_add, 3)
 // clang-format on

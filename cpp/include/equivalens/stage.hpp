@@ -13,6 +13,9 @@ namespace equivalens {
 using InputRows = std::span<const double* const>;
 using OutputRows = std::span<double* const>;
 
+/// From the operands of a stage, its results, and changes of the operands, to those of the results.
+using Tangents = std::function<Values(const Values&, const Values&, const Values&)>;
+
 /// A step of a calculation that is more than a formula, such as a refit.
 class Stage {
 public:
@@ -30,6 +33,9 @@ public:
 
     /// True if each call is costly whatever its width, and unsafe on several threads.
     virtual bool is_external() const { return false; }
+
+    /// Empty if the stage has no exact derivative.
+    virtual Tangents tangents() const { return {}; }
 
     /// The step for a numerical derivative by each input. Empty if the stage has no derivative.
     virtual std::vector<double> steps() const { return {}; }
@@ -54,6 +60,7 @@ struct Iteration {
     int max_steps;
     std::size_t results;  // how many of the leading state values are wanted
     Rescue rescue = {};   // is given the fixed values
+    Tangents tangents = {};
 };
 
 /// Repeats a step from `start` until every trial has converged.

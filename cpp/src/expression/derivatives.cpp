@@ -29,6 +29,8 @@ Value slope(Op op, Value x, Value y) {
         case Op::log1p:    return 1.0 / (1.0 + x);
         case Op::log2:     return std::numbers::log2e / x;
         case Op::log10:    return std::numbers::log10e / x;
+        case Op::erf:      return 2 * std::numbers::inv_sqrtpi * apply(Op::exp, {-square(x)});
+        case Op::erfc:     return -slope(Op::erf, x, y);
         case Op::sin:      return apply(Op::cos, {x});
         case Op::cos:      return -apply(Op::sin, {x});
         case Op::tan:      return 1.0 + square(y);
@@ -75,6 +77,8 @@ Value chain(Op op, const Values& x, const Values& d, Value y) {
             const Value radius = apply(Op::hypot, x);
             return (x[1] * d[0] - x[0] * d[1]) / radius / radius;
         }
+        case Op::remainder:
+            return d[0] - apply(Op::floor, {(x[0] - y) / x[1] + 0.5}) * d[1];
         case Op::minimum:
             return pick(less(x[0], x[1]));
         case Op::maximum:
@@ -107,6 +111,16 @@ Values differences(const std::shared_ptr<const Stage>& stage, const Values& x, c
         }
     }
     return total;
+}
+
+/// The derivatives of the results of a stage's call, from those of its operands.
+Values stage_tangents(Graph& graph, int call, const Values& x, const Values& d) {
+    const std::shared_ptr<const Stage> stage = graph.nodes()[call].stage;
+    Values results;
+    for (std::size_t k = 1; k <= stage->outputs(); ++k)
+        results.push_back({&graph, call + static_cast<int>(k)});
+    const Tangents exact = stage->tangents();
+    return exact ? exact(x, results, d) : differences(stage, x, d);
 }
 
 /// The reverse pass, from one output after another.
@@ -166,7 +180,7 @@ private:
         if (is_new) {
             Values unit(x.size(), zero_);
             unit[k] = one_;
-            entry->second = differences(std::shared_ptr(graph_.nodes()[call].stage), x, unit);
+            entry->second = stage_tangents(graph_, call, x, unit);
         }
         return entry->second;
     }
@@ -218,7 +232,7 @@ Values Graph::derivatives(const Values& outputs, Value input) {
         if (node.op == Op::linear)
             found[id] = linear(0, {node.data.begin() + 1, node.data.end()}, d);
         else if (node.op == Op::stage)
-            std::ranges::copy(differences(node.stage, x, d), found.begin() + id + 1);
+            std::ranges::copy(stage_tangents(*this, id, x, d), found.begin() + id + 1);
         else
             found[id] = chain(node.op, x, d, {this, id});
     }

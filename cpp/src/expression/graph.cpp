@@ -252,16 +252,23 @@ std::vector<bool> Graph::needed_for(const Values& outputs, const std::vector<int
 }
 
 Values Graph::substitute(const Values& outputs, const Values& arguments) {
+    Values inputs;
+    for (const int id : outputs.at(0).graph->inputs_) inputs.push_back({outputs[0].graph, id});
+    return substitute(outputs, arguments, inputs);
+}
+
+Values Graph::substitute(const Values& outputs, const Values& arguments, const Values& replaced) {
     const Graph& source = *outputs.at(0).graph;
-    if (&source == this || arguments.size() != source.inputs_.size())
+    if (&source == this || arguments.size() != replaced.size())
         throw InputError("each input of the other calculation needs one argument");
-    const std::vector<bool> needed = source.needed_for(outputs);
+    const std::vector<bool> needed = source.needed_for(outputs, source.ids(replaced));
     Values copies(needed.size());
-    for (std::size_t i = 0; i < arguments.size(); ++i) copies[source.inputs_[i]] = arguments[i];
+    for (std::size_t i = 0; i < arguments.size(); ++i) copies[replaced[i].id] = arguments[i];
 
     for (std::size_t id = 0; id < needed.size(); ++id) {
         const Node& node = source.nodes_[id];
-        if (!needed[id] || node.op == Op::input || node.op == Op::result) continue;
+        if (!needed[id] || copies[id].graph || node.op == Op::result) continue;
+        if (node.op == Op::input) throw InputError("an unknown is used outside its equations");
         Values operands;
         for (const int operand : node.operands) operands.push_back(copies[operand]);
         if (node.op == Op::constant)

@@ -36,11 +36,13 @@ public:
           states_(iteration.next_state.size()),
           results_(iteration.results),
           max_steps_(iteration.max_steps),
-          rescue_(iteration.rescue) {}
+          rescue_(iteration.rescue),
+          tangents_(iteration.tangents) {}
 
     std::size_t outputs() const override { return results_; }
     std::size_t working_rows() const override { return step_.working_rows(); }
     bool is_external() const override { return step_.is_external(); }
+    Tangents tangents() const override { return tangents_; }
 
     Runner runner(const Kernels& code, std::size_t width) const override {
         const auto machine = std::make_shared<Machine>(step_, code, width);
@@ -68,6 +70,7 @@ private:
     std::size_t fixed_, states_, results_;
     int max_steps_;
     Rescue rescue_;
+    Tangents tangents_;
 };
 
 }  // namespace

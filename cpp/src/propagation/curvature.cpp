@@ -56,6 +56,9 @@ Bounds bounds_of(Op op, const Values& x, const std::vector<Bounds>& of, Value y)
             own = found.change * where(less(share, 0.5), 2.0 * share, graph.constant(INFINITY));
     } else if (op == Op::sin || op == Op::cos) {
         own = 0.5 * square(of[0].change);  // the corners could lie whole periods apart
+    } else if (op == Op::remainder) {      // so could they here
+        const Value room = minimum(size_of(y), size_of(x[1] - y));
+        own = where(less(found.change, room), zero, graph.constant(INFINITY));
     } else if (op != Op::add && op != Op::subtract && op != Op::negative) {
         own = bend_at_corners(op, x, of, y, slopes);
     }
@@ -83,6 +86,14 @@ Values curvature_bounds(const Values& outputs, const Values& radii) {
         }
         if (!varies) continue;
         const Value unknown = graph.constant(INFINITY);
+        if (node.op == Op::linear) {
+            for (std::size_t k = 0; k < of.size(); ++k) {
+                const double weight = std::abs(node.data[k + 1]);
+                found[id] = {found[id].change + of[k].change * weight,
+                             found[id].bend + of[k].bend * weight};
+            }
+            continue;
+        }
         found[id] = node.op > Op::result ? bounds_of(node.op, x, of, {&graph, id})
                                          : Bounds{unknown, unknown};
     }

@@ -37,6 +37,12 @@ inline Real guarded(Real result, Mask trusted, Real a, Real b, Binary scalar) {
     return mend(result, trusted, a, b, scalar);
 }
 
+#if defined(__FMA__) || defined(__ARM_FEATURE_FMA)
+constexpr bool has_fused_operations = true;
+#else
+constexpr bool has_fused_operations = false;
+#endif
+
 // Numbers between these can be squared without overflow or underflow.
 constexpr double tiny = 1e-150, huge = 1e150;
 // exp overflows at 709.8 and turns subnormal at -708.4.
@@ -73,6 +79,8 @@ EQUIVALENS_GUARDED(tanh, tanh, sized(x, largest_exponent / 2))
 EQUIVALENS_GUARDED(arcsinh, asinh, sized(x))
 EQUIVALENS_GUARDED(arccosh, acosh, between(x, 1, huge))
 EQUIVALENS_GUARDED(arctanh, atanh, sized(x, 0.999999))
+EQUIVALENS_GUARDED(erf, erf, sized(x, 5))
+EQUIVALENS_GUARDED(erfc, erfc, sized(x, 0.5))
 #undef EQUIVALENS_GUARDED
 
 constexpr double ln2 = 0.6931471805599453094;
@@ -128,16 +136,24 @@ inline Real arctan2(Real a, Real b) {
     return guarded(xsimd::atan2(a, b), sized(a) & sized(b), a, b, ::atan2);
 }
 
+/// It has the sign of b. One fused operation makes it exact wherever the quotient was right.
+inline Real remainder(Real a, Real b) {
+    const Real quotient = xsimd::floor(a / b), rest = fnma(quotient, b, a), share = rest / b;
+    const Mask is_exact = Mask(has_fused_operations) & (xsimd::abs(quotient) < 1e15);
+    return guarded(rest, is_exact & (share > 0.0) & (share < 1.0), a, b, [](double x, double y) {
+        const double left = ::fmod(x, y);
+        return left == 0 ? ::copysign(0.0, y) : (left < 0) != (y < 0) ? left + y : left;
+    });
+}
+
 inline Real unless_nan(Real result, Real a, Real b) {
     return select(xsimd::isnan(a) | xsimd::isnan(b), Real(not_a_number), result);
 }
-inline Real truth(Mask holds, Real a, Real b) {
-    return unless_nan(select(holds, Real(1.0), Real(0.0)), a, b);
-}
+inline Real truth(Mask holds) { return select(holds, Real(1.0), Real(0.0)); }
 
 inline Real negative(Real x) { return x ^ Real(-0.0); }
 inline Real absolute(Real x) { return xsimd::abs(x); }
-inline Real sign(Real x) { return truth(x > 0.0, x, x) - truth(x < 0.0, x, x); }
+inline Real sign(Real x) { return unless_nan(truth(x > 0.0) - truth(x < 0.0), x, x); }
 inline Real floor(Real x) { return xsimd::floor(x); }
 inline Real sqrt(Real x) { return xsimd::sqrt(x); }
 inline Real add(Real a, Real b) { return a + b; }
@@ -146,12 +162,10 @@ inline Real multiply(Real a, Real b) { return a * b; }
 inline Real divide(Real a, Real b) { return a / b; }
 inline Real minimum(Real a, Real b) { return unless_nan(xsimd::min(a, b), a, b); }
 inline Real maximum(Real a, Real b) { return unless_nan(xsimd::max(a, b), a, b); }
-inline Real less(Real a, Real b) { return truth(a < b, a, b); }
-inline Real less_equal(Real a, Real b) { return truth(a <= b, a, b); }
-inline Real equal(Real a, Real b) { return truth(a == b, a, b); }
+inline Real less(Real a, Real b) { return truth(a < b); }
+inline Real less_equal(Real a, Real b) { return truth(a <= b); }
+inline Real equal(Real a, Real b) { return truth(a == b); }
 inline Real multiply_add(Real a, Real b, Real c) { return fma(a, b, c); }
-inline Real where(Real test, Real yes, Real no) {
-    return unless_nan(select(test == 0.0, no, yes), test, test);
-}
+inline Real where(Real test, Real yes, Real no) { return select(test == 0.0, no, yes); }
 
 }  // namespace equivalens::EQUIVALENS_TARGET::maths

@@ -2,13 +2,19 @@
 
 import math
 from collections.abc import Sequence
+from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any
+
+import numpy as np
 
 from equivalens import _core
 from equivalens.expression.symbol import Symbol, Untraceable
 
-Step = float | tuple[str, tuple[int, ...]]
+# A "lookup" also has its table. An "unknown" has its start as its operand. A "root" has the
+# unknowns, the residuals and the starts, and the place of its own unknown.
+Step = float | tuple[str, tuple[int, ...], tuple[float, ...]]
+recording: ContextVar["Tape | None"] = ContextVar("recording", default=None)
 
 
 @dataclass(frozen=True)
@@ -20,12 +26,23 @@ class Expression:
     evaluation = "compiled"
 
     def express(self, graph: _core.Graph, inputs: Sequence[int]) -> list[int]:
-        values = list(inputs)
+        values, roots = list(inputs), []
         for step in self.steps:
             if isinstance(step, float):
                 values.append(graph.constant(step))
+                continue
+            name, operands = step[0], [values[index] for index in step[1]]
+            if name == "unknown":
+                values.append(graph.unknown())
+            elif name == "lookup":
+                values.append(graph.lookup(np.array(step[2]), *operands))
+            elif name == "root":
+                if (place := int(step[2][0])) == 0:
+                    n = len(operands) // 3
+                    roots = graph.solve(operands[:n], operands[n:-n], operands[-n:])
+                values.append(roots[place])
             else:
-                values.append(graph.apply(step[0], [values[index] for index in step[1]]))
+                values.append(graph.apply(name, operands))
         return [values[index] for index in self.outputs]
 
 
@@ -45,8 +62,16 @@ class Tape:
         self._last += 1
         return self._last
 
-    def apply(self, name: str, operands: Sequence[int], /) -> int:
-        self._steps.append((name, tuple(operands)))
+    def __enter__(self) -> "Tape":
+        """Meanwhile `solve` records here, as it cannot tell that from its arguments."""
+        self._token = recording.set(self)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        recording.reset(self._token)
+
+    def apply(self, name: str, operands: Sequence[int], data: tuple[float, ...] = (), /) -> int:
+        self._steps.append((name, tuple(operands), data))
         self._last += 1
         return self._last
 

@@ -21,13 +21,14 @@ class Untraceable(Exception):
         self.branches = branches
 
 
-# The NumPy functions that the core has under the same name.
+# The functions of NumPy and SciPy that the core has under the same name.
 _NATIVE = frozenset({
     "negative", "absolute", "sign", "floor", "sqrt", "cbrt",
     "exp", "expm1", "log", "log1p", "log2", "log10",
     "sin", "cos", "tan", "arcsin", "arccos", "arctan",
     "sinh", "cosh", "tanh", "arcsinh", "arccosh", "arctanh",
     "add", "subtract", "multiply", "divide", "power", "hypot", "arctan2", "minimum", "maximum",
+    "remainder", "erf", "erfc",
     "less", "less_equal", "equal",
 })  # fmt: skip
 
@@ -37,6 +38,7 @@ _DERIVED: dict[str, Callable[..., Any]] = {
     "square": lambda a: a * a,
     "reciprocal": lambda a: 1 / a,
     "float_power": np.power,
+    "floor_divide": lambda a, b: np.floor((a - a % b) / b + 0.5),
     "exp2": lambda a: 2.0**a,
     "ceil": lambda a: -np.floor(-a),
     "radians": lambda a: a * (np.pi / 180),
@@ -55,7 +57,7 @@ _DERIVED |= {
     "bitwise_and": _DERIVED["logical_and"],
     "bitwise_or": _DERIVED["logical_or"],
 }
-TRACED_NAMES = _NATIVE | {*_DERIVED, "abs", "where"}
+TRACED_NAMES = _NATIVE | {*_DERIVED, "abs", "where", "mod"}
 # Those that give true or false.
 _TESTS = frozenset({
     "less", "less_equal", "equal", "greater", "greater_equal", "not_equal",
@@ -137,6 +139,10 @@ class Symbol(np.lib.mixins.NDArrayOperatorsMixin):
     def __array_function__(self, function: Any, _: Any, operands: Any, options: Any) -> Any:
         if function is np.where and len(operands) == 3:
             return self._apply("where", operands)
+        if function is np.interp:
+            from equivalens.expression.lists import interp
+
+            return interp(*operands, **options)
         if function is np.clip and len(operands) == 3 and not options:
             value, low, high = operands
             value = value if low is None else np.maximum(value, low)

@@ -62,7 +62,8 @@ def trace(function: Function, outputs: int, probes: Floats) -> Calculation:
     tape = Tape(len(probes))
     refusal: Exception | None
     try:
-        expression = tape.expression(function(*tape.inputs))
+        with tape:
+            expression = tape.expression(function(*tape.inputs))
         refusal = tape.refusal
     except Exception as error:
         refusal = tape.refusal or error
@@ -103,7 +104,7 @@ def _reproduces(expression: Expression, function: Function, probes: Floats, as_n
     found = evaluate(expression, points)
     if (found == expected).all():
         return True
-    # A failure may take different forms. In the core, no later step can hide one.
+    # A failure may take different forms.
     defined = np.isfinite([found, expected]).all(axis=(0, 1))
     is_near = np.arange(points.shape[1]) < probes.shape[1]
     return all(

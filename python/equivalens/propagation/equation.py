@@ -16,6 +16,7 @@ from equivalens.errors import InputError, suggestion
 from equivalens.expression.expression import Expression, Tape
 from equivalens.expression.external import External
 from equivalens.expression.formula import Formula, as_parsed
+from equivalens.expression.lists import seeing_into_lists
 from equivalens.expression.symbol import Symbol
 from equivalens.expression.tracing import Calculation, fingerprint, trace
 from equivalens.propagation.inputs import Inputs
@@ -70,7 +71,8 @@ _remembered = functools.lru_cache(maxsize=_REMEMBERED)(_compiled)
 def _of_formulas(formulas: tuple[str, ...], names: tuple[str, ...]) -> Expression:
     tape = Tape(len(names))
     by_name = dict(zip(names, tape.inputs, strict=True))
-    return tape.expression([formula(by_name) for formula in list(map(Formula, formulas))])
+    with tape:
+        return tape.expression([formula(by_name) for formula in list(map(Formula, formulas))])
 
 
 def _of_bare_arithmetic(model: Any, names: list[str]) -> Expression | None:
@@ -168,6 +170,7 @@ def _part(model: Any, names: list[str]) -> Part:
         raise InputError(
             f"the model must be a formula, or a function with named arguments, not {model!r}"
         ) from None
+    model = seeing_into_lists(model)
     places = {as_parsed(name): index for index, name in enumerate(names)}
     by_position: list[tuple[int | None, Any]] = []  # with their defaults
     by_keyword: dict[str, int] = {}

@@ -10,6 +10,7 @@ from equivalens.errors import InputError
 from equivalens.expression.expression import Tape
 from equivalens.expression.external import External
 from equivalens.expression.formula import Formula
+from equivalens.expression.lists import seeing_into_lists
 from equivalens.expression.tracing import trace
 from equivalens.regression.curve import Curve, probes
 from equivalens.regression.parameters import checked_start, in_order, names_in, starting_values
@@ -24,7 +25,8 @@ def formula_curve(text: str, start: Any, fixed: dict[str, float]) -> Curve:
     fixed = in_order(fixed, names)
     values = starting_values(checked_start(start), fixed, names)
     tape = Tape(1 + len(names))
-    value = formula(dict(zip(["x", *names], tape.inputs, strict=True)))
+    with tape:
+        value = formula(dict(zip(["x", *names], tape.inputs, strict=True)))
     return Curve(formula.text, names, (), tape.expression([value]), values, fixed)
 
 
@@ -37,6 +39,7 @@ def function_curve(
     names = names_in(function, start, fixed)
     fixed = in_order(fixed, names)
     values = np.array(starting_values(start, fixed, names))
+    function = seeing_into_lists(function)
     calculation = trace(lambda *inputs: [function(*inputs)], 1, probes(x, values))
     curve = Curve("function", names, (), calculation, values.tolist(), fixed)
     if isinstance(calculation, External):

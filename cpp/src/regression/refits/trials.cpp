@@ -4,7 +4,7 @@
 #include <cmath>
 
 #include "equivalens/errors.hpp"
-#include "equivalens/stage.hpp"
+#include "equivalens/roots.hpp"
 #include "regression/curves/expression_curve.hpp"
 #include "regression/refits/refits.hpp"
 
@@ -81,19 +81,11 @@ Value invert(const Fit& fit, const Values& inner, Value y, double root) {
         const Values at = y.graph->substitute(value_and_slope, joined({start}, inner));
         return start + (y - at[0]) / at[1];
     }
-    Graph graph;
-    const Values b = graph.inputs(inner.size());
-    const Value target = graph.input(), x = graph.input();
-    const Values at = graph.substitute(value_and_slope, joined({x}, b));
-    const Value step = (target - at[0]) / at[1];
-    const Local observed = fit.curve->local(Vector::Constant(1, root), fit.inner);
-    const double range = fit.data->x.maxCoeff() - fit.data->x.minCoeff();
-    // Newton's method squares its error, so the last step leaves none.
-    const double tolerance =
-        1e-9 * range + 1e-14 * (std::abs(root) + std::abs(observed.value[0] / observed.slope[0]));
-    const Value same_branch = less(0.0, at[1] * observed.slope[0]);
-    const Value error = where(same_branch, square(step / tolerance), graph.constant(std::nan("")));
-    return iterate({{x + step}, error, 50, 1}, joined(inner, {y}), {start})[0];
+    const Value unknown = y.graph->unknown();
+    const Value x = solve({unknown}, {fit.curve->express(unknown, inner) - y}, {start})[0];
+    const Value slope = y.graph->substitute(value_and_slope, joined({x}, inner))[1];
+    const double observed = fit.curve->local(Vector::Constant(1, root), fit.inner).slope[0];
+    return where(less(0.0, slope * observed), x, y.graph->constant(not_a_number));
 }
 
 }  // namespace equivalens

@@ -42,7 +42,7 @@ def _draw_outputs(test: CoverageTest, ax: "Axes") -> None:
     limit = ax.axvline(100 * test._least, color=style.VERMILION, linewidth=0.9, linestyle=":")
     ax.set_yticks(places, [style.short_name(test.names[i]) for i in shown], **style.LITERAL)
     ax.set_ylim(len(shown) - 0.5, -0.5)
-    label = "Coverage ± twice its error" if len(shown) == len(test.names) else f"The {len(shown)} lowest"
+    label = "Coverage ± 2 errors" if len(shown) == len(test.names) else f"The {len(shown)} lowest"
     style.legend(ax, [(bars, label), _aim(test, ax.axvline), (limit, "Least that passes")])
     style.dress(ax, f"Coverage of {tested_interval(test)} / %", grid="x")
 
