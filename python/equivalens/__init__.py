@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from equivalens.montecarlo.simulation import Simulation
     from equivalens.montecarlo.validation import Validation
     from equivalens.propagation.budget import Budget
+    from equivalens.propagation.chain import covariance
     from equivalens.propagation.composite import MultivariateNormal, Quantity, Readings, Samples
     from equivalens.propagation.distributions import (
         Arcsine,
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
         Trapezoidal,
         Triangular,
     )
+    from equivalens.propagation.links import Shared
     from equivalens.propagation.result import BudgetResult
     from equivalens.propagation.sweep import Sweep
     from equivalens.propagation.sweep_validation import SweepValidation
@@ -51,6 +53,8 @@ _MODULES = {
     "propagation.composite": "MultivariateNormal Quantity Readings Samples",
     "propagation.distributions": "Arcsine CurvilinearTrapezoid Exponential Gamma LogNormal Normal "
     "Rectangular StudentT Trapezoidal Triangular",
+    "propagation.chain": "covariance",
+    "propagation.links": "Shared",
     "propagation.result": "BudgetResult",
     "propagation.sweep": "Sweep",
     "propagation.sweep_validation": "SweepValidation",
@@ -83,6 +87,7 @@ __all__ = [
     "Readings",
     "Rectangular",
     "Samples",
+    "Shared",
     "Simulation",
     "StudentT",
     "Sweep",
@@ -92,6 +97,7 @@ __all__ = [
     "Validation",
     "__version__",
     "compare",
+    "covariance",
     "evaluate",
     "fit",
     "fit_many",

@@ -3,7 +3,7 @@
 import math
 import operator
 import os
-from collections.abc import Collection, Sized
+from collections.abc import Collection, Iterable, Sized
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -17,12 +17,29 @@ LARGEST = 1e150  # of a value whose square, and sums of such squares, must stay 
 MOST_CORRELATED = _core.max_correlated_points
 _FLOAT = np.dtype(np.float64)
 _PLAIN_NUMBERS = (float, int, np.float64)
+_PLAIN_TYPES = frozenset(_PLAIN_NUMBERS)
+
+
+class HasUnit(InputError):
+    """A Pint quantity where plain numbers are wanted. A caller that knows units can convert it."""
+
+
+def has_unit(values: Any) -> bool:
+    if isinstance(values, list | tuple):
+        return not _PLAIN_TYPES.issuperset(map(type, values)) and any(map(has_unit, values))
+    if type(values) is np.ndarray:
+        return values.dtype == object and any(map(has_unit, values.flat))
+    kind = type(values)  # a data frame would take these for the names of columns
+    is_quantity = hasattr(kind, "magnitude") and hasattr(kind, "units")
+    return is_quantity or hasattr(getattr(values, "dtype", None), "units")
 
 
 def floats(name: str, values: Any) -> Floats:
     """The values as an array of any shape. It may be the caller's own, and must not be changed."""
     if type(values) is np.ndarray and values.dtype is _FLOAT:
         return values
+    if has_unit(values):
+        raise HasUnit(f"{name} has a unit, which cannot be used here; give numbers, as m_as() does")
     if any(map(_is_masked, values)) if _is_nested(values) else _is_masked(values):
         raise InputError(f"{name} has masked values; leave those points out")
     try:
@@ -40,6 +57,15 @@ def _is_nested(values: Any) -> bool:
 
 def _is_masked(values: Any) -> bool:
     return hasattr(values, "mask") and hasattr(values, "filled") and bool(np.any(values.mask))
+
+
+def other_order(columns: Iterable[tuple[Any, Any]]) -> tuple[Any, Any] | None:
+    """The names of two pandas objects whose index has the same labels in another order."""
+    indexed = [(key, c.index) for key, c in columns if hasattr(getattr(c, "index", None), "equals")]
+    for name, index in indexed[1:]:
+        if not index.equals(indexed[0][1]) and set(index) == set(indexed[0][1]):
+            return indexed[0][0], name
+    return None
 
 
 def optional_floats(name: str, values: Any) -> Floats | None:

@@ -1,6 +1,7 @@
 """What all results have in common."""
 
 import math
+import os
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -37,6 +38,11 @@ class Source:
     inputs: Mapping[str, str] = field(default_factory=dict)  # the SHA-256 of each file
     axes: tuple[str, str] = ("x", "y")  # what the columns of a fit stand for
     warnings: tuple[str, ...] = ()  # issued while the files were evaluated
+
+
+def new_token() -> bytes:
+    """Tells one quantity from all others, also in another process."""
+    return os.urandom(16)
 
 
 def plain(value: Any) -> Any:

@@ -8,6 +8,7 @@ from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from scipy import stats
 
 import equivalens as eq
@@ -300,7 +301,7 @@ def test_the_command_and_the_reports(tmp_path, capsys):
 
 
 def test_the_figure_of_coverage_against_tau():
-    ax = four_labs("weighted_mean").coverage_test(40_000, seed=1).plot()
+    ax = four_labs("weighted_mean").coverage_test(40_000, seed=1).plot(Figure().gca())
     tau, coverage = ax.lines[1].get_data()
     weights = 1 / np.linspace(0.5, 1.5, 4) ** 2
     ratio = np.sqrt(1 + tau**2 * (weights @ weights) / weights.sum())

@@ -2,6 +2,7 @@ import json
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 import equivalens as eq
 from equivalens.cli import main
@@ -76,7 +77,7 @@ def test_the_command_validates_and_reports_each_row(swept, capsys, tmp_path):
 def test_the_figure_marks_the_failed_and_the_empty_rows(swept):
     with pytest.warns(eq.EquivalensWarning):
         check = swept("U,u_t\n1,0.001\n2,0.5\n,0.1\n").validate(seed=1)
-    top = check.plot().figure.axes[0]
+    top = check.plot(Figure().gca()).figure.axes[0]
     labels = [text.get_text() for text in top.get_legend().get_texts()]
     assert labels == ["U with k = 2", "Validation failed", "No result"]
     assert top.lines[1].get_xdata().tolist() == [2]

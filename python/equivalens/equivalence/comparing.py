@@ -5,13 +5,14 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from equivalens.arguments import choice, label, positive
+from equivalens.arguments import choice, has_unit, label, positive
 from equivalens.equivalence.consensus import ESTIMATORS, against_consensus, narrow_interval
 from equivalens.equivalence.given import against_given
 from equivalens.equivalence.network import Network
 from equivalens.equivalence.participants import lab_names, participants
 from equivalens.equivalence.result import Comparison, comparison_of
 from equivalens.errors import InputError
+from equivalens.units.quantities import label_of, number_in
 
 UNNAMED = "comparison"
 
@@ -39,6 +40,12 @@ def compare(
     default), "mean", "median", "largest_consistent_subset", "dersimonian_laird", "paule_mandel" or
     "reml". Laboratories in `exclude` stay out of it, and still get a degree. U is `k`·u.
     """
+    if any(map(has_unit, (x, u, cov, x_ref, u_ref))):
+        unit = unit or label_of(x, "x")
+        x, x_ref = number_in("x", x, unit), number_in("x_ref", x_ref, unit)
+        u = number_in("u", u, unit, is_difference=True)
+        u_ref = number_in("u_ref", u_ref, unit, is_difference=True)
+        cov = number_in("cov", cov, unit, unit, is_difference=True)
     entrants = participants(labs, x, u, cov, dates)
     excluded = [] if exclude is None else lab_names("exclude", exclude)
     if not 1e-3 <= (factor := positive("k", k)) <= 1e3:

@@ -25,6 +25,9 @@ class Expression:
     outputs: tuple[int, ...]
     evaluation = "compiled"
 
+    def cautions(self) -> list[str]:
+        return []
+
     def express(self, graph: _core.Graph, inputs: Sequence[int]) -> list[int]:
         values, roots = list(inputs), []
         for step in self.steps:

@@ -80,6 +80,9 @@ class External:
             f"It is called from Python {way}, on one thread, which is slower"
         )
 
+    def cautions(self) -> list[str]:
+        return [self.caution]
+
     def __call__(self, inputs: Floats) -> Floats:
         if self.takes_arrays:
             # A branch on the whole array, as by np.any, is most likely to show at the extremes.

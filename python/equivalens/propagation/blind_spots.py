@@ -6,10 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from equivalens.errors import InputError
 from equivalens.expression.external import External
 from equivalens.expression.steps import ROUNDING
 from equivalens.propagation.equation import Equation
-from equivalens.propagation.first_order import FirstOrder
+from equivalens.propagation.first_order import FirstOrder, first_order
 from equivalens.propagation.inputs import Inputs
 from equivalens.results import Finding
 
@@ -29,11 +30,27 @@ def blind_spots(equation: Equation, inputs: Inputs, found: FirstOrder) -> list[F
     return [Finding("first_order", text) for text in messages(equation.names, inputs.names, spots)]
 
 
+def is_shown(inputs: Inputs, cause: int, index: int) -> bool:
+    """A curve's inner parameters are ours, and one of them is always idle in its middle."""
+    return cause != _HIDDEN or inputs.names[index] not in inputs.of_curves()
+
+
+def rough_derivatives(equation: Equation, inputs: Inputs) -> list[Finding]:
+    """Those that a chain, which has only the whole calculation, could not find."""
+    if not isinstance(equation.calculation, External):
+        return []
+    try:
+        spots = all_spots(equation, inputs, first_order(equation, inputs))
+    except InputError:
+        return []
+    return [Finding("first_order", text) for text in messages(equation.names, inputs.names, spots)]
+
+
 def all_spots(equation: Equation, inputs: Inputs, found: FirstOrder) -> list[Spot]:
     """With the inputs whose numerical derivative changes with its step, or drowns in rounding."""
     calculation = equation.calculation
     if not isinstance(calculation, External):
-        return found.blind_spots
+        return [spot for spot in found.blind_spots if is_shown(inputs, *spot[1:])]
     finer = replace(calculation, steps=tuple(step / 2 for step in calculation.steps))
     slopes = replace(equation, calculation=finer).linearise(inputs.values)[1]
     with np.errstate(all="ignore"):

@@ -14,6 +14,7 @@ from equivalens.arguments import (
     Floats,
     finite_vector,
     floats,
+    has_unit,
     label,
     number,
     optional_matrix,
@@ -21,6 +22,7 @@ from equivalens.arguments import (
 from equivalens.errors import InputError
 from equivalens.expression.symbol import Symbol
 from equivalens.propagation.distributions import Distribution, Normal, Student
+from equivalens.units.quantities import label_of, number_in, taking_quantities
 
 
 def effective_dof(contributions: Floats, dof: Sequence[float]) -> float:
@@ -37,7 +39,7 @@ class Joint:
     _correlation: Floats
 
 
-def _correlation_of(cov: Floats) -> Floats:
+def correlation_of(cov: Floats) -> Floats:
     u = np.sqrt(cov.diagonal())
     scale = np.divide(1, u, out=np.zeros_like(u), where=u > 0)
     correlation: Floats = np.clip(cov * np.outer(scale, scale), -1, 1)
@@ -67,13 +69,14 @@ class Readings(Joint):
     Simultaneous observations are columns, and are keyed by a tuple of names.
     """
 
+    @taking_quantities
     def __init__(self, observations: ArrayLike, *, unit: str | None = None) -> None:
         table, means, cov = _observed("readings", observations)
         u = np.sqrt(cov.diagonal() / len(table)).tolist()
         self._members = [
             Student(*each, len(table) - 1, unit) for each in zip(means, u, strict=True)
         ]
-        self._correlation = _correlation_of(cov)
+        self._correlation = correlation_of(cov)
 
 
 class SampledColumn(Distribution):
@@ -113,11 +116,12 @@ class Samples(Joint):
     Several outputs are columns, and are keyed by a tuple of names. Each row then stays together.
     """
 
+    @taking_quantities
     def __init__(self, draws: ArrayLike, *, unit: str | None = None) -> None:
         table, means, cov = _observed("samples", draws)
         u = np.sqrt(cov.diagonal()).tolist()
         self._members = [SampledColumn(*each, unit) for each in zip(table.T, means, u, strict=True)]
-        self._correlation = _correlation_of(cov)
+        self._correlation = correlation_of(cov)
 
 
 class MultivariateNormal(Joint):
@@ -133,7 +137,7 @@ class MultivariateNormal(Joint):
         checked = _core.Covariance(None, optional_matrix("cov", cov), len(means), "u", "cov")
         u = np.sqrt(checked.diagonal)
         self._members = [Normal(mean, u=each) for mean, each in zip(means, u, strict=True)]
-        self._correlation = _correlation_of(checked.dense())
+        self._correlation = correlation_of(checked.dense())
 
 
 class Quantity(Distribution):
@@ -153,10 +157,13 @@ class Quantity(Distribution):
     ) -> None:
         if not isinstance(sources, Mapping | None):
             raise InputError("sources must be a dict of names and distributions")
-        self.sources = {
+        own = {
             label("a source", key): copy.copy(_single(key, s)) for key, s in (sources or {}).items()
         }
-        parts = self.sources.values()
+        if has_unit(value):
+            unit = unit or label_of(value)
+            value, own = number_in("value", value, unit), _in_unit(own, unit)
+        self.sources, parts = own, own.values()
         u = np.array([part.u for part in parts])
         super().__init__(
             number("value", value) + sum(part.value for part in parts),
@@ -165,6 +172,13 @@ class Quantity(Distribution):
             unit,
         )
         self._uncertain = [part for part in parts if part.u]
+
+    def _in_one_unit(self) -> "Quantity":
+        unit = self.unit or next((each.unit for each in self.sources.values() if each.unit), None)
+        if all(each.unit in (None, self.unit) for each in self.sources.values()):
+            return self
+        value = self.value - sum(each.value for each in self.sources.values())
+        return Quantity(value, sources=_in_unit(self.sources, unit), unit=unit)
 
     def _with_known_u(self) -> Self:
         twin = super()._with_known_u()
@@ -209,6 +223,17 @@ class Quantity(Distribution):
         shares = np.fft.fftshift(np.fft.irfft(spectrum))
         below = np.append(0, np.cumsum(np.maximum(shares, 0)))
         return np.asarray(np.interp(special.ndtr(np.clip(z, -6, 6)), below / below[-1], edges))
+
+
+def _in_unit(sources: dict[str, Distribution], unit: str | None) -> dict[str, Distribution]:
+    from equivalens.units.registry import factor_between
+
+    converted = {}
+    for name, each in sources.items():
+        factor = factor_between(each.unit, unit, f"source '{name}'") if each.unit else 1
+        converted[name] = each._moved(factor * each.value, factor * each.u)
+        converted[name].unit = each.unit and unit
+    return converted
 
 
 def _single(name: str, source: object) -> Distribution:

@@ -9,6 +9,7 @@ from equivalens import _core
 from equivalens.arguments import Floats, label, non_negative, number, positive
 from equivalens.errors import InputError
 from equivalens.expression.symbol import Symbol
+from equivalens.units.quantities import taking_quantities
 
 
 class Distribution:
@@ -127,6 +128,7 @@ class Student(Distribution):
 class Normal(Student):
     """A normal input, from `u`, or from `U` with `k`. With `dof` it is drawn as t, scaled by u."""
 
+    @taking_quantities
     def __init__(
         self,
         value: float,
@@ -147,6 +149,7 @@ class Normal(Student):
 class StudentT(Student):
     """Student's t, shifted and scaled. The first-order budget takes `scale` as its u."""
 
+    @taking_quantities
     def __init__(self, value: float, *, scale: float, dof: float, unit: str | None = None) -> None:
         if dof is None:
             raise InputError("dof must be a number for StudentT")
@@ -157,6 +160,7 @@ class _Bounded(Distribution):
     _width_in_u: float
     _can_stretch = True
 
+    @taking_quantities
     def __init__(
         self,
         value: float,
@@ -225,6 +229,7 @@ class Trapezoidal(Distribution):
 
     _shape = "trapezoidal"
 
+    @taking_quantities
     def __init__(
         self,
         value: float,
@@ -256,6 +261,7 @@ class CurvilinearTrapezoid(Distribution):
 
     _shape = "curvilinear trapezoid"
 
+    @taking_quantities
     def __init__(
         self,
         value: float,
@@ -291,6 +297,7 @@ class Positive(Distribution):
     _tied: tuple[str, ...] = ()
     _can_stretch = True
 
+    @taking_quantities
     def __init__(
         self, value: float, *, u: float, dof: float | None = None, unit: str | None = None
     ) -> None:
@@ -344,6 +351,7 @@ class Exponential(Gamma):
 
     _shape, _tied = "exponential", ("value", "u")
 
+    @taking_quantities
     def __init__(self, value: float, *, dof: float | None = None, unit: str | None = None) -> None:
         super().__init__(value, u=positive("value", value), dof=dof, unit=unit)
 
@@ -356,5 +364,5 @@ class Exponential(Gamma):
 class Constant(Distribution):
     _shape = "constant"
 
-    def __init__(self, value: float) -> None:
-        super().__init__(value, 0.0, None, None)
+    def __init__(self, value: float, unit: str | None = None) -> None:
+        super().__init__(value, 0.0, None, unit)

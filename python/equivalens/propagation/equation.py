@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
 from types import FunctionType
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -20,6 +20,10 @@ from equivalens.expression.lists import seeing_into_lists
 from equivalens.expression.symbol import Symbol
 from equivalens.expression.tracing import Calculation, fingerprint, trace
 from equivalens.propagation.inputs import Inputs
+from equivalens.results import Finding
+
+if TYPE_CHECKING:
+    from equivalens.propagation.chain import Chained
 
 Part = Callable[[Sequence[Any]], Any]  # of the inputs in their order
 # A program that makes many budgets mostly makes them of a few equations.
@@ -33,7 +37,9 @@ class Equation:
     names: list[str]  # of the outputs
     is_scalar: bool
     formulas: list[str | None]  # None for a function
-    calculation: Calculation
+    calculation: "Calculation | Chained"
+    findings: tuple[Finding, ...] = ()  # that hold for any evaluation
+    units: tuple[str | None, ...] = ()  # of the outputs, if they were converted
 
     def __post_init__(self) -> None:
         if len(self.names) > MOST_CORRELATED:
@@ -59,7 +65,7 @@ class Equation:
         return replace(self, calculation=stepped)
 
 
-def _compiled(calculation: Calculation, inputs: int) -> _core.Equation:
+def _compiled(calculation: "Calculation | Chained", inputs: int) -> _core.Equation:
     graph = _core.Graph()
     return _core.Equation(graph, calculation.express(graph, [graph.input() for _ in range(inputs)]))
 

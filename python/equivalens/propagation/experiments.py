@@ -12,25 +12,36 @@ from equivalens.montecarlo.coverage import Outcome, student_factor
 from equivalens.propagation.composite import Quantity
 from equivalens.propagation.equation import Equation
 from equivalens.propagation.first_order import first_order
-from equivalens.propagation.inputs import Group, Inputs
+from equivalens.propagation.groups import Group
+from equivalens.propagation.inputs import Inputs
 
 
 def budget_outcomes(
     graph: _core.Graph, equation: Equation, inputs: Inputs, p: float
 ) -> list[Outcome]:
     drawn, groups = [graph.constant(value) for value in inputs.estimates()[0]], inputs.groups
-    for group in groups:
-        known = replace(group, members=[member._with_known_u() for member in group.members])
-        for index, symbol in zip(group.indices, known.draw(graph), strict=True):
-            drawn[index] = symbol.index
-    terms = [_terms(graph, group) for group in groups]
+    refits = {}
+    for place, group in enumerate(groups):
+        if group.curve:
+            core = group.curve.core
+            refits[place] = core.experiment(graph, *core.draw_errors(graph))
+            nodes = refits[place].inner()
+        else:
+            known = replace(group, members=[member._with_known_u() for member in group.members])
+            nodes = [symbol.index for symbol in known.draw(graph)]
+        for index, node in zip(group.indices, nodes, strict=True):
+            drawn[index] = node
+    terms = [[(1.0, each.curve.dof)] if each.curve else _terms(graph, each) for each in groups]
     least = min((dof for own in terms for _, dof in own), default=math.inf)
     truth, outcomes = first_order(equation, inputs).linear.value.tolist(), []
     values, slopes = equation.compiled(len(drawn)).express(graph, drawn)
     for value, by_input, true in zip(values, slopes, truth, strict=True):
         variance = squares = Symbol(graph, graph.constant(0))
-        for group, own in zip(groups, terms, strict=True):
-            whole = _variance_from(graph, group, by_input)
+        for place, (group, own) in enumerate(zip(groups, terms, strict=True)):
+            if place in refits:
+                whole: Any = Symbol(graph, refits[place].variance(graph, value))
+            else:
+                whole = _variance_from(graph, group, by_input)
             for share, dof in own:
                 variance += whole * share
                 squares += np.square(whole * share) / dof if dof < math.inf else 0

@@ -8,7 +8,8 @@ from equivalens.arguments import Floats
 from equivalens.errors import InputError
 from equivalens.montecarlo.validation import Linear
 from equivalens.propagation.equation import Equation
-from equivalens.propagation.inputs import ROUNDING_OF_CORRELATION, Group, Inputs
+from equivalens.propagation.groups import ROUNDING_OF_CORRELATION, Group
+from equivalens.propagation.inputs import Inputs
 from equivalens.results import Finding
 
 

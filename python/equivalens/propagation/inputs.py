@@ -1,9 +1,7 @@
 """A budget's inputs, sorted into groups that are independent of each other."""
 
 import copy
-import math
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,67 +10,37 @@ from equivalens import _core
 from equivalens.arguments import LARGEST, Floats, correlation, label, non_negative, number
 from equivalens.errors import InputError, suggestion
 from equivalens.expression.formula import as_parsed
-from equivalens.expression.symbol import Symbol
 from equivalens.propagation.composite import (
     Joint,
     MultivariateNormal,
-    SampledColumn,
     Samples,
-    draw_row,
 )
-from equivalens.propagation.copula import Marginal, normal_correlations
-from equivalens.propagation.distributions import Constant, Distribution
+from equivalens.propagation.distributions import Constant, Distribution, Student
+from equivalens.propagation.groups import Group, factor_of
+from equivalens.results import new_token
+from equivalens.units.quantities import label_of, number_in
 
 _MOST_INPUTS = 5000
 _UNIT = np.ones((1, 1))
-ROUNDING_OF_CORRELATION = 2e-15
 
 
-def _factor(matrix: Floats, names: list[str], impossible: str) -> Floats:
-    """F with F Fᵀ = the correlation matrix, and as many columns as it has rank."""
-    values, vectors = np.linalg.eigh(matrix)
-    if values[0] < -1e-11 * len(names):
-        raise InputError(
-            f"the correlations among {', '.join(names)} {impossible} "
-            f"(their matrix has the eigenvalue {values[0]:.3g})"
-        )
-    kept = values > ROUNDING_OF_CORRELATION * len(names)
-    return np.asarray(vectors[:, kept] * np.sqrt(values[kept]))
+class HasLinks(Exception):
+    """An input is an earlier result, so the budget is a chain."""
 
 
-@dataclass(frozen=True)
-class Group:
-    """Uncertain inputs that depend on each other, or one that depends on no other."""
+def foreign_library(given: Any) -> str | None:
+    kind = type(given)
+    library = kind.__module__.partition(".")[0]
+    is_real = hasattr(kind, "std_dev") or kind.__name__ == "UncertainReal"
+    return library if is_real and library in ("uncertainties", "GTC") else None
 
-    indices: list[int]
-    names: list[str]
-    members: list[Distribution]
-    correlation: Floats
-    factor: Floats
-    is_sampled: bool  # as whole rows of one table
 
-    def draw(self, graph: _core.Graph) -> list[Symbol]:
-        first = self.members[0]
-        if len(self.members) == 1:
-            return [first._draw(graph, first.value)]
-        if self.is_sampled:
-            return draw_row(graph, [m for m in self.members if isinstance(m, SampledColumn)])
-        dof = first._student_dof
-        if dof is None or any(member._student_dof != dof for member in self.members):
-            return self._draw_by_copula(graph)
-        # A multivariate t: every linear function of it is t too, as the first-order budget assumes.
-        standard = graph.students(dof, self.factor.shape[1])
-        return [
-            Symbol(graph, graph.linear(member.value, member.u * row, standard))
-            for member, row in zip(self.members, self.factor, strict=True)
-        ]
+def is_linked(given: Any) -> bool:
+    return getattr(type(given), "_is_linked", False) or foreign_library(given) is not None
 
-    def _draw_by_copula(self, graph: _core.Graph) -> list[Symbol]:
-        marginals = list(map(Marginal, self.names, self.members))
-        matrix = normal_correlations(marginals, self.correlation)
-        factor = _factor(matrix, self.names, "cannot be drawn together with these shapes")
-        normals = graph.students(math.inf, factor.shape[1])
-        return [m.draw(graph, row, normals) for m, row in zip(marginals, factor, strict=True)]
+
+def names_of(key: Any) -> list[str]:
+    return [label("an input's name", name) for name in (key if isinstance(key, tuple) else [key])]
 
 
 class Inputs:
@@ -84,7 +52,9 @@ class Inputs:
         self._joint: list[tuple[list[str], Floats]] = []  # names, and their correlation
         self._sampled_together: set[str] = set()
         self.given_by_covariance: set[str] = set()
-        for key, given in inputs.items():
+        self.curves: list[tuple[list[str], Any]] = []  # inner parameters, and their solved fit
+        self.token, self.originals = new_token(), tuple(inputs.items())
+        for key, given in self.originals:
             is_plain = type(key) is str and isinstance(given, Distribution)
             if (
                 is_plain
@@ -107,6 +77,42 @@ class Inputs:
         for pair, r in (correlations or {}).items():
             self._correlate(pair, r)
         self.correlated = self._correlated_groups()
+
+    @staticmethod
+    def of_curve(solution: Any) -> "Inputs":
+        u = np.hypot.reduce(solution.core.inner_factor, axis=1, initial=0).tolist()
+        rows = enumerate(zip(solution.core.inner.tolist(), u, strict=True))
+        inputs = Inputs({str(j): Student(*row, solution.dof, None) for j, row in rows}, None)
+        inputs.token, inputs.originals = solution.identity(), ()
+        inputs.curves = [(inputs.names, solution)]
+        return inputs
+
+    @staticmethod
+    def joined(
+        parts: Sequence[tuple["Inputs", list[str]]],
+        joint: tuple[list[str], Floats] | None = None,
+        order: list[str] | None = None,
+    ) -> "Inputs":
+        """Independent sets of inputs, each under new names. `joint` correlates some after all."""
+        members = {
+            name: member
+            for part, names in parts
+            for name, member in zip(names, part.distributions.values(), strict=True)
+        }
+        whole = Inputs({name: members[name] for name in order or members}, None)
+        whole._joint += [joint] if joint and len(joint[0]) > 1 else []
+        for part, names in parts:
+            new = dict(zip(part.names, names, strict=True)).__getitem__
+            whole._pairs |= {frozenset(map(new, pair)): r for pair, r in part._pairs.items()}
+            whole._joint += [(list(map(new, old)), block) for old, block in part._joint]
+            whole.curves += [(list(map(new, old)), solution) for old, solution in part.curves]
+            whole._sampled_together.update(map(new, part._sampled_together))
+            whole.given_by_covariance.update(map(new, part.given_by_covariance))
+        whole.correlated = whole._correlated_groups()
+        return whole
+
+    def of_curves(self) -> set[str]:
+        return {name for names, _ in self.curves for name in names}
 
     def moved(self, changes: Mapping[str, tuple[float, float]]) -> "Inputs":
         """With another value and u for some inputs."""
@@ -146,14 +152,22 @@ class Inputs:
         return sorted(alone + self.correlated, key=lambda group: group.indices[0])
 
     def _add(self, key: Any, given: Any) -> None:
-        names = [label("an input's name", n) for n in (key if isinstance(key, tuple) else [key])]
+        names = names_of(key)
         members: list[Distribution]
         if isinstance(given, Joint):
             members = given._members
         elif isinstance(given, Distribution):
             members = [given]
+        elif is_linked(given):
+            raise HasLinks
+        elif kind := getattr(type(given), "_kind", None):
+            raise InputError(
+                f"input {key!r} is a {kind.replace('_', ' ')}; an earlier result must be a budget, "
+                "a fit, or a value read off a curve"
+            )
         else:
-            members = [Constant(number(f"input {key!r}, if it is not a distribution,", given))]
+            where, unit = f"input {key!r}, if it is not a distribution,", label_of(given)
+            members = [Constant(number(where, number_in(where, given, unit)), unit)]
         if len(members) != len(names):
             raise InputError(
                 f"input {key!r} has {len(names)} name(s) for {len(members)} column(s) or value(s); "
@@ -189,8 +203,18 @@ class Inputs:
             raise InputError(f"{what} is given twice, with different values")
 
     def _correlated_groups(self) -> list[Group]:
-        if not self._joint and not self._pairs:
-            return []
+        groups = self._linked_groups() if self._joint or self._pairs else []
+        for names, solution in self.curves:
+            members = [self.distributions[name] for name in names]
+            if u := [each.u for each in members if each.u]:
+                factor = solution.core.inner_factor / [[each.u or u[0]] for each in members]
+                indices = list(map(self.names.index, names))
+                groups.append(
+                    Group(indices, names, members, factor @ factor.T, factor, False, solution)
+                )
+        return groups
+
+    def _linked_groups(self) -> list[Group]:
         position = {name: index for index, name in enumerate(self.names)}
         pairs = [(list(pair), np.array([[1, r], [r, 1]])) for pair, r in self._pairs.items() if r]
         links = [
@@ -214,7 +238,7 @@ class Inputs:
     def _new_group(self, indices: list[int], matrix: Floats) -> Group:
         names = [self.names[index] for index in indices]
         members = [self.distributions[name] for name in names]
-        factor = _factor(matrix, names, "are impossible: no such inputs exist")
+        factor = factor_of(matrix, names, "are impossible: no such inputs exist")
         return Group(indices, names, members, matrix, factor, names[0] in self._sampled_together)
 
     def factor(self) -> Floats:

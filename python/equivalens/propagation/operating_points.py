@@ -2,20 +2,28 @@
 
 import copy
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from equivalens.arguments import Floats, label, vector
+from equivalens.arguments import Floats, label, other_order, vector
 from equivalens.errors import InputError, suggestion
-from equivalens.propagation.distributions import Constant, Exponential, Positive
+from equivalens.propagation.distributions import Constant, Exponential, Normal, Positive
 from equivalens.propagation.equation import Equation
 from equivalens.propagation.inputs import Inputs
+from equivalens.units.quantities import number_in
+
+if TYPE_CHECKING:
+    from equivalens.propagation.chain import Chain
 
 
 class OperatingPoints:
-    def __init__(self, equation: Equation, inputs: Inputs, values: Any, u: Any) -> None:
-        self.equation, self.inputs = equation, inputs
+    def __init__(
+        self, equation: Equation, inputs: Inputs, values: Any, u: Any, chain: "Chain | None" = None
+    ) -> None:
+        self.equation, self.inputs, self.chain = equation, inputs, chain
+        self._direct_names = chain.direct.names if chain else []
+        self._names = [name for name in inputs.names if name not in inputs.of_curves()]
         self.values, self.u = self._columns("values", values), self._columns("u", u)
         lengths = {
             f"{argument}['{name}']": len(column)
@@ -42,10 +50,17 @@ class OperatingPoints:
         columns = {}
         for key, column in _items(given):
             name = label(f"a name in {argument}", key)
-            if name not in self.inputs.distributions:
-                hint = suggestion(name, self.inputs.names)
+            if name not in self.inputs.distributions and name in self._direct_names:
+                raise InputError(
+                    f"{argument}: '{name}' is an earlier result; sweep the inputs that it is made "
+                    f"of, among {', '.join(self._names)}"
+                )
+            if name not in self._names:
+                hint = suggestion(name, self._names)
                 raise InputError(f"{argument}: '{name}' is not an input; {hint}")
-            columns[name] = vector(f"{argument}['{name}']", column).copy()
+            where, unit = f"{argument}['{name}']", self.inputs.distributions[name].unit
+            column = number_in(where, column, unit, is_difference=argument == "u")
+            columns[name] = vector(where, column).copy()
         return columns
 
     def _check_u(self, name: str) -> None:
@@ -81,6 +96,15 @@ class OperatingPoints:
             changes[name] = value, u
         return self.inputs.moved(changes)
 
+    def of_direct_inputs(self, value: Floats, u: Floats) -> "OperatingPoints":
+        """For a chain's last model, whose inputs have a row each in these."""
+        assert self.chain
+        twin, names = copy.copy(self), self.chain.direct.names
+        twin.equation, twin.chain = self.chain.model, None
+        twin.inputs = Inputs(dict.fromkeys(names, Normal(1, u=1)), None)
+        twin.values, twin.u = dict(zip(names, value, strict=True)), dict(zip(names, u, strict=True))
+        return twin
+
     def part(self, rows: slice) -> "OperatingPoints":
         twin = copy.copy(self)
         twin.values = {name: column[rows] for name, column in self.values.items()}
@@ -100,10 +124,8 @@ def _refuse(name: str, column: Floats, is_wrong: Any, cause: str) -> None:
 
 def _require_one_index(columns: list[tuple[Any, Any]]) -> None:
     """Rows pair by position, which pandas would not do for the same labels in another order."""
-    indexed = [(key, c.index) for key, c in columns if hasattr(getattr(c, "index", None), "equals")]
-    for name, index in indexed[1:]:
-        if not index.equals(indexed[0][1]) and set(index) == set(indexed[0][1]):
-            raise InputError(
-                f"the rows of '{indexed[0][0]}' and '{name}' have their index in different orders; "
-                "align them, or pass arrays"
-            )
+    if names := other_order(columns):
+        raise InputError(
+            f"the rows of '{names[0]}' and '{names[1]}' have their index in different orders; "
+            "align them, or pass arrays"
+        )

@@ -9,10 +9,9 @@ import numpy as np
 from equivalens import _core
 from equivalens.arguments import Floats
 from equivalens.errors import InputError
-from equivalens.expression.external import External
 from equivalens.montecarlo.run import Outputs
 from equivalens.montecarlo.simulable import Simulable
-from equivalens.montecarlo.simulation import Figure
+from equivalens.montecarlo.simulation import Figure, figure
 from equivalens.montecarlo.validation import Linear
 from equivalens.propagation.equation import Equation
 from equivalens.propagation.first_order import first_order, lost_in_rounding, nearly_singular
@@ -22,13 +21,20 @@ from equivalens.results import Finding, Result, Source
 if TYPE_CHECKING:
     from equivalens.expression.symbol import Symbol
     from equivalens.montecarlo.coverage import Outcome
+    from equivalens.propagation.chain import Chain
 
 
 class Propagation(Simulable):
     """Trials of an equation, for a budget and for its result alike."""
 
-    _equation: Equation
+    _is_linked = True
+    _equation: Equation  # of the first inputs, if it ends a chain
     _inputs: Inputs
+    _chain: "Chain | None" = None
+
+    @property
+    def _direct(self) -> Inputs:
+        return self._chain.direct if self._chain else self._inputs
 
     def _express_trial(self, graph: _core.Graph) -> list[int]:
         return self._equation.calculation.express(graph, self._inputs.draw(graph))
@@ -43,11 +49,12 @@ class Propagation(Simulable):
         return Outputs(list(equation.names), equation.is_scalar, equation.calculation.evaluation)
 
     def _linear(self) -> Linear:
-        return first_order(self._equation, self._inputs).linear
+        found = first_order(self._equation, self._inputs)
+        return (self._chain.settled(found) if self._chain else found).linear
 
     def _cautions(self) -> list[str]:
         calculation = self._equation.calculation
-        cautions = [
+        cautions = [finding.message for finding in self._equation.findings] + [
             f"input '{name}' is drawn as t with 2 or fewer degrees of freedom, which has no finite "
             "variance: the Monte Carlo u will not settle, though the intervals hold"
             for name, distribution in self._inputs.distributions.items()
@@ -58,7 +65,7 @@ class Propagation(Simulable):
                 found = first_order(self._equation, self._inputs)
                 lost = lost_in_rounding(self._equation.names, self._inputs, found)
                 cautions += [finding.message for finding in lost]
-        return cautions + ([calculation.caution] if isinstance(calculation, External) else [])
+        return cautions + calculation.cautions()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -90,7 +97,21 @@ class BudgetResult(Result, Propagation):
     unit: str | None
     _equation: Equation
     _inputs: Inputs
+    _chain: "Chain | None" = None
     _source: Source = Result._source
+
+    @property
+    def first_contributions(self) -> dict[str, Figure]:
+        """The contributions of the inputs at the start of a chain. A fitted curve counts as one."""
+        found, inputs = first_order(self._equation, self._inputs), self._inputs
+        parts = dict(zip(inputs.names, found.contributions.T, strict=True))
+        for names, solution in inputs.curves:
+            slopes = found.sensitivities[:, list(map(inputs.names.index, names))]
+            for name in names:
+                del parts[name]
+            whole = np.linalg.norm(slopes @ solution.core.inner_factor, axis=1)
+            parts[names[0].replace("[0]", "")] = whole
+        return {name: figure(part, self._equation.is_scalar) for name, part in parts.items()}
 
     def _figures(self) -> dict[str, Any]:
         def of_output(figures: Any, index: int) -> Any:
@@ -100,5 +121,7 @@ class BudgetResult(Result, Propagation):
 
         keys = ("value", "u", "dof", "k", "U", "sensitivities", "contributions")
         figures = {key: getattr(self, key) for key in (*keys, "source_contributions")}
+        if self._chain:
+            figures["first_contributions"] = self.first_contributions
         outputs = [{"name": name} | of_output(figures, i) for i, name in enumerate(self.names)]
         return {"method": "gum", "cov": self.cov, "p": self.p, "outputs": outputs}

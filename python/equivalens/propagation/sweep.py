@@ -1,5 +1,6 @@
 """One budget at many operating points."""
 
+import copy
 import functools
 from collections.abc import Iterable
 from contextlib import suppress
@@ -12,7 +13,7 @@ from equivalens.arguments import Floats, thread_count
 from equivalens.errors import InputError, warn
 from equivalens.expression.external import External
 from equivalens.montecarlo.validation import coverage_factors
-from equivalens.propagation.blind_spots import all_spots, messages
+from equivalens.propagation.blind_spots import all_spots, is_shown, messages
 from equivalens.propagation.first_order import (
     first_order,
     lost_in_rounding,
@@ -71,8 +72,14 @@ class Sweep(Result):
     @functools.cached_property
     def contributions(self) -> dict[str, Floats]:
         """|sensitivity|·u, by input."""
-        by_input = _Evaluation(self._points, "contributions").shown("contributions")
-        return dict(zip(self._points.inputs.names, by_input, strict=True))
+        points = self._points
+        if points.chain:
+            earlier = copy.copy(points)
+            earlier.equation = points.chain.of_direct_inputs()
+            found = _Evaluation(earlier, "value", "u")
+            points = points.of_direct_inputs(found.shown("value").T, found.shown("u").T)
+        by_input = _Evaluation(points, "contributions").shown("contributions")
+        return dict(zip(points.inputs.names, by_input, strict=True))
 
     @functools.cached_property
     def findings(self) -> list[Finding]:
@@ -158,6 +165,10 @@ class _Evaluation:
             [self._arrays.get(name) for name in shapes],
             thread_count(),
         )
+        if inputs.curves:
+            self.spots = self.spots[
+                [is_shown(inputs, *spot) for spot in self.spots[:, 2:].tolist()]
+            ]
         grouped = [name for group in self.widest.correlated for name in group.names]
         if "dof" in wanted and (exact := [points.u[n] == 0 for n in grouped if n in points.u]):
             self._one_by_one(np.flatnonzero(np.any(exact, axis=0)).tolist())
@@ -195,7 +206,8 @@ class _Evaluation:
 
 def swept(points: OperatingPoints, p: float | None, k: float, unit: str | None) -> Sweep:
     found = _Evaluation(points, "value", "u")
-    general, names = unequal_dof(found.widest), list(points.equation.names)
+    general = [*points.equation.findings, *unequal_dof(found.widest)]
+    names = list(points.equation.names)
     value, u = found.shown("value"), found.shown("u")
     for finding in general:
         warn(finding.message)

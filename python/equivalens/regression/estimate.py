@@ -1,19 +1,27 @@
 """Values read off a fitted curve."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from equivalens import _core
-from equivalens.arguments import MOST_CORRELATED, Floats, floats, optional_floats, optional_matrix
+from equivalens.arguments import (
+    MOST_CORRELATED,
+    Floats,
+    floats,
+    has_unit,
+    optional_floats,
+    optional_matrix,
+)
 from equivalens.errors import InputError, warn
 from equivalens.montecarlo.run import Outputs
 from equivalens.montecarlo.simulable import Simulable
 from equivalens.montecarlo.simulation import Figure, figure
 from equivalens.montecarlo.validation import Linear
 from equivalens.regression.solution import Solution
-from equivalens.results import Result
+from equivalens.results import Result, new_token
 
 if TYPE_CHECKING:
     from equivalens.expression.symbol import Symbol
@@ -25,7 +33,7 @@ class Estimate(Result, Simulable):
     """What `Fit.predict` and `Fit.invert` give: `value` and `u`, which are floats for a single
     number and otherwise arrays, and the covariance matrix `cov` of the values."""
 
-    _kind = "estimate"
+    _kind, _is_linked = "estimate", True
 
     value: Figure
     u: Figure
@@ -35,6 +43,7 @@ class Estimate(Result, Simulable):
     _given_covariance: _core.Covariance
     _sensitivity: Floats  # of each value to its given coordinate
     _factor: Floats  # F, where F Fᵀ is the covariance that the curve contributes
+    _token: bytes = field(default_factory=new_token)
 
     @property
     def cov(self) -> Floats:
@@ -83,6 +92,10 @@ class Estimate(Result, Simulable):
         inner, _, _ = core.draw_trial(graph, False)
         deviations = self._given_covariance.draw(graph)
         given = [graph.linear(at, [1], [d]) for at, d in zip(self._given, deviations, strict=True)]
+        return self._read(graph, inner, given)
+
+    def _read(self, graph: _core.Graph, inner: Sequence[int], given: Sequence[int]) -> list[int]:
+        core = self._solution.core
         if not self._is_inverse:
             return [core.trial_predict(graph, inner, x) for x in given]
         roots = np.atleast_1d(self.value)
@@ -96,6 +109,10 @@ class Estimate(Result, Simulable):
 
 def read_off(solution: Solution, is_inverse: bool, given: Any, u: Any, cov: Any) -> Estimate:
     letter = "y" if is_inverse else "x"
+    if any(map(has_unit, (given, u, cov))):
+        from equivalens.regression.labelled import coordinate_in
+
+        given, u, cov = coordinate_in(solution.units[is_inverse], letter, given, u, cov)
     array = floats(letter, given)
     if array.ndim > 1 or array.size == 0:
         raise InputError(f"{letter} must be a number or a list of numbers")

@@ -1,5 +1,6 @@
 """`fit`, `fit_many` and the covariance of an instrument's readings."""
 
+import sys
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
@@ -10,9 +11,11 @@ from numpy.typing import ArrayLike
 from equivalens import _core
 from equivalens.arguments import (
     Floats,
+    HasUnit,
     choice,
     flag,
     floats,
+    has_unit,
     number,
     optional_floats,
     optional_matrix,
@@ -82,15 +85,30 @@ def fit(
 
     `scale=True` multiplies the covariance by chi2/dof, and allows a fit with no uncertainties.
     """
-    abscissae, ordinates = vector("x", x), vector("y", y)
-    scale = flag("scale", scale)
-    given = _uncertainties(ux, uy, cov_x, cov_y, cov_xy, scale)
+    scale, units = flag("scale", scale), None
+    try:
+        abscissae, ordinates = vector("x", x), vector("y", y)
+        given = _uncertainties(ux, uy, cov_x, cov_y, cov_xy, scale)
+    except HasUnit:
+        from equivalens.regression.labelled import plain_points
+
+        plain, units = plain_points(x, y, ux, uy, cov_x, cov_y, cov_xy)
+        abscissae, ordinates = vector("x", plain[0]), vector("y", plain[1])
+        ux, uy, cov_x, cov_y, cov_xy = plain[2:]
+        given = _uncertainties(ux, uy, cov_x, cov_y, cov_xy, scale)
+    if (abscissae is not x or ordinates is not y) and "pandas" in sys.modules:
+        from equivalens.regression.labelled import warn_of_order
+
+        warn_of_order(x=x, y=y, ux=ux, uy=uy, cov_x=cov_x, cov_y=cov_y)
     curve = curve_for(model, start, fixed, abscissae)
     solution = solve(abscissae, ordinates, given, curve, choice("method", method, METHODS), scale)
     if isinstance(curve.calculation, External):  # its steps were chosen at the starting values
         curve = curve.centred_at(abscissae, *solution.figures()[:2])
         solution = solve(abscissae, ordinates, given, curve, method, scale)
-    return Fit(*solution.figures(), solution, given is not _UNIT_WEIGHTS)
+    if units:
+        solution.units = units
+    figures = solution.figures() if fixed else solution.core.figures()
+    return Fit(*figures, solution, given is not _UNIT_WEIGHTS, solution.units[1])
 
 
 def fit_many(
@@ -113,6 +131,10 @@ def fit_many(
 
     A row that cannot be fitted is marked in `converged`, and does not affect the others.
     """
+    if any(map(has_unit, (X, Y, ux, uy, cov_x, cov_y, cov_xy))):
+        from equivalens.regression.labelled import plain_points
+
+        (X, Y, ux, uy, cov_x, cov_y, cov_xy), _ = plain_points(X, Y, ux, uy, cov_x, cov_y, cov_xy)
     xs, ys = floats("X", X), floats("Y", Y)
     if xs.ndim != 2 or ys.ndim != 2:
         raise InputError(f"X and Y need a row for each fit, but have shapes {xs.shape}, {ys.shape}")

@@ -38,6 +38,8 @@ _CURVES = {
 
 
 def curve_for(model: ModelArgument, start: Any, fixed: Any, x: Floats) -> Curve:
+    if start is None and fixed is None and type(model) is str and model in _CURVES:
+        return _CURVES[model]
     if isinstance(model, Powers) or (
         isinstance(model, str) and (model in _CURVES or (start is None and model.isidentifier()))
     ):

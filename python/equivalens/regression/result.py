@@ -31,7 +31,7 @@ class Fit(Result, Simulable):
     squares of those moves, each in units of its stated uncertainty, and `gof` is the largest.
     """
 
-    _kind = "fit"
+    _kind, _is_linked = "fit", True
 
     params: Floats
     u: Floats

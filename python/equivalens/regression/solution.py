@@ -1,16 +1,17 @@
 """A solved fit in the core."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from equivalens import _core
 from equivalens.arguments import Floats
-from equivalens.expression.external import External
 from equivalens.regression.curve import Curve
+from equivalens.results import new_token
 
 METHODS = ("wtls", "iso6143")
+_POLYNOMIALS = ("line", "proportional", "quadratic", "cubic")
 
 
 @dataclass(slots=True)
@@ -21,6 +22,23 @@ class Solution:
     curve: Curve
     method: str
     scale: bool
+    units: tuple[str | None, str | None] = (None, None)  # of x and of y
+    token: bytes | None = None
+
+    def identity(self) -> bytes:
+        self.token = self.token or new_token()
+        return self.token
+
+    def parameter_units(self) -> list[str | None]:
+        """As far as the form of a built-in curve tells them."""
+        from equivalens.units.labels import is_celsius
+
+        (x, y), names = self.units, self.curve.parameters
+        if not y or (not self.curve.powers and self.curve.name not in _POLYNOMIALS):
+            return [None] * len(names)
+        powers = self.curve.powers or [int(name[1:]) for name in names]
+        step = f"Δ{y}" if is_celsius(y) else y
+        return [y if not p else f"({step})/({x})**{p:g}" if x else step for p in powers]
 
     @property
     def evaluation(self) -> str:
@@ -33,7 +51,7 @@ class Solution:
 
     def cautions(self) -> list[str]:
         calculation = self.curve.calculation
-        cautions = [calculation.caution] if isinstance(calculation, External) else []
+        cautions = calculation.cautions() if calculation else []
         if self.dof <= 2:
             cautions.append(
                 "the scale has 2 or fewer degrees of freedom, so the trials have no finite "
@@ -58,12 +76,16 @@ class Solution:
         return solve(x, y, *self._problem()[2:])
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return solve, self._problem()
+        return _restored, (self._problem(), self.units, self.identity())
 
     def _problem(self) -> tuple[Floats, Floats, "Uncertainties", Curve, str, bool]:
         x, y, cov_x, cov_y, cov_xy = self.core.observations()
         (ux, full_x), (uy, full_y) = _as_given(cov_x), _as_given(cov_y)
         return x, y, (ux, uy, full_x, full_y, cov_xy), self.curve, self.method, self.scale
+
+
+def _restored(problem: Any, units: Any, token: bytes) -> Solution:
+    return replace(solve(*problem), units=units, token=token)
 
 
 def _as_given(covariance: Floats) -> tuple[Floats | None, Floats | None]:

@@ -10,15 +10,17 @@ from equivalens.errors import suggestion, warn
 from equivalens.expression.formula import Formula
 from equivalens.propagation import composite, distributions
 from equivalens.propagation.budget import Budget
+from equivalens.propagation.links import OneOutput
 from equivalens.propagation.result import BudgetResult
 from equivalens.propagation.sweep import Sweep
 from equivalens.studies.arrays import read_array
+from equivalens.studies.fits import fit_study
 from equivalens.studies.observations import read_observations
 from equivalens.studies.settings import COMMON_KEYS, MISPLACED, Section
 from equivalens.studies.sweeps import sweep_table
 from equivalens.studies.units import SharedUnit
 
-_KEYS = ("model", "inputs", "correlations", "k", "p")
+_KEYS = ("model", "inputs", "correlations", "k", "p", "convert")
 _DISTRIBUTIONS: dict[str, Callable[..., Any]] = {
     "normal": distributions.Normal,
     "rectangular": distributions.Rectangular,
@@ -74,18 +76,23 @@ def read_budget(study: Section, *other_keys: str) -> Budget:
     else:
         model = study.text("model")
     inputs: dict[str | tuple[str, ...], Any] = {}
+    converts = study.flag("convert", default=False)
     for key in listed:
         names = [name.strip() for name in key.split(",")]
         python_key = tuple(names) if len(names) > 1 else names[0]
         if python_key in inputs:
             listed.fail(key, "this input is given twice")
-        if isinstance(listed.raw(key), dict):
-            inputs[python_key] = _distribution(listed.section(key), names, SharedUnit())
+        if isinstance(listed.raw(key), dict) and "study" in listed.section(key):
+            inputs[python_key] = _earlier_result(listed.section(key), len(names))
+        elif isinstance(listed.raw(key), dict):
+            inputs[python_key] = _distribution(listed.section(key), names, SharedUnit(), converts)
         else:
             inputs[python_key] = listed.number(key)
     correlations, unit = _correlations(study), study.text("unit", default=None)
     with study.naming_errors():
-        budget = Budget(model, inputs, correlations=correlations, unit=unit or None)
+        budget = Budget(
+            model, inputs, correlations=correlations, unit=unit or None, convert=converts
+        )
     formulas = model.values() if isinstance(model, dict) else [model]
     for key in ("k", "p"):  # below [inputs], these would pass for constants
         is_constant = isinstance(inputs.get(key), float)
@@ -94,8 +101,30 @@ def read_budget(study: Section, *other_keys: str) -> Budget:
     return budget
 
 
+def _earlier_result(entry: Section, count: int) -> Any:
+    entry.allow("study", "output")
+    result = entry.result_of("study", {"budget": _earlier_budget, "fit": fit_study})
+    offered = [result, *filter(None, [getattr(result, "_predictions", None)])]
+    outputs = {
+        name: OneOutput(each, index)
+        for each in offered
+        for index, name in enumerate(each._outputs().names)
+    }
+    if "output" in entry:
+        return outputs[entry.choice("output", outputs)]
+    if len(offered) > 1 or len(outputs) != count:
+        entry.fail("output", f"this key is missing; the choices are {', '.join(outputs)}")
+    return result
+
+
+def _earlier_budget(study: Section) -> Budget:
+    if "sweep" in study:
+        study.fail("sweep", "a sweep has many results, so it cannot be an input")
+    return read_budget(study)
+
+
 def _distribution(
-    entry: Section, names: list[str], unit: SharedUnit, is_source: bool = False
+    entry: Section, names: list[str], unit: SharedUnit, converts: bool, is_source: bool = False
 ) -> Any:
     """The keys are the arguments of the distribution's class. A source's value is 0 by default."""
     build = _class_of(entry)
@@ -108,7 +137,7 @@ def _distribution(
     arguments: dict[str, Any] = {}
     for key, parameter in parameters.items():
         if key == "sources":
-            arguments[key] = _sources(entry, names, unit)
+            arguments[key] = _sources(entry, names, unit, converts)
         elif key in ("observations", "draws") and isinstance(entry.raw(key), str | dict):
             arguments[key] = read_observations(entry.file(key), names, unit)
         elif key in ("observations", "draws", "values", "cov"):
@@ -143,7 +172,9 @@ def _class_of(entry: Section) -> Callable[..., Any]:
     entry.fail("distribution", f"'{written}' is not known; {hint}")
 
 
-def _sources(quantity: Section, names: list[str], unit: SharedUnit) -> dict[str, Any]:
+def _sources(
+    quantity: Section, names: list[str], unit: SharedUnit, converts: bool
+) -> dict[str, Any]:
     """A list of entries with a `name` each, or a table of entries by name."""
     if isinstance(quantity.raw("sources", default=None), dict):
         table = quantity.section("sources")
@@ -154,7 +185,8 @@ def _sources(quantity: Section, names: list[str], unit: SharedUnit) -> dict[str,
     for name, entry in named:
         if name in sources:
             entry.fail("name", f"'{name}' is given twice")
-        sources[name] = _distribution(entry, names, unit, is_source=True)
+        own = SharedUnit() if converts and "unit" in entry else unit
+        sources[name] = _distribution(entry, names, own, converts, is_source=True)
     return sources
 
 

@@ -86,6 +86,7 @@ def _fitted(table: Table, predict: File | None, unit: str | None, options: dict[
     with table.naming_errors():
         result = fit(x, y, **options)
     predictions = None if predict is None else _read_off(result, predict, units)
+    result._solution.units = units["x"].unit, units["y"].unit
     return replace(result, unit=units["y"].unit, _predictions=predictions)
 
 

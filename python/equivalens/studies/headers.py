@@ -8,7 +8,8 @@ from dataclasses import dataclass, replace
 
 from equivalens.errors import InputError, warn
 from equivalens.studies.grids import quoted
-from equivalens.studies.units import bare_unit, is_unit
+from equivalens.studies.units import is_unit
+from equivalens.units.labels import bare_unit
 
 _SYNONYMS = {
     "nominal": "nominalvalue nom xnom xnominal nominalamountfraction",

@@ -9,7 +9,8 @@ from equivalens.studies.grids import Grid, filled_width
 from equivalens.studies.numerals import is_numeral
 from equivalens.studies.sources import File, read_grid
 from equivalens.studies.text_grids import Score
-from equivalens.studies.units import SharedUnit, bare_unit, is_unit
+from equivalens.studies.units import SharedUnit, is_unit
+from equivalens.units.labels import bare_unit
 
 _DAMAGED_NUMBER = re.compile(r"\w*(?:[.,]\d|\d[.,])\w*")
 

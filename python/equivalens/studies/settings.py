@@ -1,11 +1,12 @@
 """Study files: TOML, with typed access and messages that name the key."""
 
 import math
+import os
 import re
 import sys
 import tomllib
 import unicodedata
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from enum import Enum
@@ -28,7 +29,7 @@ class _Absent(Enum):
 _REQUIRED = _Absent.REQUIRED
 COMMON_KEYS = ("kind", "format", "title", "unit")
 MISPLACED = "this key belongs at the top of the file, above the first line in square brackets"
-_DEEPEST = 20
+_DEEPEST, _LONGEST_CHAIN = 20, 100
 _TABLE_ENDINGS = (".csv", ".tsv", ".xlsx", ".xls")
 _COMMON_SLIPS = (
     ("[“”‘’„]", "use straight quotation marks"),
@@ -45,6 +46,7 @@ class _Origin:
     name: str
     folder: Path
     inputs: Inputs
+    trail: dict[str, str]  # the name of each study that led here, by its real path, and its own
     top_keys: Collection[str] = ()
 
 
@@ -173,6 +175,23 @@ class Section:
             self.fail(key, f"{other.name} is of kind '{found}', not '{kind}'")
         return other
 
+    def result_of(self, key: str, loaders: Mapping[str, Callable[["Section"], Any]]) -> Any:
+        """Of another study file, which is evaluated once however often it is named."""
+        path, inputs = self._path(key), self._origin.inputs
+        identity, trail = os.path.realpath(path), self._origin.trail
+        if identity in trail:
+            circle = list(trail.values())[list(trail).index(identity) :]
+            self.fail(key, f"these files form a circle: {' -> '.join([*circle, circle[0]])}")
+        if len(trail) > _LONGEST_CHAIN:
+            self.fail(key, f"the chain has more than {_LONGEST_CHAIN} files")
+        if identity not in inputs.results:
+            with self.naming_errors(key):
+                other = open_study(path, inputs, trail)
+            if (kind := other.text("kind").casefold()) not in loaders:
+                self.fail(key, f"{other.name} is of kind '{kind}', not {' or '.join(loaders)}")
+            inputs.results[identity] = loaders[kind](other)
+        return inputs.results[identity]
+
     def _get(
         self, key: str, default: _Default | _Absent, convert: Callable[[str, Any], _T]
     ) -> _T | _Default:
@@ -217,7 +236,7 @@ class Section:
         return Section(value, self._origin, f"{self._prefix}{key}.")
 
 
-def open_study(path: Path, inputs: Inputs) -> Section:
+def open_study(path: Path, inputs: Inputs, trail: dict[str, str] | None = None) -> Section:
     """The root of a study file, in a format that this release reads."""
     file = inputs.read(path)
     if file.name.lower().endswith(_TABLE_ENDINGS):
@@ -236,7 +255,8 @@ def open_study(path: Path, inputs: Inputs) -> Section:
     _refuse_excess(entries, file.name)
     if not entries:
         raise InputError(f"{file.name} is empty")
-    study = Section(entries, _Origin(file.name, path.parent, inputs))
+    trail = (trail or {}) | {os.path.realpath(path): file.name}
+    study = Section(entries, _Origin(file.name, path.parent, inputs, trail))
     stated = study.number("format", default=FORMAT)
     if stated != FORMAT:
         advice = "; install a later release" if stated > FORMAT else ""

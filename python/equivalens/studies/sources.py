@@ -31,6 +31,7 @@ class Inputs:
     def __init__(self) -> None:
         self.paths: list[Path] = []
         self.hashes: dict[str, str] = {}
+        self.results: dict[str, object] = {}  # of the studies that are inputs, by their real path
 
     def read(self, path: Path, sheet: str | None = None) -> File:
         data = read_bytes(path)

@@ -16,7 +16,8 @@ from equivalens.studies.grids import HEAD_ROWS, Grid, fault, filled_width, quote
 from equivalens.studies.headers import Vocabulary, names_relative_uncertainty
 from equivalens.studies.numerals import CellError, NumberReader, is_numeral
 from equivalens.studies.sources import File, read_grid
-from equivalens.studies.units import SharedUnit, bare_unit, is_relative, is_unit, same_unit
+from equivalens.studies.units import SharedUnit, is_relative, is_unit
+from equivalens.units.labels import bare_unit, same_unit
 
 _T = TypeVar("_T")
 

@@ -1,9 +1,9 @@
 """Telling units from other text. Units are reported and compared, never converted."""
 
 import re
-import unicodedata
 
 from equivalens.errors import InputError
+from equivalens.units.labels import bare_unit, folded, same_unit
 
 _SYMBOL = (
     r"(?:[fpnμumcdhkMG]?(?:mol|g|m|s|A|K|V|Ω|[Oo]hm|W|J|N|Pa|Hz|L|l|F|H|T|S|C|Bq|Gy|Sv|bar|rad|eV)"
@@ -12,25 +12,12 @@ _SYMBOL = (
 )
 _FACTOR = rf"{_SYMBOL}(?:\^?-?\d{{1,2}})?"
 _UNIT = re.compile(rf"{_FACTOR}(?:(?: ?[/·⋅*] ?|[ .]|(?<=%)|(?=%)){_FACTOR}){{0,5}}")
-_BRACKETED = re.compile(r"\((.*)\)|\[(.*)]")
 _RELATIVE = re.compile(r"%|‰|rel", re.IGNORECASE)
-_ALIASES = {"ppm": "umol/mol", "ppb": "nmol/mol", "ohm": "Ω", "Ohm": "Ω", "degC": "°C"}
-
-
-def _folded(text: str) -> str:
-    return unicodedata.normalize("NFKC", text).replace("−", "-")
-
-
-def bare_unit(text: str) -> str:
-    """The text without what introduces a unit: `/ (nmol/mol)` gives `nmol/mol`."""
-    text = text.strip().lstrip("/,").strip().removeprefix("in ")
-    brackets = _BRACKETED.fullmatch(text)
-    return (brackets[1] or brackets[2] or "").strip() if brackets else text
 
 
 def is_unit(text: str) -> bool:
     """Whether the text is built from unit symbols, or is a word in square brackets."""
-    unit = _folded(bare_unit(text))
+    unit = folded(bare_unit(text))
     if unit.upper() == "N/A":
         return False
     return bool(_UNIT.fullmatch(unit) or re.fullmatch(r"\[[^\W\d_][^][]*]", text.strip()))
@@ -38,18 +25,6 @@ def is_unit(text: str) -> bool:
 
 def is_relative(unit: str) -> bool:
     return bool(_RELATIVE.search(unit))
-
-
-def same_unit(first: str, second: str) -> bool:
-    return _spelling(first) == _spelling(second)
-
-
-def _spelling(unit: str) -> str:
-    text = re.sub(r"[ ·⋅^]", "", _folded(bare_unit(unit)))
-    if re.search("mol|pp[mbt]", text, re.IGNORECASE):  # here no prefix hangs on its letter case
-        text = text.lower()
-    text = re.sub(r"\.?mol-1", "/mol", text.replace("μ", "u"))
-    return _ALIASES.get(text, text)
 
 
 class SharedUnit:

@@ -56,7 +56,7 @@ class Term:
 def terms_of(budget: BudgetResult, output: int) -> list[Term]:
     """Each input, followed by its sources."""
     u, terms = _of(budget.u, output), []
-    for name, distribution in budget._inputs.distributions.items():
+    for name, distribution in budget._direct.distributions.items():
         parts = [(None, distribution, budget.contributions[name])] + [
             (source, distribution.sources[source], contribution)
             for source, contribution in budget.source_contributions.get(name, {}).items()
@@ -69,7 +69,7 @@ def terms_of(budget: BudgetResult, output: int) -> list[Term]:
 
 
 def is_correlated(budget: BudgetResult) -> bool:
-    return bool(budget._inputs.correlated)
+    return bool(budget._direct.correlated)
 
 
 def describe_budget(budget: BudgetResult, is_full: bool) -> Document:
@@ -111,7 +111,29 @@ def budget_blocks(budget: BudgetResult, owner: str = "") -> list[Block]:
         blocks.append(f"Abridged: only the first {MOST_BUDGETS} outputs have their budget shown.")
     if is_correlated(budget):
         blocks.append(_input_correlations(budget))
+    if budget._chain:
+        blocks.append(_first_inputs_table(budget))
     return blocks
+
+
+def _first_inputs_table(budget: BudgetResult) -> Table:
+    outputs, known = range(min(len(budget.names), MOST_BUDGETS)), budget._inputs.distributions
+    rows: list[Row] = []
+    for name, parts in budget.first_contributions.items():
+        contributions = [Significant(_of(parts, output)) for output in outputs]
+        if (each := known.get(name)) is None:
+            rows.append([name, None, None, "fitted curve", *contributions])
+        elif each.u:
+            rows.append(
+                [name, Measured(each.value, each.u), each.unit, each._shape, *contributions]
+            )
+    columns = [
+        Column("First input"),
+        Column("Value (u)", parts=("Value", "u")),
+        *map(Column, ("Unit", "Distribution")),
+        *(Column(budget.names[output], budget.unit, "Contribution to") for output in outputs),
+    ]
+    return Table("The first inputs of the chain", columns, rows)
 
 
 def _of(figure: object, output: int) -> float:
@@ -204,7 +226,7 @@ def _idle_input_notes(budget: BudgetResult) -> list[str]:
     """A row of zeros is easily overlooked, and may be a term that was left out of the model."""
     idle = [
         name
-        for name, distribution in budget._inputs.distributions.items()
+        for name, distribution in budget._direct.distributions.items()
         if distribution.u and not np.any(budget.sensitivities[name])
     ]
     formulas = [text for text in budget._equation.formulas if text]
@@ -236,7 +258,7 @@ def _share(share: float) -> Number:
 
 
 def _input_correlations(budget: BudgetResult) -> Table:
-    groups = budget._inputs.correlated
+    groups = budget._direct.correlated
     found = [np.argwhere(np.triu(group.correlation, 1)) for group in groups]
     owners = np.repeat(np.arange(len(groups)), [len(pairs) for pairs in found])
     pairs = np.concatenate(found)

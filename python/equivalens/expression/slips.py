@@ -1,0 +1,58 @@
+"""Finds the plain mistakes of units in a calculation, while units are only labels."""
+
+import functools
+import re
+from collections.abc import Iterator
+
+from equivalens.expression.expression import Expression
+from equivalens.units.labels import can_be_added, is_angle_but_no_radian, is_celsius, spelling
+
+_ADVICE = "units are only labels, so convert in the model, or ask for convert"
+_DIFFERENCE = re.compile(r"d_?[Tt]|[Δδ]|.*(?i:delta|diff|rise)")  # as the name of a temperature
+
+
+@functools.lru_cache(maxsize=64)
+def unit_slips(expression: Expression, inputs: tuple[tuple[str, str | None], ...]) -> list[str]:
+    """`inputs` has the name and the unit of each."""
+    return [f"{slip}; {_ADVICE}" for slip in dict.fromkeys(_slips(expression, inputs))]
+
+
+def _slips(expression: Expression, inputs: tuple[tuple[str, str | None], ...]) -> Iterator[str]:
+    # For each value: one bare input of each unit that it sums, and any Celsius factor.
+    sums = [{spelling(unit): (name, unit)} if unit else {} for name, unit in inputs]
+    factors = [
+        (name, unit) if unit and is_celsius(unit) and not _DIFFERENCE.match(name) else None
+        for name, unit in inputs
+    ]
+    for step in expression.steps:
+        operation, operands = ("", ()) if isinstance(step, float) else step[:2]
+        summed, factor = {}, None
+        if operation in ("add", "subtract"):
+            left, right = (sums[index] for index in operands)
+            for a, in_a in left.values():
+                for b, in_b in right.values():
+                    if not can_be_added(in_a, in_b):
+                        yield f"'{a}' in {in_a} and '{b}' in {in_b} are summed as they stand"
+            summed = right | left
+        elif operation == "negative":
+            summed, factor = sums[operands[0]], factors[operands[0]]
+        elif operation in ("sin", "cos", "tan"):
+            for name, unit in sums[operands[0]].values():
+                if is_angle_but_no_radian(unit):
+                    yield f"{operation} takes radians, but '{name}' is in {unit}"
+        elif operation in ("multiply", "power", "sqrt"):
+            factor = factors[operands[0]] or factors[operands[-1]]
+            place = operands[-1] - len(inputs)
+            exponent = expression.steps[place] if operation == "power" and place >= 0 else None
+            if factor and isinstance(exponent, float) and exponent < 0:
+                yield _division(*factor)
+        elif operation == "divide":
+            if divisor := factors[operands[1]]:
+                yield _division(*divisor)
+            factor = factors[operands[0]]
+        sums.append(summed)
+        factors.append(factor)
+
+
+def _division(name: str, unit: str) -> str:
+    return f"the model divides by '{name}', which is in {unit} and not in K"
