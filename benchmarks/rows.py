@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Callable, Iterator
 
-from . import cliffs, pairs, scaling, small_jobs, verdicts
+from . import cliffs, jags, pairs, scaling, small_jobs, verdicts
 from .answers import require_agreement
 from .table import Row, Target, megabytes, seconds
 from .timing import best_seconds
@@ -114,6 +114,7 @@ MEASUREMENTS: dict[str, Callable[[], Iterator[Row]]] = {
     "small": functools.partial(pairs.rows, "small", small_jobs.PAIRS),
     "cliff": functools.partial(pairs.rows, "cliff", cliffs.PAIRS),
     **{key: functools.partial(_workload, key) for key in WORKLOADS},
+    "JAGS": functools.partial(pairs.rows, "JAGS", jags.PAIRS),
     "G": _protocol_b,
     "subset": _subset,
     "threads": _threads,

@@ -4,7 +4,7 @@ import importlib
 
 import equivalens as eq
 
-from . import cliffs, scaling, small_jobs, verdicts
+from . import cliffs, jags, scaling, small_jobs, verdicts
 from .workloads import OURS, WORKLOADS, is_installed
 
 # asv forks each benchmark from one process, so what is loaded here is loaded once.
@@ -117,6 +117,9 @@ class SmallJobs(_Pairs, pairs=small_jobs.PAIRS): ...
 
 
 class Cliffs(_Pairs, pairs=cliffs.PAIRS): ...
+
+
+class Hierarchical(_Pairs, pairs=jags.PAIRS): ...
 
 
 class PeakMemory:

@@ -74,7 +74,8 @@ in which the stated interval held the truth, for the output that did worst. Its 
 The curves have u(x) = 0.05 and u(y) = 0.1 over x = 1 to 10, and a new y has u = 0.1. Laboratories
 have u from 0.5 to 1.5. An estimator with a dark uncertainty shows its worst over a true tau of 0,
 0.5, 1 and 3. For the others the true tau is 0; with any other they cover less. A median is tested
-by a loop of 200 evaluations, with a standard error of 1.5.
+by a loop of 200 evaluations, with a standard error of 1.5. A hierarchical model has loops of 800,
+at tau = 1 and 3, with a standard error of 0.8.
 
 The ozone examples cover {chmi-2007:.1%} (CHMI 2007) and {vniim-2007:.1%} (VNIIM 2007).
 

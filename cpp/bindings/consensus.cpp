@@ -3,6 +3,7 @@
 #include <map>
 
 #include "bindings.hpp"
+#include "equivalens/hierarchical.hpp"
 
 namespace equivalens::bindings {
 
@@ -13,20 +14,39 @@ void bind_consensus(py::module_& module) {
         {"median", Estimator::median},
         {"dersimonian_laird", Estimator::dersimonian_laird},
         {"paule_mandel", Estimator::paule_mandel},
-        {"reml", Estimator::reml}};
+        {"reml", Estimator::reml},
+        {"power_moderated_mean", Estimator::power_moderated_mean}};
 
     module.def("consensus", [](Graph& graph, const std::string& name, const Ids& x,
-                               const Covariance& covariance, double spread, bool with_weights) {
+                               const Covariance& covariance, double spread, bool with_weights,
+                               const Ids& stretches) {
         const Unlocked unlocked;
-        const ConsensusValues found =
-            consensus(estimators.at(name), values(graph, x), covariance, spread, with_weights);
+        const ConsensusValues found = consensus(estimators.at(name), values(graph, x), covariance,
+                                                spread, with_weights, values(graph, stretches));
         return std::tuple{found.value.id, found.tau_squared.id, found.variance.id, found.chi2.id,
                           ids(found.weights)};
     });
     module.def("subset_weights", [](Graph& graph, const Ids& x, const Covariance& covariance,
-                                    const Vector& critical) {
+                                    const Vector& critical, const Ids& stretches) {
         const Unlocked unlocked;
-        return ids(subset_weights(values(graph, x), covariance, critical));
+        return ids(
+            subset_weights(values(graph, x), covariance, critical, values(graph, stretches)));
+    });
+    module.def("hierarchical_posterior", [](Vector x, Vector u, Vector dof, bool is_laplace,
+                                            double tau_prior, double sigma_prior) {
+        const Unlocked unlocked;
+        const Posterior found =
+            hierarchical_posterior({x, u, dof, is_laplace, tau_prior, sigma_prior});
+        const auto table = [](const Marginal& of) {
+            return std::tuple{of.points, of.density, of.share_below};
+        };
+        return std::tuple{found.mean,
+                          found.u,
+                          found.tau_median,
+                          found.tau_mean_square,
+                          found.sigma_mean_squares,
+                          table(found.value),
+                          table(found.tau)};
     });
     module.def("weighted_mean", [](const Vector& x, const Covariance& covariance) {
         const Unlocked unlocked;

@@ -234,11 +234,18 @@ def consensus(
     covariance: Covariance,
     spread: float,
     with_weights: bool,
+    stretches: _Ids,
     /,
 ) -> tuple[int, int, int, int, list[int]]: ...
 def subset_weights(
-    graph: Graph, x: _Ids, covariance: Covariance, critical: _Floats, /
+    graph: Graph, x: _Ids, covariance: Covariance, critical: _Floats, stretches: _Ids, /
 ) -> list[int]: ...
+
+_Marginal: TypeAlias = tuple[_Floats, _Floats, _Floats]
+
+def hierarchical_posterior(
+    x: _Floats, u: _Floats, dof: _Floats, is_laplace: bool, tau_prior: float, sigma_prior: float, /
+) -> tuple[float, float, float, float, _Floats, _Marginal, _Marginal]: ...
 def weighted_mean(x: _Floats, covariance: Covariance, /) -> tuple[_Floats, float]: ...
 def largest_consistent_subsets(
     x: _Floats, covariance: Covariance, critical: _Floats, most: int, /

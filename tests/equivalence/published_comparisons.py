@@ -8,6 +8,7 @@ import equivalens as eq
 from shipped import EXAMPLES, records
 
 PCB = ([34.3, 32.9, 34.53, 32.42, 31.9, 35.8], [1.03, 0.69, 0.83, 0.29, 0.4, 0.38])
+PCB_DOF = [60, 4, 18, 2, 13, 60]
 GAUGE = ([15, 15, 30, 18, 24, -9, 33, 12.5, 8.8], [9, 14, 10, 13, 9, 7, 9, 8.6, 10])
 CLASP = (
     [-1.29762872, -1.26487711, 0.12079237, -0.32937739, -0.20067070, -0.12853407],
@@ -21,6 +22,20 @@ TEN_STUDIES = (
 BOOTSTRAPS = {
     "CCQM-K25, PCB 28": (PCB, "33.6", "0.77"),
     "CCL-K1, gauge block": (GAUGE, "15.7", "5.1"),
+}
+# Equivalent activities in kBq, and the BIPM's reference value and its u
+RADIONUCLIDES = {
+    "Ag-110m": (([5973, 5985, 5971, 6005, 5974], [17, 7, 22, 48, 19]), "5980.8", "6.4"),
+    "Ra-223": (([54400, 54740, 55055, 54590], [120, 300, 210, 150]), "5.467e4", "1.4e2"),
+    "Sr-85": (
+        (
+            [29970, 30150, 29890, 29782, 30000, 29850, 29920, 30130, 30180],
+            [340, 100, 140, 71, 79, 140, 200, 170, 110],
+        ),
+        "29983",
+        "52",
+    ),
+    "Ac-225": (([75081, 74519], [210, 200]), "7.480e4", "2.8e2"),
 }
 
 
@@ -58,6 +73,15 @@ def consensus_rows():
     for case, (data, value, _) in BOOTSTRAPS.items():
         found = consensus(data, "dersimonian_laird").reference
         yield "NIST Consensus Builder manual (2020)", case, "value", value, found.value
+    source = "BIPM.RI(II)-K1, power-moderated mean"
+    for case, (data, value, u) in RADIONUCLIDES.items():
+        found = consensus(data, "power_moderated_mean")
+        yield source, case, "value", value, found.reference.value
+        yield source, case, "u", u, found.reference.u
+        degrees = {"LNE-LNHB": (1, "4", "12"), "PTB": (4, "-7", "35")} if case == "Ag-110m" else {}
+        for lab, (index, D, U) in degrees.items():
+            yield source, case, f"D of {lab}", D, found.D[index]
+            yield source, case, f"U of {lab}", U, found.U[index]
 
 
 def bootstrap_rows():

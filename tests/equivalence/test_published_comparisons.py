@@ -38,7 +38,7 @@ def test_pairs_of_nitrogen_monoxide(level, count):
 
 def test_consensus_values():
     rows = list(consensus_rows())
-    assert len(rows) == 14
+    assert len(rows) == 26
     assert [row for row in rows if not matches(row[4], row[3])] == []
 
 

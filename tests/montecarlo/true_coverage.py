@@ -10,7 +10,7 @@ import equivalens as eq
 from shipped import EXAMPLES
 
 Z = 1.959964
-DARK = ("dersimonian_laird", "paule_mandel", "reml")
+DARK = ("dersimonian_laird", "paule_mandel", "reml", "power_moderated_mean")
 
 
 @dataclass(frozen=True)
@@ -68,6 +68,24 @@ def median(n, trials):
     return Cell(min(np.mean(hits, axis=0)[0], np.mean(hits, axis=0)[1:].mean()), False)
 
 
+def curve(n):
+    at, u = np.arange(n), np.linspace(0.5, 1.5, n)
+    return eq.compare(range(n), 5 * at, u, reference="regression", against=at, u_against=0.1)
+
+
+def posterior(reference, n, trials):
+    """By a loop, with a true tau of 1 and of 3."""
+    rng, u, shares = np.random.default_rng(1), np.linspace(0.5, 1.5, n), []
+    for tau in (1, 3):
+        effects = rng.laplace if reference.endswith("laplace") else rng.normal
+        size = tau / 2**0.5 if reference.endswith("laplace") else tau
+        found = [
+            labs(n, reference, rng.normal(effects(0, size, n), u)) for _ in range(trials // 250)
+        ]
+        shares.append(np.mean([np.prod(each.reference.interval()) <= 0 for each in found]))
+    return Cell(min(shares), "Caution" in repr(found[0]))
+
+
 def of(make, **options):
     return lambda n, trials: tested(make(n, **options), trials)
 
@@ -91,6 +109,11 @@ KINDS = {
     },
     "`median`, and its degrees on average": (3, median),
     **{f"`{each}`": (2, partial(dark, each, slice(1))) for each in DARK},
+    **{
+        f"`{each}`": (3, partial(posterior, each))
+        for each in ("hierarchical_gauss", "hierarchical_laplace")
+    },
+    "The degrees from a `regression`": (3, of(curve)),
     **{f"The degrees of `{each}`": (2, partial(dark, each, slice(1, None))) for each in DARK},
 }
 

@@ -8,12 +8,20 @@
 
 namespace equivalens {
 
-enum class Estimator { weighted_mean, mean, median, dersimonian_laird, paule_mandel, reml };
+enum class Estimator {
+    weighted_mean,
+    mean,
+    median,
+    dersimonian_laird,
+    paule_mandel,
+    reml,
+    power_moderated_mean
+};
 
 struct ConsensusValues {
     Value value;
     Value tau_squared;  // the variance between laboratories; zero if the estimator has none
-    /// Of an estimator with tau: its variance, and chi2 about it, both with tau^2 added.
+    /// Of an estimator with tau or with `stretches`: its variance, and chi2, with tau^2 added.
     Value variance = {}, chi2 = {};
     /// Of the results in it. Given only on request, as correlated results make them costly.
     Values weights = {};
@@ -21,8 +29,9 @@ struct ConsensusValues {
 
 /// The consensus of results `x` with the given covariance. `spread` is their rough range.
 /// Results should be given about a centre, since some estimators sum their squares.
+/// Independent results may have `stretches`: a factor on each variance, which varies by trial.
 ConsensusValues consensus(Estimator estimator, const Values& x, const Covariance& covariance,
-                          double spread, bool with_weights = false);
+                          double spread, bool with_weights = false, const Values& stretches = {});
 
 struct WeightedMean {
     Vector weights;  // sum to 1
@@ -44,6 +53,7 @@ std::vector<Subset> largest_consistent_subsets(const Vector& x, const Covariance
 
 /// The weights of the results in the mean of the first of those subsets, and then its variance.
 /// A trial fails if no two results are consistent.
-Values subset_weights(const Values& x, const Covariance& covariance, const Vector& critical);
+Values subset_weights(const Values& x, const Covariance& covariance, const Vector& critical,
+                      const Values& stretches = {});
 
 }  // namespace equivalens

@@ -28,20 +28,32 @@ Value median(Values x) {
 struct RandomEffects {
     Values z;
     Vector c, v;
+    Values stretches = {};  // of v, in each trial
 
     Graph& graph() const { return *z[0].graph; }
     Index size() const { return c.size(); }
 
+    Value variance(Index i) const {
+        return stretches.empty() ? graph().constant(v[i]) : stretches[i] * v[i];
+    }
+
     struct Weighted {
         Values weights, residuals;
         Value total, mean;
+
+        Value chi2() const {
+            Value sum = total.graph->constant(0);
+            for (std::size_t i = 0; i < weights.size(); ++i)
+                sum = multiply_add(residuals[i] * weights[i], residuals[i], sum);
+            return sum;
+        }
     };
 
     Weighted weigh(Value tau_squared) const {
         Weighted at;
         Value sum = graph().constant(0);
         for (Index i = 0; i < size(); ++i) {
-            at.weights.push_back(1.0 / (tau_squared + v[i]));
+            at.weights.push_back(1.0 / (tau_squared + variance(i)));
             sum = multiply_add(at.weights[i], z[i] * c[i], sum);
         }
         at.total = combine(graph(), 0, c.cwiseAbs2(), at.weights);
@@ -58,18 +70,6 @@ struct RandomEffects {
         return total;
     }
 
-    /// chi2 for a fixed tau^2, whose weights are constants.
-    Value chi2(double tau_squared) const {
-        const Vector w = (v.array() + tau_squared).inverse();
-        const Value mean = combine(graph(), 0, w.cwiseProduct(c) / w.dot(c.cwiseAbs2()), z);
-        Value total = graph().constant(0);
-        for (Index i = 0; i < size(); ++i) {
-            const Value residual = z[i] - mean * c[i];
-            total = multiply_add(residual * w[i], residual, total);
-        }
-        return total;
-    }
-
     /// Neither estimate of tau^2 exceeds this.
     Value ceiling() const {
         return 2.0 * sum([&](Index i) { return square(z[i]); }) + 2 * v.maxCoeff();
@@ -77,11 +77,27 @@ struct RandomEffects {
 };
 
 Value dersimonian_laird(const RandomEffects& model) {
-    const Eigen::ArrayXd w = model.v.cwiseInverse(), share = w * model.c.array().square();
-    double slope = 0;  // of the expected chi2 by tau^2, summed so that nothing cancels
-    for (Index i = 0; i < w.size(); ++i)
-        slope += w[i] * (share.head(i).sum() + share.tail(w.size() - i - 1).sum()) / share.sum();
-    return maximum((model.chi2(0) - static_cast<double>(model.size() - 1)) / slope, 0.0);
+    const auto at = model.weigh(model.graph().constant(0));
+    // The slope of the expected chi2 by tau^2, summed over pairs so that nothing cancels.
+    Value slope = model.graph().constant(0), weights = slope, shares = slope;
+    for (Index i = 0; i < model.size(); ++i) {
+        const Value weight = at.weights[i], share = weight * (model.c[i] * model.c[i]);
+        slope = slope + weight * shares + share * weights;
+        weights = weights + weight;
+        shares = shares + share;
+    }
+    return maximum((at.chi2() - static_cast<double>(model.size() - 1)) * (at.total / slope), 0.0);
+}
+
+/// Pommé and Keightley, Metrologia 52, S200, 2015. Its weights replace those of `at`.
+Value moderate(const RandomEffects& model, RandomEffects::Weighted& at) {
+    const double n = static_cast<double>(model.size()), alpha = 2 - 3 / n;
+    const Value mean = model.sum([&](Index i) { return model.z[i]; }) / n;
+    const Value scatter = model.sum([&](Index i) { return square(model.z[i] - mean); }) / (n - 1);
+    const Value typical = maximum(scatter, n / at.total);
+    for (Value& weight : at.weights) weight = power(weight * typical, alpha / 2) / typical;
+    at.total = model.sum([&](Index i) { return at.weights[i]; });
+    return model.sum([&](Index i) { return at.weights[i] * model.z[i]; }) / at.total;
 }
 
 struct Equation {
@@ -120,7 +136,8 @@ Equation reml_equation(const RandomEffects& model, Value tau_squared) {
 Value solve(const RandomEffects& model, Equation (*equation)(const RandomEffects&, Value),
             Value start, Value low, Value high) {
     Graph graph;
-    const RandomEffects inner{graph.inputs(model.size()), model.c, model.v};
+    const RandomEffects inner{graph.inputs(model.size()), model.c, model.v,
+                              graph.inputs(model.stretches.size())};
     const Value here = graph.input(), below = graph.input(), above = graph.input();
     const Equation at = equation(inner, here);
     const Value too_small = less(0.0, at.excess), proposed = here + at.step;
@@ -131,7 +148,8 @@ Value solve(const RandomEffects& model, Equation (*equation)(const RandomEffects
     const Value is_closed = equal(next_below, next_above);
     const Value next = where(is_closed, here, where(inside, proposed, middle));
     const Value error = square((next - here) / (1e-11 * (here + model.v.minCoeff())));
-    return iterate({{next, next_below, next_above}, error, 200, 1}, model.z, {start, low, high})[0];
+    return iterate({{next, next_below, next_above}, error, 200, 1},
+                   joined(model.z, model.stretches), {start, low, high})[0];
 }
 
 /// The restricted likelihood can have two maxima, so a grid picks the bracket.
@@ -144,13 +162,20 @@ Value reml(const RandomEffects& model, double spread) {
     Graph& graph = model.graph();
     Values squares;
     for (const Value& z : model.z) squares.push_back(square(z));
+    const auto deviance_at = [&](double tau_squared) {
+        if (!model.stretches.empty()) {
+            const auto at = model.weigh(graph.constant(tau_squared));
+            return at.chi2() + apply(Op::log, {at.total}) -
+                   model.sum([&](Index i) { return apply(Op::log, {at.weights[i]}); });
+        }
+        const Vector w = (model.v.array() + tau_squared).inverse();
+        const double total = w.dot(model.c.cwiseAbs2());
+        return combine(graph, std::log(total) - w.array().log().sum(), w, squares) -
+               square(combine(graph, 0, w.cwiseProduct(model.c) / std::sqrt(total), model.z));
+    };
     Value least = graph.constant(std::numeric_limits<double>::infinity()), best = graph.constant(0);
     for (std::size_t k = 0; k < grid.size(); ++k) {
-        const Vector w = (model.v.array() + grid[k]).inverse();
-        const double total = w.dot(model.c.cwiseAbs2());
-        const Value deviance =
-            combine(graph, std::log(total) - w.array().log().sum(), w, squares) -
-            square(combine(graph, 0, w.cwiseProduct(model.c) / std::sqrt(total), model.z));
+        const Value deviance = deviance_at(grid[k]);
         best = where(less(deviance, least), graph.constant(static_cast<double>(k)), best);
         least = minimum(deviance, least);
     }
@@ -180,21 +205,32 @@ WeightedMean weighted_mean(const Vector& x, const Covariance& covariance) {
 }
 
 ConsensusValues consensus(Estimator estimator, const Values& x, const Covariance& covariance,
-                          double spread, bool with_weights) {
+                          double spread, bool with_weights, const Values& stretches) {
     const Index n = std::ssize(x);
     if (n < 2 || covariance.diagonal.size() != n || !std::isfinite(spread * spread))
         throw InputError("a consensus needs two or more finite results, each with a variance");
+    if (covariance.is_full() &&
+        (!stretches.empty() || estimator == Estimator::power_moderated_mean))
+        throw InputError("this estimate needs independent results");
+    if (!stretches.empty() && stretches.size() != x.size())
+        throw InputError("each result needs one stretch");
     Graph& graph = *x[0].graph;
     const Value zero = graph.constant(0);
     if (estimator == Estimator::median) return {median(x), zero};
-    if (estimator == Estimator::mean)
-        return {combine(graph, 0, Vector::Constant(n, 1.0 / n), x), zero};
+    if (estimator == Estimator::mean) {
+        const Vector weights = Vector::Constant(n, 1.0 / n);
+        if (stretches.empty()) return {combine(graph, 0, weights, x), zero};
+        return {combine(graph, 0, weights, x), zero,
+                combine(graph, 0, covariance.diagonal / (n * n), stretches), zero,
+                constants(graph, weights)};
+    }
     const Vector weights = weighted_mean(Vector::Zero(n), covariance).weights;
-    if (estimator == Estimator::weighted_mean) return {combine(graph, 0, weights, x), zero};
+    if (estimator == Estimator::weighted_mean && stretches.empty())
+        return {combine(graph, 0, weights, x), zero};
 
     // In units of the smallest uncertainty, so that no power of a weight overflows.
     const double unit = std::sqrt(covariance.diagonal.minCoeff());
-    RandomEffects model{x, Vector::Ones(n), covariance.diagonal / (unit * unit)};
+    RandomEffects model{x, Vector::Ones(n), covariance.diagonal / (unit * unit), stretches};
     Spectrum parts;
     if (covariance.is_full()) {
         parts = spectrum(covariance.full / (unit * unit));
@@ -204,13 +240,14 @@ ConsensusValues consensus(Estimator estimator, const Values& x, const Covariance
     if (!(model.v.minCoeff() > 0) || !std::isfinite(std::pow(spread / unit, 2) + model.v.sum()))
         throw InputError("the uncertainties differ too widely from each other or from the spread");
     for (Value& z : model.z) z = z * (1 / unit);
-    const Value tau_squared = estimator == Estimator::dersimonian_laird ? dersimonian_laird(model)
+    const Value tau_squared = estimator == Estimator::weighted_mean       ? zero
+                              : estimator == Estimator::dersimonian_laird ? dersimonian_laird(model)
                               : estimator == Estimator::reml ? reml(model, spread / unit)
                                                              : solve(model, paule_mandel_equation,
                                                                      zero, zero, model.ceiling());
-    const RandomEffects::Weighted at = model.weigh(tau_squared);
-    Value chi2 = zero;
-    for (Index i = 0; i < n; ++i) chi2 = multiply_add(square(at.residuals[i]), at.weights[i], chi2);
+    RandomEffects::Weighted at = model.weigh(tau_squared);
+    const Value chi2 = at.chi2();
+    if (estimator == Estimator::power_moderated_mean) at.mean = moderate(model, at);
     ConsensusValues found{at.mean * unit, tau_squared * (unit * unit), unit * unit / at.total,
                           chi2};
     for (Index i = 0; with_weights && i < n; ++i)

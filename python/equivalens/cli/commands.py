@@ -3,12 +3,15 @@
 import warnings
 from argparse import Namespace
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from equivalens import _core, examples, reports
 from equivalens.arguments import choice, thread_count
 from equivalens.cli import cluster, terminal
+from equivalens.equivalence.result import Comparison
+from equivalens.equivalence.series import Series
 from equivalens.errors import InputError, recording_warnings, warn
 from equivalens.montecarlo.simulable import Simulable
 from equivalens.propagation.sweep import Sweep
@@ -22,7 +25,8 @@ from equivalens.studies.sources import Inputs
 
 
 def _run(options: Namespace, inputs: Inputs) -> Any:
-    return evaluate_study(options.study, inputs, **_method(options))
+    result = evaluate_study(options.study, inputs, **_method(options))
+    return _with_alternatives(result) if options.alternatives else result
 
 
 def _fit(options: Namespace, inputs: Inputs) -> Any:
@@ -60,8 +64,19 @@ def _compare(options: Namespace, inputs: Inputs) -> Any:
     if options.method is not None:
         raise InputError("--method is for fits and ozone; --reference chooses a consensus")
     table = inputs.read(options.table, options.sheet)
-    result = compare_table(table, reference=options.reference, exclude=options.exclude)
-    return with_source(result, inputs)
+    keys = ("by", "reference", "exclude", "tau_prior", "model", "dark")
+    result = with_source(
+        compare_table(table, **{key: getattr(options, key) for key in keys}), inputs
+    )
+    return _with_alternatives(result) if options.alternatives else result
+
+
+def _with_alternatives(result: Any) -> Any:
+    if isinstance(result, Series):
+        return replace(result, results=list(map(_with_alternatives, result.results)))
+    if not isinstance(result, Comparison):
+        raise InputError(f"--alternatives is for comparisons, and this is a {result._kind}")
+    return replace(result, _shown_alternatives=result._alternatives())
 
 
 def _example(options: Namespace) -> None:
@@ -121,6 +136,8 @@ def _simulate(result: Any, options: Namespace) -> tuple[Check, list[str]]:
         return None, []
     if options.coverage is not None and not isinstance(result, Simulable):
         raise InputError(f"a {result._kind} is no one experiment to repeat; leave out --coverage")
+    if isinstance(result, Series):
+        raise InputError("a series has no Monte Carlo of its own; run a table of one measurand")
     if not isinstance(result, Simulable | Sweep):
         raise InputError("a history has no Monte Carlo; leave out --trials and --validate")
     with cluster.connected(options.scheduler) as client, recording_warnings() as issued:

@@ -64,8 +64,17 @@ def parser() -> argparse.ArgumentParser:
         "--reference",
         metavar="R",
         help="for a table with no x_ref: weighted_mean, mean, median, largest_consistent_subset, "
-        "dersimonian_laird, paule_mandel or reml",
+        "dersimonian_laird, paule_mandel, reml, power_moderated_mean, hierarchical_gauss, "
+        "hierarchical_laplace or regression",
     )
+    compare.add_argument("--tau-prior", type=float, metavar="T", help="of a hierarchical model")
+    compare.add_argument("--model", metavar="M", help="of a regression; a line by default")
+    compare.add_argument("--dark", action="store_true", help="give a regression a dark uncertainty")
+    compare.add_argument("--by", metavar="COLUMN", help="one comparison for each of its values")
+    for each in (run, compare):
+        each.add_argument(
+            "--alternatives", action="store_true", help="show every estimator's reference value"
+        )
     compare.add_argument(
         "--exclude",
         action="append",

@@ -1,6 +1,7 @@
 """Degrees of equivalence against a value that is estimated from the results themselves."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,8 +15,15 @@ from equivalens.errors import InputError, suggestion
 from equivalens.results import SIGNIFICANCE, Finding
 
 RANDOM_EFFECTS = ("dersimonian_laird", "paule_mandel", "reml")
+MODERATED = "power_moderated_mean"
 _UNWEIGHTED = ("mean", "median")
-ESTIMATORS = ("weighted_mean", *_UNWEIGHTED, "largest_consistent_subset", *RANDOM_EFFECTS)
+ESTIMATORS = (
+    "weighted_mean",
+    *_UNWEIGHTED,
+    "largest_consistent_subset",
+    *RANDOM_EFFECTS,
+    MODERATED,
+)
 _MEDIAN_SEED = 1
 
 
@@ -33,12 +41,24 @@ class Consensus:
     bootstrap_offset: float | None = None
 
     def estimate(
-        self, graph: _core.Graph, results: list[int], with_weights: bool = False
+        self,
+        graph: _core.Graph,
+        results: list[int],
+        with_weights: bool = False,
+        stretches: Sequence[int] = (),
     ) -> tuple[int, int, int, int, list[int]]:
         """The value and tau²; and with a dark uncertainty, u², chi2 and the weights."""
         chosen, spread = [results[i] for i in self.included], np.ptp(self.offsets[self.included])
         cov = covariance(self.cov)
-        return _core.consensus(graph, self.estimator, chosen, cov, spread, with_weights)
+        return _core.consensus(
+            graph,
+            self.estimator,
+            chosen,
+            cov,
+            spread,
+            with_weights,
+            [stretches[i] for i in self.included if stretches],
+        )
 
     def centred(self) -> "Consensus":
         return replace(self, centre=0, offsets=0 * self.offsets)
@@ -51,6 +71,15 @@ class Consensus:
         if not np.isfinite(offset + tau_squared):
             raise InputError(f"the results differ too widely for a {self.estimator} estimate")
         return float(offset), float(tau_squared)
+
+    def moderated(self) -> tuple[float, Floats]:
+        """The variance and the weights of a power-moderated mean."""
+        graph = _core.Graph()
+        _, _, variance, _, weights = self.estimate(
+            graph, [graph.input() for _ in self.offsets], True
+        )
+        found = graph.evaluate([variance, *weights], self.offsets[:, None])[:, 0]
+        return float(found[0]), found[1:]
 
     def express(self, graph: _core.Graph, deviations: list[int]) -> tuple[int, list[int]]:
         if self.bootstrap_offset is None:
@@ -69,7 +98,9 @@ class Consensus:
 
 
 def against_consensus(entrants: Participants, method: str, exclude: list[str]) -> Part:
-    included = eligible = _eligible(entrants, method, exclude)
+    included = eligible = eligible_for(entrants, method, exclude)
+    if method == MODERATED:
+        require_independent(entrants, method)
     estimator = method
     findings: list[Finding] = []
     if method == "largest_consistent_subset":
@@ -84,9 +115,14 @@ def against_consensus(entrants: Participants, method: str, exclude: list[str]) -
     if method in RANDOM_EFFECTS:
         rule = replace(rule, bootstrap_offset=offset)
 
-    cov_x = entrants.cov + tau_squared * np.eye(count)
+    cov_x = entrants.cov + tau_squared * (method in RANDOM_EFFECTS) * np.eye(count)
     if method == "median":
         weights, variance, cov = _median_covariances(rule, cov_x)
+    elif method == MODERATED:
+        weights = np.zeros(count)
+        variance, weights[included] = rule.moderated()
+        shared = weights * cov_x.diagonal()
+        cov = cov_x - np.add.outer(shared, shared) + variance
     else:
         weights = np.zeros(count)
         weights[included] = (
@@ -97,22 +133,23 @@ def against_consensus(entrants: Participants, method: str, exclude: list[str]) -
         slopes = np.eye(count) - weights
         variance, cov = max(float(weights @ cov_x @ weights), 0), slopes @ cov_x @ slopes.T
 
-    chi2, p_value = _consistency(rule)
+    chi2, p_value = consistency(rule.offsets[included], rule.cov)
+    has_tau = method in (*RANDOM_EFFECTS, MODERATED)
     reference = Reference(
         method=method,
         value=centre + offset,
         u=variance**0.5,
-        tau=tau_squared**0.5 if method in RANDOM_EFFECTS else None,
+        tau=tau_squared**0.5 if has_tau else None,
         chi2=chi2,
         dof=None if chi2 is None else len(included) - 1,
         p_value=p_value,
         included=[entrants.labs[index] for index in included],
     )
-    if method in RANDOM_EFFECTS:
-        dof = len(included) - 1
-        scatter = _core.weighted_mean(rule.offsets[included], covariance(cov_x[block]))[1] / dof
+    if has_tau:
+        dof, widened = len(included) - 1, rule.cov + tau_squared * np.eye(len(included))
+        scatter = _core.weighted_mean(rule.offsets[included], covariance(widened))[1] / dof
         reference = replace(reference, _spread=StudentSpread(dof, max(1, scatter) ** 0.5))
-    if p_value is not None and p_value < SIGNIFICANCE and method not in RANDOM_EFFECTS:
+    if p_value is not None and p_value < SIGNIFICANCE and not has_tau:
         message = (
             f"the results are inconsistent: chi2 is {chi2:.4g} for {reference.dof} degrees of "
             f"freedom (p = {p_value:.2g}), so u of the reference value may be too small"
@@ -133,16 +170,31 @@ def against_consensus(entrants: Participants, method: str, exclude: list[str]) -
     )
 
 
-def _eligible(entrants: Participants, method: str, exclude: list[str]) -> list[int]:
+def require_independent(entrants: Participants, method: str) -> None:
+    for i, j in np.argwhere(np.triu(entrants.cov, 1))[:1]:
+        raise InputError(
+            f"{method} needs independent results, but cov correlates '{entrants.labs[i]}' and "
+            f"'{entrants.labs[j]}'"
+        )
+
+
+def eligible_for(
+    entrants: Participants,
+    method: str,
+    exclude: list[str],
+    fewest: int = 2,
+    u_against: Floats | None = None,
+) -> list[int]:
     labs = entrants.labs
     for name in exclude:
         if name not in labs:
             raise InputError(f"exclude: '{name}' is not a laboratory; {suggestion(name, labs)}")
     included = [index for index, lab in enumerate(labs) if lab not in exclude]
-    if len(included) < 2:
-        raise InputError(f"{method} needs at least 2 results, but has {len(included)}")
+    if len(included) < fewest:
+        raise InputError(f"{method} needs at least {fewest} results, but has {len(included)}")
     for index in included:
-        if entrants.cov[index, index] == 0 and method not in _UNWEIGHTED:
+        is_exact = entrants.cov[index, index] == 0 and (u_against is None or u_against[index] == 0)
+        if is_exact and method not in _UNWEIGHTED:
             raise InputError(
                 f"'{labs[index]}' has an uncertainty of zero, which gives it an infinite weight in "
                 f"{method}; correct it, or exclude it"
@@ -150,14 +202,14 @@ def _eligible(entrants: Participants, method: str, exclude: list[str]) -> list[i
     return included
 
 
-def _consistency(rule: Consensus) -> tuple[float | None, float | None]:
+def consistency(x: Floats, cov: Floats) -> tuple[float | None, float | None]:
     from scipy import special
 
     try:
-        _, chi2 = _core.weighted_mean(rule.offsets[rule.included], covariance(rule.cov))
+        _, chi2 = _core.weighted_mean(x, covariance(cov))
     except InputError:  # a mean or a median may include exact results, which have no weights
         return None, None
-    return chi2, float(special.chdtrc(len(rule.included) - 1, chi2))
+    return chi2, float(special.chdtrc(len(x) - 1, chi2))
 
 
 def _median_covariances(rule: Consensus, cov_x: Floats) -> tuple[Floats, float, Floats]:
@@ -191,7 +243,7 @@ def _median_covariances(rule: Consensus, cov_x: Floats) -> tuple[Floats, float, 
 
 def narrow_interval(reference: Reference, k: float) -> list[Finding]:
     """Where ±k·u is clearly narrower than the interval that allows for the estimate of tau."""
-    if reference.tau is None or reference.u is None:
+    if reference.tau is None or reference.u is None or reference.tau_prior:
         return []
     p = 0.95 if 1.9 < k < 2.1 else min(math.erf(k / math.sqrt(2)), 0.9999)
     low, high = reference._spread.interval(0, 1, p)
@@ -200,7 +252,6 @@ def narrow_interval(reference: Reference, k: float) -> list[Finding]:
     message = (
         f"tau is estimated from {len(reference.included or ())} results, so the {100 * p:.4g} % "
         f"interval of the reference value is ±{(high - low) / 2:.3g} u, and ±{k:g} u is too "
-        "narrow. The U of each degree takes tau as known too; a coverage test shows how often it "
-        "holds"
+        "narrow. The U of each degree ignores this too; a coverage test shows how often it holds"
     )
     return [Finding("interval", message)]

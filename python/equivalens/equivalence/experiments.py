@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from equivalens import _core
-from equivalens.equivalence.consensus import RANDOM_EFFECTS, Consensus
+from equivalens.equivalence.consensus import MODERATED, RANDOM_EFFECTS, Consensus
 from equivalens.equivalence.part import Part, covariance
 from equivalens.equivalence.subsets import critical_values
 from equivalens.errors import InputError
@@ -34,10 +34,20 @@ class Repeat:
                     "the u of a median comes from a Monte Carlo run of its own, which an "
                     "experiment cannot repeat; choose another reference for a coverage test"
                 )
+            has_dof = np.isfinite(part.participants.dof).any()
+            if part.reference.curve and (has_dof or part.reference.tau is not None):
+                raise InputError(
+                    "an experiment cannot estimate the weights of a regression anew, as dof or a "
+                    "dark uncertainty would need; leave those out for a coverage test"
+                )
+            if has_dof and covariance(part.participants.cov).is_full:
+                raise InputError(
+                    "an experiment with dof needs independent results, but cov correlates them"
+                )
             if network.offsets and _is_estimated_anew(part):
                 raise InputError(
-                    f"the weights of an offset link would change with each {part.reference.method} "
-                    "estimate, which an experiment cannot repeat; test each comparison alone"
+                    "the weights of an offset link would change with each estimate of tau, a "
+                    "subset or a u, which an experiment cannot repeat; test each comparison alone"
                 )
 
     @property
@@ -73,7 +83,9 @@ class Repeat:
 
 
 def _is_estimated_anew(part: Part) -> bool:
-    changing = (*RANDOM_EFFECTS, "largest_consistent_subset")
+    if np.isfinite(part.participants.dof).any() and not part.reference.tau_prior:
+        return True
+    changing = (*RANDOM_EFFECTS, MODERATED, "largest_consistent_subset")
     return isinstance(part.rule, Consensus) and part.reference.method in changing
 
 
@@ -89,38 +101,69 @@ class _Anew:
     def centred(self) -> "_Anew":
         return self
 
-    def express(self, graph: _core.Graph, deviations: list[int]) -> tuple[int, list[int]]:
-        rule = self.part.rule
-        assert isinstance(rule, Consensus)
-        estimate = self._with_tau if rule.estimator in RANDOM_EFFECTS else self._of_subset
-        value = estimate(graph, rule, deviations)
+    def express(self, graph: _core.Graph, deviations: list[int]) -> tuple[int | None, list[int]]:
+        rule, stated = self.part.rule, self.part.participants
+        stretches: list[int] = []
+        self._own: list[Any] = stated.cov.diagonal().tolist()
+        if np.isfinite(stated.dof).any():
+            stretches = [
+                graph.linear(0, [2 / dof], [graph.gamma(dof / 2)])
+                if dof < math.inf
+                else graph.constant(1)
+                for dof in stated.dof
+            ]
+            self._own = [
+                Symbol(graph, s) * own for s, own in zip(stretches, self._own, strict=True)
+            ]
+        self.factor = coverage_factor(self.p, math.inf)
+        if not isinstance(rule, Consensus):
+            fixed = self.part.cov.diagonal() - stated.cov.diagonal()
+            self.variances = [
+                None,
+                *(own + rest for own, rest in zip(self._own, fixed, strict=True)),
+            ]
+            return rule.centred().express(graph, deviations)
+        is_subset = self.part.reference.method == "largest_consistent_subset"
+        value = (self._of_subset if is_subset else self._of_all)(graph, rule, deviations, stretches)
         return value, [graph.apply("subtract", [x, value]) for x in deviations]
 
-    def _with_tau(self, graph: _core.Graph, rule: Consensus, results: list[int]) -> int:
-        cov, included = self.part.participants.cov, set(rule.included)
-        shared = {i: cov[i, rule.included] for i in range(len(cov)) if i not in included}
-        value, *nodes, weights = rule.estimate(graph, results, any(map(np.any, shared.values())))
+    def _of_all(
+        self, graph: _core.Graph, rule: Consensus, results: list[int], stretches: list[int]
+    ) -> int:
+        value, *nodes, weights = rule.estimate(graph, results, True, stretches)
         tau_squared, variance, chi2 = (Symbol(graph, node) for node in nodes)
-        inside, outside = tau_squared - variance, tau_squared + variance
-        self.variances = [variance]
-        for i, own in enumerate(cov.diagonal()):
-            if i in shared and weights:
-                own = Symbol(graph, graph.linear(own, -2 * shared[i], weights))
-            self.variances.append(own + (outside if i in shared else inside))
-        dof = len(included) - 1
-        self.factor = coverage_factor(self.p, dof) * np.sqrt(np.maximum(chi2 / dof, 1))
+        self._set_variances(graph, variance, rule.included, weights)
+        if rule.estimator in RANDOM_EFFECTS:
+            # Under the weights of least variance, a result's covariance with the value is u².
+            inside, included = tau_squared - variance, set(rule.included)
+            for i, own in enumerate(self._own):
+                self.variances[1 + i] = (
+                    own + inside if i in included else self.variances[1 + i] + tau_squared
+                )
+        if self.part.reference.tau is not None:
+            dof = len(rule.included) - 1
+            self.factor = coverage_factor(self.p, dof) * np.sqrt(np.maximum(chi2 / dof, 1))
         return value
 
-    def _of_subset(self, graph: _core.Graph, rule: Consensus, results: list[int]) -> int:
+    def _of_subset(
+        self, graph: _core.Graph, rule: Consensus, results: list[int], stretches: list[int]
+    ) -> int:
         cov, eligible = self.part.participants.cov, rule.eligible
         chosen, block = [results[i] for i in eligible], covariance(cov[np.ix_(eligible, eligible)])
+        factors = [stretches[i] for i in eligible if stretches]
         *weights, variance = _core.subset_weights(
-            graph, chosen, block, critical_values(len(chosen))
+            graph, chosen, block, critical_values(len(chosen)), factors
         )
-        self.variances = [Symbol(graph, variance)] + [
-            Symbol(graph, graph.linear(row[i], [1, *-2 * row[eligible]], [variance, *weights]))
-            for i, row in enumerate(cov)
-        ]
-        self.factor = coverage_factor(self.p, math.inf)
+        self._set_variances(graph, Symbol(graph, variance), eligible, weights)
         terms = [graph.apply("multiply", pair) for pair in zip(weights, chosen, strict=True)]
         return graph.linear(0, np.ones(len(terms)), terms)
+
+    def _set_variances(
+        self, graph: _core.Graph, variance: Any, members: list[int], weights: list[int]
+    ) -> None:
+        cov = self.part.participants.cov
+        self.variances = [variance]
+        for i, own in enumerate(self._own):
+            # As a share of the result's own variance, which may be drawn.
+            left = Symbol(graph, graph.linear(1, -2 * cov[i, members] / (cov[i, i] or 1), weights))
+            self.variances.append(left * own + variance)

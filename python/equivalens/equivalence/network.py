@@ -64,7 +64,7 @@ class Network:
         cov = _block_diagonal([part.cov for part in self.parts])
         if self.correlations:
             slopes = np.eye(len(degrees)) - _block_diagonal(
-                [np.tile(part.weights, (len(part.D), 1)) for part in self.parts]
+                [np.broadcast_to(part.weights, part.cov.shape) for part in self.parts]
             )
             cov += slopes @ self._covariance_between_parts() @ slopes.T
         for offset in self.offsets:

@@ -1,8 +1,9 @@
 """One comparison against its own reference, before any link."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 from equivalens import _core
 from equivalens.arguments import Floats, probability
@@ -10,6 +11,9 @@ from equivalens.equivalence.participants import Participants
 from equivalens.errors import InputError
 from equivalens.montecarlo.validation import coverage_factor
 from equivalens.results import SIGNIFICANCE, Finding
+
+if TYPE_CHECKING:
+    from equivalens.regression.result import Fit
 
 
 class Spread(Protocol):
@@ -34,8 +38,8 @@ class Reference:
 
     `value` and `u` are None where the laboratories have separate reference values. `included`
     names the laboratories in a consensus. `chi2`, `dof` and `p_value` test them about their
-    weighted mean, with the stated uncertainties. `tau` is the dark uncertainty. What does not
-    apply is None.
+    weighted mean, with the stated uncertainties. `tau` is the dark uncertainty, and `tau_prior`
+    the median of its prior. `curve` is the fit of a regression. What does not apply is None.
     """
 
     method: str
@@ -46,13 +50,15 @@ class Reference:
     dof: int | None = None
     p_value: float | None = None
     included: list[str] | None = None
+    tau_prior: float | None = None
+    curve: "Fit | None" = field(default=None, repr=False, compare=False)
     _spread: Spread = field(default=StudentSpread(), repr=False, compare=False)
 
     def interval(self, p: float = 0.95) -> tuple[float, float]:
         """The ends of the interval for the probability `p`.
 
         With a dark uncertainty it is the modified Knapp–Hartung interval, which allows for tau
-        being estimated.
+        being estimated. For a hierarchical model it is the posterior's.
         """
         if self.value is None or self.u is None:
             raise InputError("the laboratories have separate reference values, so no one interval")
@@ -61,7 +67,8 @@ class Reference:
     def _figures(self) -> dict[str, Any]:
         public = {key: value for key, value in vars(self).items() if not key.startswith("_")}
         interval = None if self.value is None or self.u is None else self.interval()
-        return public | {"consistent": self.consistent, "interval": interval}
+        curve = self.curve and self.curve._figures()
+        return public | {"consistent": self.consistent, "interval": interval, "curve": curve}
 
     @property
     def consistent(self) -> bool | None:
@@ -88,10 +95,11 @@ class Part:
     D: Floats
     cov: Floats  # of D
     cov_x: Floats  # of the results, with any dark uncertainty
-    weights: Floats  # of the results in the reference value
+    weights: Floats  # of the results in the reference value, or a row for each such value
     owners: list[int]  # for each laboratory, the first one that has the same reference
     rule: TrialRule
     findings: list[Finding]
+    excluded: Sequence[str] = ()
 
 
 def draw(graph: _core.Graph, cov: Floats) -> list[int]:

@@ -21,13 +21,14 @@ class Participants:
     x: Floats
     cov: Floats
     dates: list[str | None]
+    dof: Floats
 
     @property
     def u(self) -> Floats:
         return np.sqrt(self.cov.diagonal())
 
 
-def participants(labs: Any, x: Any, u: Any, cov: Any, dates: Any) -> Participants:
+def participants(labs: Any, x: Any, u: Any, cov: Any, dates: Any, dof: Any) -> Participants:
     if isinstance(labs, set | frozenset):
         raise InputError("labs is a set, which has no order; give a list in the order of x")
     names = lab_names("labs", labs)
@@ -49,7 +50,20 @@ def participants(labs: Any, x: Any, u: Any, cov: Any, dates: Any) -> Participant
         "u",
         "cov",
     )
-    return Participants(names, values, checked.dense(), optional_texts("dates", dates, names))
+    dates = optional_texts("dates", dates, names)
+    return Participants(names, values, checked.dense(), dates, _degrees_of_freedom(dof, names))
+
+
+def _degrees_of_freedom(given: Any, labs: list[str]) -> Floats:
+    """None and NaN are infinite, as an empty cell is."""
+    _require_order("dof", given, labs)
+    dof = floats("dof", np.inf if given is None else given)
+    if dof.ndim and dof.shape != (len(labs),):
+        raise InputError(f"dof has {dof.size} values for {len(labs)} laboratories")
+    dof = np.broadcast_to(np.where(np.isnan(dof), np.inf, dof), len(labs))
+    for index in np.flatnonzero(dof <= 0)[:1]:
+        raise InputError(f"dof of '{labs[index]}': {dof[index]:g} must be above zero")
+    return dof
 
 
 def require_few_enough(count: int) -> None:

@@ -7,6 +7,8 @@ import numpy as np
 
 from equivalens import _core
 from equivalens.arguments import LARGEST, Floats, non_negative
+from equivalens.equivalence.choices import alternative_parts
+from equivalens.equivalence.consensus import MODERATED
 from equivalens.equivalence.links import Link
 from equivalens.equivalence.matrix import Matrix
 from equivalens.equivalence.network import Network
@@ -19,6 +21,8 @@ from equivalens.results import Finding, Result, Source
 
 if TYPE_CHECKING:
     from equivalens.montecarlo.coverage import CoverageTest
+
+_NO_ONE_VALUE = ("given", "regression")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -52,6 +56,7 @@ class Comparison(Result, Simulable):
     _network: Network
     renamed: dict[str, str] = field(default_factory=dict)
     _source: Source = Result._source
+    _shown_alternatives: "dict[str, Comparison] | None" = None  # for the reports
 
     @property
     def reference(self) -> Reference:
@@ -75,6 +80,17 @@ class Comparison(Result, Simulable):
             renamed=dict(self.renamed),
             _source=self._source,
         )
+
+    def alternatives(self) -> dict[str, Reference]:
+        """The reference of the key comparison by each estimator that applies, keyed by its name."""
+        return {name: each.reference for name, each in self._alternatives().items()}
+
+    def _alternatives(self) -> dict[str, "Comparison"]:
+        common: dict[str, Any] = {"k": self.k, "unit": self.unit, "links": [], "renamed": {}}
+        return {
+            name: comparison_of(Network([part]), self.comparisons[:1], findings=[], **common)
+            for name, part in alternative_parts(self._network.parts[0]).items()
+        }
 
     def coverage_test(
         self,
@@ -112,7 +128,14 @@ class Comparison(Result, Simulable):
         figures = ("x", "u", "x_ref", "u_ref", "D", "u_D", "U", "En")
         columns = {"comparison": self.comparisons, "lab": self.labs, "date": self.dates}
         columns |= {key: getattr(self, key) for key in figures}
-        return {
+        others = [
+            each.reference._figures() | {"En": dict(zip(each.labs, each.En, strict=True))}
+            for each in (self._shown_alternatives or {}).values()
+        ]
+        columns["dof"] = np.concatenate(
+            [part.participants.dof for part in self._network.parts]
+        ).tolist()
+        return ({"alternatives": others} if others else {}) | {
             "k": self.k,
             "renamed": self.renamed,
             "references": [
@@ -130,11 +153,11 @@ class Comparison(Result, Simulable):
             f"D({lab}, {comparison})" if self.links else f"D({lab})"
             for lab, comparison in zip(self.labs, self.comparisons, strict=True)
         ]
-        return Outputs(names if self.reference.method == "given" else ["reference", *names])
+        return Outputs(names if self.reference.method in _NO_ONE_VALUE else ["reference", *names])
 
     def _linear(self) -> Linear:
         magnitude = float(np.abs(self.D).max() + self.u.max())
-        if self.reference.method == "given":
+        if self.reference.method in _NO_ONE_VALUE:
             return Linear(self.D, self.u_D, magnitude=magnitude)
         value, u = np.append(self.x_ref[0], self.D), np.append(self.u_ref[0], self.u_D)
         return Linear(value, u, magnitude=magnitude)
@@ -145,11 +168,17 @@ class Comparison(Result, Simulable):
                 "the uncertainties of a median come from Monte Carlo, so there is nothing to "
                 "validate; monte_carlo() gives their intervals"
             )
+        if any(reference.method == MODERATED for reference in self.references.values()):
+            return (
+                "the uncertainties of a power-moderated mean are not propagated, so there is "
+                "nothing to validate; coverage_test() tests them"
+            )
         return None
 
     def _cause_of_failure(self, p: float) -> str | None:
         """With tau known, every output would be linear in normal results."""
-        if all(reference.tau is None for reference in self.references.values()):
+        references = self.references.values()
+        if all(each.tau is None for each in references) or any(each.curve for each in references):
             return None
         cause = "It fails only because tau is estimated, which the linear intervals ignore."
         if self.reference.tau is None or not (u := self.reference.u):

@@ -9,37 +9,42 @@ import numpy as np
 
 from equivalens.arguments import Floats, positive
 from equivalens.equivalence.comparing import compare
+from equivalens.equivalence.hierarchical import HIERARCHICAL
 from equivalens.equivalence.linking import link
 from equivalens.equivalence.participants import require_few_enough
 from equivalens.equivalence.renaming import current_names, require_distinct
 from equivalens.equivalence.result import Comparison
+from equivalens.equivalence.series import Series
 from equivalens.errors import InputError, suggestion, warn
+from equivalens.studies.fits import read_model
 from equivalens.studies.grids import quoted
 from equivalens.studies.lookalikes import warn_of_lookalikes
+from equivalens.studies.measurands import check_one_measurand, split
+from equivalens.studies.numerals import is_numeral
 from equivalens.studies.settings import COMMON_KEYS, Section
 from equivalens.studies.sources import File
 from equivalens.studies.summaries import check_laboratory
 from equivalens.studies.tables import Table, read_table, says_yes_or_no
 from equivalens.studies.units import SharedUnit
 
-_KEYS = ("k", "renamed", "comparisons")
-_KEYS_OF_ONE = ("table", "name", "reference", "exclude", "link")
+_KEYS = ("k", "renamed", "comparisons", "by")
+_KEYS_OF_ONE = ("table", "name", "reference", "exclude", "link", "tau_prior", "model", "dark")
 _IN_THE_UNIT = ("x", "u", "U", "x_ref", "u_ref", "unit")
-_COLUMNS = ("lab", *_IN_THE_UNIT, "k", "ref_id", "date")
+_COLUMNS = ("lab", *_IN_THE_UNIT, "k", "ref_id", "date", "dof")
 _ROUNDING = 0.1  # of two uncertainties that are printed with two digits
 _SELECTING = re.compile(
     r"\b(?:incl|excl|outlier|contribut|^used?\b|omit|in ?(?:the )?(?:kcrv|ref|mean|consensus))"
 )
 
 
-def comparison_study(study: Section) -> Comparison:
+def comparison_study(study: Section) -> Comparison | Series:
     study.refuse_nested(_KEYS_OF_ONE, "[[comparisons]]")
     study.allow(*COMMON_KEYS, *_KEYS)
     entries = study.sections("comparisons")
     if not entries:
         study.fail("comparisons", "the list is empty")
     for entry in entries:
-        entry.allow(*_KEYS_OF_ONE)
+        entry.allow(*_KEYS_OF_ONE, "by")
     if "link" in entries[0]:
         entries[0].fail("link", "the first comparison is the one that the others are linked to")
     with study.naming_errors():
@@ -48,24 +53,30 @@ def comparison_study(study: Section) -> Comparison:
     renamed = {old: names.text(old) for old in names} if names else {}
 
     unit = SharedUnit(study.text("unit", default=None))
-    tables = [_read(entry.file("table"), unit) for entry in entries]
+    if by := study.text("by", default=None) or next(
+        filter(None, (e.text("by", default="") for e in entries)), None
+    ):
+        if len(entries) > 1:
+            study.fail(
+                "by", "comparisons of several measurands cannot be linked; give each a study"
+            )
+        series = _series(entries[0].file("table"), by, unit.unit, k=k, **_options(entries[0]))
+        with study.naming_errors("renamed"):
+            return replace(series, results=[_renamed(each, renamed) for each in series.results])
+    options = list(map(_options, entries))
+    tables = [_read(entry.file("table"), own) for entry, own in zip(entries, options, strict=True)]
+    for table in tables:
+        table.check_unit(unit, *_IN_THE_UNIT)
     result, *regional = [
-        _compare(
-            table,
-            unit,
-            k=k,
-            name=entry.text("name", default=table.name),
-            reference=entry.text("reference", default=None),
-            exclude=entry.texts("exclude", default=[]),
-        )
-        for entry, table in zip(entries, tables, strict=True)
+        _compare(table, unit, k=k, name=entry.text("name", default=table.name), **own)
+        for entry, table, own in zip(entries, tables, options, strict=True)
     ]
     with study.naming_errors("renamed"):
         result = _renamed(result, renamed)
     for entry, comparison in zip(entries[1:], regional, strict=True):
-        options = _link_options(entry.section("link"))
+        linking = _link_options(entry.section("link"))
         with entry.naming_errors("link"):
-            result = link(result, comparison, **options)
+            result = link(result, comparison, **linking)
     warn_of_lookalikes(result._current_labs(), study.name)
     for old in renamed:
         if old not in result.labs and old not in renamed.values():
@@ -80,20 +91,51 @@ def _renamed(result: Comparison, renamed: dict[str, str]) -> Comparison:
     return replace(result, renamed=current)
 
 
-def compare_table(file: File, **options: Any) -> Comparison:
+def _options(entry: Section) -> dict[str, Any]:
+    return {
+        "reference": entry.text("reference", default=None),
+        "exclude": entry.texts("exclude", default=[]),
+        "tau_prior": entry.number("tau_prior", default=None),
+        "model": read_model(entry) if "model" in entry else None,
+        "dark": entry.flag("dark", default=False),
+    }
+
+
+def compare_table(file: File, by: str | None = None, **options: Any) -> Comparison | Series:
     """The comparison of one table, with the options of `compare`."""
-    unit = SharedUnit()
-    result = _compare(_read(file, unit), unit, name=PurePath(file.name).stem, **options)
+    if by:
+        return _series(file, by, None, **options)
+    table, unit = _read(file, options), SharedUnit()
+    table.check_unit(unit, *_IN_THE_UNIT)
+    result = _compare(table, unit, name=PurePath(file.name).stem, **options)
     warn_of_lookalikes(result.labs, file.name)
     return result
 
 
-def _read(file: File, unit: SharedUnit) -> Table:
-    table = read_table(file, _COLUMNS)
+def _series(file: File, by: str, stated_unit: str | None, **options: Any) -> Series:
+    whole, results = _read(file, options, by), []
+    labs = whole.texts("lab")
+    for name in set(options["exclude"]) - set(labs):
+        raise InputError(f"exclude: '{name}' is not a laboratory; {suggestion(name, labs)}")
+    parts = split(whole, by)
+    warn_of_lookalikes(parts, file.name)
+    for title, table in parts.items():
+        table.name, unit = f"{whole.name}, {by} {title}", SharedUnit(stated_unit)
+        table.check_unit(unit, *_IN_THE_UNIT)
+        own = options | {
+            "exclude": [lab for lab in table.texts("lab") if lab in options["exclude"]]
+        }
+        results.append(_compare(table, unit, name=title, **own))
+    warn_of_lookalikes(labs, file.name)
+    return Series(by, results)
+
+
+def _read(file: File, options: dict[str, Any], by: str | None = None) -> Table:
+    of_curve = ["against", "u_against"] * (options.get("reference") == "regression")
+    table = read_table(file, [*_COLUMNS, *of_curve, *filter(None, [by])])
     table.require("lab", "x")
     with table.naming_errors():
-        require_few_enough(len(table))
-    table.check_unit(unit, *_IN_THE_UNIT)
+        require_few_enough(0 if by else len(table))
     for index, lab in enumerate(table.texts("lab")):
         check_laboratory(lab, table.where(index, "lab"))
     _warn_of_selections(table)
@@ -113,6 +155,8 @@ def _warn_of_selections(table: Table) -> None:
 
 
 def _compare(table: Table, unit: SharedUnit, **options: Any) -> Comparison:
+    if "x_ref" not in table:
+        check_one_measurand(table)
     labs = table.texts("lab")
     first = {lab: index for index, lab in reversed(list(enumerate(labs)))}
     table.refuse("lab", [first[lab] != at for at, lab in enumerate(labs)], "is a duplicate")
@@ -124,8 +168,31 @@ def _compare(table: Table, unit: SharedUnit, **options: Any) -> Comparison:
         options["ref_id"] = [text or None for text in table.texts("ref_id", optional=True)]
     if "date" in table:
         options["dates"] = table.dates("date")
+    if "dof" in table:
+        options["dof"] = _degrees_of_freedom(table, options.get("reference") in HIERARCHICAL)
+    if options.get("reference") == "regression":
+        options |= _second_coordinate(table)
     with table.naming_errors():
         return compare(labs, x, u, unit=unit.unit, **options)
+
+
+def _degrees_of_freedom(table: Table, is_needed: bool) -> Floats | None:
+    try:
+        return table.degrees_of_freedom("dof")
+    except InputError as error:
+        if is_needed:
+            raise
+        warn(f"{error}; the column dof is not used")
+        return None
+
+
+def _second_coordinate(table: Table) -> dict[str, Any]:
+    table.check_unit(SharedUnit(), "against", "u_against")
+    is_dates = not any(map(is_numeral, table.texts("against")))
+    return {
+        "against": table.dates("against") if is_dates else table.numbers("against"),
+        "u_against": table.numbers("u_against") if "u_against" in table else None,
+    }
 
 
 def _standard_uncertainties(table: Table) -> Floats:

@@ -32,7 +32,7 @@ def fit_study(study: Section) -> Fit:
     study.allow(*COMMON_KEYS, *_KEYS)
     is_named = isinstance(study.raw("start", default=None), dict)
     options: dict[str, Any] = {
-        "model": _model(study),
+        "model": read_model(study),
         "method": study.choice("method", METHODS, default="wtls"),
         "scale": study.flag("scale", default=False),
         "start": _by_name(study, "start") if is_named else study.numbers("start", default=None),
@@ -115,7 +115,7 @@ def _by_name(study: Section, key: str) -> dict[str, float]:
     return {name: section.number(name) for name in study.raw(key)}
 
 
-def _model(study: Section) -> str | Powers:
+def read_model(study: Section) -> str | Powers:
     written = study.raw("model", default="line")
     if isinstance(written, dict):
         study.section("model").allow("powers")

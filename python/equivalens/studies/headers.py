@@ -24,6 +24,7 @@ _SYNONYMS = {
     "k": "ki coveragefactor",
     "x_ref": "xiref xrefi referencevalue xgrav xigrav",
     "u_ref": "uiref urefi uxiref uxrefi ugrav uigrav",
+    "dof": "df nu ν nui νi nueff νeff veff dofi dofs degreesoffreedom",
     "ref_id": "referenceid",
     "date": "dateofmeasurement measurementdate",
     "unit": "units",

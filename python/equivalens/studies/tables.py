@@ -1,5 +1,6 @@
 """The one table reader. It gives what a clean file would, or an error that names the cell."""
 
+import copy
 import re
 import unicodedata
 from collections.abc import Callable, Collection, Iterator, Sequence
@@ -29,6 +30,7 @@ _FLAGS = {
     "falsch": False,
     "faux": False,
 }
+_INFINITE = ("inf", "infinite", "infinity", "∞", "+inf")
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\ufeff\u00ad"))
 
 
@@ -55,6 +57,12 @@ class Table:
 
     def __len__(self) -> int:
         return len(self._body.rows)
+
+    def of_rows(self, indices: list[int]) -> "Table":
+        """Its numbers are still read as those of the whole table are."""
+        twin = copy.copy(self)
+        twin._body = self._body.select(indices)
+        return twin
 
     def where(self, index: int, column: str) -> str:
         """The place of a cell, for a message. `index` counts rows of data from 0."""
@@ -118,6 +126,14 @@ class Table:
         if self._is_spread(column):
             self.refuse(column, values < 0, "is negative; an uncertainty is zero or more")
         return values
+
+    def degrees_of_freedom(self, column: str) -> Floats:
+        """An empty cell is infinite, and may say so."""
+        cells = [
+            "" if cell.strip().casefold() in _INFINITE else cell for cell in self._cells(column)
+        ]
+        dof = self._converted(column, lambda _: self._reader.values(cells))
+        return np.where(np.isnan(dof), np.inf, dof)
 
     def refuse(self, column: str, is_wrong: Collection[bool], cause: str) -> None:
         """An error at the first wrong cell, if there is one."""

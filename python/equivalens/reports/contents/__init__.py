@@ -22,6 +22,7 @@ from equivalens.reports.contents import (
     histories,
     ozone,
     pairs,
+    series,
     simulations,
     sweeps,
 )
@@ -41,6 +42,7 @@ _DESCRIBERS: dict[str, Callable[[Any, bool], Document]] = {
     "history": histories.describe_history,
     "matrix": pairs.describe_matrix,
     "ozone": ozone.describe_ozone,
+    "series": series.describe_series,
     "simulation": simulations.describe_check,
     "sweep": sweeps.describe_sweep,
     "sweep_validation": sweeps.describe_sweep_validation,

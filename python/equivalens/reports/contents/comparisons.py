@@ -4,15 +4,12 @@ from collections.abc import Sequence
 
 from equivalens.equivalence.comparing import UNNAMED
 from equivalens.equivalence.links import Link
-from equivalens.equivalence.part import Reference
 from equivalens.equivalence.result import Comparison
 from equivalens.reports.cells import (
     Cell,
-    Interval,
     Measured,
     Notation,
     Number,
-    Rounded,
     Significant,
     counted,
     listed,
@@ -22,12 +19,15 @@ from equivalens.reports.cells import (
 from equivalens.reports.contents.degrees import WITHIN, degree_cells, is_within
 from equivalens.reports.contents.fits import statistic
 from equivalens.reports.contents.pairs import matrix_table
+from equivalens.reports.contents.references import (
+    REFERENCES,
+    alternatives_section,
+    reference_blocks,
+)
 from equivalens.reports.document import (
     Block,
     Column,
     Document,
-    Fact,
-    Facts,
     Picture,
     Row,
     Section,
@@ -35,34 +35,25 @@ from equivalens.reports.document import (
     Verdict,
 )
 
-_REFERENCES = {
-    "given": "given reference values",
-    "weighted_mean": "weighted mean",
-    "mean": "mean",
-    "median": "median",
-    "largest_consistent_subset": "weighted mean of the largest consistent subset",
-    "dersimonian_laird": "DerSimonian-Laird mean",
-    "paule_mandel": "Paule-Mandel mean",
-    "reml": "REML mean",
-}
-
 
 def describe_comparison(comparison: Comparison, is_full: bool) -> Document:
     degrees: list[Block] = []
     for name, reference in comparison.references.items():
         members = [i for i, each in enumerate(comparison.comparisons) if each == name]
         degrees.append(_own_table(comparison, name, members, is_full))
-        degrees += _reference_blocks(reference, comparison.unit)
+        degrees += reference_blocks(comparison, reference)
     caption = f"The graph of equivalence. Bars are for k = {Number(comparison.k)}."
     links = [block for link in comparison.links for block in _link_blocks(comparison, link)]
     sections = [
         Section("Degrees of equivalence", [Picture(caption, comparison, "equivalence"), *degrees]),
         Section("Links", links),
     ]
+    if comparison._shown_alternatives:
+        sections.append(alternatives_section(comparison, comparison._shown_alternatives))
     if is_full and len(comparison.labs) > 1:
         table = matrix_table(comparison.matrix(), (comparison.D, comparison.U))
         sections.append(Section("Matrix of equivalence", [table]))
-    methods = dict.fromkeys(_REFERENCES[each.method] for each in comparison.references.values())
+    methods = dict.fromkeys(REFERENCES[each.method] for each in comparison.references.values())
     methods |= dict.fromkeys(f"{link.method} link" for link in comparison.links)
     names = [name for name in comparison.references if name != UNNAMED]
     return Document(
@@ -76,10 +67,19 @@ def describe_comparison(comparison: Comparison, is_full: bool) -> Document:
 
 def _consensus_verdicts(comparison: Comparison) -> list[Verdict]:
     reference = comparison.reference
+    if reference.curve and reference.p_value is not None:
+        results = counted(len(reference.included or ()), "result")
+        test = (
+            f"within their uncertainties (chi-square test, p = {Significant(reference.p_value)})."
+        )
+        if reference.consistent:
+            return [Verdict(f"The {results} follow the reference curve {test}", "passed")]
+        text = f"The {results} do not follow the reference curve {test}"
+        return [Verdict(text, "undecided" if reference.tau else "failed")]
     if reference.included is None or reference.value is None or reference.u is None:
         return []
     value = with_unit(Measured(reference.value, reference.u), comparison.unit)
-    statement = f"{_REFERENCES[reference.method]} is {value}."
+    statement = f"{REFERENCES[reference.method]} is {value}."
     if any(finding.rule == "subset" for finding in comparison._network.parts[0].findings):
         size = counted(len(reference.included), "result")
         text = f"The results are inconsistent; the reference value rests on {size}."
@@ -163,37 +163,6 @@ def _degrees_table(
     }
     rows = list(zip(*kept.values(), strict=True))
     return Table(f"{caption}, with U for k = {Number(c.k)}", list(kept), rows)
-
-
-def _reference_blocks(reference: Reference, unit: str | None) -> list[Block]:
-    if reference.value is None or reference.u is None:
-        return []
-    facts = [Fact("Reference value (u)", Measured(reference.value, reference.u), unit)]
-    if reference.included is not None:
-        results = counted(len(reference.included), "result")
-        facts.append(Fact("Estimator", f"{_REFERENCES[reference.method]}, from {results}"))
-    if reference.tau is not None:
-        ends = Interval(*(Rounded(end, reference.u) for end in reference.interval()))
-        facts.insert(1, Fact("95 % interval (modified Knapp-Hartung)", ends, unit))
-        facts.append(Fact("Dark uncertainty", Significant(reference.tau), unit))
-    if reference.chi2 is not None and reference.p_value is not None:
-        facts += [
-            Fact(Notation("chi2"), statistic(reference.chi2)),
-            Fact("Degrees of freedom", reference.dof),
-            Fact("p-value", Significant(reference.p_value)),
-        ]
-    return [Facts(facts), *_cautions(reference)]
-
-
-def _cautions(reference: Reference) -> list[Block]:
-    """Where the validation page finds a 95 % interval that covers under 94 %."""
-    if reference.method == "largest_consistent_subset":
-        cause = "the subset is chosen from these same results, which u and U ignore"
-    elif reference.method == "dersimonian_laird" and len(reference.included or ()) < 25:
-        cause = "the U of the degrees take tau as known"
-    else:
-        return []
-    return [f"Caution: {cause}. They can be too small; a coverage test shows how much."]
 
 
 def _link_blocks(comparison: Comparison, link: Link) -> list[Block]:

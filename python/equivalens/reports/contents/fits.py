@@ -48,12 +48,16 @@ _FORMULAS = {
 _MOST_CORRELATED = 40
 
 
-def describe_fit(fit: Fit, is_full: bool) -> Document:
-    parameters = Table(
+def parameters_table(fit: Fit) -> Table:
+    return Table(
         "Parameters",
         [Column("Parameter"), Column("Value (u)", parts=("Value", "u"))],
         [[name, Measured(*each)] for name, *each in zip(fit.names, fit.params, fit.u, strict=True)],
     )
+
+
+def describe_fit(fit: Fit, is_full: bool) -> Document:
+    parameters = parameters_table(fit)
     blocks: list[Block] = [parameters, Facts(_fit_facts(fit))]
     if len(free := fit._solution.curve.free) > 1:
         names, cov = [fit.names[place] for place in free], fit.cov[np.ix_(free, free)]
@@ -98,7 +102,7 @@ def _fit_verdict(fit: Fit) -> Verdict:
 
 def _fit_facts(fit: Fit) -> list[Fact]:
     x, y = fit._source.axes
-    facts = [Fact("Curve", _formula(fit))]
+    facts = [Fact("Curve", curve_formula(fit))]
     if fit.fixed:
         facts.append(Fact("Held fixed", ", ".join(fit.fixed)))
     if (x, y) != ("x", "y"):
@@ -123,7 +127,7 @@ def statistic(value: float) -> Number:
     return Fixed(value, 2) if abs(value) < 1e5 else Significant(value, 3)
 
 
-def _formula(fit: Fit) -> str:
+def curve_formula(fit: Fit) -> str:
     if powers := fit._solution.curve.powers:
         terms = zip(fit.names, powers, strict=True)
         return "y = " + " + ".join(f"{name}*x^{power:.15g}" for name, power in terms)

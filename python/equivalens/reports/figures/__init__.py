@@ -19,6 +19,7 @@ from equivalens.reports.figures import (
     fits,
     histories,
     ozone,
+    references,
     sweeps,
 )
 from equivalens.reports.figures.drawing import Drawing
@@ -39,6 +40,7 @@ _DRAWINGS: dict[str, Callable[[Any], dict[str, Drawing]]] = {
     "history": histories.history_drawings,
     "matrix": comparisons.matrix_drawings,
     "ozone": ozone.ozone_drawings,
+    "series": references.series_drawings,
     "sweep": sweeps.sweep_drawings,
     "sweep_validation": sweeps.validation_drawings,
 }

@@ -11,6 +11,7 @@ from equivalens.reports.contents.degrees import is_within
 from equivalens.reports.contents.pairs import comparison_marks, marked_labs
 from equivalens.reports.figures import degrees, style
 from equivalens.reports.figures.drawing import Drawing
+from equivalens.reports.figures.references import reference_drawings
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -32,7 +33,9 @@ def comparison_drawings(comparison: Comparison) -> dict[str, Drawing]:
         style.dress(ax, y=f"D ± U (k = {Number(comparison.k)}){in_unit}")
         degrees.name_positions(ax, names)
 
-    return {"equivalence": Drawing(draw, *degrees.size_for(names, 3.6))}
+    return {"equivalence": Drawing(draw, *degrees.size_for(names, 3.6))} | reference_drawings(
+        comparison
+    )
 
 
 def matrix_drawings(matrix: Matrix) -> dict[str, Drawing]:

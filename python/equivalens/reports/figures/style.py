@@ -70,13 +70,13 @@ def legend(ax: "Axes", entries: Sequence[tuple[Any, str]]) -> None:
         text.set(text=label, **LITERAL)
 
 
-def split(ax: "Axes", heights: Sequence[float]) -> list["Axes"]:
-    """Divide the place of the axes among panels with one x axis. They stay on as the top one."""
-    figure, place = ax.figure, ax.get_subplotspec()
+def split(ax: "Axes", heights: Sequence[float], shares_x: bool = True) -> list["Axes"]:
+    """Divide the place of the axes among panels. They stay on as the top one."""
+    figure, place, shared = ax.figure, ax.get_subplotspec(), ax if shares_x else None
     if place is not None:
         grid = place.subgridspec(len(heights), 1, height_ratios=heights)
         ax.set_subplotspec(grid[0])
-        below = [figure.add_subplot(grid[i], sharex=ax) for i in range(1, len(heights))]
+        below = [figure.add_subplot(grid[i], sharex=shared) for i in range(1, len(heights))]
     else:
         left, bottom, width, height = ax.get_position().bounds
         sizes = [height * each / sum(heights) for each in heights]
@@ -85,8 +85,8 @@ def split(ax: "Axes", heights: Sequence[float]) -> list["Axes"]:
             for size, depth in zip(sizes, itertools.accumulate(sizes), strict=True)
         ]
         ax.set_position(boxes[0])
-        below = [figure.add_axes(box, sharex=ax) for box in boxes[1:]]
+        below = [figure.add_axes(box, sharex=shared) for box in boxes[1:]]
     panels = [ax, *below]
     for panel in panels[:-1]:
-        panel.tick_params(labelbottom=False)
+        panel.tick_params(labelbottom=not shares_x)
     return panels

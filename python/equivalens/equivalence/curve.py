@@ -1,0 +1,170 @@
+"""Degrees of equivalence against a curve through the results."""
+
+import datetime
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from equivalens import _core
+from equivalens.arguments import Floats, has_unit
+from equivalens.equivalence.consensus import eligible_for
+from equivalens.equivalence.part import Part, Reference
+from equivalens.equivalence.participants import Participants, per_lab, uncertainties
+from equivalens.errors import ConvergenceError, InputError
+from equivalens.regression.fitting import fit
+from equivalens.regression.models import BUILT_IN, Powers, curve_for
+from equivalens.regression.result import Fit
+from equivalens.results import SIGNIFICANCE, Finding, Source
+from equivalens.units.quantities import label_of, number_in
+
+_SECONDS_IN_A_YEAR = 365.2425 * 86400
+
+
+@dataclass(frozen=True, eq=False)
+class ReferenceCurve:
+    fit: Fit
+    included: list[int]
+    against: Floats
+    u_against: Floats
+    x: Floats
+
+    def express(self, graph: _core.Graph, deviations: list[int]) -> tuple[None, list[int]]:
+        core, moves = self.fit._solution.core, [graph.normal(0, u) for u in self.u_against]
+        inner = core.refit(graph, *([own[i] for i in self.included] for own in (moves, deviations)))
+        degrees = []
+        for at, move, x, deviation in zip(self.against, moves, self.x, deviations, strict=True):
+            on_curve = core.trial_predict(graph, inner, graph.linear(at, [1], [move]))
+            degrees.append(graph.linear(x, [-1, 1], [on_curve, deviation]))
+        return None, degrees
+
+    def centred(self) -> "ReferenceCurve":
+        solution, chosen = self.fit._solution, self.included
+        x = solution.core.predict(self.against)[0]
+        truth = replace(self.fit, _solution=solution.of_points(self.against[chosen], x[chosen]))
+        return replace(self, fit=truth, x=x)
+
+
+def _abscissae(given: Any, labs: list[str]) -> tuple[Floats, str]:
+    """Dates count in years. A month or a year alone stands for its middle."""
+    items = list(given) if np.iterable(given) and not isinstance(given, str) else []
+    if not any(isinstance(each, str | datetime.date | np.datetime64) for each in items):
+        if not items:
+            raise InputError("against must have a value for each laboratory")
+        return per_lab("against", given, labs), "against"
+    years = []
+    for lab, each in zip(labs, items, strict=False):
+        try:
+            if not isinstance(each, str | datetime.date | np.datetime64):
+                raise ValueError
+            start = np.datetime64(each)
+        except (TypeError, ValueError):
+            raise InputError(
+                f"against of '{lab}': {each!r} is no date, such as 2007-11-09"
+            ) from None
+        is_period = np.datetime_data(start.dtype)[0] in "YM"
+        ends = np.array([start, start + is_period]).astype("datetime64[s]")
+        years.append(
+            np.nan if np.isnat(start) else 1970 + ends.astype(float).mean() / _SECONDS_IN_A_YEAR
+        )
+    return per_lab("against", years + [0] * (len(items) - len(years)), labs), "year"
+
+
+def against_curve(
+    entrants: Participants, exclude: list[str], against: Any, u_against: Any, model: Any, dark: bool
+) -> Part:
+    labs = entrants.labs
+    if against is None:
+        raise InputError("regression needs against, a second coordinate for each result")
+    if not isinstance(model, Powers) and model not in BUILT_IN:
+        raise InputError(f"model must be Powers or one of {', '.join(BUILT_IN)}, not {model!r}")
+    if has_unit(against) or has_unit(u_against):
+        unit = label_of(against, "against")
+        against = number_in("against", against, unit)
+        u_against = number_in("u_against", u_against, unit, is_difference=True)
+    at, axis = _abscissae(against, labs)
+    u_at = uncertainties("u_against", 0 if u_against is None else u_against, labs)
+    fewest = len(curve_for(model, None, None, at).parameters) + 1
+    included = eligible_for(entrants, "regression", exclude, fewest, u_at)
+    block, identity = np.ix_(included, included), np.eye(len(labs))
+
+    def fitted(tau: float) -> Fit:
+        cov = (entrants.cov + tau**2 * identity)[block]
+        try:
+            return fit(
+                at[included], entrants.x[included], ux=u_at[included], cov_y=cov, model=model
+            )
+        except (InputError, ConvergenceError) as error:
+            raise type(error)(f"the curve of x against '{axis}': {error}") from None
+
+    stated = fitted(0)
+    tau = _dark_uncertainty(fitted, stated) if dark else None
+    curve = replace(fitted(tau) if tau else stated, _source=Source(axes=(axis, "x")))
+    cov_x = entrants.cov + (tau or 0) ** 2 * identity
+    x_ref, slopes, factor = curve._solution.core.predict(at)
+    carried = np.where(u_at > 0, slopes, 0) * u_at
+    cov, weights = _covariance(cov_x + np.diag(carried**2), factor, included)
+    adjusted = at.copy()
+    adjusted[included] = curve.x_adjusted
+    steady = _covariance(
+        cov_x + np.diag(carried**2), curve._solution.core.predict(adjusted)[2], included
+    )
+    # For a result that nearly fixes the curve alone, the small step to its adjusted point matters.
+    if np.any(cov.diagonal() < steady[0].diagonal() / 2):
+        cov, weights = steady
+    findings = []
+    if not dark and stated.p_value is not None and stated.p_value < SIGNIFICANCE:
+        message = (
+            f"the results do not follow the curve: chi2 is {stated.chi2:.4g} for {stated.dof} "
+            f"degrees of freedom (p = {stated.p_value:.2g}), so each u(D) may be too small"
+        )
+        findings.append(Finding("consistency", message))
+    names = [labs[index] for index in included]
+    return Part(
+        participants=entrants,
+        reference=Reference(
+            "regression",
+            None,
+            None,
+            tau,
+            stated.chi2,
+            stated.dof,
+            stated.p_value,
+            names,
+            curve=curve,
+        ),
+        x_ref=x_ref,
+        u_ref=np.hypot(np.linalg.norm(factor, axis=1), carried),
+        D=entrants.x - x_ref,
+        cov=cov,
+        cov_x=cov_x,
+        weights=weights,
+        owners=list(range(len(labs))),
+        rule=ReferenceCurve(curve, included, at, u_at, entrants.x),
+        findings=findings,
+    )
+
+
+def _covariance(residuals: Floats, factor: Floats, included: list[int]) -> tuple[Floats, Floats]:
+    """Of the degrees, from that of the residuals and a factor of the curve's. Also the weights of
+    the results in each reference value."""
+    weights = np.zeros_like(residuals)
+    gains = np.linalg.solve(residuals[np.ix_(included, included)], factor[included])
+    weights[:, included] = factor @ gains.T
+    shared = weights @ residuals
+    return residuals + factor @ factor.T - shared - shared.T, weights
+
+
+def _dark_uncertainty(fitted: Callable[[float], Fit], stated: Fit) -> float:
+    from scipy import optimize
+
+    if stated.chi2 <= stated.dof:
+        return 0.0
+    _, x, _, u = stated._solution.core.points()
+    high = float(np.abs(x - stated.y_adjusted).max() + u.max())
+    while fitted(high).chi2 > stated.dof:
+        high *= 2
+    return float(
+        optimize.brentq(lambda tau: fitted(tau).chi2 - stated.dof, 0, high, xtol=1e-13 * high)
+    )

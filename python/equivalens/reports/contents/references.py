@@ -1,0 +1,147 @@
+"""What is said of the reference of a comparison, and of its alternatives."""
+
+from equivalens.equivalence.hierarchical import Posterior
+from equivalens.equivalence.part import Reference
+from equivalens.equivalence.result import Comparison
+from equivalens.reports.cells import (
+    Cell,
+    Interval,
+    Measured,
+    Notation,
+    Rounded,
+    Significant,
+    counted,
+    listed,
+    with_unit,
+)
+from equivalens.reports.contents.degrees import is_within
+from equivalens.reports.contents.fits import curve_formula, parameters_table, statistic
+from equivalens.reports.document import Block, Column, Fact, Facts, Picture, Row, Section, Table
+
+REFERENCES = {
+    "given": "given reference values",
+    "weighted_mean": "weighted mean",
+    "mean": "mean",
+    "median": "median",
+    "largest_consistent_subset": "weighted mean of the largest consistent subset",
+    "dersimonian_laird": "DerSimonian-Laird mean",
+    "paule_mandel": "Paule-Mandel mean",
+    "reml": "REML mean",
+    "power_moderated_mean": "power-moderated mean",
+    "hierarchical_gauss": "hierarchical Gauss mean",
+    "hierarchical_laplace": "hierarchical Laplace mean",
+    "regression": "reference curve",
+}
+
+
+def _interval(reference: Reference) -> Cell:
+    if reference.u is None or reference.value is None:
+        return None
+    return Interval(*(Rounded(end, reference.u) for end in reference.interval()))
+
+
+def reference_blocks(comparison: Comparison, reference: Reference) -> list[Block]:
+    unit, facts = comparison.unit, []
+    blocks: list[Block] = []
+    if reference.value is not None and reference.u is not None:
+        facts.append(Fact("Reference value (u)", Measured(reference.value, reference.u), unit))
+        if reference.tau is not None:
+            kind = "posterior" if reference.tau_prior else "modified Knapp-Hartung"
+            facts.append(Fact(f"95 % interval ({kind})", _interval(reference), unit))
+    elif curve := reference.curve:
+        axis = curve._source.axes[0]
+        facts.append(Fact("Curve", f"{curve_formula(curve)}, for the result y and the '{axis}' x"))
+        blocks.append(parameters_table(curve))
+    else:
+        return []
+    if reference.included is not None:
+        results = counted(len(reference.included), "result")
+        facts.append(Fact("Estimator", f"{REFERENCES[reference.method]}, from {results}"))
+    if reference.tau is not None:
+        facts.append(Fact("Dark uncertainty", Significant(reference.tau), unit))
+    if reference.chi2 is not None and reference.p_value is not None:
+        facts += [
+            Fact(Notation("chi2"), statistic(reference.chi2)),
+            Fact("Degrees of freedom", reference.dof),
+            Fact("p-value", Significant(reference.p_value)),
+        ]
+    if isinstance(posterior := reference._spread, Posterior) and reference.tau_prior:
+        tau, sigma = (
+            with_unit(Significant(median, 3), unit)
+            for median in (reference.tau_prior, posterior.sigma_prior)
+        )
+        blocks.append(
+            f"Priors: flat for the value; half-Cauchy for tau, with the median {tau}, and for each "
+            f"true u that has finite degrees of freedom, with the median {sigma}. The value and u "
+            "are the posterior's mean and standard deviation, and tau is its median."
+        )
+    if reference is comparison.reference and (reference.curve or reference.tau_prior):
+        pictures = {
+            "curve": "The results and their curve, with the degrees of equivalence below.",
+            "posteriors": "The posteriors of the reference value and of the dark uncertainty.",
+        }
+        kind = "curve" if reference.curve else "posteriors"
+        blocks.append(Picture(pictures[kind], comparison, kind))
+    return [Facts(facts), *blocks, *_cautions(reference)]
+
+
+def _cautions(reference: Reference) -> list[Block]:
+    """Where a 95 % interval may cover under 94 %."""
+    if reference.method == "largest_consistent_subset":
+        cause = "the subset is chosen from these same results, which u and U ignore"
+    elif reference.method == "dersimonian_laird" and len(reference.included or ()) < 25:
+        cause = "the U of the degrees take tau as known"
+    elif reference.method == "power_moderated_mean":
+        cause = "the U of the degrees leave out the laboratory's share of a dark uncertainty"
+    elif reference.curve and reference.tau is not None:
+        return ["Caution: the U of the degrees take tau as known. They can be too small."]
+    elif reference.curve and reference.dof == 1:
+        return ["Caution: with one degree of freedom, U can be too small; see a coverage test."]
+    elif reference.tau_prior:
+        return [
+            "Caution: the interval is the posterior's. In a coverage test of few laboratories with "
+            "a large dark uncertainty, it holds the truth only about nine times in ten."
+        ]
+    else:
+        return []
+    return [f"Caution: {cause}. They can be too small; a coverage test shows how much."]
+
+
+def alternatives_section(comparison: Comparison, others: dict[str, Comparison]) -> Section:
+    labs, unit = next(iter(others.values())).labs, comparison.unit
+    beyond = {
+        name: [lab for lab, D, U in zip(labs, each.D, each.U, strict=True) if not is_within(D, U)]
+        for name, each in others.items()
+    }
+
+    def row(name: str, reference: Reference) -> Row:
+        value, u, tau = reference.value, reference.u, reference.tau
+        measured = None if value is None or u is None else Measured(value, u)
+        return [name, measured, _interval(reference), tau if tau is None else Significant(tau)]
+
+    columns = [
+        Column("Reference"),
+        Column("Value (u)", unit, parts=("Value", "u")),
+        Column("95 % interval", unit, parts=("Low", "High")),
+        Column(Notation("tau"), unit),
+    ]
+    rows = [row(name, each.reference) for name, each in others.items()]
+    used = [place for place, name in enumerate(others) if name == comparison.reference.method]
+    blocks: list[Block] = [
+        Table("The reference value by each estimator", columns, rows, marked=used),
+        Picture("The reference values, with their 95 % intervals.", comparison, "alternatives"),
+    ]
+    failing = {lab: [name for name in others if lab in beyond[name]] for lab in labs}
+    depends = {lab: names for lab, names in failing.items() if 0 < len(names) < len(others)}
+    if depends:
+        blocks.append(
+            f"The choice decides whether |D| is within U for {listed(list(depends), 30)}."
+        )
+        blocks.append(
+            Facts([Fact(lab, f"beyond U by {', '.join(names)}") for lab, names in depends.items()])
+        )
+    else:
+        blocks.append("No laboratory's verdict depends on the choice.")
+    if always := [lab for lab, names in failing.items() if len(names) == len(others)]:
+        blocks.append(f"By every estimator, |D| exceeds U for {listed(always, 30)}.")
+    return Section("Alternatives", blocks)

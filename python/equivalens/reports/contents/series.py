@@ -1,0 +1,60 @@
+"""What is said of comparisons of several measurands."""
+
+from dataclasses import replace
+
+from equivalens.equivalence.series import Series
+from equivalens.reports.cells import Measured, Notation, Number, Significant
+from equivalens.reports.contents.comparisons import describe_comparison
+from equivalens.reports.contents.degrees import degree_cells
+from equivalens.reports.contents.fits import statistic
+from equivalens.reports.document import Block, Column, Document, Picture, Row, Section, Table
+
+
+def normalised_errors(series: Series) -> dict[str, list[float | None]]:
+    """By laboratory, with an entry for each measurand."""
+    each = [dict(zip(result.labs, result.En.tolist(), strict=True)) for result in series.results]
+    return {lab: [own.get(lab) for own in each] for found in each for lab in found}
+
+
+def describe_series(series: Series, is_full: bool) -> Document:
+    rows: list[Row] = [
+        [lab, *(None if error is None else statistic(error) for error in errors)]
+        for lab, errors in normalised_errors(series).items()
+    ]
+    columns = [Column("Lab"), *(Column(title, group=series.by) for title in series.titles)]
+    caption = f"En = D/U, with U for k = {Number(series.results[0].k)}"
+    picture = Picture(f"En by laboratory and {series.by}.", series, "En")
+    blocks: dict[str, list[Block]] = {"Summary": [Table(caption, columns, rows), picture]}
+    verdicts = []
+    for title, result in zip(series.titles, series.results, strict=True):
+        own = describe_comparison(result, is_full)
+        verdicts += [replace(each, text=f"{title}: {each.text}") for each in own.verdicts]
+        for section in own.sections:
+            if section.blocks:
+                blocks.setdefault(section.title, []).extend(
+                    [f"{series.by}: {title}", *section.blocks]
+                )
+    sections = [Section(title, own) for title, own in blocks.items()]
+    return Document(
+        f"Comparisons by {series.by}", verdicts, sections, _all_degrees(series), own.method
+    )
+
+
+def _all_degrees(series: Series) -> Table:
+    rows: list[Row] = [
+        [
+            *(title, each.labs[i], each.unit, Measured(each.x[i], each.u[i])),
+            Measured(each.x_ref[i], each.u_ref[i]),
+            *degree_cells(each.D[i], each.U[i]),
+            Significant(each.En[i]),
+        ]
+        for title, each in zip(series.titles, series.results, strict=True)
+        for i in range(len(each.labs))
+    ]
+    columns = [
+        *map(Column, (series.by, "Lab", "Unit")),
+        Column(Notation("x (u)"), parts=("x", "u")),
+        Column(Notation("x_ref (u)"), parts=("x_ref", "u_ref")),
+        *(Column(Notation(heading)) for heading in ("D", "U", "D/U")),
+    ]
+    return Table("Degrees of equivalence", columns, rows, keys=2)
