@@ -21,7 +21,7 @@ from equivalens.reports.contents import Check, Trials
 from equivalens.studies.comparisons import compare_table
 from equivalens.studies.evaluation import evaluate_study, with_source, with_warnings
 from equivalens.studies.fits import fit_b_least, fit_table
-from equivalens.studies.sources import Inputs
+from equivalens.tables.sources import Inputs
 
 
 def _run(options: Namespace, inputs: Inputs) -> Any:

@@ -1,22 +1,10 @@
-"""Arrays: covariances and lists of numbers."""
-
-import re
-from collections.abc import Mapping, Sequence
+"""Arrays that a study lists, or names a table for."""
 
 import numpy as np
 
 from equivalens.arguments import Floats
-from equivalens.errors import InputError
-from equivalens.studies import layouts, margins
-from equivalens.studies.grids import Grid, filled_width, quoted
-from equivalens.studies.numerals import CellError, NumberReader, is_numeral
 from equivalens.studies.settings import Section
-from equivalens.studies.sources import File, read_grid
-
-_BOTH_TRIANGLES = "only one triangle is filled in; give both triangles of the matrix"
-
-# Ways to name the rows of an array, each by the place where it is written.
-Orders = Mapping[str, Sequence[str]]
+from equivalens.tables.arrays import BOTH_TRIANGLES, Orders, is_triangle, read_matrix
 
 
 def read_array(section: Section, key: str, orders: Orders | None = None) -> Floats:
@@ -29,119 +17,6 @@ def read_array(section: Section, key: str, orders: Orders | None = None) -> Floa
     entries = section.entries(key)
     rows = [entries.numbers(row) for row in entries]
     if len(set(map(len, rows))) > 1:
-        is_triangle = key.startswith("cov") and _is_triangle(list(map(len, rows)))
-        section.fail(key, "the rows differ in length" + f": {_BOTH_TRIANGLES}" * is_triangle)
+        is_half = key.startswith("cov") and is_triangle(list(map(len, rows)))
+        section.fail(key, "the rows differ in length" + f": {BOTH_TRIANGLES}" * is_half)
     return np.array(rows)
-
-
-def read_matrix(file: File, orders: Orders | None = None) -> Floats:
-    """A square matrix, or a vector from one row or column. Its labels must not defy `orders`."""
-    grid = read_grid(file, layouts.block_score, layouts.has_numbers)
-    start = layouts.block_start(grid)
-    column_labels = _filled(grid.rows[start - 1]) if start else []
-    body = grid.between(start)
-    body = rejoin_decimal_commas(margins.without_notes(body, range(len(body.rows[0]))))
-    body, first = _locate_block(body, column_labels)
-    width = max(map(filled_width, body.rows))
-    height = len(body.rows)
-    if _is_triangle([len(_filled(row[first:])) for row in body.rows]):
-        raise InputError(f"{grid.name}: {_BOTH_TRIANGLES}")
-    values = numbers_in(body, range(first, width))
-    row_labels = _filled(body.column(first - 1)) if first else []
-    for labels in (row_labels, column_labels[first - width :]):
-        _check_order(grid.name, labels, orders or {})
-    if height == width - first:
-        return values
-    if 1 in values.shape:
-        return values.ravel()
-    raise InputError(
-        f"{grid.name} has {height} rows and {width - first} columns of numbers; a covariance "
-        "table is square, or is one row or column"
-    )
-
-
-def _is_triangle(lengths: list[int]) -> bool:
-    return len(lengths) > 1 and list(range(1, len(lengths) + 1)) in (lengths, lengths[::-1])
-
-
-def _check_order(name: str, labels: list[str], orders: Orders) -> None:
-    """Refused, not reordered: labels 1, 2, 3 may be names, or may only count the rows."""
-
-    def folded(cells: Sequence[str]) -> list[str]:
-        return ["".join(cell.casefold().split()) for cell in cells]
-
-    own = folded(labels)
-    others = {place: folded(order) for place, order in orders.items() if len(order) == len(own)}
-    if own in others.values():
-        return
-    for place, other in others.items():
-        # One shared name is evidence, but numbers are shared by chance unless all of them are.
-        is_permuted = sorted(own) == sorted(other)
-        shared = {label for label in other if is_permuted or not is_numeral(label)}
-        for index, label in enumerate(own):
-            if label in shared and label != other[index]:
-                raise InputError(
-                    f"{name}: its labels are in another order than {place}: label {index + 1} is "
-                    f"{quoted(labels[index])}, not {quoted(orders[place][index])}; put both in "
-                    "one order"
-                )
-
-
-def _filled(row: list[str]) -> list[str]:
-    return [cell.strip() for cell in row if cell.strip()]
-
-
-def may_have_decimal_commas(body: Grid) -> bool:
-    return body.separator == "," and all(
-        re.fullmatch(r"-?\d+,\d+([eE][-+]?\d+)?", ",".join(row)) for row in body.rows
-    )
-
-
-def rejoin_decimal_commas(body: Grid) -> Grid:
-    """Lines such as 0,25 are one column, unless they make a symmetric matrix."""
-    rows = body.rows
-    if not may_have_decimal_commas(body):
-        return body
-    if len(rows) == 2 and rows[0][-1] == rows[1][0]:
-        return body
-    if len(rows) <= 2:
-        raise InputError(
-            f"{body.where(0)}: the comma may be a separator or a decimal mark; write the numbers "
-            "with decimal points"
-        )
-    return Grid(body.name, [[",".join(row)] for row in rows], body.row_numbers, body.separator)
-
-
-def _locate_block(body: Grid, column_labels: list[str]) -> tuple[Grid, int]:
-    """The rows of numbers, and the position of their first column."""
-    first = min(next(at for at, cell in enumerate(row) if cell.strip()) for row in body.rows)
-    labels = [cell.strip() for cell in body.column(first)]
-    top = _filled(body.rows[0][first + 1 :])
-    if top and top == labels[1:] and not is_numeral(labels[0]) and layouts.counts_up(top):
-        return body.between(1), first + 1
-    if len(top) == len(labels) > 1 and layouts.counts_up(labels):
-        return body, first + 1
-    if not all(labels) or any(map(margins.resembles_number, labels)):
-        return body, first
-    column_labels = column_labels[-len(labels) :]
-    if sorted(column_labels) == sorted(labels) and column_labels != labels:
-        raise InputError(f"{body.name}: the rows and the columns are labelled in different orders")
-    return body, first + 1
-
-
-def numbers_in(body: Grid, positions: Sequence[int]) -> Floats:
-    reader = NumberReader(body)
-    columns = []
-    for position in positions:
-        try:
-            column = reader.values(body.column(position))
-            if np.isnan(column).any():
-                raise CellError(
-                    int(np.isnan(column).argmax()), "the cell is empty; it needs a number"
-                )
-        except CellError as error:
-            raise InputError(f"{body.where(error.index)}, column {position + 1}: {error}") from None
-        columns.append(column)
-    if not columns:
-        raise InputError(f"{body.name} has no rows of numbers")
-    return np.column_stack(columns)

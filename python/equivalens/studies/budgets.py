@@ -15,10 +15,10 @@ from equivalens.propagation.result import BudgetResult
 from equivalens.propagation.sweep import Sweep
 from equivalens.studies.arrays import read_array
 from equivalens.studies.fits import fit_study
-from equivalens.studies.observations import read_observations
 from equivalens.studies.settings import COMMON_KEYS, MISPLACED, Section
 from equivalens.studies.sweeps import sweep_table
-from equivalens.studies.units import SharedUnit
+from equivalens.tables.observations import read_observations
+from equivalens.tables.units import SharedUnit
 
 _KEYS = ("model", "inputs", "correlations", "k", "p", "convert")
 _DISTRIBUTIONS: dict[str, Callable[..., Any]] = {

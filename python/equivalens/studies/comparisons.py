@@ -17,15 +17,15 @@ from equivalens.equivalence.result import Comparison
 from equivalens.equivalence.series import Series
 from equivalens.errors import InputError, suggestion, warn
 from equivalens.studies.fits import read_model
-from equivalens.studies.grids import quoted
 from equivalens.studies.lookalikes import warn_of_lookalikes
 from equivalens.studies.measurands import check_one_measurand, split
-from equivalens.studies.numerals import is_numeral
 from equivalens.studies.settings import COMMON_KEYS, Section
-from equivalens.studies.sources import File
-from equivalens.studies.summaries import check_laboratory
-from equivalens.studies.tables import Table, read_table, says_yes_or_no
-from equivalens.studies.units import SharedUnit
+from equivalens.tables.grids import quoted
+from equivalens.tables.numerals import is_numeral
+from equivalens.tables.sources import File
+from equivalens.tables.summaries import check_laboratory
+from equivalens.tables.table import Table, read_table, says_yes_or_no
+from equivalens.tables.units import SharedUnit
 
 _KEYS = ("k", "renamed", "comparisons", "by")
 _KEYS_OF_ONE = ("table", "name", "reference", "exclude", "link", "tau_prior", "model", "dark")

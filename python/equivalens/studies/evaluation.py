@@ -9,7 +9,7 @@ from typing import Any
 from equivalens.errors import InputError, recording_warnings
 from equivalens.studies import budgets, comparisons, fits, histories, ozone
 from equivalens.studies.settings import open_study
-from equivalens.studies.sources import Inputs
+from equivalens.tables.sources import Inputs
 
 _LOADERS = {
     "ozone": ozone.ozone_study,

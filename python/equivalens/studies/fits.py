@@ -15,11 +15,11 @@ from equivalens.regression.result import Fit
 from equivalens.regression.solution import METHODS
 from equivalens.results import Source
 from equivalens.studies.arrays import read_array
-from equivalens.studies.grids import quoted
 from equivalens.studies.settings import COMMON_KEYS, Section
-from equivalens.studies.sources import File
-from equivalens.studies.tables import Table, read_headerless, read_table
-from equivalens.studies.units import SharedUnit
+from equivalens.tables.grids import quoted
+from equivalens.tables.sources import File
+from equivalens.tables.table import Table, read_headerless, read_table
+from equivalens.tables.units import SharedUnit
 
 _COVARIANCES = ("cov_x", "cov_y", "cov_xy")
 _KEYS = ("table", "model", "method", "scale", "start", "fixed", "predict", *_COVARIANCES)

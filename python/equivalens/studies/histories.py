@@ -8,13 +8,13 @@ import numpy as np
 from equivalens.errors import InputError, warn
 from equivalens.ozone.history import History, HistoryRow, rows_of
 from equivalens.ozone.result import OzoneResult
-from equivalens.studies.dates import iso_dates
 from equivalens.studies.lookalikes import warn_of_lookalikes
-from equivalens.studies.numerals import CellError
 from equivalens.studies.ozone import ozone_study, ozone_unit
 from equivalens.studies.settings import COMMON_KEYS, Section
-from equivalens.studies.tables import Table, read_table
-from equivalens.studies.units import SharedUnit
+from equivalens.tables.dates import iso_dates
+from equivalens.tables.numerals import CellError
+from equivalens.tables.table import Table, read_table
+from equivalens.tables.units import SharedUnit
 
 _UNCERTAINTY_OF = {"slope": "u_slope", "intercept": "u_intercept", "D_80": "U_80", "D_420": "U_420"}
 _FIGURES = [column for pair in _UNCERTAINTY_OF.items() for column in pair]

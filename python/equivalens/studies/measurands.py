@@ -3,8 +3,8 @@
 import re
 
 from equivalens.errors import InputError, warn
-from equivalens.studies.grids import quoted
-from equivalens.studies.tables import Table
+from equivalens.tables.grids import quoted
+from equivalens.tables.table import Table
 
 _MEASURANDS = re.compile(r"(?:measurand|analyte|component|compound|substance|(?:radio)?nuclide)s?")
 _ARTEFACTS = re.compile(r"(?:art[ei]fact|loop)s?")

@@ -18,8 +18,8 @@ from equivalens.ozone.srp import CROSS_SECTIONS
 from equivalens.regression.solution import METHODS
 from equivalens.studies.budgets import read_budget
 from equivalens.studies.settings import COMMON_KEYS, MISPLACED, Section
-from equivalens.studies.tables import Table, read_table
-from equivalens.studies.units import SharedUnit
+from equivalens.tables.table import Table, read_table
+from equivalens.tables.units import SharedUnit
 
 _ROLES = ("reference", "national", "transfer")
 _KEYS = ("runs", "calibration", "method", "stability", "conditions", "checks", *_ROLES)

@@ -15,8 +15,8 @@ from typing import Any, NoReturn, TypeVar
 
 from equivalens.errors import ConvergenceError, InputError, suggestion
 from equivalens.results import FORMAT
-from equivalens.studies.decoding import decode
-from equivalens.studies.sources import File, Inputs
+from equivalens.tables.decoding import decode
+from equivalens.tables.sources import File, Inputs
 
 _T = TypeVar("_T")
 _Default = TypeVar("_Default")

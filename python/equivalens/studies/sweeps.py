@@ -2,10 +2,10 @@
 
 from equivalens.propagation.budget import Budget
 from equivalens.propagation.sweep import Sweep
-from equivalens.studies.headers import InputVocabulary
-from equivalens.studies.sources import File
-from equivalens.studies.tables import read_table
-from equivalens.studies.units import SharedUnit
+from equivalens.tables.headers import InputVocabulary
+from equivalens.tables.sources import File
+from equivalens.tables.table import read_table
+from equivalens.tables.units import SharedUnit
 
 
 def sweep_table(budget: Budget, file: File, p: float | None, k: float | None) -> Sweep:

@@ -14,9 +14,9 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import equivalens as eq
-from equivalens.studies.arrays import read_matrix
 from equivalens.studies.fits import fit_b_least
-from equivalens.studies.sources import File
+from equivalens.tables.arrays import read_matrix
+from equivalens.tables.sources import File
 
 pytestmark = pytest.mark.filterwarnings("ignore::equivalens.EquivalensWarning")
 seeded = settings(
@@ -27,7 +27,7 @@ seeded = settings(
     suppress_health_check=list(HealthCheck),
 )
 
-FROZEN = Path(__file__).parent / "format_1"
+FROZEN = Path(__file__).parents[1] / "studies" / "format_1"
 STUDY_OF_TABLE = {
     "ozone-raw.csv": "ozone-a.toml",
     "ozone-calibration.csv": "ozone-b.toml",

@@ -11,13 +11,13 @@ import numpy as np
 
 from equivalens.arguments import Floats
 from equivalens.errors import ConvergenceError, InputError, suggestion, warn
-from equivalens.studies import layouts, margins, summaries
-from equivalens.studies.dates import iso_dates
-from equivalens.studies.grids import HEAD_ROWS, Grid, fault, filled_width, quoted
-from equivalens.studies.headers import Vocabulary, names_relative_uncertainty
-from equivalens.studies.numerals import CellError, NumberReader, is_numeral
-from equivalens.studies.sources import File, read_grid
-from equivalens.studies.units import SharedUnit, is_relative, is_unit
+from equivalens.tables import layouts, margins, summaries
+from equivalens.tables.dates import iso_dates
+from equivalens.tables.grids import HEAD_ROWS, Grid, fault, filled_width, quoted
+from equivalens.tables.headers import Vocabulary, names_relative_uncertainty
+from equivalens.tables.numerals import CellError, NumberReader, is_numeral
+from equivalens.tables.sources import File, read_grid
+from equivalens.tables.units import SharedUnit, is_relative, is_unit
 from equivalens.units.labels import bare_unit, same_unit
 
 _T = TypeVar("_T")

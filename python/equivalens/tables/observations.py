@@ -4,12 +4,12 @@ import re
 
 from equivalens.arguments import Floats
 from equivalens.errors import InputError, warn
-from equivalens.studies import arrays, layouts, margins, summaries
-from equivalens.studies.grids import Grid, filled_width
-from equivalens.studies.numerals import is_numeral
-from equivalens.studies.sources import File, read_grid
-from equivalens.studies.text_grids import Score
-from equivalens.studies.units import SharedUnit, is_unit
+from equivalens.tables import arrays, layouts, margins, summaries
+from equivalens.tables.grids import Grid, filled_width
+from equivalens.tables.numerals import is_numeral
+from equivalens.tables.sources import File, read_grid
+from equivalens.tables.text_grids import Score
+from equivalens.tables.units import SharedUnit, is_unit
 from equivalens.units.labels import bare_unit
 
 _DAMAGED_NUMBER = re.compile(r"\w*(?:[.,]\d|\d[.,])\w*")

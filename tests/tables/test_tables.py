@@ -5,9 +5,9 @@ import re
 import pytest
 
 from equivalens import EquivalensWarning, InputError
-from equivalens.studies.sources import File, Inputs
-from equivalens.studies.tables import read_headerless, read_table
-from equivalens.studies.units import SharedUnit
+from equivalens.tables.sources import File, Inputs
+from equivalens.tables.table import read_headerless, read_table
+from equivalens.tables.units import SharedUnit
 
 KNOWN = ("lab", "x", "u", "U", "k", "x_ref", "u_ref", "ref_id", "date", "unit")
 CLEAN = "lab,x,u\nNPL,1002.0,1.5\nMéxico,-0.15,0.25\nNIST,999.8,2.3\n"

@@ -1,8 +1,8 @@
 import pytest
 
 from equivalens import InputError
-from equivalens.studies.arrays import read_matrix
-from equivalens.studies.sources import File
+from equivalens.tables.arrays import read_matrix
+from equivalens.tables.sources import File
 
 
 def matrix(text):

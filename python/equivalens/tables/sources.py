@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from equivalens.errors import InputError
-from equivalens.studies.decoding import decode, read_bytes
-from equivalens.studies.grids import Grid
-from equivalens.studies.text_grids import Score, text_grid
-from equivalens.studies.workbook_grids import workbook_grid
+from equivalens.tables.decoding import decode, read_bytes
+from equivalens.tables.grids import Grid
+from equivalens.tables.text_grids import Score, text_grid
+from equivalens.tables.workbook_grids import workbook_grid
 
 _ZIP_SIGNATURE = b"PK\x03\x04"
 _OLD_OFFICE_SIGNATURE = b"\xd0\xcf\x11\xe0"

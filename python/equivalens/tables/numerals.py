@@ -9,7 +9,7 @@ import numpy as np
 
 from equivalens.arguments import Floats
 from equivalens.errors import warn
-from equivalens.studies.grids import Grid, StoredNumber, fault, quoted
+from equivalens.tables.grids import Grid, StoredNumber, fault, quoted
 
 # Unicode normalisation would not do here: it turns 10² into 102.
 _PLAIN = str.maketrans(

@@ -1,9 +1,9 @@
 import pytest
 
 import equivalens as eq
-from equivalens.studies.observations import read_observations
-from equivalens.studies.sources import File
-from equivalens.studies.units import SharedUnit
+from equivalens.tables.observations import read_observations
+from equivalens.tables.sources import File
+from equivalens.tables.units import SharedUnit
 
 NUMBERED = "n,a\n1,1.1\n2,1.2\n3,1.4\n"
 

@@ -6,8 +6,8 @@ import openpyxl
 import pytest
 
 from equivalens import InputError
-from equivalens.studies.sources import File
-from equivalens.studies.tables import read_table
+from equivalens.tables.sources import File
+from equivalens.tables.table import read_table
 
 ROWS = [["lab", "x", "u"], ["NPL", 1.002, 0.1], ["NIST", 2, "0,25"]]
 SHEET = "xl/worksheets/sheet1.xml"

@@ -8,9 +8,9 @@ import re
 from collections.abc import Collection
 
 from equivalens.errors import InputError, warn
-from equivalens.studies.grids import Grid, fault, quoted
-from equivalens.studies.numerals import is_numeral
-from equivalens.studies.units import is_unit
+from equivalens.tables.grids import Grid, fault, quoted
+from equivalens.tables.numerals import is_numeral
+from equivalens.tables.units import is_unit
 
 _WORD = re.compile(r"[^\W\d_]{2,}")
 _STARTS_AS_NUMBER = re.compile(r"[-+−–(<>~≈*#\s]*[.,]?\d|[-+]?(nan|inf|infinity|n/?a)$", re.I)

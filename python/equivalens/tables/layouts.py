@@ -4,11 +4,11 @@ from collections.abc import Collection
 from itertools import zip_longest
 
 from equivalens.errors import InputError
-from equivalens.studies.grids import HEAD_ROWS, Grid, filled_width, quoted
-from equivalens.studies.headers import Vocabulary
-from equivalens.studies.margins import resembles_number
-from equivalens.studies.numerals import is_numeral
-from equivalens.studies.text_grids import SPACES, WIDE_GAPS, Score
+from equivalens.tables.grids import HEAD_ROWS, Grid, filled_width, quoted
+from equivalens.tables.headers import Vocabulary
+from equivalens.tables.margins import resembles_number
+from equivalens.tables.numerals import is_numeral
+from equivalens.tables.text_grids import SPACES, WIDE_GAPS, Score
 
 
 def find_header(grid: Grid, vocabulary: Vocabulary) -> tuple[int, int]:

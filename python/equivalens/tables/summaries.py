@@ -5,9 +5,9 @@ import unicodedata
 from collections.abc import Collection
 
 from equivalens.errors import InputError, warn
-from equivalens.studies.grids import Grid, quoted
-from equivalens.studies.margins import resembles_number
-from equivalens.studies.numerals import is_numeral
+from equivalens.tables.grids import Grid, quoted
+from equivalens.tables.margins import resembles_number
+from equivalens.tables.numerals import is_numeral
 
 # The patterns are for labels as `_words` gives them.
 _CENTRE = (

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from itertools import islice
 
 from equivalens.errors import InputError
-from equivalens.studies.grids import HEAD_ROWS, Grid
+from equivalens.tables.grids import HEAD_ROWS, Grid
 
 WIDE_GAPS = "  "
 SPACES = " "

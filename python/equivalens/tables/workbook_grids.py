@@ -12,8 +12,8 @@ from itertools import islice
 from typing import Any
 
 from equivalens.errors import InputError, suggestion
-from equivalens.studies.decoding import refuse_oversize
-from equivalens.studies.grids import HEAD_ROWS, Grid, StoredNumber, UnsavedFormula, filled_width
+from equivalens.tables.decoding import refuse_oversize
+from equivalens.tables.grids import HEAD_ROWS, Grid, StoredNumber, UnsavedFormula, filled_width
 
 _FORMAT_LITERALS = re.compile(r'"[^"]*"|\\.|\[[^]]*]')
 _LAST_ROW = 1 << 20  # of a sheet in any spreadsheet

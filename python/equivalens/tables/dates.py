@@ -4,8 +4,8 @@ import datetime
 import re
 import unicodedata
 
-from equivalens.studies.grids import quoted
-from equivalens.studies.numerals import CellError
+from equivalens.tables.grids import quoted
+from equivalens.tables.numerals import CellError
 
 # English, French, German, Spanish, Italian, Portuguese and Dutch, without accents.
 _MONTH_NAMES = (

@@ -7,8 +7,8 @@ from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 from equivalens.errors import InputError, warn
-from equivalens.studies.grids import quoted
-from equivalens.studies.units import is_unit
+from equivalens.tables.grids import quoted
+from equivalens.tables.units import is_unit
 from equivalens.units.labels import bare_unit
 
 _SYNONYMS = {

@@ -1,0 +1,1 @@
+"""Reads a table: its bytes, grid, headers, numerals, dates and units."""
