@@ -29,10 +29,10 @@ _MODEL = """model {{
     {results}
   }}
 }}"""
-_SCRIPT = f"""model in model
-data in data
+_SCRIPT = f"""model in "model.bug"
+data in "data.R"
 compile, nchains({_CHAINS})
-parameters in start
+parameters in "start.R"
 initialize
 update 1000
 monitor mu
@@ -47,9 +47,9 @@ def _by_jags(effects, x, u, dof):
     data = {"x": x, "u2": u * u, "dof": dof, "sigma_prior": np.median(u)}
     data["tau_prior"] = 1.4826 * np.median(np.abs(x - np.median(x)))
     lines = [f"{name} <- c({', '.join(map(str, np.ravel(v)))})\n" for name, v in data.items()]
-    files = {"model": _MODEL.format(results=_RESULTS[effects]), "data": "".join(lines)}
+    files = {"model.bug": _MODEL.format(results=_RESULTS[effects]), "data.R": "".join(lines)}
     with tempfile.TemporaryDirectory() as folder:
-        for name, text in (files | {"start": "mu <- 0\ntau <- 1\n", "script": _SCRIPT}).items():
+        for name, text in (files | {"start.R": "mu <- 0\ntau <- 1\n", "script": _SCRIPT}).items():
             Path(folder, name).write_text(text)
         subprocess.run(["jags", "script"], cwd=folder, check=True, capture_output=True)
         chains = [np.loadtxt(path, usecols=1) for path in Path(folder).glob("CODAchain*")]

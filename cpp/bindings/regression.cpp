@@ -88,6 +88,21 @@ py::tuple figures(const py::object& self) {
                           fit.ssd, fit.gof, view(fit.x_adjusted), view(fit.y_adjusted));
 }
 
+/// The first point, counted from 1, with a u of under ten spacings of doubles. Zero if none has.
+Index coarse_point(const Fit& fit) {
+    const auto is_coarse = [](double value, double variance) {
+        const double size = std::abs(value), limit = 3e-15 * size;
+        return variance > 0 && variance < limit * limit &&
+               std::sqrt(variance) < 10 * (std::nextafter(size, INFINITY) - size);
+    };
+    const Observations& data = *fit.data;
+    for (Index i = 0; i < data.size(); ++i)
+        if (is_coarse(data.x[i], data.cov_x.diagonal[i]) ||
+            is_coarse(data.y[i], data.cov_y.diagonal[i]))
+            return i + 1;
+    return 0;
+}
+
 void bind_covariance(py::module_& module) {
     module.attr("max_correlated_points") = max_correlated_points;
     py::class_<Covariance>(module, "Covariance")
@@ -129,6 +144,7 @@ void bind_fit(py::module_& module) {
             return fit(std::move(data), model, options(iso6143, scale));
         }))
         .def("figures", figures)
+        .def_property_readonly("coarse_point", coarse_point)
         .def_readonly("inner", &Fit::inner)
         .def_readonly("inner_factor", &Fit::inner_factor)
         .def_readonly("scale_dof", &Fit::scale_dof)

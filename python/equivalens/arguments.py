@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from equivalens import _core
-from equivalens.errors import InputError, suggestion
+from equivalens.errors import InputError, suggestion, warn
 
 Floats: TypeAlias = NDArray[np.float64]
 LARGEST = 1e150  # of a value whose square, and sums of such squares, must stay finite
@@ -96,6 +96,13 @@ def finite_vector(name: str, values: Any, item: str = "point") -> Floats:
     for index in np.flatnonzero(~np.isfinite(array))[:1]:
         raise InputError(f"{name}, {item} {index + 1}: {array[index]} is not a finite number")
     return array
+
+
+def warn_of_lost_digits(what: str) -> None:
+    warn(
+        f"{what}: a double resolves it no finer than a tenth of its uncertainty, so digits may "
+        "have been lost; subtract a nominal value before it becomes a float"
+    )
 
 
 def number(name: str, value: Any) -> float:

@@ -36,9 +36,18 @@ def warn(message: str) -> None:
     warnings.warn(message, EquivalensWarning, stacklevel=level)
 
 
+class Note(str):
+    """Something that was done to the input, which the result states. It is no cause for care."""
+
+
+def note(message: str) -> None:
+    for record in _records.get():
+        record.append(Note(message))
+
+
 @contextmanager
 def recording_warnings() -> Iterator[list[str]]:
-    """The messages that this thread gives to `warn` meanwhile. They are still issued."""
+    """The messages that this thread gives to `warn` or `note` meanwhile. They still take effect."""
     record: list[str] = []
     token = _records.set((*_records.get(), record))
     try:

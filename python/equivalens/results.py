@@ -38,6 +38,7 @@ class Source:
     inputs: Mapping[str, str] = field(default_factory=dict)  # the SHA-256 of each file
     axes: tuple[str, str] = ("x", "y")  # what the columns of a fit stand for
     warnings: tuple[str, ...] = ()  # issued while the files were evaluated
+    notes: tuple[str, ...] = ()  # such as conversions of units
 
 
 def new_token() -> bytes:
@@ -77,6 +78,7 @@ class Result:
                 "version": _core.version,
                 "inputs": self._source.inputs,
                 "warnings": self._source.warnings,
+                "notes": self._source.notes,
             },
         }
         converted: dict[str, Any] = plain(common | self._figures())

@@ -21,7 +21,7 @@ from equivalens.cli.commands import COMMANDS
         ("run chmi-2007.toml --trials 10 --validate", "not allowed with"),
         ("run chmi-2007.toml --trials 10 --scheduler ''", "--scheduler needs an address"),
         ("run chmi-2007.toml --method wlts", "did you mean 'wtls'?"),
-        ("run chmi-2007.toml --report a.docx", "the name of a report ends in"),
+        ("run chmi-2007.toml --report a.doc", "the name of a report ends in"),
         ("run k1c-100.toml --method wtls", "--method is for fits and ozone"),
         ("run ozone-history.toml --validate", "a history has no Monte Carlo"),
         ("fit results.csv", "has no column y"),

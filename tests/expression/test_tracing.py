@@ -177,7 +177,8 @@ def test_numerical_sensitivities_have_nine_digits(function, value, u, slope):
 
 
 def test_an_input_that_drowns_in_rounding_is_named():
-    inputs = {"f": eq.Normal(429228004229873, u=0.05), "shift": eq.Normal(0, u=3e-17)}
+    with pytest.warns(eq.EquivalensWarning, match="digits may have been lost"):
+        inputs = {"f": eq.Normal(429228004229873, u=0.05), "shift": eq.Normal(0, u=3e-17)}
     with pytest.warns(eq.EquivalensWarning, match="numerical derivative by .*'shift'"):
         eq.Budget(lambda f, shift: f * math.exp(shift), inputs).gum()
 

@@ -43,7 +43,7 @@ def test_a_scaled_line_needs_students_factor():
     assert normal.k_needed == pytest.approx([3.182, 3.182], abs=0.03)
     assert normal.u_coverage == pytest.approx([math.sqrt(0.8551 * 0.1449 / TRIALS)] * 2, rel=0.01)
     assert (normal.names, normal.verdict) == (["a0", "a1"], "failed")
-    assert repr(normal).startswith("Coverage test failed: ±1.96 u holds the true a")
+    assert repr(normal).startswith("Coverage test failed: +/-1.96 u holds the true a")
     for subject in (fit, fit.predict([1, 4]), eq.fit(X, Y, scale=True, model="quadratic")):
         stated = subject.coverage_test(TRIALS, p=0.9, seed=2)
         assert_covers(stated, 0.9)

@@ -66,7 +66,8 @@ def test_one_distribution_used_twice_gives_independent_inputs():
 
 
 def test_readings_keep_their_digits_beside_a_large_offset():
-    result = eq.Budget("a", {"a": eq.Readings(1e15 + np.array([1, 2, 3, 4]))}).gum()
+    with pytest.warns(eq.EquivalensWarning, match="digits may have been lost"):
+        result = eq.Budget("a", {"a": eq.Readings(1e15 + np.array([1, 2, 3, 4]))}).gum()
     assert result.u == pytest.approx((5 / 12) ** 0.5, rel=1e-15)
 
 

@@ -27,7 +27,7 @@ def test_a_figure_file_has_its_format_and_the_same_bytes_each_time(name, start, 
 @pytest.mark.parametrize(
     ("name", "cause"),
     [
-        ("report.docx", r"ends in \.html, \.xlsx"),
+        ("report.doc", r"ends in \.html, .*\.xlsx"),
         ("absent/report.csv", "does not exist"),
         ("folder.csv", "not an ordinary file"),
     ],
@@ -69,13 +69,13 @@ def test_an_unevaluated_budget_is_refused(tmp_path):
 
 WITHOUT_THE_EXTRA = """
 import sys
-sys.modules["matplotlib"] = sys.modules["jinja2"] = None
+sys.modules["matplotlib"] = sys.modules["jinja2"] = sys.modules["docx"] = None
 import equivalens as eq
 from equivalens.reports import write_report
 
 result = eq.evaluate(sys.argv[1])
 assert "0.9954(43)" in repr(result) and "0.9954(43)" in result._repr_html_()
-for name in ("r.json", "r.csv", "r.xlsx", "r.html", "r.png", None):
+for name in ("r.json", "r.csv", "r.xlsx", "r.html", "r.docx", "r.png", None):
     try:
         write_report(name, result) if name else result.plot()
     except eq.InputError as error:
@@ -88,8 +88,10 @@ def test_only_pages_and_figures_need_the_extra(tmp_path):
     ran = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
     assert sorted(os.listdir(tmp_path)) == ["r.csv", "r.json", "r.xlsx"]
     messages = ran.stdout.splitlines()
-    assert len(messages) == 3
-    assert all(message.endswith("-m pip install matplotlib jinja2") for message in messages)
+    assert len(messages) == 4
+    assert all(
+        message.endswith("pip install matplotlib jinja2 python-docx") for message in messages
+    )
 
 
 @pytest.mark.parametrize("form", [str, lambda path: path])

@@ -36,7 +36,7 @@ OZONE = 'kind = "ozone"\nruns = ["t.csv"]\n' + "".join(
         ),
         (FIT, "x,u,y,u\n1,5,1,5\n2,5,2,5", "named ux and uy, or give the key scale = true"),
         (FIT + "cov_y = [[1], [0, 1]]", "x,y\n1,1\n2,2", "give both triangles"),
-        (COMPARISON, "lab,x,u_rel\nA,1,0.1", "'u_rel' is a relative uncertainty, which is not"),
+        (COMPARISON, "lab,x,uy_rel\nA,1,0.1", "'uy_rel' is a relative uncertainty, but of no"),
         (COMPARISON, "Lab,x,U\nA,1,2", "U (k = 2); its headers are 'Lab', 'x', 'U'"),
         (COMPARISON, "Laboratory,Value,Uncertainty\nA,1,2", "'Value', 'Uncertainty'"),
         ('kind = "comparison"\ntable = "t.csv"', "", "belongs under [[comparisons]]"),

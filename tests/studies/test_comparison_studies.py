@@ -66,8 +66,8 @@ def test_refusals(keys, table, message, evaluate):
 
 
 def test_linked_tables_must_share_their_unit(evaluate):
-    key, regional = KEY.replace(",x,", ",x / g,"), KEY.replace(",x,", ",x / mg,")
-    with pytest.raises(eq.InputError, match=r"column x is in mg, but .* is in g"):
+    key, regional = KEY.replace(",x,", ",x / g,"), KEY.replace(",x,", ",x / mL,")
+    with pytest.raises(eq.InputError, match=r"column x is in mL, but .* is in g"):
         evaluate(COMPARISON + REGIONAL + "link = {}", key=key, regional=regional)
 
 

@@ -62,7 +62,7 @@ def test_models(model, params, evaluate):
         ("", {"line": BARE}, "line.csv: there are no uncertainties"),
         ("", {"line": LINE + "\n5,0,11,0"}, "point 5 (row 7)"),
         ('model = "qudratic"', {}, "key model: 'qudratic' is not known; did you mean 'quadratic'"),
-        ('unit = "g"', {"line": LINE.replace(",y,", ",y / mg,")}, "column y is in mg"),
+        ('unit = "g"', {"line": LINE.replace(",y,", ",y / mL,")}, "column y is in mL"),
         ('predict = "new.csv"', {"new": "x,y\n1,2"}, "x, ux to predict, or y, uy to invert"),
         ('predict = "new.csv"', {"new": "x,uy\n1,2"}, "x, ux to predict, or y, uy to invert"),
         (

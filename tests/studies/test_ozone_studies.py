@@ -120,7 +120,7 @@ def test_a_faulty_study_is_refused(study, message, evaluate):
 @pytest.mark.parametrize(
     ("table", "message"),
     [
-        ("x_rs,x_ns / (µmol/mol)\n1,1", "run.csv, column x_ns is in µmol/mol"),
+        ("x_rs,x_ns / (µg/m3)\n1,1", "run.csv, column x_ns is in µg/m3"),
         ("x_rs,x_ns,u_ns\n1,1,-0.30", "run.csv, row 2, column u_ns: -0.30 is negative"),
         ("x_rs,x_ns,U(x_ns)\n1,1,1", "looks like an expanded uncertainty"),
         ("x_rs,x_ns,nomnal\n1,1,0", "did you mean 'nominal'?"),

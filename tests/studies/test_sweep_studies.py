@@ -51,8 +51,7 @@ def test_a_table_gives_the_rows(swept, table):
         ("U,u_t\n1,0.1\n2,-0.1\n", "row 3, column u_t: -0.1 is negative"),
         ("U,pressure\n1,7.5\n2,3\n", "'pressure' is not known"),
         ("U,U_U\n1,7.5\n2,3\n", "did you mean 'u_U'"),
-        ("U / mV\n1\n2\n", "is in mV, but the input U is in V"),
-        ("U,u_U / %\n1,1\n2,1\n", "relative uncertainty"),
+        ("U / mA\n1\n2\n", "is in mA, but the input U is in V"),
         ("U,t\n1,x\n2,3\n", "row 2, column t"),
     ],
 )

@@ -15,6 +15,7 @@ from hypothesis import strategies as st
 
 import equivalens as eq
 from equivalens.studies.fits import fit_b_least
+from equivalens.studies.sheets import sheet_result
 from equivalens.tables.arrays import read_matrix
 from equivalens.tables.sources import File
 
@@ -41,6 +42,18 @@ STUDY_OF_TABLE = {
 }
 NUMBERS = ["0", "-1", "1", "0.5", "1e-320", "1e-150", "1e150", "1e308", "nan", "inf", "9" * 400]
 CELLS = [*NUMBERS, *',;\t|"# \n-%', "", "\n\n", "1,002", "1.002", "x", "U", "g", "Note: a", "#N/A"]
+CELLS += [
+    "1.2(3)",
+    "1(2)e999",
+    "1 ± 2",
+    "x ± U",
+    "10^3",
+    "5 %",
+    "u_rel",
+    "x / mg",
+    "<1",
+    "withdrawn",
+]
 VALUES = [*NUMBERS, '""', '"a"', '"."', '"\\u0000"', "true", "[]", "[[]]", "[1]", '["a"]', "{}"]
 VALUES += ["[{}]", "[[1, 2], [3]]", "{ file = 1 }", "2007-11-09", "07:30:00", '"history.toml"']
 cells = st.sampled_from(CELLS) | st.text(max_size=4)
@@ -76,6 +89,21 @@ def test_anything_as_a_table_with_no_header(content):
         read_matrix(File("t", content))
     with suppress(eq.InputError, eq.ConvergenceError):
         fit_b_least(File("t", content), None)
+
+
+SHEET = "quantity,value,u,half-width,distribution,divisor,c,dof,unit,contribution\n"
+SHEET += "a,1,0.1,,normal,,2,9,g,0.2\nb,0,,0.3,rectangular,√3,1,,g,0.17\nCombined,,,,,,,,,0.26\n"
+
+
+@seeded
+@given(st.lists(st.tuples(st.integers(0, 200), cells), max_size=4), st.sampled_from([None, "a*b"]))
+def test_a_budget_sheet_with_cells_replaced(edits, model):
+    pieces = re.split("([,\n])", SHEET)
+    for place, cell in edits:
+        pieces[place % len(pieces)] = cell
+    with suppress(eq.InputError):
+        result = sheet_result(File("t", "".join(pieces).encode()), model)
+        json.dumps(result.to_dict(), allow_nan=False)
 
 
 @seeded

@@ -5,8 +5,8 @@ import re
 import pytest
 
 from equivalens import EquivalensWarning, InputError
+from equivalens.tables.reader import read_headerless, read_table
 from equivalens.tables.sources import File, Inputs
-from equivalens.tables.table import read_headerless, read_table
 from equivalens.tables.units import SharedUnit
 
 KNOWN = ("lab", "x", "u", "U", "k", "x_ref", "u_ref", "ref_id", "date", "unit")
@@ -90,6 +90,7 @@ def test_aligned_text_keeps_an_empty_cell_in_its_column():
         (["1\u202f002,5"], [1002.5]),
         (["1'002.5"], [1002.5]),
         (["8,5E-06"], [8.5e-6]),
+        (["1,002e2", "1,002×10²", "1.002E2"], [100.2] * 3),
         (["0.123 456"], [0.123456]),
         (["1,002", "0,5"], [1.002, 0.5]),
         (["1,002", "2,345.5"], [1002, 2345.5]),
@@ -109,7 +110,7 @@ def test_a_comma_that_may_mark_thousands_is_refused(other):
 
 
 @pytest.mark.parametrize(
-    "cell", ["nan", "inf", "1e999", "1e-999", "1_0", "10²", "1.2.3", "<0.5", "5%", "1.5(2)", "1 2"]
+    "cell", ["nan", "inf", "1e999", "1e-999", "1_0", "9²", "1.2.3", "<0.5", "5%", "1.5(2)", "1 2"]
 )
 def test_what_is_not_a_plain_number_is_refused(cell):
     with refused("t.csv, row 3, column x: "):
@@ -170,14 +171,13 @@ def test_a_doubtful_note_is_left_out_with_a_warning():
         ("lab,x,u (k=2)\nA,1,2", "is an expanded uncertainty"),
         ("lab,x,u,U_ref\nA,1,2,3", "looks like an expanded uncertainty"),
         ("lab,x,u,k\nA,1,2,2", "may be a standard or an expanded uncertainty"),
-        ("lab,x,u / %\nA,1,2", "relative uncertainty"),
-        ("lab,x / mg,u / g\nA,1,2", "column u is in g, but t.csv, column x is in mg"),
-        ("lab,x,u\n,mg,g\nA,1,2", "column u is in g"),
-        (",mg,g\nlab,x,u\nA,1,2", "column u is in g"),
+        ("lab,x / mg,u / mL\nA,1,2", "column u is in mL, but t.csv, column x is in mg"),
+        ("lab,x,u\n,mg,mL\nA,1,2", "column u is in mL"),
+        (",mg,mL\nlab,x,u\nA,1,2", "column u is in mL"),
         ("lab,x / mg,u\n,g,g\nA,1,2", "the unit 'g' is not the header's mg"),
-        ("lab,x,u,unit\nA,1,2,mg\nB,1,2,g", "row 3, column unit is in g"),
+        ("lab,x,u,unit\nA,1,2,mg\nB,1,2,mL", "row 3, column unit is in mL"),
         ("lab,x,u\nВНИИМ,1,2".encode("cp1251"), "line 2: the encoding is not"),
-        (b"\xd0\xcf\x11\xe0\xa1\xb1", "old .xls"),
+        (b"\xd0\xcf\x11\xe0\xa1\xb1", "is damaged"),
         (b"\x89PNG\r\n\x1a\n\0\0", "binary"),
     ],
 )

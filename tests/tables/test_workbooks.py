@@ -1,15 +1,19 @@
 import datetime
 import io
 import zipfile
+from pathlib import Path
 
 import openpyxl
 import pytest
+import xlsxwriter
+import xlwt
 
-from equivalens import InputError
+from equivalens import EquivalensWarning, InputError
+from equivalens.tables.reader import read_table
 from equivalens.tables.sources import File
-from equivalens.tables.table import read_table
 
 ROWS = [["lab", "x", "u"], ["NPL", 1.002, 0.1], ["NIST", 2, "0,25"]]
+DAY = datetime.date(2007, 11, 9)
 SHEET = "xl/worksheets/sheet1.xml"
 
 
@@ -66,14 +70,65 @@ def test_a_formula_gives_its_saved_value_or_an_error():
     assert table(saved).numbers("x").tolist() == [1.002, 2, 3.002]
 
 
-def test_a_percentage_is_not_taken_for_an_absolute_value():
-    with pytest.raises(InputError, match="row 2, column u: '10%' is not a number"):
-        table(workbook([("C2", "0%")], Data=ROWS)).numbers("u")
+def test_the_zero_that_xlsxwriter_saves_for_a_formula_is_refused():
+    with xlsxwriter.Workbook(buffer := io.BytesIO()) as book:
+        sheet = book.add_worksheet()
+        for index, row in enumerate([ROWS[0], ["NPL", 2, "=0.05*B2"]]):
+            sheet.write_row(index, 0, row)
+    with pytest.raises(InputError, match=r"row 2, column u: .* recalculate the workbook"):
+        table(buffer.getvalue()).numbers("u")
+
+
+@pytest.mark.parametrize(
+    ("number_format", "u"), [("0%", 0.1002), ('0.0" %"', 0.001002), (r"0.0\%", 0.001002)]
+)
+def test_a_percentage_is_what_the_sheet_shows(number_format, u):
+    read = table(workbook([("C2", number_format)], Data=ROWS))
+    assert read.numbers("u") == pytest.approx([u, 0.25])
+
+
+def test_escapes_strict_files_typed_dates_and_rows_out_of_order():
+    data = workbook(Data=[["lab", "x_x000D_\n(g)", "date"], ["A", 1, 7], ["B", 2, 2007]])
+    data = edited(data, b't="n"><v>7<', b't="d"><v>2007-11-09T00:00:00<')
+    data = edited(data, b'<row r="2"', b'<row r="9"')
+    transitional = b"http://schemas.openxmlformats.org/spreadsheetml/2006/main"
+    read = table(edited(data, transitional, b"http://purl.oclc.org/ooxml/spreadsheetml/main"))
+    assert (read.numbers("x").tolist(), read.unit_of("x")) == ([2, 1], "g")
+    assert read.dates("date") == ["2007", "2007-11-09"]
+
+
+def as_xlsx():
+    rows = [[*ROWS[0], "date"], ["NPL", 200, 0.5, DAY], ["NIST", 2, 0.25, DAY]]
+    data = workbook([("C2", '0.0" %"'), ("D3", "mmm yy")], Data=rows)
+    return edited(data, b'<row r="3"', b'<row hidden="1" r="3"')
+
+
+def as_xls():
+    sheet = (book := xlwt.Workbook()).add_sheet("Data")
+    formats = {(1, 2): '0.0" %"', (1, 3): "dd.mm.yyyy", (2, 3): "mmm yy"}
+    for r, row in enumerate([[*ROWS[0], "date"], ["NPL", 200, 0.5, DAY], ["NIST", 2, 0.25, DAY]]):
+        for c, cell in enumerate(row):
+            sheet.write(r, c, cell, xlwt.easyxf(num_format_str=formats.get((r, c), "General")))
+    sheet.row(2).hidden = True
+    book.save(buffer := io.BytesIO())
+    return buffer.getvalue()
+
+
+def saved_by_libreoffice(extension):
+    """From the workbook of `as_xlsx`."""
+    return lambda: Path(__file__).with_name(f"saved-by-libreoffice.{extension}").read_bytes()
+
+
+@pytest.mark.parametrize("saved", [as_xlsx, as_xls, *map(saved_by_libreoffice, ("ods", "xlsm"))])
+def test_each_format_gives_what_its_sheet_shows(saved):
+    with pytest.warns(EquivalensWarning, match=r"hidden or filtered.*: NIST \(row 3\)"):
+        read = table(saved())
+    assert (read.numbers("x").tolist(), read.numbers("u").tolist()) == ([200, 2], [1, 0.25])
+    assert read.dates("date") == ["2007-11-09", "2007-11"]
 
 
 def test_dates_have_the_precision_shown():
-    day = datetime.date(2007, 11, 9)
-    rows = [["x", "date"], [1, day], [2, day], [3, 2007]]
+    rows = [["x", "date"], [1, DAY], [2, DAY], [3, 2007]]
     dates = table(workbook([("B3", "mmm yy")], Data=rows)).dates("date")
     assert dates == ["2007-11-09", "2007-11", "2007"]
 

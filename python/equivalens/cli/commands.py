@@ -21,6 +21,7 @@ from equivalens.reports.contents import Check, Trials
 from equivalens.studies.comparisons import compare_table
 from equivalens.studies.evaluation import evaluate_study, with_source, with_warnings
 from equivalens.studies.fits import fit_b_least, fit_table
+from equivalens.studies.sheets import sheet_result
 from equivalens.tables.sources import Inputs
 
 
@@ -69,6 +70,14 @@ def _compare(options: Namespace, inputs: Inputs) -> Any:
         compare_table(table, **{key: getattr(options, key) for key in keys}), inputs
     )
     return _with_alternatives(result) if options.alternatives else result
+
+
+def _budget(options: Namespace, inputs: Inputs) -> Any:
+    if options.method is not None:
+        raise InputError("--method is for fits and ozone")
+    return with_source(
+        sheet_result(inputs.read(options.table, options.sheet), options.model), inputs
+    )
 
 
 def _with_alternatives(result: Any) -> Any:
@@ -161,6 +170,7 @@ COMMANDS: dict[str, Callable[[Namespace], None]] = {
     "run": partial(_present, _run),
     "fit": partial(_present, _fit),
     "compare": partial(_present, _compare),
+    "budget": partial(_present, _budget),
     "example": _example,
     "info": _info,
 }

@@ -84,6 +84,13 @@ def parser() -> argparse.ArgumentParser:
     )
     _add_evaluation_options(compare, has_method=False)
 
+    budget = command("budget", "evaluate a budget sheet, with a row for each input")
+    _add_table(budget)
+    budget.add_argument(
+        "--model", metavar="FORMULA", help="by default, linear in the sheet's sensitivities"
+    )
+    _add_evaluation_options(budget, has_method=False)
+
     example = command("example", "list the examples, or write one out to start from")
     example.add_argument("name", nargs="?", metavar="NAME")
     example.add_argument("folder", nargs="?", type=Path, default=Path(), metavar="FOLDER")
@@ -93,7 +100,7 @@ def parser() -> argparse.ArgumentParser:
 
 
 def _add_table(command: argparse.ArgumentParser) -> None:
-    command.add_argument("table", type=Path, metavar="TABLE", help="CSV, other text, or .xlsx")
+    command.add_argument("table", type=Path, metavar="TABLE", help="CSV, other text, or a workbook")
     command.add_argument("--sheet", metavar="NAME", help="the sheet of TABLE to read")
 
 
@@ -124,7 +131,7 @@ def _add_evaluation_options(command: argparse.ArgumentParser, has_method: bool =
         type=Path,
         default=[],
         metavar="FILE",
-        help="write .html, .xlsx, .csv, .json, .png, .svg or .pdf; may be repeated",
+        help="write .html, .docx, .xlsx, .csv, .json, .png, .svg or .pdf; may be repeated",
     )
 
 

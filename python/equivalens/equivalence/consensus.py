@@ -251,7 +251,8 @@ def narrow_interval(reference: Reference, k: float) -> list[Finding]:
         return []
     message = (
         f"tau is estimated from {len(reference.included or ())} results, so the {100 * p:.4g} % "
-        f"interval of the reference value is ±{(high - low) / 2:.3g} u, and ±{k:g} u is too "
-        "narrow. The U of each degree ignores this too; a coverage test shows how often it holds"
+        f"interval of the reference value is +/-{(high - low) / 2:.3g} u, and +/-{k:g} u is "
+        "too narrow. The U of each degree ignores this too; a coverage test shows how often it "
+        "holds"
     )
     return [Finding("interval", message)]

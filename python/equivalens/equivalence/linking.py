@@ -75,7 +75,8 @@ def link(
     )
     inputs = {**key._source.inputs, **regional._source.inputs}
     warnings = (*key._source.warnings, *regional._source.warnings)
-    return replace(linked, _source=Source(inputs=inputs, warnings=warnings))
+    notes = (*key._source.notes, *regional._source.notes)
+    return replace(linked, _source=Source(inputs=inputs, warnings=warnings, notes=notes))
 
 
 def _require_linkable(key: Comparison, regional: Comparison) -> None:

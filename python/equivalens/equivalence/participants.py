@@ -9,7 +9,16 @@ from typing import Any
 import numpy as np
 
 from equivalens import _core
-from equivalens.arguments import LARGEST, Floats, floats, label, listed, optional_matrix, vector
+from equivalens.arguments import (
+    LARGEST,
+    Floats,
+    floats,
+    label,
+    listed,
+    optional_matrix,
+    vector,
+    warn_of_lost_digits,
+)
 from equivalens.errors import InputError
 
 MOST_LABORATORIES = 2000
@@ -50,6 +59,11 @@ def participants(labs: Any, x: Any, u: Any, cov: Any, dates: Any, dof: Any) -> P
         "u",
         "cov",
     )
+    deviations = np.sqrt(checked.diagonal)
+    for index in np.flatnonzero((deviations > 0) & (deviations < 10 * np.spacing(np.abs(values))))[
+        :1
+    ]:
+        warn_of_lost_digits(f"x of '{names[index]}'")
     dates = optional_texts("dates", dates, names)
     return Participants(names, values, checked.dense(), dates, _degrees_of_freedom(dof, names))
 

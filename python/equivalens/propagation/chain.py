@@ -65,7 +65,7 @@ class Chained:
 
 
 class _Earlier(Distribution):
-    _shape = "earlier result"
+    _shape, _is_stated = "earlier result", False
 
 
 class Chain:

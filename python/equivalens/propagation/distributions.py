@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from equivalens import _core
-from equivalens.arguments import Floats, label, non_negative, number, positive
+from equivalens.arguments import Floats, label, non_negative, number, positive, warn_of_lost_digits
 from equivalens.errors import InputError
 from equivalens.expression.symbol import Symbol
 from equivalens.units.quantities import taking_quantities
@@ -20,6 +20,7 @@ class Distribution:
     dof: float
     unit: str | None
     _shape: str  # its name in a budget table
+    _is_stated = True  # by the user, and not calculated
     # First order reads u, and the trials read the shape, so neither may change without the other.
     _tied: tuple[str, ...] = ("u", "half_width", "top_half_width", "d", "sources")
 
@@ -33,6 +34,8 @@ class Distribution:
         )
         if u and not 1e-150 < u < 1e150:
             raise InputError(f"the square of u = {u:g} is beyond a double's range; change the unit")
+        if u and u < 10 * math.ulp(self.value) and self._is_stated:
+            warn_of_lost_digits(f"the value {self.value!r}")
 
     def __setattr__(self, name: str, value: object) -> None:
         if name in self._tied and name in self.__dict__:

@@ -24,6 +24,10 @@ _MOST_INPUTS = 5000
 _UNIT = np.ones((1, 1))
 
 
+class _Inner(Student):
+    _is_stated = False
+
+
 class HasLinks(Exception):
     """An input is an earlier result, so the budget is a chain."""
 
@@ -82,7 +86,7 @@ class Inputs:
     def of_curve(solution: Any) -> "Inputs":
         u = np.hypot.reduce(solution.core.inner_factor, axis=1, initial=0).tolist()
         rows = enumerate(zip(solution.core.inner.tolist(), u, strict=True))
-        inputs = Inputs({str(j): Student(*row, solution.dof, None) for j, row in rows}, None)
+        inputs = Inputs({str(j): _Inner(*row, solution.dof, None) for j, row in rows}, None)
         inputs.token, inputs.originals = solution.identity(), ()
         inputs.curves = [(inputs.names, solution)]
         return inputs

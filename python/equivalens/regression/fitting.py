@@ -21,6 +21,7 @@ from equivalens.arguments import (
     optional_matrix,
     thread_count,
     vector,
+    warn_of_lost_digits,
 )
 from equivalens.errors import ConvergenceError, InputError
 from equivalens.expression.external import External
@@ -105,6 +106,8 @@ def fit(
     if isinstance(curve.calculation, External):  # its steps were chosen at the starting values
         curve = curve.centred_at(abscissae, *solution.figures()[:2])
         solution = solve(abscissae, ordinates, given, curve, method, scale)
+    if (point := solution.core.coarse_point) and given is not _UNIT_WEIGHTS:
+        warn_of_lost_digits(f"point {point}")
     if units:
         solution.units = units
     figures = solution.figures() if fixed else solution.core.figures()

@@ -15,5 +15,5 @@ def require_extra(purpose: str, *packages: str) -> None:
             python = f'"{sys.executable}"' if " " in sys.executable else sys.executable
             raise InputError(
                 f"{purpose} needs the report extra; to install it, run: "
-                f"{python} -m pip install matplotlib jinja2"
+                f"{python} -m pip install matplotlib jinja2 python-docx"
             ) from None

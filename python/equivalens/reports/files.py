@@ -20,6 +20,7 @@ AnyPath: TypeAlias = str | os.PathLike[str]
 
 _PACKAGES_NEEDED = {
     ".html": ("matplotlib", "jinja2"),
+    ".docx": ("matplotlib", "docx"),
     ".xlsx": (),
     ".csv": (),
     ".json": (),
@@ -62,7 +63,7 @@ def check_report(path: AnyPath, protected: Iterable[AnyPath] = ()) -> None:
 def write_report(
     path: AnyPath, result: Result, check: Check = None, protected: Iterable[AnyPath] = ()
 ) -> None:
-    """Write the result as .html, .xlsx, .csv, .json, .png, .svg or .pdf.
+    """Write the result as .html, .docx, .xlsx, .csv, .json, .png, .svg or .pdf.
 
     `check` is as for `as_text`. The file appears whole or not at all, and never
     takes the place of one in `protected`.
@@ -87,6 +88,10 @@ def _write(file: BinaryIO, extension: str, result: Result, check: Check) -> None
         from equivalens.reports.formats.workbook import write_workbook
 
         write_workbook(document_for(result, check, is_full=True), file)
+    elif extension == ".docx":
+        from equivalens.reports.formats.word import write_word
+
+        write_word(document_for(result, check, is_full=True), file)
     elif extension == ".html":
         from equivalens.reports.formats.page import write_page
 

@@ -2,11 +2,10 @@
 
 import inspect
 import math
-import re
 from collections.abc import Callable
 from typing import Any
 
-from equivalens.errors import suggestion, warn
+from equivalens.errors import warn
 from equivalens.expression.formula import Formula
 from equivalens.propagation import composite, distributions
 from equivalens.propagation.budget import Budget
@@ -16,33 +15,13 @@ from equivalens.propagation.sweep import Sweep
 from equivalens.studies.arrays import read_array
 from equivalens.studies.fits import fit_study
 from equivalens.studies.settings import COMMON_KEYS, MISPLACED, Section
+from equivalens.studies.shapes import shape_named
+from equivalens.studies.sheets import BudgetSheet
 from equivalens.studies.sweeps import sweep_table
 from equivalens.tables.observations import read_observations
 from equivalens.tables.units import SharedUnit
 
 _KEYS = ("model", "inputs", "correlations", "k", "p", "convert")
-_DISTRIBUTIONS: dict[str, Callable[..., Any]] = {
-    "normal": distributions.Normal,
-    "rectangular": distributions.Rectangular,
-    "triangular": distributions.Triangular,
-    "arcsine": distributions.Arcsine,
-    "trapezoidal": distributions.Trapezoidal,
-    "curvilinear_trapezoid": distributions.CurvilinearTrapezoid,
-    "student_t": distributions.StudentT,
-    "log_normal": distributions.LogNormal,
-    "gamma": distributions.Gamma,
-    "exponential": distributions.Exponential,
-    "readings": composite.Readings,
-    "samples": composite.Samples,
-    "multivariate_normal": composite.MultivariateNormal,
-}
-# What other tools and texts call them. The nearest spelling would be another distribution.
-_OTHER_NAMES = {
-    **dict.fromkeys(("uniform", "rect", "box", "flat"), "rectangular"),
-    **dict.fromkeys(("gaussian", "gauss"), "normal"),
-    **dict.fromkeys(("ushaped", "ushape", "u"), "arcsine"),
-    **dict.fromkeys(("t", "student", "tdistribution"), "student_t"),
-}
 # What an input with no `distribution` is, by the first of these keys that it has.
 _IMPLIED: dict[str, Callable[..., Any]] = {
     "sources": composite.Quantity,
@@ -55,28 +34,54 @@ _IMPLIED: dict[str, Callable[..., Any]] = {
 
 
 def budget_study(study: Section) -> BudgetResult | Sweep:
-    budget = read_budget(study, "sweep")
+    budget, sheet = _budget_and_sheet(study, "sweep")
     p, k = study.number("p", default=None), study.number("k", default=None)
     if "sweep" in study:
         return sweep_table(budget, study.file("sweep"), p, k)
     with study.naming_errors():
-        return budget.gum(p=p, k=k)
+        result = budget.gum(p=p, k=k)
+    return sheet.checked(result) if sheet else result
 
 
-def read_budget(study: Section, *other_keys: str) -> Budget:
+def read_budget(study: Section) -> Budget:
+    return _budget_and_sheet(study)[0]
+
+
+def _budget_and_sheet(study: Section, *other_keys: str) -> tuple[Budget, BudgetSheet | None]:
     study.allow(*COMMON_KEYS, *_KEYS, *other_keys)
-    listed = study.section("inputs")
-    for key in (*COMMON_KEYS, *_KEYS, *other_keys):
-        if key in listed and isinstance(listed.raw(key), str | list):  # so it is no input
-            listed.fail(key, MISPLACED)
-    model: str | dict[str, str]
-    if isinstance(study.raw("model"), dict):
-        outputs = study.section("model")
-        model = {name: outputs.text(name) for name in outputs}
+    written, sheet = study.raw("inputs"), None
+    unit, converts = study.text("unit", default=None), study.flag("convert", default=False)
+    if isinstance(written.get("file") if isinstance(written, dict) else written, str):
+        sheet = BudgetSheet(study.file("inputs"), _model(study) if "model" in study else None)
+        model, inputs, unit = sheet.model, sheet.inputs, unit or sheet.unit
     else:
-        model = study.text("model")
+        listed = study.section("inputs")
+        for key in (*COMMON_KEYS, *_KEYS, *other_keys):
+            if key in listed and isinstance(listed.raw(key), str | list):  # so it is no input
+                listed.fail(key, MISPLACED)
+        model, inputs = _model(study), _inputs(listed, converts)
+    correlations = _correlations(study)
+    with study.naming_errors():
+        budget = Budget(
+            model, inputs, correlations=correlations, unit=unit or None, convert=converts
+        )
+    formulas = model.values() if isinstance(model, dict) else [model]
+    for key in ("k", "p"):  # below [inputs], these would pass for constants
+        is_constant = isinstance(inputs.get(key), float)
+        if is_constant and not any(key in Formula(text).names for text in formulas):
+            listed.fail(key, f"no formula uses it; {MISPLACED}")
+    return budget, sheet
+
+
+def _model(study: Section) -> str | dict[str, str]:
+    if not isinstance(study.raw("model"), dict):
+        return study.text("model")
+    outputs = study.section("model")
+    return {name: outputs.text(name) for name in outputs}
+
+
+def _inputs(listed: Section, converts: bool) -> dict[Any, Any]:
     inputs: dict[str | tuple[str, ...], Any] = {}
-    converts = study.flag("convert", default=False)
     for key in listed:
         names = [name.strip() for name in key.split(",")]
         python_key = tuple(names) if len(names) > 1 else names[0]
@@ -88,17 +93,7 @@ def read_budget(study: Section, *other_keys: str) -> Budget:
             inputs[python_key] = _distribution(listed.section(key), names, SharedUnit(), converts)
         else:
             inputs[python_key] = listed.number(key)
-    correlations, unit = _correlations(study), study.text("unit", default=None)
-    with study.naming_errors():
-        budget = Budget(
-            model, inputs, correlations=correlations, unit=unit or None, convert=converts
-        )
-    formulas = model.values() if isinstance(model, dict) else [model]
-    for key in ("k", "p"):  # below [inputs], these would pass for constants
-        is_constant = isinstance(inputs.get(key), float)
-        if is_constant and not any(key in Formula(text).names for text in formulas):
-            listed.fail(key, f"no formula uses it; {MISPLACED}")
-    return budget
+    return inputs
 
 
 def _earlier_result(entry: Section, count: int) -> Any:
@@ -164,12 +159,8 @@ def _class_of(entry: Section) -> Callable[..., Any]:
             warn(f"{entry.where('')}: it has no uncertainty, and is taken as exact")
         return implied or composite.Quantity
     written = entry.text("distribution")
-    letters = re.sub("[-_ ]", "", written.casefold())
-    for name, build in _DISTRIBUTIONS.items():
-        if name.replace("_", "") == letters:
-            return build
-    hint = suggestion(_OTHER_NAMES.get(letters, written), _DISTRIBUTIONS)
-    entry.fail("distribution", f"'{written}' is not known; {hint}")
+    with entry.naming_errors("distribution"):
+        return shape_named(written, takes_other_names=False)
 
 
 def _sources(

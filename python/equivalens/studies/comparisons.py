@@ -22,9 +22,10 @@ from equivalens.studies.measurands import check_one_measurand, split
 from equivalens.studies.settings import COMMON_KEYS, Section
 from equivalens.tables.grids import quoted
 from equivalens.tables.numerals import is_numeral
+from equivalens.tables.reader import read_table
 from equivalens.tables.sources import File
 from equivalens.tables.summaries import check_laboratory
-from equivalens.tables.table import Table, read_table, says_yes_or_no
+from equivalens.tables.table import Table, says_yes_or_no
 from equivalens.tables.units import SharedUnit
 
 _KEYS = ("k", "renamed", "comparisons", "by")
@@ -168,6 +169,11 @@ def _compare(table: Table, unit: SharedUnit, **options: Any) -> Comparison:
         options["ref_id"] = [text or None for text in table.texts("ref_id", optional=True)]
     if "date" in table:
         options["dates"] = table.dates("date")
+    if "include" in table:
+        left_out = [
+            lab for lab, is_in in zip(labs, table.flags("include"), strict=True) if not is_in
+        ]
+        options["exclude"] = [*options.get("exclude", ()), *left_out]
     if "dof" in table:
         options["dof"] = _degrees_of_freedom(table, options.get("reference") in HIERARCHICAL)
     if options.get("reference") == "regression":

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from equivalens.errors import InputError, recording_warnings
+from equivalens.errors import InputError, Note, recording_warnings
 from equivalens.studies import budgets, comparisons, fits, histories, ozone
 from equivalens.studies.settings import open_study
 from equivalens.tables.sources import Inputs
@@ -51,5 +51,8 @@ def with_source(result: Any, inputs: Inputs, title: str | None = None) -> Any:
 
 
 def with_warnings(result: Any, messages: Iterable[str]) -> Any:
-    recorded = tuple(dict.fromkeys([*result._source.warnings, *messages]))
-    return replace(result, _source=replace(result._source, warnings=recorded))
+    source = result._source
+    recorded = dict.fromkeys([*source.warnings, *map(Note, source.notes), *messages])
+    notes = tuple(str(each) for each in recorded if isinstance(each, Note))
+    warnings = tuple(each for each in recorded if not isinstance(each, Note))
+    return replace(result, _source=replace(source, warnings=warnings, notes=notes))

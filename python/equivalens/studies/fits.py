@@ -17,8 +17,9 @@ from equivalens.results import Source
 from equivalens.studies.arrays import read_array
 from equivalens.studies.settings import COMMON_KEYS, Section
 from equivalens.tables.grids import quoted
+from equivalens.tables.reader import read_headerless, read_table
 from equivalens.tables.sources import File
-from equivalens.tables.table import Table, read_headerless, read_table
+from equivalens.tables.table import Table
 from equivalens.tables.units import SharedUnit
 
 _COVARIANCES = ("cov_x", "cov_y", "cov_xy")
@@ -76,6 +77,11 @@ def _fitted(table: Table, predict: File | None, unit: str | None, options: dict[
     units = {"x": SharedUnit(), "y": SharedUnit(unit)}
     for axis in "xy":
         table.check_unit(units[axis], axis, f"u{axis}")
+        if table.is_converted(axis) and options.keys() & {f"cov_{axis}", "cov_xy"}:
+            raise InputError(
+                f"{table.name}, column {axis} is not in {units[axis].unit}, so its covariance may "
+                "be in either unit; give all in one"
+            )
         if f"cov_{axis}" in options:
             _check_diagonal(table, axis, options[f"cov_{axis}"])
         elif f"u{axis}" in table:

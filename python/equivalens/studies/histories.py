@@ -13,7 +13,8 @@ from equivalens.studies.ozone import ozone_study, ozone_unit
 from equivalens.studies.settings import COMMON_KEYS, Section
 from equivalens.tables.dates import iso_dates
 from equivalens.tables.numerals import CellError
-from equivalens.tables.table import Table, read_table
+from equivalens.tables.reader import read_table
+from equivalens.tables.table import Table
 from equivalens.tables.units import SharedUnit
 
 _UNCERTAINTY_OF = {"slope": "u_slope", "intercept": "u_intercept", "D_80": "U_80", "D_420": "U_420"}

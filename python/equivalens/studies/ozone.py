@@ -18,7 +18,8 @@ from equivalens.ozone.srp import CROSS_SECTIONS
 from equivalens.regression.solution import METHODS
 from equivalens.studies.budgets import read_budget
 from equivalens.studies.settings import COMMON_KEYS, MISPLACED, Section
-from equivalens.tables.table import Table, read_table
+from equivalens.tables.reader import read_table
+from equivalens.tables.table import Table
 from equivalens.tables.units import SharedUnit
 
 _ROLES = ("reference", "national", "transfer")

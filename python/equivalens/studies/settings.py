@@ -30,7 +30,7 @@ _REQUIRED = _Absent.REQUIRED
 COMMON_KEYS = ("kind", "format", "title", "unit")
 MISPLACED = "this key belongs at the top of the file, above the first line in square brackets"
 _DEEPEST, _LONGEST_CHAIN = 20, 100
-_TABLE_ENDINGS = (".csv", ".tsv", ".xlsx", ".xls")
+_TABLE_ENDINGS = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods")
 _COMMON_SLIPS = (
     ("[“”‘’„]", "use straight quotation marks"),
     (r"\\", "write paths with / instead of \\"),

@@ -3,8 +3,8 @@
 from equivalens.propagation.budget import Budget
 from equivalens.propagation.sweep import Sweep
 from equivalens.tables.headers import InputVocabulary
+from equivalens.tables.reader import read_table
 from equivalens.tables.sources import File
-from equivalens.tables.table import read_table
 from equivalens.tables.units import SharedUnit
 
 

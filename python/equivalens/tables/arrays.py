@@ -10,6 +10,7 @@ from equivalens.errors import InputError
 from equivalens.tables import layouts, margins
 from equivalens.tables.grids import Grid, filled_width, quoted
 from equivalens.tables.numerals import CellError, NumberReader, is_numeral
+from equivalens.tables.omissions import warn_of_hidden_rows
 from equivalens.tables.sources import File, read_grid
 
 BOTH_TRIANGLES = "only one triangle is filled in; give both triangles of the matrix"
@@ -26,6 +27,7 @@ def read_matrix(file: File, orders: Orders | None = None) -> Floats:
     body = grid.between(start)
     body = rejoin_decimal_commas(margins.without_notes(body, range(len(body.rows[0]))))
     body, first = _locate_block(body, column_labels)
+    warn_of_hidden_rows(body)
     width = max(map(filled_width, body.rows))
     height = len(body.rows)
     if is_triangle([len(_filled(row[first:])) for row in body.rows]):

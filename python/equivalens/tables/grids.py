@@ -1,7 +1,7 @@
 """The cells of a file or a sheet, before they are given a meaning."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 # A header, or the first row of numbers, is looked for in this many filled rows.
 HEAD_ROWS = 200
@@ -11,6 +11,17 @@ _ERROR_VALUE = re.compile(r"#(N/A|NV|[^\W\d]+(/0)?[!?]|#{2,})|Err:\d{3}")
 
 class StoredNumber(str):
     """A workbook's number. Its point is a decimal mark in every locale."""
+
+
+class ShownRelative(StoredNumber):
+    """A number whose format prints a unit such as % beside it."""
+
+    unit: str
+
+    def __new__(cls, text: str, unit: str) -> "ShownRelative":
+        made = super().__new__(cls, text)
+        made.unit = unit
+        return made
 
 
 class UnsavedFormula(str):
@@ -25,16 +36,17 @@ class Grid:
     rows: list[list[str]]
     row_numbers: list[int]
     separator: str | None  # None in a workbook, whose cells cannot slip into another column
+    hidden: frozenset[int] = frozenset()  # numbers of rows
 
     def where(self, index: int) -> str:
         return f"{self.name}, row {self.row_numbers[index]}"
 
     def select(self, indices: list[int]) -> "Grid":
         rows = [self.rows[index] for index in indices]
-        return Grid(self.name, rows, [self.row_numbers[i] for i in indices], self.separator)
+        return replace(self, rows=rows, row_numbers=[self.row_numbers[i] for i in indices])
 
     def between(self, start: int, stop: int | None = None) -> "Grid":
-        return Grid(self.name, self.rows[start:stop], self.row_numbers[start:stop], self.separator)
+        return replace(self, rows=self.rows[start:stop], row_numbers=self.row_numbers[start:stop])
 
     def column(self, position: int) -> list[str]:
         return [row[position] if position < len(row) else "" for row in self.rows]
@@ -51,7 +63,9 @@ def filled_width(row: list[str]) -> int:
 def fault(cell: str) -> str | None:
     """Why a cell has no value of any type, if a spreadsheet failed to give it one."""
     if isinstance(cell, UnsavedFormula):
-        return "the formula has no saved value; open the workbook in a spreadsheet and save it"
+        return (
+            "the formula has no saved value; recalculate the workbook in a spreadsheet, and save it"
+        )
     if _ERROR_VALUE.fullmatch(cell.strip()):
         return f"the cell holds the spreadsheet error {cell.strip()}"
     return None

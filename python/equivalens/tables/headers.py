@@ -38,6 +38,18 @@ _RELATIVE = re.compile(
     r"u(?:[xyc]|ref|nc|ncertainty)?(?:r|rel|relative|%|/[xy])[xy%]?|rel(?:ative)?(?:standard|expanded)?u.*"
 )
 _COVERAGE = re.compile(r"[,(\[ ]\s*k ?= ?(\d+(?:[.,]\d+)?)\s*[)\]]?", re.IGNORECASE)
+_PLUS_MINUS = re.compile(
+    r"\(?(.+?) ?(?:±|\+/-) ?([uUs])(?:_?[a-zA-Z]\w*|\(\w+\))?(?:\)|(?=[ /\[,(]|$))"
+)
+_RELATIVE_MARK = re.compile(
+    r"(?i:^rel(?:ative|\.)? |[_ ,]?rel(?:ative|\.)?(?![a-z]))|(?<=^[uU])_?r\b|(?<=\w|\))(?=%)"
+    r"|(?<=\w|\))/[xy](?![a-z])"
+)
+# The two layouts of NIST's Decision Tree. Elsewhere these words could mean other things.
+_DECISION_TREE = (
+    {"include": "include", "laboratory": "lab", "result": "x", "uncertainty": "u"},
+    {"laboratory": "lab", "measuredvalues": "x", "stdunc": "u"},
+)
 _UNIT_START = re.compile(r"[\s/(\[,]")
 _LONGEST_HEADER = 100
 
@@ -50,21 +62,23 @@ class Heading:
     text: str
     unit: str
     coverage_factor: str  # as in `U (k = 2)`
+    plus_minus: str = ""  # the letter in `x ± u`
 
 
-def _key(text: str) -> str:
+def header_key(text: str) -> str:
     # Signs that change a meaning stay, so that u%, x² and u/x are not u, x and ux.
     return re.sub(r"[\s_\-.,:()\[\]{}$#]", "", unicodedata.normalize("NFKC", text).casefold())
 
 
 def names_relative_uncertainty(cell: str) -> bool:
-    return bool(_RELATIVE.fullmatch(_key(re.split(r" [(\[/]|,", cell[:_LONGEST_HEADER])[0])))
+    return bool(_RELATIVE.fullmatch(header_key(re.split(r" [(\[/]|,", cell[:_LONGEST_HEADER])[0])))
 
 
 class Vocabulary:
     """The columns that a caller understands, in all their spellings."""
 
     reads_every_number = False  # whether a column of numbers that is not understood is an error
+    label = "lab"  # the column that names a row
 
     def __init__(self, known: Collection[str]) -> None:
         self.known = list(known)
@@ -72,22 +86,38 @@ class Vocabulary:
         for column in known:
             keys = _SYNONYMS.get(column, "").split()
             if column.startswith(("u_", "s_")):
-                keys.append(_key(f"{column[0]}x{column[2:]}"))
+                keys.append(header_key(f"{column[0]}x{column[2:]}"))
             self._columns.update(dict.fromkeys(keys, column))
-        self._columns.update({_key(column): column for column in known})
+        self._columns.update({header_key(column): column for column in known})
         self._has_both_cases = "u" in known and "U" in known
 
     def _column_named(self, text: str) -> str | None:
-        return self._columns.get(_key(text))
+        return self._columns.get(header_key(text))
 
     def is_spread(self, column: str) -> bool:
         return column in ("u", "U", "ux", "uy") or column.startswith(("u_", "U_", "s_"))
 
+    def spread_of(self, column: str) -> str | None:
+        """The column of the standard uncertainty of a column of values."""
+        options = f"u{column}", f"u_{column}", "u" + column[1:] if column[0] == "x" else ""
+        return next((each for each in options if each in self.known and self.is_spread(each)), None)
+
+    def value_of(self, column: str) -> str | None:
+        return next((each for each in self.known if self.spread_of(each) == "u" + column[1:]), None)
+
+    def is_summary(self, row: list[str]) -> bool:
+        """Whether the row begins those that the caller wants apart from the data."""
+        return False
+
     def heading(self, cell: str) -> Heading | None:
         text = " ".join(cell.split())
-        if len(text) > _LONGEST_HEADER or not any(map(str.isalpha, text)):
+        if len(text) > _LONGEST_HEADER or not (any(map(str.isalpha, text)) or "±" in text):
             return None
         coverage = _COVERAGE.search(text)
+        if (both := _PLUS_MINUS.match(text)) and (
+            own := self.heading(both[1] + text[both.end() :])
+        ):
+            return replace(own, text=text, plus_minus=both[2])
         rest = _COVERAGE.sub("", text).strip()
         ends = [len(rest), *reversed([match.start() for match in _UNIT_START.finditer(rest)])]
         # A unit is tried first, or the header x (m) could be taken for a column x_m.
@@ -103,11 +133,11 @@ class Vocabulary:
 
     def nearest(self, cell: str, columns: Collection[str]) -> str | None:
         """The column that a header all but names: with a slip, or with an unknown unit."""
-        name = _key(re.split(r" [(\[]|/|,", cell[:_LONGEST_HEADER])[0])
+        name = header_key(re.split(r" [(\[]|/|,", cell[:_LONGEST_HEADER])[0])
         if (meant := _OTHER_NAMES.get(name)) in self.known:
             return meant if meant in columns else None
         keys = {key: column for key, column in self._columns.items() if column in columns}
-        own_keys = [key for key, column in keys.items() if key == _key(column)]
+        own_keys = [key for key, column in keys.items() if key == header_key(column)]
         close = [name] if name in keys else difflib.get_close_matches(name, own_keys, 1, 0.75)
         return keys[close[0]] if close else None
 
@@ -115,9 +145,31 @@ class Vocabulary:
         """How many different known columns a row names."""
         return len({heading.column for cell in row[:1000] if (heading := self.heading(cell))})
 
+    def _of_decision_tree(self, row: list[str], found: dict[int, Heading]) -> dict[int, Heading]:
+        keys, taken = list(map(header_key, row[:1000])), {each.column for each in found.values()}
+        for layout in _DECISION_TREE if "ref_id" in self.known and not taken & {"u", "U"} else ():
+            if layout.keys() <= set(keys):
+                return {keys.index(k): Heading(c, c, "", "") for k, c in layout.items()}
+        return {}
+
+    def _relative_heading(self, cell: str) -> Heading | None:
+        """Such as u_rel, ur / %, or u(x)/x."""
+        text = " ".join(cell.split())[:_LONGEST_HEADER]
+        plain, count = _RELATIVE_MARK.subn(lambda mark: "" if mark[0] else " ", text)
+        heading = self.heading(plain.strip()) if count else None
+        if not heading or not self.is_spread(heading.column):
+            return None
+        return replace(heading, unit=f"rel {heading.unit}")
+
     def headings(self, row: list[str], where: str) -> dict[int, Heading]:
         """The understood cells of the header row by position, each with a column of its own."""
         found = {at: heading for at, cell in enumerate(row) if (heading := self.heading(cell))}
+        found |= self._of_decision_tree(row, found)
+        for position, cell in enumerate(row[:1000]):
+            taken = [heading.column for heading in found.values()]
+            relative = None if position in found else self._relative_heading(cell)
+            if relative and relative.column not in taken:
+                found[position] = relative
         first_position: dict[str, int] = {}
         for position, heading in found.items():
             first = first_position.setdefault(heading.column, position)
@@ -144,7 +196,7 @@ class InputVocabulary(Vocabulary):
         spellings = {f"u({name})": column for column, name in self._spreads.items()}
         spellings |= {column: column for column in self.known}
         self._exact = {unicodedata.normalize("NFKC", text): c for text, c in spellings.items()}
-        self._columns = {_key(column): column for column in self.known}
+        self._columns = {header_key(column): column for column in self.known}
         self._has_both_cases = False
 
     def _column_named(self, text: str) -> str | None:
@@ -152,6 +204,9 @@ class InputVocabulary(Vocabulary):
 
     def is_spread(self, column: str) -> bool:
         return column in self._spreads
+
+    def spread_of(self, column: str) -> str | None:
+        return f"u_{column}" if f"u_{column}" in self._spreads else None
 
 
 def _check_coverage(heading: Heading, found: Collection[Heading], where: str) -> None:

@@ -121,4 +121,4 @@ def counts_up(cells: list[str]) -> bool:
 
 
 def _numbers(row: list[str]) -> set[int]:
-    return {position for position, cell in enumerate(row) if is_numeral(cell)}
+    return {position for position, cell in enumerate(row) if is_numeral(cell.rstrip("%"))}

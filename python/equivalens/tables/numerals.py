@@ -16,6 +16,20 @@ _PLAIN = str.maketrans(
     "−–‐‑－＋．，’\u00a0\u202f\u2009\u2007０１２３４５６７８９", "-----+.,'    0123456789"
 )
 _EXPONENT = r"(?:[eE][+-]?[0-9]{1,4})?"
+_SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻", "0123456789+-")
+_POWER_OF_TEN = re.compile(
+    r"(?:(?<=[\d)]) ?[×x*·⋅] ?|(?P<alone>(?<![\d.,])))10"
+    r"(?:(?:\^|\*\*) ?[({]?([+-]?\d+)[)}]?|([⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+)"
+    r"|(?<=[×x*·⋅]10)(-\d+)|(?<=[×x*·⋅] 10)(-\d+))"
+)
+_NUMBER = r"[+-]?[\d.,' ]*\d\.?"
+CONCISE = re.compile(rf"(?P<value>{_NUMBER}) ?\((?P<u>\d+(?:[.,]\d+)?)\) ?(?P<power>[eE][+-]?\d+)?")
+PLUS_MINUS = re.compile(
+    rf"(?P<open>\()?(?P<value>{_NUMBER}(?(open)|{_EXPONENT})) ?(?:±|\+/?-) ?"
+    rf"(?P<u>[\d.,' ]*\d(?(open)|{_EXPONENT}(?: ?(?:%|‰|pp[mb]))?))"
+    r"(?(open)\) ?(?P<power>[eE][+-]?\d+)?)"
+)
+_LIMIT = re.compile(r"[<>≤≥]")
 
 
 def _numeral(mark: str, grouping: str) -> str:
@@ -53,15 +67,31 @@ class CellError(Exception):
         self.index = index
 
 
-def is_numeral(cell: str) -> bool:
+def as_typed(cell: str) -> str:
+    """With plain signs and digits, and e for a power of ten."""
     text = cell.translate(_PLAIN).strip()
-    return any(pattern.fullmatch(text) for pattern in _NUMERALS.values())
+    return _POWER_OF_TEN.sub(_as_exponent, text) if "10" in text and len(text) < 100 else text
+
+
+def _as_exponent(power: re.Match[str]) -> str:
+    exponent = next(filter(None, power.groups()[1:])).translate(_SUPERSCRIPTS)
+    return f"{'1' * (power['alone'] is not None)}e{exponent}"
+
+
+def is_numeral(cell: str) -> bool:
+    text = as_typed(cell)
+    return any(pattern.fullmatch(text) for pattern in _NUMERALS.values()) or _has_uncertainty(text)
+
+
+def _has_uncertainty(text: str) -> bool:
+    return len(text) < 100 and bool(CONCISE.fullmatch(text) or PLUS_MINUS.fullmatch(text))
 
 
 def _typed_text(cells: list[str]) -> str:
     """The cells that can show a locale's marks, one to a line."""
     text = "\n".join([cell for cell in cells if type(cell) is str])
-    return text if text.isascii() else text.translate(_PLAIN)
+    is_plain = text.isascii() and "^" not in text and "*" not in text
+    return text if is_plain else "\n".join(map(as_typed, text.split("\n")))
 
 
 def _decimal_marks(text: str) -> set[str]:
@@ -83,7 +113,7 @@ class NumberReader:
                 values = np.array(list(map(float, lines)))
                 if len(values) == len(cells) and np.isfinite(values).all():
                     return values
-        return self._cell_by_cell(cells, text)
+        return self._cell_by_cell(cells)
 
     @cached_property
     def _grid_marks(self) -> set[str]:
@@ -127,22 +157,29 @@ class NumberReader:
                 return _OTHER_MARK[mark]
         return None
 
-    def _cell_by_cell(self, cells: list[str], text: str) -> Floats:
+    def numerals(self, cells: list[str]) -> list[str]:
+        """As Python writes them, with all their digits. An empty cell stays empty."""
+        text = _typed_text(cells)
         decided = {mark: self._decimal_mark(mark, text) for mark in _OTHER_MARK if mark in text}
+        return [
+            cell
+            if isinstance(cell, StoredNumber)
+            else cell.strip() and _plain(index, cell, decided)
+            for index, cell in enumerate(cells)
+        ]
+
+    def _cell_by_cell(self, cells: list[str]) -> Floats:
         result = np.full(len(cells), np.nan)
-        for index, cell in enumerate(cells):
-            if cell.strip():
-                numeral = cell if isinstance(cell, StoredNumber) else _plain(index, cell, decided)
-                result[index] = value = float(numeral)
-                if math.isinf(value) or (value == 0 and _NOT_ZERO.match(numeral)):
-                    raise CellError(index, f"{quoted(cell)} is beyond the range of numbers")
+        for index, numeral in enumerate(self.numerals(cells)):
+            result[index] = value = float(numeral or "nan")
+            if math.isinf(value) or (value == 0 and _NOT_ZERO.match(numeral)):
+                raise CellError(index, f"{quoted(cells[index])} is beyond the range of numbers")
         return result
 
 
 def _plain(index: int, cell: str, decided: dict[str, str | None]) -> str:
     """The cell as Python writes numbers."""
-    text = cell.translate(_PLAIN).strip()
-    marks = ".,"
+    text, marks = as_typed(cell), ".,"
     if ambiguous := _AMBIGUOUS_CELL.fullmatch(text):
         marks = decided[ambiguous[1]] or ""
         if not marks:
@@ -152,8 +189,18 @@ def _plain(index: int, cell: str, decided: dict[str, str | None]) -> str:
                 f"{text} may be {float(small):g} or {large}, and the file does not settle its "
                 f"decimal mark; write {small}0 or {large}",
             )
+    elif scientific := _AMBIGUOUS_CELL.fullmatch(text.lower().partition("e")[0]):
+        marks = scientific[1]  # no one marks thousands before a power of ten
     for mark in marks:
         if _NUMERALS[mark].fullmatch(text):
             ungrouped = text.replace(_OTHER_MARK[mark], "").replace(" ", "").replace("'", "")
             return ungrouped.replace(",", ".")
+    if _LIMIT.match(text):
+        raise CellError(
+            index, f"{quoted(cell)} is not a number but a limit; give a result, or remove the row"
+        )
+    if _has_uncertainty(text):
+        raise CellError(
+            index, f"{quoted(cell)} has an uncertainty, which has no place in this column"
+        )
     raise CellError(index, fault(cell) or f"{quoted(cell)} is not a number")

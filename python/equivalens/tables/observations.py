@@ -2,11 +2,15 @@
 
 import re
 
+import numpy as np
+
 from equivalens.arguments import Floats
 from equivalens.errors import InputError, warn
 from equivalens.tables import arrays, layouts, margins, summaries
 from equivalens.tables.grids import Grid, filled_width
-from equivalens.tables.numerals import is_numeral
+from equivalens.tables.numerals import CellError, NumberReader, is_numeral
+from equivalens.tables.omissions import warn_of_hidden_rows, without_unreported
+from equivalens.tables.scales import require_digits
 from equivalens.tables.sources import File, read_grid
 from equivalens.tables.text_grids import Score
 from equivalens.tables.units import SharedUnit, is_unit
@@ -21,7 +25,10 @@ def read_observations(file: File, names: list[str], unit: SharedUnit) -> Floats:
     start = _start(grid, names)
     above, body = grid.between(max(0, start - 2), start), grid.between(start)
     positions = _headed_by(names, above)
-    body = _without_notes(body, positions)
+    body = _without_notes(without_unreported(body, positions or [0]), positions)
+    warn_of_hidden_rows(body)
+    if not body.rows:
+        raise InputError(f"{grid.name} has no rows of numbers")
     if len(names) == 1:
         body = _one_input(body, above, positions)
     width = max(map(filled_width, body.rows))
@@ -33,11 +40,24 @@ def read_observations(file: File, names: list[str], unit: SharedUnit) -> Floats:
     summaries.check_labels_of_readings(body, read)
     header_width = max(map(filled_width, above.rows)) if positions else width
     layouts.refuse_slipped_cells(body, [str(position + 1) for position in range(header_width)])
-    for position, name in zip(read, names, strict=True):
-        for cell in above.column(position):
-            if is_unit(stated := cell.strip().removeprefix(name)):
-                unit.meet(bare_unit(stated), f"{grid.name}, column {name}")
-    return arrays.numbers_in(body, read)
+    readings = arrays.numbers_in(body, read)
+    for column, position, name in zip(readings.T, read, names, strict=True):
+        try:
+            spread = np.full(len(column), np.ptp(column / 2) / len(column) ** 0.5)
+            require_digits(NumberReader(body), body.column(position), spread)
+        except CellError as error:
+            raise InputError(f"{body.where(error.index)}, column {name}: {error}") from None
+        stated = [
+            bare_unit(s)
+            for c in above.column(position)
+            if is_unit(s := c.strip().removeprefix(name))
+        ]
+        for each in stated:
+            SharedUnit(stated[0], "its header").meet(each, f"{grid.name}, column {name}")
+        if stated:
+            factor, shift = unit.conversion(stated[0], f"{grid.name}, column {name}")
+            column[:] = column * factor + shift
+    return readings
 
 
 def _positions(names: list[str], row: list[str]) -> list[int] | None:
@@ -83,6 +103,8 @@ def _headed_by(names: list[str], above: Grid) -> list[int] | None:
 
 def _without_notes(body: Grid, positions: list[int] | None) -> Grid:
     """A comment in the first column can make a last reading look like a note."""
+    if not body.rows:
+        return body
     kept = margins.without_notes(body, range(len(body.rows[0])))
     if positions and kept.rows:
         below = body.between(body.row_numbers.index(kept.row_numbers[-1]) + 1)

@@ -10,10 +10,7 @@ from equivalens.errors import InputError
 from equivalens.tables.decoding import decode, read_bytes
 from equivalens.tables.grids import Grid
 from equivalens.tables.text_grids import Score, text_grid
-from equivalens.tables.workbook_grids import workbook_grid
-
-_ZIP_SIGNATURE = b"PK\x03\x04"
-_OLD_OFFICE_SIGNATURE = b"\xd0\xcf\x11\xe0"
+from equivalens.tables.workbooks import is_workbook, workbook_grid
 
 
 @dataclass(frozen=True)
@@ -49,11 +46,7 @@ def read_grid(
     file: File, score: Callable[[Grid], Score], holds_table: Callable[[Grid], bool]
 ) -> Grid:
     """The content tells text from a workbook. `score` picks a separator, `holds_table` a sheet."""
-    if file.data.startswith(_OLD_OFFICE_SIGNATURE):
-        raise InputError(
-            f"{file.name} is an old .xls workbook, or has a password; save it as .xlsx or CSV"
-        )
-    if file.data.startswith(_ZIP_SIGNATURE):
+    if is_workbook(file.data):
         grid = workbook_grid(file.data, file.name, file.sheet, holds_table)
     elif file.sheet is not None:
         raise InputError(f"{file.name} is not a workbook, so it has no sheet '{file.sheet}'")

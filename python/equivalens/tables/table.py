@@ -1,24 +1,24 @@
-"""The one table reader. It gives what a clean file would, or an error that names the cell."""
+"""A table that was read. It gives what a clean file would, or an error that names the cell."""
 
 import copy
 import re
 import unicodedata
 from collections.abc import Callable, Collection, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import TypeVar
 
 import numpy as np
 
 from equivalens.arguments import Floats
-from equivalens.errors import ConvergenceError, InputError, suggestion, warn
-from equivalens.tables import layouts, margins, summaries
+from equivalens.errors import ConvergenceError, InputError, note, warn
 from equivalens.tables.dates import iso_dates
-from equivalens.tables.grids import HEAD_ROWS, Grid, fault, filled_width, quoted
-from equivalens.tables.headers import Vocabulary, names_relative_uncertainty
+from equivalens.tables.grids import fault, quoted
+from equivalens.tables.headers import Vocabulary
+from equivalens.tables.notations import Columns
 from equivalens.tables.numerals import CellError, NumberReader, is_numeral
-from equivalens.tables.sources import File, read_grid
-from equivalens.tables.units import SharedUnit, is_relative, is_unit
-from equivalens.units.labels import bare_unit, same_unit
+from equivalens.tables.scales import SHARE_AT_THE_END, SHARES, relative_share, require_digits
+from equivalens.tables.units import UNCHANGED, SharedUnit
+from equivalens.units.labels import is_celsius
 
 _T = TypeVar("_T")
 
@@ -31,6 +31,7 @@ _FLAGS = {
     "faux": False,
 }
 _INFINITE = ("inf", "infinite", "infinity", "∞", "+inf")
+_SURE_DIGITS = 12
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\ufeff\u00ad"))
 
 
@@ -39,18 +40,23 @@ class Table:
 
     def __init__(
         self,
-        body: Grid,
+        columns: Columns,
         header: list[str],
-        positions: dict[str, int],
-        units: dict[str, str],
-        constants: dict[str, str],
         vocabulary: Vocabulary,
+        summaries: Sequence[list[str]] = (),
     ) -> None:
-        self._is_spread = vocabulary.is_spread
-        self.name = body.name
-        self._body, self._header, self._positions = body, header, positions
-        self._units, self._constants = units, constants
-        self._reader = NumberReader(body)
+        self._vocabulary, self._is_spread = vocabulary, vocabulary.is_spread
+        self.name, self.summaries = columns.body.name, list(summaries)
+        self._body, self._header, self._positions = columns.body, header, columns.positions
+        self._units, self._constants, self._divisors = (
+            columns.units,
+            columns.constants,
+            columns.divisors,
+        )
+        self._reader = NumberReader(columns.body)
+        # For each column: the unit of its values, its share of them, and how each row converts.
+        self._targets: dict[str, str | None] = {}
+        self._conversions: dict[str, Floats] = {}
 
     def __contains__(self, column: object) -> bool:
         return column in self._positions or column in self._constants
@@ -61,7 +67,8 @@ class Table:
     def of_rows(self, indices: list[int]) -> "Table":
         """Its numbers are still read as those of the whole table are."""
         twin = copy.copy(self)
-        twin._body = self._body.select(indices)
+        twin._body, twin._targets = self._body.select(indices), dict(self._targets)
+        twin._conversions = {column: own[:, indices] for column, own in self._conversions.items()}
         return twin
 
     def where(self, index: int, column: str) -> str:
@@ -99,33 +106,113 @@ class Table:
             if not unread_only or position not in self._positions.values():
                 yield header.strip(), self._body.column(position)
 
+    def unit_of(self, column: str) -> str:
+        return self._units.get(column, "")
+
+    def is_converted(self, column: str) -> bool:
+        return column in self._conversions
+
     def check_unit(self, shared: SharedUnit, *columns: str) -> None:
-        """These columns, and any column of units, must be in the shared unit."""
-        stated = {column: self._units[column] for column in columns if column in self._units}
-        if "unit" in columns and "unit" in self:
-            for index, unit in enumerate(self.texts("unit", optional=True)):
-                if unit:
-                    shared.meet(unit, self.where(index, "unit"))
-        for column in sorted(stated, key=self._is_spread):
-            where, unit = f"{self.name}, column {column}", stated[column]
-            if self._is_spread(column) and is_relative(unit) and not is_relative(shared.unit or ""):
-                raise InputError(
-                    f"{where}: the unit {unit} makes it a relative uncertainty; give it in the "
-                    "unit of the value"
-                )
-            if self._is_spread(column) and not shared.unit:
+        """Brings these columns to the shared unit. A column of units serves those with none."""
+        by_row = self.texts("unit", optional=True) if "unit" in columns and "unit" in self else []
+        present = [column for column in columns if column in self and column != "unit"]
+        of_rows = {
+            unit: self.where(by_row.index(unit), "unit") for unit in dict.fromkeys(by_row) if unit
+        }
+        changes = {unit: shared.conversion(unit, where) for unit, where in of_rows.items()}
+        for column in sorted(present, key=self._is_spread):
+            where, unit = f"{self.name}, column {column}", self.unit_of(column)
+            if not self._is_spread(column):
+                for other, place in of_rows.items() if unit else ():
+                    SharedUnit(other, place).meet(unit, where)
+            elif unit and relative_share(unit, shared.unit, where):
+                self._targets[column] = shared.unit
+                continue
+            elif unit and not shared.unit:
                 warn(f"{where} is in {unit}; its values state no unit, and are taken to share it")
-            shared.meet(unit, where)
+            own = (
+                [shared.conversion(unit, where)] * len(self)
+                if unit
+                else [changes.get(each, UNCHANGED) for each in by_row]
+            )
+            if set(own) - {UNCHANGED}:
+                self._conversions[column] = np.array(own).T
+            self._targets[column] = shared.unit
 
     def numbers(self, column: str, *, optional: bool = False) -> Floats:
         """Finite numbers. An empty cell is an error, or NaN if `optional`."""
-        values = self._converted(column, self._reader.values)
+        is_spread = self._is_spread(column)
+        values = (
+            self._spreads(column) if is_spread else self._converted(column, self._reader.values)
+        )
         if not optional and np.isnan(values).any():
             index = int(np.isnan(values).argmax())
             raise InputError(f"{self.where(index, column)}: the cell is empty; it needs a number")
-        if self._is_spread(column):
-            self.refuse(column, values < 0, "is negative; an uncertainty is zero or more")
-        return values
+        if is_spread:
+            return values
+        factor, shift = self._conversions.get(column, UNCHANGED)
+        return values * factor + shift if self.is_converted(column) else values
+
+    def _spreads(self, column: str) -> Floats:
+        """Absolute, also where the header or a cell gives a share of the value."""
+        where, of_values = f"{self.name}, column {column}", self._targets.get(column)
+        cells, unit = list(self._cells(column)), self.unit_of(column)
+        shares = np.full(len(cells), (unit and relative_share(unit, of_values, where)) or np.nan)
+        is_marked = self._body.separator is None or re.search("[%‰p]", "".join(cells))
+        for index, cell in enumerate(cells if is_marked else ()):
+            found = SHARE_AT_THE_END.fullmatch(cell)
+            if mark := found[2] if found else getattr(cell, "unit", None):
+                cells[index] = found[1] if found else cell
+                share = relative_share(mark, of_values, self.where(index, column))
+                if share is None and not of_values:
+                    raise InputError(
+                        f"{self.where(index, column)}: {mark} may be relative or absolute; head "
+                        f"the column 'u_rel / {mark}'"
+                    )
+                shares[index] = share or (SHARES[mark] if shares[index] > 0 else np.nan)
+        sizes = self._converted(column, lambda _: self._reader.values(cells)) / self._divisors.get(
+            column, 1
+        )
+        self.refuse(column, sizes < 0, "is negative; an uncertainty is zero or more")
+        absolute: Floats = sizes * self._conversions.get(column, UNCHANGED)[0]
+        value = self._vocabulary.value_of(column)
+        if (is_relative := ~np.isnan(shares)).any():
+            if value is None or value not in self:
+                raise InputError(
+                    f"{where} is relative, so it needs a column {value or 'of values'}"
+                )
+            if of_values and is_celsius(of_values):
+                raise InputError(
+                    f"{where}: a share of a temperature in {of_values} is ambiguous; give it in K"
+                )
+            note(f"{where} is relative, and was multiplied by the column {value}.")
+            absolute = np.where(
+                is_relative, sizes * shares * np.abs(self.numbers(value, optional=True)), absolute
+            )
+        if value and value in self and not column.startswith("s"):
+            self.require_digits(value, absolute)
+        return absolute
+
+    def require_digits(self, column: str, u: Floats) -> None:
+        if column in self and max(map(len, self._cells(column))) > _SURE_DIGITS:
+            sizes = u / self._conversions.get(column, UNCHANGED)[0]
+            self._converted(column, lambda cells: require_digits(self._reader, cells, sizes))
+
+    def numerals(self, column: str) -> list[str]:
+        return self._converted(column, self._reader.numerals)
+
+    def raw_row(self, index: int) -> list[str]:
+        return self._body.rows[index]
+
+    def figure_in(self, row: list[str], *columns: str) -> tuple[str, str] | None:
+        """In a row of a summary: the first of the columns with a number, or else its last one."""
+        places = [(column, self._positions[column]) for column in columns if column in self]
+        others = [("", at) for at in reversed(range(len(row)))] if row in self.summaries else []
+        for column, at in places + others:
+            with suppress(CellError, IndexError):
+                if numeral := self._reader.numerals([row[at]])[0]:
+                    return column, numeral
+        return None
 
     def degrees_of_freedom(self, column: str) -> Floats:
         """An empty cell is infinite, and may say so."""
@@ -180,125 +267,3 @@ class Table:
 
 def says_yes_or_no(cell: str) -> bool:
     return cell.strip().casefold() in _FLAGS and not is_numeral(cell)
-
-
-def read_table(file: File, known: Collection[str] | Vocabulary) -> Table:
-    """The table in a text file or a workbook whose header names the `known` columns."""
-    vocabulary = known if isinstance(known, Vocabulary) else Vocabulary(known)
-    grid = read_grid(
-        file,
-        lambda head: layouts.header_score(head, vocabulary),
-        lambda head: layouts.has_header_and_numbers(head, vocabulary),
-    )
-    header_index, count = layouts.find_header(grid, vocabulary)
-    if not count:
-        raise InputError(
-            f"{grid.name} has no header that names any of the columns {', '.join(vocabulary.known)}"
-            f"; it starts with {quoted(' '.join(grid.rows[0]))}"
-        )
-    header = layouts.header_row(grid, header_index, vocabulary)
-    headings = vocabulary.headings(header, grid.where(header_index))
-    positions = {heading.column: position for position, heading in headings.items()}
-    units = {heading.column: heading.unit for heading in headings.values() if heading.unit}
-    body = _data_rows(grid.between(header_index + 1), header, positions, units)
-    if header_index:
-        _take_units(grid, header_index - 1, body.rows[0], positions, units)
-    layouts.refuse_data_above(grid, header_index, body, headings)
-    _check_unread_columns(body, header, positions, vocabulary)
-    stated_k = headings[positions["U"]].coverage_factor if "U" in positions else ""
-    constants = {"k": stated_k} if stated_k and "k" not in positions else {}
-    return Table(body, header, positions, units, constants, vocabulary)
-
-
-def read_headerless(file: File, columns: Sequence[str]) -> Table:
-    """A table of numbers with exactly these columns, in this order, as B_LEAST has them."""
-    grid = read_grid(file, layouts.block_score, layouts.has_numbers)
-    start = layouts.block_start(grid)
-    for index, row in enumerate(grid.rows[:start]):
-        _check_order(grid.where(index), row, columns)
-    header = list(columns)
-    positions = {column: position for position, column in enumerate(columns)}
-    units: dict[str, str] = {}
-    if start:
-        _take_units(grid, start - 1, grid.rows[start], positions, units)
-    body = _data_rows(grid.between(start), header, positions, units)
-    for index, row in enumerate(body.rows):
-        if filled_width(row) > len(columns):
-            raise InputError(f"{body.where(index)}: the row has more than {len(columns)} cells")
-    return Table(body, header, positions, units, {}, Vocabulary(columns))
-
-
-def _check_order(where: str, row: list[str], columns: Sequence[str]) -> None:
-    vocabulary = Vocabulary(columns)
-    for position, cell in enumerate(row[: len(columns)]):
-        if (heading := vocabulary.heading(cell)) and heading.column != columns[position]:
-            raise InputError(
-                f"{where}: the columns are read in the order {', '.join(columns)}, but this "
-                "header gives another"
-            )
-    # ISO 6143 calls the amount x, and a table for `fit` calls the response x.
-    if not vocabulary.count(row) and Vocabulary(("x", "ux", "y", "uy")).count(row) > 1:
-        warn(f"{where}: this header is not used; the columns are read as {', '.join(columns)}")
-
-
-def _check_unread_columns(
-    body: Grid, header: list[str], positions: dict[str, int], vocabulary: Vocabulary
-) -> None:
-    """A column that is not understood may be one that the result should depend on."""
-    absent = [column for column in vocabulary.known if column not in positions]
-    head = body.between(0, HEAD_ROWS)
-    for position, cell in enumerate(
-        header[:1000] if absent or vocabulary.reads_every_number else []
-    ):
-        cells = [] if position in positions.values() else head.column(position)
-        if not (filled := [cell.strip() for cell in cells if cell.strip()]):
-            continue
-        where = f"{body.name}, column {position + 1}"
-        column = vocabulary.nearest(cell, absent)
-        if names_relative_uncertainty(cell) and (
-            column or not any(map(vocabulary.is_spread, positions))
-        ):
-            raise InputError(
-                f"{where}: {quoted(cell)} is a relative uncertainty, which is not read; give "
-                "uncertainties in the unit of the value, and remove this column"
-            )
-        if column:
-            raise InputError(
-                f"{where}: the header {quoted(cell)} is not known; did you mean '{column}'? If "
-                "not, rename the column"
-            )
-        if any(map(is_numeral, filled)) and not layouts.counts_up(filled):
-            if vocabulary.reads_every_number:
-                hint = suggestion(cell, vocabulary.known)
-                raise InputError(f"{where}: the header {quoted(cell)} is not known; {hint}")
-            warn(f"{where}: the numbers under {quoted(cell)} are not used")
-
-
-def _take_units(
-    grid: Grid, index: int, data: list[str], positions: dict[str, int], units: dict[str, str]
-) -> bool:
-    """If the row at `index` gives the units of the `data` row, add them to `units`."""
-    if not margins.is_units_row(grid.rows[index], data, positions.values()):
-        return False
-    for column, position in positions.items():
-        (cell,) = grid.between(index, index + 1).column(position)
-        if is_unit(cell) and not same_unit(units.setdefault(column, bare_unit(cell)), cell):
-            raise InputError(
-                f"{grid.where(index)}, column {column}: the unit {quoted(cell)} is not the "
-                f"header's {units[column]}"
-            )
-    return True
-
-
-def _data_rows(
-    body: Grid, header: list[str], positions: dict[str, int], units: dict[str, str]
-) -> Grid:
-    """The data among the rows below a header. A row of units is added to `units`."""
-    if len(body.rows) > 1 and _take_units(body, 0, body.rows[1], positions, units):
-        body = body.between(1)
-    body = margins.without_notes(body, positions.values())
-    if not body.rows:
-        raise InputError(f"{body.name} has no rows of data below its header")
-    summaries.refuse_summary_rows(body)
-    layouts.refuse_slipped_cells(body, header)
-    return body

@@ -1,8 +1,9 @@
-"""Telling units from other text. Units are reported and compared, never converted."""
+"""Telling units from other text."""
 
 import re
 
-from equivalens.errors import InputError
+from equivalens.errors import InputError, note
+from equivalens.tables.scales import conversion
 from equivalens.units.labels import bare_unit, folded, same_unit
 
 _SYMBOL = (
@@ -12,6 +13,7 @@ _SYMBOL = (
 )
 _FACTOR = rf"{_SYMBOL}(?:\^?-?\d{{1,2}})?"
 _UNIT = re.compile(rf"{_FACTOR}(?:(?: ?[/·⋅*] ?|[ .]|(?<=%)|(?=%)){_FACTOR}){{0,5}}")
+UNCHANGED = (1.0, 0.0)
 _RELATIVE = re.compile(r"%|‰|rel", re.IGNORECASE)
 
 
@@ -38,6 +40,13 @@ class SharedUnit:
             self.unit, self._origin = unit, where
         elif not same_unit(unit, self.unit):
             raise InputError(
-                f"{where} is in {unit}, but {self._origin} is in {self.unit}; units are never "
-                "converted, so give both in one unit"
+                f"{where} is in {unit}, but {self._origin} is in {self.unit}; give both in one unit"
             )
+
+    def conversion(self, unit: str, where: str) -> tuple[float, float]:
+        """The factor and the shift that bring numbers in this unit to the shared one."""
+        if self.unit and not same_unit(unit, self.unit) and (found := conversion(unit, self.unit)):
+            note(f"{where} was converted from {unit} to {self.unit}.")
+            return found
+        self.meet(unit, where)
+        return UNCHANGED

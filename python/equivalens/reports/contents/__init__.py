@@ -26,7 +26,7 @@ from equivalens.reports.contents import (
     simulations,
     sweeps,
 )
-from equivalens.reports.document import Document, Fact, Facts, Section
+from equivalens.reports.document import Document, Fact, Facts, Section, Verdict
 from equivalens.results import Finding, Result
 
 Trials: TypeAlias = Validation | Simulation | SweepValidation
@@ -77,7 +77,7 @@ def document_for(result: Result, check: Check, *, is_full: bool) -> Document:
     return replace(
         document,
         title=result._source.title or document.title,
-        verdicts=verdicts,
+        verdicts=[*verdicts, *(Verdict(f"Note: {each}") for each in result._source.notes)],
         findings=[_worded(finding) for finding in findings],
         warnings=[message for message in result._source.warnings if message not in stated],
         sections=[section for section in sections if section.blocks],

@@ -27,7 +27,7 @@ def describe_coverage(test: CoverageTest, is_full: bool) -> Document:
 
 
 def tested_interval(test: CoverageTest) -> str:
-    return f"±{Number(test.k)} u" if test.k else f"the stated {percent(test.p)} interval"
+    return f"+/-{Number(test.k)} u" if test.k else f"the stated {percent(test.p)} interval"
 
 
 def _share(test: CoverageTest, share: float) -> Fixed:
@@ -46,7 +46,7 @@ def coverage_verdicts(test: CoverageTest) -> list[Verdict]:
     elif test.verdict == "failed":
         text = f"{interval} holds the true {name} in only {share} of {experiments}."
         if math.isfinite(needed := test.k_needed[worst]):
-            text += f" For {percent(test.p)} it needs ±{Significant(needed, 3)} u."
+            text += f" For {percent(test.p)} it needs +/-{Significant(needed, 3)} u."
         if others := [test.names[index] for index in own if index != worst]:
             text += f" It also falls short for {listed(others)}."
         verdicts = [Verdict(start + text, "failed")]

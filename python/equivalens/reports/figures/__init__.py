@@ -54,7 +54,6 @@ _METADATA: dict[str, dict[str, str | None]] = {
     "svg": {"Creator": f"equivalens {_core.version}", "Date": None},
     "pdf": {"Creator": f"equivalens {_core.version}", "CreationDate": None},
 }
-_DOTS_PER_INCH = 200
 
 
 def plot(result: Result, ax: "Axes | None" = None, kind: str | None = None) -> "Axes":
@@ -81,8 +80,12 @@ def write_figure(
     kind: str | None = None,
     unit: str | None = None,
     title: str | None = None,
+    dots: int = 200,
 ) -> None:
-    """The file does not depend on the user's style, and leaves no trace in pyplot."""
+    """The file does not depend on the user's style, and leaves no trace in pyplot.
+
+    `dots` are for each inch.
+    """
     import matplotlib.style
     from matplotlib.figure import Figure
 
@@ -95,7 +98,7 @@ def write_figure(
         drawing.draw(figure.gca())
         if title:
             figure.suptitle(printable(title), fontsize=11, wrap="$" not in title, **LITERAL)
-        figure.savefig(file, format=extension, dpi=_DOTS_PER_INCH, metadata=_METADATA[extension])
+        figure.savefig(file, format=extension, dpi=dots, metadata=_METADATA[extension])
 
 
 def _drawing(result: Result, kind: str | None, unit: str | None) -> Drawing:

@@ -39,9 +39,9 @@ def render_fragment(document: Document) -> str:
 
 def summary_html(document: Document, most_findings: int) -> str:
     """The verdicts, the findings and the warnings."""
-    parts = [f'<p class="verdict {v.status}">{_prose(v.text)}</p>' for v in document.verdicts]
+    parts = [f'<p class="verdict {v.status}">{prose_html(v.text)}</p>' for v in document.verdicts]
     for heading, messages in (("Findings", document.findings), ("Warnings", document.warnings)):
-        if items := "".join(f"<li>{_prose(m)}</li>" for m in first_of(messages, most_findings)):
+        if items := "".join(f"<li>{prose_html(m)}</li>" for m in first_of(messages, most_findings)):
             parts.append(f'<div class="verdict undecided">{heading}<ul>{items}</ul></div>')
     return "\n".join(parts)
 
@@ -49,41 +49,51 @@ def summary_html(document: Document, most_findings: int) -> str:
 def block_html(block: Block, most_rows: int, label: str = "") -> str:
     """`label` goes before a table's caption. A picture gives nothing."""
     if isinstance(block, str):
-        return f"<p>{_prose(block)}</p>\n"
+        return f"<p>{prose_html(block)}</p>\n"
     if isinstance(block, Facts):
         rows = "".join(
             f'<tr><th scope="row">{_escaped(fact.label)}</th>'
-            f"<td>{_cell(fact.cell)} {_escaped(fact.unit or '')}</td></tr>\n"
+            f"<td>{cell_html(fact.cell)} {_escaped(fact.unit or '')}</td></tr>\n"
             for fact in block.facts
         )
         return f'<table class="facts">{rows}</table>\n'
     if isinstance(block, Table):
-        fitting = _MOST_CELLS // min(len(block.columns), _MOST_COLUMNS)
-        return _table(block.abridged(min(most_rows, fitting), _MOST_COLUMNS), label)
+        return _table(fitted(block, most_rows), label)
     return ""
 
 
-def _table(table: Table, label: str) -> str:
+def fitted(table: Table, most_rows: int) -> Table:
+    fitting = _MOST_CELLS // min(len(table.columns), _MOST_COLUMNS)
+    return table.abridged(min(most_rows, fitting), _MOST_COLUMNS)
+
+
+def panels_of(table: Table) -> tuple[list[list[Cell]], list[int], list[list[int]]]:
+    """The cells and the width of each column, and the columns of each panel of a printed page."""
     rows = list(table.rows)
     strips = [[row[i] for row in rows] for i in range(len(table.columns))]
     widths = [_width(column, strip) for column, strip in zip(table.columns, strips, strict=True)]
-    cells = [_data_cells(strip) for strip in strips]
+    return strips, widths, folded(table.columns, widths, table.keys, _PAGE_WIDTH)
+
+
+def _table(table: Table, label: str) -> str:
+    strips, _, panels = panels_of(table)
+    cells = list(map(_data_cells, strips))
     parts = []
-    for number, panel in enumerate(folded(table.columns, widths, table.keys, _PAGE_WIDTH)):
+    for number, panel in enumerate(panels):
         caption = "(continued)" if number else _escaped(table.caption)
         head = _head([table.columns[i] for i in panel], [is_numeric(strips[i]) for i in panel])
         body = "".join(
             ('<tr class="marked">' if row in table.marked else "<tr>")
             + "".join(cells[i][row] for i in panel)
             + "</tr>\n"
-            for row in range(len(rows))
+            for row in range(len(table.rows))
         )
         parts.append(
             f'<div class="panel"><p class="caption"><b>{_escaped(label)}</b> {caption}</p>'
             f'<table class="data"><thead>{head}</thead>\n<tbody>{body}</tbody></table></div>\n'
         )
     if table.notes:
-        parts.append(f'<p class="note">{" ".join(map(_prose, table.notes))}</p>\n')
+        parts.append(f'<p class="note">{" ".join(map(prose_html, table.notes))}</p>\n')
     return "".join(parts)
 
 
@@ -112,21 +122,26 @@ def _head(columns: Sequence[Column], numeric: Sequence[bool]) -> str:
 def _data_cells(cells: Sequence[Cell]) -> list[str]:
     if not is_numeric(cells):
         is_short = all(len(shown(cell)) <= _LONGEST_UNBROKEN for cell in cells)
-        return [f'<td class="{"short" if is_short else "text"}">{_cell(c)}</td>' for c in cells]
+        return [f'<td class="{"short" if is_short else "text"}">{cell_html(c)}</td>' for c in cells]
+    return [f'<td class="number">{text}</td>' for text in aligned_html(cells)]
+
+
+def aligned_html(cells: Sequence[Cell]) -> list[str]:
+    """Numbers are padded, so that their points line up when they are set to the right."""
     has_power = any("e" in shown(cell) for cell in cells if not isinstance(cell, str))
     blanks = [""] * len(cells) if has_power else decimal_padding(cells)
     # Spaces as wide as a digit, and as a point or a bracket.
     spaces = [re.sub(r"\S", lambda c: "\u2007" if c[0].isalnum() else "\u2008", b) for b in blanks]
-    return [f'<td class="number">{_cell(c)}{s}</td>' for c, s in zip(cells, spaces, strict=True)]
+    return [cell_html(cell) + space for cell, space in zip(cells, spaces, strict=True)]
 
 
-def _cell(cell: Cell) -> str:
+def cell_html(cell: Cell) -> str:
     if isinstance(cell, str):
         return _escaped(cell)
     return _number(shown(cell))
 
 
-def _prose(text: str) -> str:
+def prose_html(text: str) -> str:
     return _NUMBER.sub(lambda number: _number(number[0]), _escaped(text))
 
 

@@ -1,0 +1,212 @@
+"""A Word document with the contents of the page, for a pilot to add prose to."""
+
+import io
+import itertools
+import re
+from collections.abc import Sequence
+from typing import Any, BinaryIO
+
+import docx
+from docx.oxml import parse_xml
+from docx.shared import Mm, Pt, RGBColor
+
+from equivalens.reports.cells import printable, shown
+from equivalens.reports.document import Block, Document, Facts, Picture, Table, first_of
+from equivalens.reports.figures import write_figure
+from equivalens.reports.formats.layout import groups, is_numeric, width_of
+from equivalens.reports.formats.markup import aligned_html, cell_html, fitted, panels_of, prose_html
+
+_NAMESPACE = 'xmlns:w="http://schemas.openxmlformats.org/wordprocessingml/2006/main"'
+_MOST_ROWS = 2000
+_TEXT_WIDTH, _DIGIT = 9638, 86  # in twentieths of a point: A4 less its margins, and a table's digit
+_TAG = re.compile(r"(</?(?:i|sub|sup)>)")
+_LOOKS = {
+    "i": "<w:i/>",
+    "sub": '<w:vertAlign w:val="subscript"/>',
+    "sup": '<w:vertAlign w:val="superscript"/>',
+}
+_RULE = '<w:{} w:val="single" w:sz="{}" w:color="000000"/>'
+
+
+def write_word(document: Document, file: BinaryIO) -> None:
+    writer = _Writer(document.title)
+    writer.heading("Summary")
+    for verdict in document.verdicts:
+        writer.paragraph(prose_html(verdict.text))
+    for heading, messages in (("Findings", document.findings), ("Warnings", document.warnings)):
+        if messages:
+            writer.heading(heading, level=2)
+        for message in first_of(messages, _MOST_ROWS):
+            writer.paragraph(prose_html(message), "ListBullet")
+    for section in document.sections:
+        writer.heading(section.title)
+        for block in section.blocks:
+            writer.block(block)
+    writer.document.save(file)
+
+
+def _runs(html: str, is_bold: bool = False) -> str:
+    """From the page's own markup, in which a user's text is already escaped."""
+    runs, look = [], ""
+    for part in _TAG.split(re.sub(r"(?<=<i>[χb-z]</i>)²", "<sup>2</sup>", html)):
+        if _TAG.fullmatch(part):
+            look = _LOOKS.get(part[1:-1], "")
+        elif part:
+            text = f'<w:t xml:space="preserve">{part}</w:t>'
+            runs.append(f"<w:r><w:rPr>{'<w:b/>' * is_bold}{look}</w:rPr>{text}</w:r>")
+    return "".join(runs)
+
+
+def _paragraph(runs: str, style: str, keeps: bool = False, align: str = "") -> str:
+    settings = "<w:keepNext/>" * keeps + (f'<w:jc w:val="{align}"/>' if align else "")
+    return f'<w:p {_NAMESPACE}><w:pPr><w:pStyle w:val="{style}"/>{settings}</w:pPr>{runs}</w:p>'
+
+
+def _cell(paragraphs: str, width: int, span: int = 1, is_ruled: bool = False) -> str:
+    settings = f'<w:tcW w:w="{width}" w:type="dxa"/>' + f'<w:gridSpan w:val="{span}"/>' * (span > 1)
+    rule = f"<w:tcBorders>{_RULE.format('bottom', 4)}</w:tcBorders>" * is_ruled
+    return f"<w:tc><w:tcPr>{settings}{rule}</w:tcPr>{paragraphs}</w:tc>"
+
+
+def _row(cells: Sequence[str], is_header: bool = False) -> str:
+    settings = "<w:cantSplit/>" + "<w:tblHeader/>" * is_header
+    return f"<w:tr><w:trPr>{settings}</w:trPr>{''.join(cells)}</w:tr>"
+
+
+class _Writer:
+    def __init__(self, title: str) -> None:
+        self.document: Any = docx.Document()
+        self._numbers = {kind: itertools.count(1) for kind in ("Table", "Figure")}
+        page, styles = self.document.sections[0], self.document.styles
+        page.page_width, page.page_height = Mm(210), Mm(297)
+        page.left_margin = page.right_margin = page.top_margin = page.bottom_margin = Mm(20)
+        styles["Normal"].font.name, styles["Normal"].font.size = "Times New Roman", Pt(11)
+        styles["Title"].font.size = Pt(20)
+        for name in ("Title", "Heading 1", "Heading 2", "Caption"):
+            styles[name].font.color.rgb = RGBColor(0, 0, 0)
+        styles["Caption"].font.bold = False
+        styles["Caption"].paragraph_format.space_before = Pt(10)
+        styles["Caption"].paragraph_format.space_after = Pt(4)
+        for name, size, space in (
+            ("TableText", 8.5, 1),
+            ("FactText", 10, 1),
+            ("TableNote", 8.5, 4),
+        ):
+            style = styles.add_style(name, 1)
+            style.base_style, style.font.size = styles["Normal"], Pt(size)
+            style.paragraph_format.space_before = style.paragraph_format.space_after = Pt(space)
+            style.paragraph_format.line_spacing = 1
+        properties = self.document.core_properties
+        properties.title, properties.author, properties.comments = printable(title)[:255], "", ""
+        number = '<w:fldSimple w:instr="PAGE"><w:r><w:t>1</w:t></w:r></w:fldSimple>'
+        page.footer.paragraphs[0]._p.addprevious(
+            parse_xml(_paragraph(number, "Footer", align="center"))
+        )
+        self.document.add_heading(printable(title), 0)
+
+    def _add(self, xml: str) -> None:
+        self.document.element.body.sectPr.addprevious(parse_xml(xml))
+
+    def heading(self, title: str, level: int = 1) -> None:
+        self.document.add_heading(title, level)
+
+    def paragraph(self, html: str, style: str = "Normal") -> None:
+        self._add(_paragraph(_runs(html), style))
+
+    def block(self, block: Block) -> None:
+        if isinstance(block, str):
+            self.paragraph(prose_html(block))
+        elif isinstance(block, Facts):
+            self._facts(block)
+        elif isinstance(block, Picture):
+            self._picture(block)
+        else:
+            self._table(fitted(block, _MOST_ROWS))
+
+    def _caption(self, kind: str, text: str) -> int:
+        """Its number is a field, which Word counts again when a pilot adds a table."""
+        number = next(self._numbers[kind])
+        field = (
+            f'<w:fldSimple w:instr="SEQ {kind} \\* ARABIC">{_runs(str(number), True)}</w:fldSimple>'
+        )
+        runs = _runs(f"{kind} ", True) + field + _runs(". ", True) + _runs(cell_html(text))
+        self._add(_paragraph(runs, "Caption", keeps=kind == "Table"))
+        return number
+
+    def _picture(self, picture: Picture) -> None:
+        write_figure(
+            image := io.BytesIO(), "png", picture.result, picture.kind, picture.unit, dots=300
+        )
+        shape = self.document.add_picture(image)
+        shrink = min(1, Mm(170) / shape.width, Mm(220) / shape.height)
+        shape.width, shape.height = int(shrink * shape.width), int(shrink * shape.height)
+        shape._inline.docPr.set("descr", printable(picture.caption))
+        shape._inline.getparent().getparent().getparent().get_or_add_pPr().keepNext_val = True
+        self._caption("Figure", picture.caption)
+
+    def _grid(self, widths: Sequence[int], rows: Sequence[str], is_ruled: bool) -> None:
+        rules = _RULE.format("top", 8) + _RULE.format("bottom", 8)
+        margins = "".join(f'<w:{side} w:w="50" w:type="dxa"/>' for side in ("left", "right"))
+        columns = "".join(f'<w:gridCol w:w="{width}"/>' for width in widths)
+        self._add(
+            f'<w:tbl {_NAMESPACE}><w:tblPr><w:tblW w:w="{sum(widths)}" w:type="dxa"/>'
+            f'<w:tblBorders>{rules * is_ruled}</w:tblBorders><w:tblLayout w:type="fixed"/>'
+            f"<w:tblCellMar>{margins}</w:tblCellMar></w:tblPr><w:tblGrid>{columns}</w:tblGrid>"
+            f"{''.join(rows)}</w:tbl>"
+        )
+
+    def _facts(self, facts: Facts) -> None:
+        if not facts.facts:
+            return
+        first = min(_TEXT_WIDTH // 2, 300 + 100 * max(width_of(fact.label) for fact in facts.facts))
+        widths, rows = (first, _TEXT_WIDTH - first), []
+        for fact in facts.facts:
+            texts = cell_html(fact.label), f"{cell_html(fact.cell)} {cell_html(fact.unit)}".strip()
+            paragraphs = [_paragraph(_runs(text), "FactText") for text in texts]
+            rows.append(_row(list(map(_cell, paragraphs, widths))))
+        self._grid(widths, rows, is_ruled=False)
+        self.paragraph("", "TableText")
+
+    def _table(self, table: Table) -> None:
+        strips, digits, panels = panels_of(table)
+        number, texts = self._caption("Table", table.caption), list(map(aligned_html, strips))
+        aligns = ["right" if is_numeric(strip) else "left" for strip in strips]
+        for place, panel in enumerate(panels):
+            if place:
+                self._add(_paragraph(_runs(f"Table {number}, continued"), "Caption", keeps=True))
+            wanted = [
+                _DIGIT * (digits[i] + 3 * any("e-" in shown(c) for c in strips[i])) for i in panel
+            ]
+            stretch = min(1.35, _TEXT_WIDTH / sum(wanted))
+            widths = [int(stretch * width) for width in wanted]
+            rows, count = self._head(table, panel, widths, aligns), len(table.rows)
+            for row in range(count):
+                keeps, is_bold = row < count - 1 and (count <= 30 or row < 2), row in table.marked
+                cells = (
+                    _paragraph(_runs(texts[i][row], is_bold), "TableText", keeps, aligns[i])
+                    for i in panel
+                )
+                rows.append(_row(list(map(_cell, cells, widths))))
+            self._grid(widths, rows, is_ruled=True)
+        self.paragraph(" ".join(map(prose_html, table.notes)), "TableNote")
+
+    def _head(
+        self, table: Table, panel: list[int], widths: list[int], aligns: list[str]
+    ) -> list[str]:
+        columns, rows = [table.columns[i] for i in panel], []
+        if any(column.group for column in columns):
+            above = []
+            for group in groups(columns):
+                name = columns[group[0]].group
+                text = _paragraph(_runs(cell_html(name), True), "TableText", True, "center")
+                above.append(_cell(text, sum(widths[i] for i in group), len(group), bool(name)))
+            rows.append(_row(above, is_header=True))
+        headings = []
+        for index, column, width in zip(panel, columns, widths, strict=True):
+            lines = [_runs(cell_html(column.heading), True), _runs(cell_html(column.unit))]
+            text = "".join(
+                _paragraph(line, "TableText", True, aligns[index])
+                for line in lines[: 1 + bool(column.unit)]
+            )
+            headings.append(_cell(text, width, is_ruled=True))
+        return [*rows, _row(headings, is_header=True)]
