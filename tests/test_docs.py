@@ -18,7 +18,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(page):
-    return re.findall(r"^```(python|sh|toml)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+    return re.findall(r"^```(python|sh|toml|csv \S+)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda p: p.name)
@@ -31,6 +31,8 @@ def test_the_examples_run(page, tmp_path, monkeypatch, capsys):
             exec(compile(code, page.name, "exec"), namespace)
         elif language == "toml":
             assert tomllib.loads(code)
+        elif language.startswith("csv"):
+            Path(language.split()[1]).write_text(code, "utf-8")
         for line in code.splitlines() if language == "sh" else ():
             program, *arguments = shlex.split(line, comments=True)
             if program == "equivalens":
