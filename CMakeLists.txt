@@ -19,14 +19,40 @@ find_package(Eigen3 3.4 CONFIG REQUIRED PATH_SUFFIXES cmeel.prefix/share/eigen3/
 find_path(XSIMD_INCLUDE_DIR xsimd/xsimd.hpp PATH_SUFFIXES pythran NO_CACHE REQUIRED)
 find_package(Threads REQUIRED)
 
+include(CheckCXXCompilerFlag)
+function(equivalens_options_if_known target)
+  foreach(flag IN LISTS ARGN)
+    string(MAKE_C_IDENTIFIER "EQUIVALENS_HAS${flag}" is_known)
+    check_cxx_compiler_flag(${flag} ${is_known})
+    if(${is_known})
+      target_compile_options(${target} PRIVATE ${flag})
+    endif()
+  endforeach()
+endfunction()
+
+# Products and sums are fused only where the code says so, and so alike in every build.
+if(MSVC)
+  set(common_flags /W3 /wd4244 /wd4267 /utf-8 /bigobj /permissive- /fp:precise
+                   $<$<BOOL:${EQUIVALENS_WERROR}>:/WX>)
+  set(avx2_flags /arch:AVX2)
+  set(avx512_flags /arch:AVX512)
+else()
+  set(common_flags -Wall -Wextra -Wno-psabi -ffp-contract=off -fno-math-errno
+                   $<$<BOOL:${EQUIVALENS_WERROR}>:-Werror>)
+  set(avx2_flags -mavx2 -mfma)
+  set(avx512_flags ${avx2_flags} -mavx512f -mavx512cd -mavx512dq)
+endif()
+if(MINGW AND CMAKE_CXX_COMPILER_ID STREQUAL GNU)
+  message(FATAL_ERROR "MinGW's GCC misaligns AVX values (GCC bug 54412). Use clang or MSVC.")
+endif()
+
 function(equivalens_settings target)
   target_compile_features(${target} PUBLIC cxx_std_20)
   target_include_directories(${target} PUBLIC cpp/include PRIVATE cpp/src)
   target_include_directories(${target} SYSTEM PRIVATE ${XSIMD_INCLUDE_DIR})
   target_link_libraries(${target} PUBLIC Eigen3::Eigen Threads::Threads)
-  # Products and sums are fused only where the code says so, and so alike in every build.
-  target_compile_options(${target} PRIVATE -Wall -Wextra -Wno-psabi -ffp-contract=off -fno-math-errno
-                         $<$<BOOL:${EQUIVALENS_WERROR}>:-Werror>)
+  target_compile_options(${target} PRIVATE ${common_flags})
+  target_compile_definitions(${target} PRIVATE $<$<PLATFORM_ID:Windows>:_CRT_SECURE_NO_WARNINGS>)
   if(EQUIVALENS_SANITIZE)
     target_compile_options(${target} PRIVATE -fsanitize=${EQUIVALENS_SANITIZE}
                            -fno-sanitize-recover=all -O1 -g1 -UNDEBUG -D_GLIBCXX_ASSERTIONS)
@@ -56,8 +82,7 @@ function(equivalens_kernels name)
                              xsimd=xsimd_${name})
   target_compile_options(equivalens_${name} PRIVATE ${ARGN})
   # Otherwise GCC clears a few vectors with a string instruction, which is slow to start.
-  target_compile_options(equivalens_${name} PRIVATE
-                         $<$<CXX_COMPILER_ID:GNU>:-fno-tree-loop-distribute-patterns>)
+  equivalens_options_if_known(equivalens_${name} -fno-tree-loop-distribute-patterns)
   if(EQUIVALENS_SANITIZE MATCHES address)
     # Marking the scope of each temporary vector would make the kernels over ten times slower.
     target_compile_options(equivalens_${name} PRIVATE -fno-sanitize-address-use-after-scope)
@@ -67,14 +92,10 @@ endfunction()
 
 equivalens_kernels(baseline)
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm64")
-  equivalens_kernels(avx2 -mavx2 -mfma)
-  equivalens_kernels(avx512 -mavx2 -mfma -mavx512f -mavx512cd -mavx512dq)
+  equivalens_kernels(avx2 ${avx2_flags})
+  equivalens_kernels(avx512 ${avx512_flags})
   # Otherwise GCC copies structs of vectors in small pieces, and the next load waits for them.
-  include(CheckCXXCompilerFlag)
-  check_cxx_compiler_flag(-mmove-max=256 EQUIVALENS_HAS_MOVE_MAX)
-  if(EQUIVALENS_HAS_MOVE_MAX)
-    target_compile_options(equivalens_avx2 PRIVATE -mmove-max=256 -mstore-max=256)
-  endif()
+  equivalens_options_if_known(equivalens_avx2 -mmove-max=256 -mstore-max=256)
   # GCC 12 takes the "undefined" vectors of its own AVX-512 header for faults (GCC bug 105593).
   target_compile_options(equivalens_avx512 PRIVATE
                          "$<$<CXX_COMPILER_ID:GNU>:-Wno-uninitialized;-Wno-maybe-uninitialized>")
@@ -90,7 +111,7 @@ if(SKBUILD)
   equivalens_settings(_core)
   target_link_libraries(_core PRIVATE equivalens::core)
   target_compile_definitions(_core PRIVATE EQUIVALENS_VERSION="${PROJECT_VERSION}")
-  install(TARGETS _core DESTINATION equivalens)
+  install(TARGETS _core LIBRARY DESTINATION equivalens)
 endif()
 
 if(EQUIVALENS_EXAMPLE)

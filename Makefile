@@ -7,7 +7,7 @@ SITE = $(shell $(BIN)/python -c "import sysconfig; print(sysconfig.get_path('pur
 CORE := CMakeLists.txt $(shell find cpp -name '*.?pp')
 export PATH := $(BIN):$(PATH)
 
-.PHONY: demo test lint bench validation sanitize aarch64 clean
+.PHONY: demo test lint bench validation sanitize aarch64 wheel windows test-windows bench-windows clean
 
 demo: $(VENV)/.core
 	$(BIN)/equivalens run python/equivalens/examples/vniim-2007.toml --validate --seed 1
@@ -38,6 +38,21 @@ aarch64: $(VENV)/.tools
 	  -DCMAKE_CXX_COMPILER=aarch64-linux-gnu-g++ -DCMAKE_PREFIX_PATH=$(SITE)
 	$(BIN)/cmake --build build/aarch64
 	qemu-aarch64 -L /usr/aarch64-linux-gnu build/aarch64/fit_and_simulate
+
+wheel: $(VENV)/.group-wheel
+	rm -rf build/untagged
+	$(PIP) wheel --no-deps --no-build-isolation -Cbuild-dir=build/wheel -w build/untagged .
+	$(BIN)/auditwheel repair --wheel-dir dist build/untagged/*.whl
+
+# PYTHONS="3.12 3.13" chooses the versions. By default all are built, and the newest is tested.
+windows: $(VENV)/.group-windows
+	$(BIN)/python scripts/windows.py build --python $(PYTHONS)
+
+test-windows: $(VENV)/.group-windows
+	$(BIN)/python scripts/windows.py test --python $(PYTHONS)
+
+bench-windows: $(VENV)/.core $(VENV)/.group-windows
+	$(BIN)/python scripts/windows.py bench --python $(PYTHONS)
 
 clean:
 	rm -rf $(VENV) build dist

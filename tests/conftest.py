@@ -1,3 +1,6 @@
+import ctypes
+import sys
+
 import pytest
 
 import equivalens as eq
@@ -8,6 +11,16 @@ from equivalens import _core, examples
 def instruction_set(request, monkeypatch):
     monkeypatch.setenv("EQUIVALENS_ISA", request.param)
     return request.param
+
+
+@pytest.fixture(scope="session")
+def distributed():
+    is_wine = sys.platform == "win32" and hasattr(ctypes.cdll.ntdll, "wine_get_version")
+    if is_wine and sys.version_info < (3, 13):
+        pytest.skip("before Python 3.13, Dask waits for Windows' coarse clock, which Wine lacks")
+    import distributed
+
+    return distributed
 
 
 @pytest.fixture

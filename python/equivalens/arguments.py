@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from equivalens import _core
 from equivalens.errors import InputError, suggestion, warn
+from equivalens.machine import cores
 
 Floats: TypeAlias = NDArray[np.float64]
 LARGEST = 1e150  # of a value whose square, and sums of such squares, must stay finite
@@ -180,6 +181,5 @@ def thread_count(threads: int | None = None) -> int:
     """By default the cores that this process may use, or fewer if OMP_NUM_THREADS says so."""
     if threads is not None:
         return whole("threads", threads, 1, 4096)
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     limit = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
-    return min(cores or 1, int(limit) if limit.isdecimal() and int(limit) else 4096)
+    return min(cores(), int(limit) if limit.isdecimal() and int(limit) else 4096)

@@ -115,8 +115,7 @@ def test_reports_are_written_but_never_over_an_input(run):
     assert Path("chmi-2007.csv").read_bytes() == before
 
 
-def test_a_cluster_gives_the_same_figures(run):
-    distributed = pytest.importorskip("distributed")
+def test_a_cluster_gives_the_same_figures(distributed, run):
     line = "run chmi-2007.toml --trials 20000 --seed 3 --json"
     with distributed.LocalCluster(
         n_workers=1, processes=False, protocol="tcp", host="127.0.0.1", dashboard_address=None

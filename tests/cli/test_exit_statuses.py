@@ -55,8 +55,7 @@ def test_other_failures_get_status_1(failure, message, run, monkeypatch):
 
 
 @pytest.mark.parametrize("address", ["nonsense://x", "tcp://127.0.0.1:{port}"])
-def test_a_scheduler_that_is_not_there(address, run):
-    pytest.importorskip("distributed")  # first, or leaving the block would remove its settings
+def test_a_scheduler_that_is_not_there(address, run, distributed):
     dask = pytest.importorskip("dask")
     with socket.socket() as closed, dask.config.set({"distributed.comm.timeouts.connect": "0.2s"}):
         closed.bind(("127.0.0.1", 0))
@@ -66,9 +65,9 @@ def test_a_scheduler_that_is_not_there(address, run):
     assert err.startswith(f"error: no Dask scheduler answers at {address}")
 
 
-def process(*arguments, **options):
+def process(*arguments, encoding="ascii", **options):
     command = [sys.executable, "-m", "equivalens", *arguments]
-    environment = os.environ | {"PYTHONIOENCODING": "ascii"}
+    environment = os.environ | {"PYTHONIOENCODING": encoding}
     return subprocess.run(command, env=environment, stderr=subprocess.PIPE, **options)
 
 
@@ -78,6 +77,26 @@ def test_a_terminal_with_no_unicode():
     assert b"umol/mol" in process("compare", "t.csv", stdout=subprocess.PIPE).stdout
     found = json.loads(process("compare", "t.csv", "--json", stdout=subprocess.PIPE).stdout)
     assert (found["unit"], found["degrees"][0]["lab"]) == ("µmol/mol", "ВНИИМ")
+
+
+@pytest.mark.usefixtures("run")
+def test_a_western_pipe_and_a_path_in_other_scripts():
+    folder = Path("Мои данные", "測定 2")
+    folder.mkdir(parents=True)
+    (folder / "σ.csv").write_text("lab,x / µΩ,u\nσ−1,−1,1\nB,2,1", "utf-8")
+    study = "kind = 'comparison'\n[[comparisons]]\ntable = '測定 2\\σ.csv'"
+    (folder.parent / "a b.toml").write_text(study, "utf-8")
+    arguments = "run", folder.parent / "a b.toml", "--trials=1000", "--report", folder / "é.html"
+    ended = process(*arguments, encoding="cp1252", stdout=subprocess.PIPE)
+    assert ended.returncode == 0, ended.stderr
+    assert {"µohm", "sigma-1"} <= set(ended.stdout.decode("cp1252").split())
+    assert "σ−1" in (folder / "é.html").read_text("utf-8")
+
+
+def test_a_backslash_that_toml_takes_for_an_escape(run):
+    Path("s.toml").write_text('kind = "fit"\ntable = "data\\run1.csv"')
+    status, _, err = run("run s.toml")
+    assert status == 2 and "write paths with /" in err
 
 
 @pytest.mark.usefixtures("run")

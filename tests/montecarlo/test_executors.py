@@ -4,12 +4,12 @@ import math
 import multiprocessing
 import os
 import pickle
-import signal
 import sys
 import threading
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
+import psutil
 import pytest
 
 import equivalens as eq
@@ -38,13 +38,11 @@ def pool():
 
 
 @pytest.fixture(scope="module")
-def client():
-    from distributed import Client, LocalCluster
-
+def client(distributed):
     options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
     with (
-        LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
-        Client(cluster) as found,
+        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
+        distributed.Client(cluster) as found,
     ):
         yield found
 
@@ -62,7 +60,7 @@ class Saboteur(Executor):
         future = self.executor.submit(function, *arguments)
         self.sent += 1
         if self.sent == 6:
-            os.kill(self.process_id, signal.SIGKILL)
+            psutil.Process(self.process_id).kill()
         return future
 
 
@@ -112,9 +110,10 @@ def die_while_sending():
     results = sys._getframe(1).f_locals["result_queue"]  # of the pool's worker loop
     results._wlock.acquire()
     os.write(results._writer.fileno(), (10**9).to_bytes(4) + b"the start of a result")
-    os.kill(os.getpid(), signal.SIGKILL)
+    psutil.Process().kill()
 
 
+@pytest.mark.skipif(os.name == "nt", reason="the pipes of Windows carry whole messages only")
 def test_a_worker_that_dies_while_sending_does_not_hang_the_run():
     with new_pool(1) as executor:  # a second worker could finish the run before this one dies
         executor.submit(die_while_sending)
@@ -202,11 +201,9 @@ def test_a_pool_that_is_shut_down_ends_the_run(make, cancel):
 
 
 @pytest.mark.parametrize("closed", ["scheduler", "client"])
-def test_a_cluster_that_closes_ends_the_run(closed, tmp_path, capsys):
-    from distributed import Client, LocalCluster
-
+def test_a_cluster_that_closes_ends_the_run(closed, distributed, tmp_path, capsys):
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
-    with LocalCluster(n_workers=1, threads_per_worker=1, **options) as cluster:
+    with distributed.LocalCluster(n_workers=1, threads_per_worker=1, **options) as cluster:
         if closed == "scheduler":
             study, address = str(EXAMPLES / "chmi-2007.toml"), cluster.scheduler_address
             status = stopped_meanwhile(
@@ -215,7 +212,7 @@ def test_a_cluster_that_closes_ends_the_run(closed, tmp_path, capsys):
             )
             assert status == 2 and "error: the Dask" in capsys.readouterr().err
             return
-        own = Client(cluster, set_as_default=False)
+        own = distributed.Client(cluster, set_as_default=False)
         with pytest.raises(eq.InputError, match="Dask"):
             stopped_meanwhile(own.close, lambda: BUDGET.monte_carlo(10**13, executor=own))
         with pytest.raises(eq.InputError, match="closed before the run"):

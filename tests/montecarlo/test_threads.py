@@ -2,7 +2,6 @@
 
 import os
 import pickle
-import pty
 import signal
 import subprocess
 import sys
@@ -80,11 +79,12 @@ def test_a_small_call_starts_no_threads():
 
 def test_the_default_respects_omp_num_threads_and_affinity():
     assert output_of("print(budget.monte_carlo(10**7).threads)", OMP_NUM_THREADS="1") == "1\n"
-    if hasattr(os, "sched_setaffinity"):
-        pinned = "os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])\n"
+    if sys.platform != "darwin":  # which has no affinity
+        pinned = "import psutil\nown = psutil.Process()\nown.cpu_affinity(own.cpu_affinity()[:1])\n"
         assert output_of(pinned + "print(budget.monte_carlo(10**7).threads)") == "1\n"
 
 
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="Windows has no fork")
 def test_a_simulation_works_after_fork():
     code = """
 u = budget.monte_carlo(10**6, seed=1, threads=2).u
@@ -128,8 +128,26 @@ def test_an_unknown_instruction_set_is_refused(monkeypatch):
         BUDGET.monte_carlo(1000)
 
 
-def test_a_terminal_shows_progress_and_ctrl_c_stops_an_endless_run():
-    terminal, attached = pty.openpty()
+@pytest.mark.parametrize("executor", ["None", "ProcessPoolExecutor(1, get_context('spawn'))"])
+def test_ctrl_c_stops_an_endless_run(executor):
+    code = f"""
+import signal, threading
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+signal.signal(signal.SIGINT, signal.default_int_handler)
+budget.monte_carlo(100, executor=(executor := {executor}))
+try:
+    threading.Timer(0.3, signal.raise_signal, [signal.SIGINT]).start()
+    budget.monte_carlo(10**14, threads=2, executor=executor)
+except KeyboardInterrupt:
+    print("stopped", budget.monte_carlo(100).trials)
+"""
+    assert output_of(code) == "stopped 100\n"
+
+
+@pytest.mark.skipif(not hasattr(os, "openpty"), reason="Windows has no pseudo-terminals in Python")
+def test_a_terminal_shows_progress_until_ctrl_c():
+    terminal, attached = os.openpty()
     code = """
 import signal
 signal.signal(signal.SIGINT, signal.default_int_handler)

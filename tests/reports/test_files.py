@@ -1,5 +1,6 @@
 """Writing a report: its path, its atomicity, and the optional packages."""
 
+import contextlib
 import errno
 import os
 import subprocess
@@ -60,6 +61,21 @@ def test_a_failed_write_leaves_the_earlier_report_and_nothing_else(tmp_path, mon
         write_report(report, cases.line())
     assert report.read_text() == "earlier"
     assert os.listdir(tmp_path) == ["report.json"]
+
+
+@pytest.mark.skipif(os.name != "nt", reason="only Windows locks a file that is open")
+@pytest.mark.parametrize("is_opened_first", [True, False])
+def test_a_report_that_is_open_elsewhere_stays_whole(is_opened_first, tmp_path, monkeypatch):
+    (report := tmp_path / "report.xlsx").write_text("earlier")
+    with contextlib.ExitStack() as held:
+        if is_opened_first:
+            held.enter_context(report.open("r+b"))
+        else:
+            monkeypatch.setattr(os, "fsync", lambda _: held.enter_context(report.open("r+b")))
+        with pytest.raises(eq.InputError, match="is open in another program"):
+            check_report(report) if is_opened_first else write_report(report, cases.line())
+    assert report.read_text() == "earlier"
+    assert os.listdir(tmp_path) == ["report.xlsx"]
 
 
 def test_an_unevaluated_budget_is_refused(tmp_path):

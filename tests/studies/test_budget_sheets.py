@@ -109,3 +109,7 @@ def test_a_disagreement_is_a_finding(sheet, model, message):
 def test_refusals(sheet, message):
     with pytest.raises(eq.InputError, match=re.escape(message)):
         result_of(sheet)
+
+
+def test_a_name_may_have_a_micro_sign():
+    assert result_of("quantity,u,sensitivity\n5 \N{MICRO SIGN}m gauge,3,1\nb,4,1").u == 5

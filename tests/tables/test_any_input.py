@@ -61,7 +61,8 @@ cells = st.sampled_from(CELLS) | st.text(max_size=4)
 
 @pytest.fixture(scope="module")
 def frozen(tmp_path_factory):
-    return shutil.copytree(FROZEN, tmp_path_factory.mktemp("any") / "format_1")
+    folder = tmp_path_factory.mktemp("any") / "format_1"
+    return shutil.copytree(FROZEN, folder, copy_function=shutil.copy)  # Wine has no CopyFile2
 
 
 def evaluate_with(folder, study, name, content):

@@ -60,7 +60,7 @@ private:
             Number* const from = matrix_ + j * size_ + top;
             Number* const place = packed_row(top) + j * band_rows;
             if (j <= top && top + band_rows <= size_) {
-#pragma GCC ivdep
+                EQUIVALENS_INDEPENDENT
                 for (std::size_t i = 0; i < band_rows; ++i) move(from[i], place[i]);
             } else {
                 for (std::size_t i = 0; i < band_rows; ++i)
@@ -98,21 +98,21 @@ private:
         return -1;
     }
 
-    [[gnu::noinline]] static void subtract_earlier_columns(Number* band, const Number* pivot_rows,
-                                                           std::size_t left) {
+    EQUIVALENS_NOINLINE static void subtract_earlier_columns(Number* band, const Number* pivot_rows,
+                                                             std::size_t left) {
         Number* const tile = band + left * band_rows;
         Real sums[tile_columns * vectors];
-#pragma GCC unroll 24
+        EQUIVALENS_UNROLL(24)
         for (std::size_t i = 0; i < tile_columns * vectors; ++i) sums[i] = load(tile + i * lanes);
         for (const Number* column = band; column != tile; column += band_rows) {
-            __builtin_prefetch(pivot_rows + 16 * band_rows);
-#pragma GCC unroll 24
+            EQUIVALENS_PREFETCH(pivot_rows + 16 * band_rows);
+            EQUIVALENS_UNROLL(24)
             for (std::size_t i = 0; i < tile_columns * vectors; ++i)
                 sums[i] = fnma(load(column + i % vectors * lanes), Real(pivot_rows[i / vectors]),
                                sums[i]);
             pivot_rows += band_rows;
         }
-#pragma GCC unroll 24
+        EQUIVALENS_UNROLL(24)
         for (std::size_t i = 0; i < tile_columns * vectors; ++i)
             sums[i].store_aligned(tile + i * lanes);
     }

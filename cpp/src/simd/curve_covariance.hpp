@@ -9,9 +9,10 @@ namespace equivalens::EQUIVALENS_TARGET {
 template <std::size_t known>
 class CurveCovariance {
 public:
-    [[gnu::noinline, gnu::flatten]] static void write(const CurveRefit& fit,
-                                                      const CurveBatch& batch, std::size_t group,
-                                                      double* const* out) {
+    EQUIVALENS_FLATTEN EQUIVALENS_NOINLINE static void write(const CurveRefit& fit,
+                                                             const CurveBatch& batch,
+                                                             std::size_t group,
+                                                             double* const* out) {
         CurveCovariance(fit, batch, group).write(out, group * lanes);
     }
 

@@ -35,8 +35,9 @@ struct FitLanes {
 template <std::size_t known, bool is_polynomial>
 class CurveStep {
 public:
-    [[gnu::noinline, gnu::flatten]] static void take(const CurveRefit& fit, const CurveBatch& batch,
-                                                     std::size_t group) {
+    EQUIVALENS_FLATTEN EQUIVALENS_NOINLINE static void take(const CurveRefit& fit,
+                                                            const CurveBatch& batch,
+                                                            std::size_t group) {
         if (fit.has_common)
             CurveStep(fit, batch, group).template run<true>();
         else

@@ -92,7 +92,7 @@ inline void draw_by_ziggurat(const Instruction& step, std::size_t width, Stream&
                 generator.next(group).store_aligned(bits + i + group * lanes);
         generator.save(stream);
         Real sum(0.0);  // NaN if a draw fell on no layer
-#pragma GCC unroll 2
+        EQUIVALENS_UNROLL(2)
         for (std::size_t i = 0; i < count; i += lanes) {
             const Real layer =
                 by_lane([&](std::size_t lane) { return widths[bits[i + lane] % ziggurat_layers]; });

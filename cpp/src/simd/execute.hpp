@@ -7,7 +7,7 @@
 namespace equivalens::EQUIVALENS_TARGET {
 
 template <int operands, auto function>
-[[gnu::noinline, gnu::flatten]] void map_row(const Instruction& step, std::size_t width) {
+EQUIVALENS_FLATTEN EQUIVALENS_NOINLINE void map_row(const Instruction& step, std::size_t width) {
     const Operand a = step.operands[0], b = step.operands[1], c = step.operands[2];
     double* const out = step.out;
     for (std::size_t i = 0; i < width; i += logical_lanes) {

@@ -1,10 +1,12 @@
 // The vector types of the instruction set that this file is being compiled for.
 #pragma once
 
+#include <limits>
 #include <utility>
 #include <xsimd/xsimd.hpp>
 
 #include "simd/kernels.hpp"
+#include "support/compiler.hpp"
 
 namespace equivalens::EQUIVALENS_TARGET {
 
@@ -25,7 +27,7 @@ inline Real load(Operand operand, std::size_t position) {
 }
 /// From one scalar load for each lane. Gather instructions are slower on most processors.
 template <class Scalar>
-[[gnu::always_inline]] inline Real by_lane(Scalar scalar) {
+EQUIVALENS_INLINE Real by_lane(Scalar scalar) {
     return [&]<std::size_t... lane>(std::index_sequence<lane...>) {
         return Real(scalar(lane)...);
     }(std::make_index_sequence<lanes>{});

@@ -15,7 +15,7 @@ struct Moments {
 template <bool plain>
 Moments moments(const LaneData<plain> data, const double* weights) {
     Moments sums;
-#pragma GCC unroll 2
+    EQUIVALENS_UNROLL(2)
     for (std::size_t i = 0; i < data.size; ++i) {
         const Real weight(weights[i]), x = data.x[i], y = data.y[i], weighted_x = weight * x;
         sums.cx = data.add_c_times(i, weighted_x, sums.cx);
@@ -28,8 +28,8 @@ Moments moments(const LaneData<plain> data, const double* weights) {
 
 /// The covariance of the pushes, which are the gradient of chi2 / 2. `room` holds 4 * size vectors.
 template <bool plain>
-[[gnu::noinline]] Pair spread_of_pushes(const LineBatch& batch, const LaneData<plain> data, Real a,
-                                        Real b, Real* room) {
+EQUIVALENS_NOINLINE Pair spread_of_pushes(const LineBatch& batch, const LaneData<plain> data,
+                                          Real a, Real b, Real* room) {
     Real *const by_x = room, *const by_y = room + 2 * data.size;
     for_each_term(data, a, b, [&](std::size_t i, const Term& term) {
         const Real first = data.c_times(i, term.weight), second = term.weight * term.lever;
@@ -145,8 +145,8 @@ private:
     static constexpr double nearly_settled = 1e-2;
 
     /// Scales the rows and centres them on the heaviest point, which is never far from their mean.
-    [[gnu::always_inline]] Real load_centred(const LineBatch& batch, const double* first,
-                                             double scale, Real* out) const {
+    EQUIVALENS_INLINE Real load_centred(const LineBatch& batch, const double* first, double scale,
+                                        Real* out) const {
         const LaneRows rows(first, batch.size, count_);
         const double per_c = pinned_ ? 0 : plain ? 1 : 1 / data_.points[batch.heaviest].c;
         const Real shift = rows.column(batch.heaviest) * (-per_c * scale);
@@ -185,9 +185,9 @@ private:
 /// Each stage runs on several vectors in turn, so that one starts while the last is finishing.
 /// The arguments are copies, which no store of a vector can oblige the compiler to read again.
 template <bool plain>
-[[gnu::flatten]] void fit_lines_of(const LineBatch batch, const double* x, const double* y,
-                                   std::size_t rows, const LineEstimates estimates,
-                                   double* scratch) {
+EQUIVALENS_FLATTEN void fit_lines_of(const LineBatch batch, const double* x, const double* y,
+                                     std::size_t rows, const LineEstimates estimates,
+                                     double* scratch) {
     const std::size_t n = batch.size, stride = lines_in_flight * lanes;
     Real* const room = reinterpret_cast<Real*>(scratch);
     LaneFit<plain> fits[lines_in_flight];

@@ -37,7 +37,7 @@ struct Term {
 };
 
 template <bool plain>
-[[gnu::always_inline]] inline void weigh(const LaneData<plain> data, Real b) {
+EQUIVALENS_INLINE void weigh(const LaneData<plain> data, Real b) {
     const Real b_squared = b * b, twice_b = b + b;
     const auto variance = [&](std::size_t i) {
         const LinePoint& point = data.points[i];
@@ -55,10 +55,9 @@ template <bool plain>
 
 /// The points must have been weighed for b.
 template <bool plain, class Visit>
-[[gnu::always_inline]] inline void for_each_term(const LaneData<plain> data, Real a, Real b,
-                                                 Visit visit) {
+EQUIVALENS_INLINE void for_each_term(const LaneData<plain> data, Real a, Real b, Visit visit) {
     const Real twice_b = b + b, minus_a = -a;
-#pragma GCC unroll 2
+    EQUIVALENS_UNROLL(2)
     for (std::size_t i = 0; i < data.size; ++i) {
         const Real weight = data.weights[i], x = data.x[i];
         const Real residual = fnma(b, x, data.add_c_times(i, minus_a, data.y[i]));
@@ -99,8 +98,7 @@ struct LineSums {
 
 /// `pinned` is 1 for a line without intercept, whose c are zero, and otherwise 0.
 template <bool hessian, bool plain>
-[[gnu::always_inline]] inline LineSums sum_terms(const LaneData<plain> data, Real a, Real b,
-                                                 double pinned) {
+EQUIVALENS_INLINE LineSums sum_terms(const LaneData<plain> data, Real a, Real b, double pinned) {
     LineSums sums{{pinned}};
     Real bend(0.0);
     for_each_term(data, a, b, [&](std::size_t i, const Term& term) {

@@ -37,7 +37,7 @@ inline Real guarded(Real result, Mask trusted, Real a, Real b, Binary scalar) {
     return mend(result, trusted, a, b, scalar);
 }
 
-#if defined(__FMA__) || defined(__ARM_FEATURE_FMA)
+#if XSIMD_WITH_FMA3_AVX2 || XSIMD_WITH_AVX512F || XSIMD_WITH_NEON64
 constexpr bool has_fused_operations = true;
 #else
 constexpr bool has_fused_operations = false;

@@ -18,7 +18,7 @@ public:
     }
 
     template <class Visit>
-    [[gnu::always_inline]] void for_each_column(Visit visit) const {
+    EQUIVALENS_INLINE void for_each_column(Visit visit) const {
         std::size_t i = 0;
         if constexpr (lanes <= 4)  // xsimd has no fast transpose beyond that
             for (; i + lanes <= size_; i += lanes) {
@@ -51,7 +51,7 @@ inline void store_pairs(Real first, Real second, std::size_t count, double* out)
 
 inline void prefetch(const double* numbers, std::size_t count) {
     constexpr std::size_t per_cache_line = 8;
-    for (std::size_t i = 0; i < count; i += per_cache_line) __builtin_prefetch(numbers + i);
+    for (std::size_t i = 0; i < count; i += per_cache_line) EQUIVALENS_PREFETCH(numbers + i);
 }
 
 }  // namespace equivalens::EQUIVALENS_TARGET

@@ -7,10 +7,9 @@ namespace equivalens::EQUIVALENS_TARGET {
 
 /// Adds left' U right, times `share`. The gains have p entries for each of n points.
 template <std::size_t known>
-[[gnu::always_inline]] inline void add_spread(Sums<known * known>& spread,
-                                              const CovarianceView given, const Real* left,
-                                              const Real* right, double share, std::size_t n,
-                                              std::size_t p, Real* room) {
+EQUIVALENS_INLINE void add_spread(Sums<known * known>& spread, const CovarianceView given,
+                                  const Real* left, const Real* right, double share, std::size_t n,
+                                  std::size_t p, Real* room) {
     if (given.is_zero) return;
     Sums<known> shared(p, room), product(p, room);
     for (std::size_t i = 0; given.common && i < n; ++i)
@@ -34,10 +33,9 @@ template <std::size_t known>
 /// Sets `spread`, which was zero, to G U G'. `given` has the covariances x, y and xy, and `units`
 /// a factor for each.
 template <std::size_t known>
-[[gnu::always_inline]] inline void find_spread(Sums<known * known>& spread,
-                                               const CovarianceView* given, const double* units,
-                                               const Real* by_x, const Real* by_y, std::size_t n,
-                                               std::size_t p, Real* room) {
+EQUIVALENS_INLINE void find_spread(Sums<known * known>& spread, const CovarianceView* given,
+                                   const double* units, const Real* by_x, const Real* by_y,
+                                   std::size_t n, std::size_t p, Real* room) {
     add_spread<known>(spread, given[0], by_x, by_x, units[0] / 2, n, p, room);
     add_spread<known>(spread, given[1], by_y, by_y, units[1] / 2, n, p, room);
     add_spread<known>(spread, given[2], by_x, by_y, units[2], n, p, room);

@@ -8,7 +8,7 @@ namespace equivalens::EQUIVALENS_TARGET {
 /// In registers if their count is known, and otherwise cut from `room`.
 template <std::size_t known>
 struct Sums {
-    [[gnu::always_inline]] Sums(std::size_t, Real*&) {
+    EQUIVALENS_INLINE Sums(std::size_t, Real*&) {
         for (Real& item : items) item = 0.0;
     }
     Real& operator[](std::size_t index) { return items[index]; }
@@ -26,7 +26,7 @@ struct Sums<0> {
 
 /// From the upper triangle of a positive definite matrix to its factors, with inverted pivots.
 template <class Square>
-[[gnu::always_inline]] inline void eliminate(Square& matrix, std::size_t p) {
+EQUIVALENS_INLINE void eliminate(Square& matrix, std::size_t p) {
     for (std::size_t k = 0; k < p; ++k) {
         matrix[k * p + k] = 1.0 / matrix[k * p + k];
         for (std::size_t i = k + 1; i < p; ++i) {
@@ -38,7 +38,7 @@ template <class Square>
 }
 
 template <class Square, class Column>
-[[gnu::always_inline]] inline void substitute(Square& factors, Column& right, std::size_t p) {
+EQUIVALENS_INLINE void substitute(Square& factors, Column& right, std::size_t p) {
     for (std::size_t k = 0; k < p; ++k)
         for (std::size_t i = k + 1; i < p; ++i)
             right[i] = fnma(factors[i * p + k], right[k], right[i]);

@@ -50,7 +50,7 @@ inline void count_row(double* row, std::size_t count, double centre, const Bucke
                 .store_aligned(buckets + i);
             (value - centre).store_aligned(row + start + i);
         }
-#pragma GCC unroll 4
+        EQUIVALENS_UNROLL(4)
         for (std::size_t i = 0; i < size; ++i) ++counts[buckets[i]];
     }
 }
@@ -102,13 +102,14 @@ inline void multiply_rows(const double* rows, std::size_t row_count, std::size_t
                     for (std::size_t j = 0; j < tile; ++j)
                         sums[i][j] = fma(load(row(top + i) + trial), load(row(left + j) + trial),
                                          sums[i][j]);
-#pragma GCC unroll 4
-            for (std::size_t i = 0; i < tile; ++i)
-#pragma GCC unroll 4
+            EQUIVALENS_UNROLL(4)
+            for (std::size_t i = 0; i < tile; ++i) {
+                EQUIVALENS_UNROLL(4)
                 for (std::size_t j = 0; j < tile; ++j)
                     if (top + i < row_count && left + j < top + i)
                         products[(top + i) * (top + i - 1) / 2 + left + j] =
                             xsimd::reduce_add(sums[i][j]);
+            }
         }
 }
 

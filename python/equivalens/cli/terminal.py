@@ -1,5 +1,6 @@
 """Writes to streams that may lack Unicode, without changing what a number says."""
 
+import errno
 import json
 import re
 import sys
@@ -61,8 +62,13 @@ def _write(text: str, stream: TextIO | None) -> None:
             return _stand_in(match[0])
         return match[0]
 
-    stream.write(_BEYOND_ASCII.sub(printable, text.rstrip("\n")) + "\n")
-    stream.flush()
+    try:
+        stream.write(_BEYOND_ASCII.sub(printable, text.rstrip("\n")) + "\n")
+        stream.flush()
+    except OSError as error:
+        if error.errno == errno.EINVAL:  # how Windows says that the reader has gone
+            raise BrokenPipeError from error
+        raise
 
 
 def _stand_in(text: str) -> str:

@@ -3,7 +3,6 @@
 import os
 from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ import numpy as np
 from equivalens import _core
 from equivalens.arguments import Floats, flag, thread_count, whole
 from equivalens.errors import InputError, warn
+from equivalens.machine import available_memory
 from equivalens.montecarlo.plan import Plan, TrialModel
 from equivalens.montecarlo.progress import ProgressBar
 from equivalens.montecarlo.simulation import Simulation, figure
@@ -102,7 +102,7 @@ class Run:
         if not self._keep:
             return
         copies = 2 if self._samples or self._dispatcher else 1  # pieces, and then their join
-        needed, available = 8 * copies * trials * len(self._outputs.names), _available_memory()
+        needed, available = 8 * copies * trials * len(self._outputs.names), available_memory()
         if needed > available:
             raise InputError(
                 f"keep=True needs {needed / 1e9:.3g} GB for {trials} trials, and "
@@ -138,15 +138,3 @@ class Run:
             unit=unit,
             _summary=summary,
         )
-
-
-def _available_memory() -> int:
-    try:
-        kilobytes = Path("/proc/meminfo").read_text().partition("MemAvailable:")[2].split()[0]
-        available = 1024 * int(kilobytes)
-    except (OSError, IndexError):
-        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    try:  # a container may allow less than the machine has
-        return min(available, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    except (OSError, ValueError):
-        return available

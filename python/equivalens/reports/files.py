@@ -57,6 +57,7 @@ def check_report(path: AnyPath, protected: Iterable[AnyPath] = ()) -> None:
         os.path.exists(target) and not os.access(target, os.W_OK)
     ):
         raise InputError(f"{path}: there is no permission to write it")
+    _refuse_if_held(path)
     require_extra(f"a {extension} report", *_PACKAGES_NEEDED[extension])
 
 
@@ -74,7 +75,20 @@ def write_report(
         with _replacing(os.path.realpath(path)) as file:
             _write(file, Path(path).suffix.lower(), result, check)
     except OSError as error:
+        _refuse_if_held(path)
         raise InputError(f"{path} could not be written: {error.strerror or error}") from error
+
+
+def _refuse_if_held(path: AnyPath) -> None:
+    """On Windows, a file that Excel or Word has open can be neither written nor replaced."""
+    if os.name == "nt" and os.path.isfile(path):
+        try:
+            os.rename(path, path)
+        except PermissionError:
+            raise InputError(
+                f"{path} is open in another program, or locked; close it, or give the report "
+                "another name"
+            ) from None
 
 
 def _write(file: BinaryIO, extension: str, result: Result, check: Check) -> None:

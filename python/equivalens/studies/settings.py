@@ -153,6 +153,8 @@ class Section:
         if not self.text(key):
             self.fail(key, "the file name is empty")
         written: str = self.raw(key)  # a file system may tell apart what `text` makes equal
+        if re.search(r"[\b\t\n\f\r]", written.strip()):  # what TOML makes of "data\run1.csv"
+            self.fail(key, f"{written!r} is no path; write paths with / instead of \\")
         return self._origin.folder / written.strip().replace("\\", "/")
 
     def file(self, key: str) -> File:

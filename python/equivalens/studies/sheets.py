@@ -168,7 +168,8 @@ class BudgetSheet:
         self._findings.append(Finding("sheet", f"{self._names[row]}: {cause}", point=row + 1))
 
     def _linear_model(self) -> Any:
-        factors = dict(zip(self._names, self._table.numbers("sensitivity").tolist(), strict=True))
+        names = map(as_parsed, self._names)
+        factors = dict(zip(names, self._table.numbers("sensitivity").tolist(), strict=True))
         note("The model is the sum of each estimate times the sheet's sensitivity coefficient.")
         return lambda **x: sum(
             x[n] if c == 1 else -x[n] if c == -1 else c * x[n] for n, c in factors.items()

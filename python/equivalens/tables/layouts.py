@@ -34,6 +34,8 @@ def header_score(grid: Grid, vocabulary: Vocabulary) -> Score:
     index, count = find_header(grid, vocabulary)
     if not count:
         return (0, False)
+    if grid.separator == SPACES and {"±", "+/-"} & set(grid.rows[index]):
+        return min(count, 2), False  # the pieces of x ± U (k = 2) are no columns
     width = filled_width(grid.rows[index])
     below = grid.rows[index + 1 :]
     return count, any(filled_width(row) <= width <= len(row) and _numbers(row) for row in below)

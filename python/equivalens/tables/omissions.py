@@ -21,7 +21,7 @@ def without_unreported(body: Grid, values: Collection[int], label: int | None = 
         index
         for position in values
         for index, cell in enumerate(body.column(position))
-        if cell[:1] not in "0123456789" and _NO_RESULT.fullmatch(cell.strip())
+        if cell[:1] not in "0123456789" and _NO_RESULT.fullmatch(" ".join(cell.split()))
     }
     if not marked:
         return body

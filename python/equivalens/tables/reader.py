@@ -121,7 +121,9 @@ def _take_units(
         return False
     for column, position in positions.items():
         (cell,) = grid.between(index, index + 1).column(position)
-        if is_unit(cell) and not same_unit(units.setdefault(column, bare_unit(cell)), cell):
+        if units.get(column, "").strip() in ("rel", f"rel {bare_unit(cell)}"):
+            units[column] = f"rel {bare_unit(cell) if is_unit(cell) else ''}"
+        elif is_unit(cell) and not same_unit(units.setdefault(column, bare_unit(cell)), cell):
             raise InputError(
                 f"{grid.where(index)}, column {column}: the unit {quoted(cell)} is not the "
                 f"header's {units[column]}"

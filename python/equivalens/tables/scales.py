@@ -38,9 +38,9 @@ def conversion(source: str, target: str) -> tuple[float, float] | None:
 
 def relative_share(unit: str, of_values: str | None, where: str) -> float | None:
     """What 1 in this unit is as a share of the value, or None if the unit is an absolute one."""
-    bare = _MARKED_RELATIVE.sub("", unit).strip(" .,()")
+    bare = _MARKED_RELATIVE.sub("", unit).strip(" .,/()[]")
     share = SHARES.get(bare)
-    if bare != unit.strip(" .,()"):
+    if bare != unit.strip(" .,/()[]"):
         if bare and share is None:
             raise InputError(
                 f"{where}: a relative uncertainty is in %, ‰, ppm or ppb, not in {bare}"

@@ -67,16 +67,11 @@ def fitted(table: Table, most_rows: int) -> Table:
     return table.abridged(min(most_rows, fitting), _MOST_COLUMNS)
 
 
-def panels_of(table: Table) -> tuple[list[list[Cell]], list[int], list[list[int]]]:
-    """The cells and the width of each column, and the columns of each panel of a printed page."""
+def _table(table: Table, label: str) -> str:
     rows = list(table.rows)
     strips = [[row[i] for row in rows] for i in range(len(table.columns))]
     widths = [_width(column, strip) for column, strip in zip(table.columns, strips, strict=True)]
-    return strips, widths, folded(table.columns, widths, table.keys, _PAGE_WIDTH)
-
-
-def _table(table: Table, label: str) -> str:
-    strips, _, panels = panels_of(table)
+    panels = folded(table.columns, widths, table.keys, _PAGE_WIDTH)
     cells = list(map(_data_cells, strips))
     parts = []
     for number, panel in enumerate(panels):

@@ -1,24 +1,36 @@
 """A Word document with the contents of the page, for a pilot to add prose to."""
 
+import bisect
 import io
 import itertools
 import re
 from collections.abc import Sequence
+from html import unescape
 from typing import Any, BinaryIO
 
 import docx
 from docx.oxml import parse_xml
 from docx.shared import Mm, Pt, RGBColor
 
-from equivalens.reports.cells import printable, shown
-from equivalens.reports.document import Block, Document, Facts, Picture, Table, first_of
+from equivalens.reports.cells import Cell, printable
+from equivalens.reports.document import Block, Column, Document, Facts, Picture, Table, first_of
 from equivalens.reports.figures import write_figure
-from equivalens.reports.formats.layout import groups, is_numeric, width_of
-from equivalens.reports.formats.markup import aligned_html, cell_html, fitted, panels_of, prose_html
+from equivalens.reports.formats.layout import folded, groups, is_numeric, width_of
+from equivalens.reports.formats.markup import aligned_html, cell_html, fitted, prose_html
 
 _NAMESPACE = 'xmlns:w="http://schemas.openxmlformats.org/wordprocessingml/2006/main"'
 _MOST_ROWS = 2000
-_TEXT_WIDTH, _DIGIT = 9638, 86  # in twentieths of a point: A4 less its margins, and a table's digit
+# In twentieths of a point: A4 less its margins, a table's digit, and the margins of a cell.
+_TEXT_WIDTH, _DIGIT, _PADDING = 9638, 85, 130
+_WIDEST, _WRAPPED = 45, 18  # digits: of a column, and of one in a crowded table
+# The widths of Times, in digits. The first pattern that fits counts.
+_LETTERS = (
+    ("[MWm%∞]|[^\0-\u2e7f]", 2),
+    ("[A-Zw]", 1.5),
+    ("[−×+±=<>]", 1.2),
+    ("[ .,\u2008\u202f]", 0.5),
+    ("[()/fijlrt-]", 0.7),
+)
 _TAG = re.compile(r"(</?(?:i|sub|sup)>)")
 _LOOKS = {
     "i": "<w:i/>",
@@ -73,6 +85,36 @@ def _row(cells: Sequence[str], is_header: bool = False) -> str:
     return f"<w:tr><w:trPr>{settings}</w:trPr>{''.join(cells)}</w:tr>"
 
 
+def _digits_across(html: str) -> float:
+    rest, total = unescape(_TAG.sub("", html)), 0.0
+    for pattern, width in _LETTERS:
+        rest, count = re.subn(pattern, "", rest)
+        total += count * width
+    return total + len(rest)
+
+
+def _width(column: Column, cells: Sequence[str]) -> int:
+    """With room for bold type. Headings wrap between words, and units are small."""
+    longest = max(map(_digits_across, [*map(cell_html, column.heading.split()), *cells, ""]))
+    unit = 0.8 * _digits_across(column.unit or "")
+    return _PADDING + int(_DIGIT * min(_WIDEST, max(1.06 * longest, unit)))
+
+
+def _fitting(widths: list[int]) -> list[int]:
+    """Spare room is shared out. Where there is too little, the widest columns wrap."""
+    spare = min(2.5 * _DIGIT, max(0, _TEXT_WIDTH - sum(widths)) / len(widths))
+    most = bisect.bisect(
+        range(_TEXT_WIDTH), _TEXT_WIDTH, key=lambda n: sum(min(n, w) for w in widths)
+    )
+    return [int(min(width, most - 1) + spare) for width in widths]
+
+
+def _alignment(cells: Sequence[Cell]) -> str:
+    if is_numeric(cells):
+        return "right"
+    return "center" if all(cell in ("yes", "no", "", None) for cell in cells) else "left"
+
+
 class _Writer:
     def __init__(self, title: str) -> None:
         self.document: Any = docx.Document()
@@ -84,12 +126,14 @@ class _Writer:
         styles["Title"].font.size = Pt(20)
         for name in ("Title", "Heading 1", "Heading 2", "Caption"):
             styles[name].font.color.rgb = RGBColor(0, 0, 0)
+            styles[name].element.rPr._remove_rFonts()  # so that it has the font of the text
         styles["Caption"].font.bold = False
         styles["Caption"].paragraph_format.space_before = Pt(10)
         styles["Caption"].paragraph_format.space_after = Pt(4)
         for name, size, space in (
             ("TableText", 8.5, 1),
-            ("FactText", 10, 1),
+            ("TableUnit", 7, 0),
+            ("FactText", 9.5, 1),
             ("TableNote", 8.5, 4),
         ):
             style = styles.add_style(name, 1)
@@ -168,20 +212,23 @@ class _Writer:
         self.paragraph("", "TableText")
 
     def _table(self, table: Table) -> None:
-        strips, digits, panels = panels_of(table)
+        strips = [list(strip) for strip in zip(*table.rows, strict=True)] or [[]] * len(
+            table.columns
+        )
         number, texts = self._caption("Table", table.caption), list(map(aligned_html, strips))
-        aligns = ["right" if is_numeric(strip) else "left" for strip in strips]
+        aligns = list(map(_alignment, strips))
+        natural = list(map(_width, table.columns, texts))
+        wrapped = [min(width, _WRAPPED * _DIGIT) for width in natural]
+        panels = folded(table.columns, wrapped, table.keys, _TEXT_WIDTH + 4 * _DIGIT)
         for place, panel in enumerate(panels):
             if place:
                 self._add(_paragraph(_runs(f"Table {number}, continued"), "Caption", keeps=True))
-            wanted = [
-                _DIGIT * (digits[i] + 3 * any("e-" in shown(c) for c in strips[i])) for i in panel
-            ]
-            stretch = min(1.35, _TEXT_WIDTH / sum(wanted))
-            widths = [int(stretch * width) for width in wanted]
+            widths = _fitting([natural[i] for i in panel])
             rows, count = self._head(table, panel, widths, aligns), len(table.rows)
             for row in range(count):
-                keeps, is_bold = row < count - 1 and (count <= 30 or row < 2), row in table.marked
+                has_notes = bool(table.notes) and panel is panels[-1]
+                keeps = (count <= 30 or row < 2) if row < count - 1 else has_notes
+                is_bold = row in table.marked
                 cells = (
                     _paragraph(_runs(texts[i][row], is_bold), "TableText", keeps, aligns[i])
                     for i in panel
@@ -203,10 +250,9 @@ class _Writer:
             rows.append(_row(above, is_header=True))
         headings = []
         for index, column, width in zip(panel, columns, widths, strict=True):
-            lines = [_runs(cell_html(column.heading), True), _runs(cell_html(column.unit))]
-            text = "".join(
-                _paragraph(line, "TableText", True, aligns[index])
-                for line in lines[: 1 + bool(column.unit)]
-            )
+            lines = {"TableText": _runs(cell_html(column.heading), True)}
+            if column.unit:
+                lines["TableUnit"] = _runs(cell_html(column.unit))
+            text = "".join(_paragraph(runs, s, True, aligns[index]) for s, runs in lines.items())
             headings.append(_cell(text, width, is_ruled=True))
         return [*rows, _row(headings, is_header=True)]

@@ -1,0 +1,54 @@
+"""The cores and the memory that a run may use."""
+
+import os
+
+import psutil
+import pytest
+
+from equivalens import machine
+
+GB = 10**9
+V1, V2 = "sys/fs/cgroup/memory", "sys/fs/cgroup"
+
+
+def test_this_machine():
+    assert 0 < machine.available_memory() <= psutil.virtual_memory().total
+    assert 1 <= machine.cores() <= os.cpu_count()
+
+
+@pytest.mark.parametrize(
+    ("membership", "files", "expected"),
+    [
+        ("0::/", {}, 16 * GB),
+        ("0::/", {f"{V2}/memory.max": "max", f"{V2}/memory.current": GB}, 16 * GB),
+        ("0::/", {f"{V2}/memory.max": 4 * GB, f"{V2}/memory.current": 3 * GB}, GB),
+        (
+            "0::/job/step",
+            {
+                f"{V2}/job/step/memory.max": 8 * GB,
+                f"{V2}/job/memory.max": 4 * GB,
+                f"{V2}/job/memory.current": 3 * GB,
+                f"{V2}/job/memory.stat": f"anon {GB}\nactive_file {GB}\ninactive_file {GB}",
+            },
+            3 * GB,
+        ),
+        (
+            "5:cpu,cpuacct:/other\n4:memory:/docker/abc\n0::/",
+            {
+                f"{V1}/other/memory.limit_in_bytes": 1,
+                f"{V1}/memory.limit_in_bytes": 2 * GB,
+                f"{V1}/memory.usage_in_bytes": GB,
+                f"{V1}/memory.stat": "inactive_file 1\ntotal_inactive_file 500",
+            },
+            GB + 500,
+        ),
+        ("4:memory:/", {f"{V1}/memory.limit_in_bytes": 9223372036854771712}, 16 * GB),
+    ],
+    ids=["no group", "no limit", "v2 in use", "v2 parent", "v1 container", "v1 no limit"],
+)
+def test_control_groups_limit_the_memory(membership, files, expected, tmp_path):
+    memory = f"MemTotal: 99999999 kB\nMemAvailable: {16 * GB // 1024} kB\nHugePages_Total: 0"
+    for name, text in (files | {"proc/meminfo": memory, "proc/self/cgroup": membership}).items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(f"{text}\n")
+    assert machine.linux_memory(tmp_path) == expected
