@@ -177,6 +177,12 @@ def choice(name: str, value: Any, options: Collection[str]) -> str:
     return value
 
 
+def resolution(values: Any) -> Floats:
+    """The spacing of doubles at each value. On Windows, NumPy would warn of a NaN."""
+    with np.errstate(all="ignore"):
+        return np.asarray(np.spacing(np.abs(values)))
+
+
 def thread_count(threads: int | None = None) -> int:
     """By default the cores that this process may use, or fewer if OMP_NUM_THREADS says so."""
     if threads is not None:

@@ -44,7 +44,10 @@ def test_an_input_is_never_replaced(alias, tmp_path):
     table = target = tmp_path / "data.csv"
     table.write_text("x,y")
     if alias:
-        alias(table, target := tmp_path / "other.csv")
+        with contextlib.suppress(OSError):
+            alias(table, target := tmp_path / "other.csv")
+        if not target.exists():
+            pytest.skip("Wine makes no symbolic links, and Windows does so for privileged users")
     with pytest.raises(eq.InputError, match="is an input"):
         write_report(target, cases.line(), protected=[table])
     assert target.read_text() == "x,y"

@@ -64,8 +64,6 @@ inline Mask reduced_well(Real x, Real result) {
 EQUIVALENS_GUARDED(cbrt, cbrt, sized(x))
 EQUIVALENS_GUARDED(exp, exp, xsimd::abs(x) <= largest_exponent)
 EQUIVALENS_GUARDED(expm1, expm1, sized(x, largest_exponent))
-EQUIVALENS_GUARDED(log2, log2, between(x, tiny, huge))
-EQUIVALENS_GUARDED(log10, log10, between(x, tiny, huge))
 EQUIVALENS_GUARDED(log1p, log1p, sized(x) & (x > -1.0))
 EQUIVALENS_GUARDED(sin, sin, reduced_well(x, y))
 EQUIVALENS_GUARDED(cos, cos, reduced_well(x, y))
@@ -82,6 +80,17 @@ EQUIVALENS_GUARDED(arctanh, atanh, sized(x, 0.999999))
 EQUIVALENS_GUARDED(erf, erf, sized(x, 5))
 EQUIVALENS_GUARDED(erfc, erfc, sized(x, 0.5))
 #undef EQUIVALENS_GUARDED
+
+// These two are scaled up, since the C library of the Windows wheels loses digits of subnormals.
+inline Real log2(Real x) {
+    return guarded(xsimd::log2(x), between(x, tiny, huge), x,
+                   [](double a) { return a < 1e-307 ? ::log2(a * 0x1p100) - 100 : ::log2(a); });
+}
+
+inline Real log10(Real x) {
+    return guarded(xsimd::log10(x), between(x, tiny, huge), x,
+                   [](double a) { return a < 1e-307 ? ::log10(a * 1e20) - 20 : ::log10(a); });
+}
 
 constexpr double ln2 = 0.6931471805599453094;
 // A whole number n with |n| < 2^51, added to this, stands in the sum's low bits.

@@ -16,6 +16,7 @@ from equivalens.arguments import (
     label,
     listed,
     optional_matrix,
+    resolution,
     vector,
     warn_of_lost_digits,
 )
@@ -60,9 +61,7 @@ def participants(labs: Any, x: Any, u: Any, cov: Any, dates: Any, dof: Any) -> P
         "cov",
     )
     deviations = np.sqrt(checked.diagonal)
-    for index in np.flatnonzero((deviations > 0) & (deviations < 10 * np.spacing(np.abs(values))))[
-        :1
-    ]:
+    for index in np.flatnonzero((deviations > 0) & (deviations < 10 * resolution(values)))[:1]:
         warn_of_lost_digits(f"x of '{names[index]}'")
     dates = optional_texts("dates", dates, names)
     return Participants(names, values, checked.dense(), dates, _degrees_of_freedom(dof, names))

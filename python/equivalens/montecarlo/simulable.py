@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from equivalens import _core
-from equivalens.arguments import positive, probability, whole
+from equivalens.arguments import positive, probability, resolution, whole
 from equivalens.errors import InputError, warn
 from equivalens.montecarlo.run import Outputs, Run
 from equivalens.montecarlo.simulation import Simulation
@@ -177,7 +177,7 @@ class Simulable:
 
     def _finished(self, run: Run) -> Simulation:
         simulation = run.simulation(getattr(self, "unit", None))
-        coarse = _LEAST_SPACINGS * np.spacing(np.abs(np.atleast_1d(simulation.mean)))
+        coarse = _LEAST_SPACINGS * resolution(np.atleast_1d(simulation.mean))
         if np.any(simulation.u < coarse) and not self._validation_obstacle():
             with suppress(InputError):  # without a linear u, the output may well be a constant
                 u = self._linear().u

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from equivalens.arguments import Floats
+from equivalens.arguments import Floats, resolution
 from equivalens.errors import InputError
 from equivalens.tables.numerals import CellError, NumberReader
 from equivalens.units.labels import same_unit, spelling
@@ -61,8 +61,7 @@ def relative_share(unit: str, of_values: str | None, where: str) -> float | None
 def require_digits(reader: NumberReader, cells: list[str], u: Floats) -> None:
     """A double holds 15 to 17 digits, which may not reach a small part of u."""
     values = reader.values(cells)
-    with np.errstate(all="ignore"):
-        doubtful = np.flatnonzero((u > 0) & (np.spacing(np.abs(values)) > 2 * _LARGEST_LOSS * u))
+    doubtful = np.flatnonzero((u > 0) & (resolution(values) > 2 * _LARGEST_LOSS * u))
     numerals = reader.numerals(cells) if len(doubtful) else []
     for index in doubtful:
         written = Decimal(numerals[index])

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from equivalens.arguments import resolution
 from equivalens.errors import InputError
 from equivalens.montecarlo.simulation import Simulation
 from equivalens.montecarlo.validation import Validation
@@ -92,7 +93,7 @@ def _validation_verdict(check: Validation, trials: str) -> Verdict:
     if check.verdict == "failed":
         remark = f" {check.remark}" if check.remark else ""
         return Verdict(f"{start} do not confirm {which} {accuracy}.{remark}", "failed")
-    is_coarse = np.any((check.tolerance > 0) & (check.tolerance <= np.spacing(np.abs(check.high))))
+    is_coarse = np.any((check.tolerance > 0) & (check.tolerance <= resolution(check.high)))
     cause = "too coarse, as doubles," if is_coarse else "too few"
     return Verdict(f"{start} are {cause} to judge {which}.", "undecided")
 
