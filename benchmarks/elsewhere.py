@@ -55,11 +55,10 @@ def main():
         name: np.max(np.abs(np.subtract(own, there[name])) / (np.abs(own) + np.median(np.abs(own))))
         for name, own in here.items()
     }
-    name = max(worst, key=worst.get)
     count = sum(map(len, here.values()))
-    print(f"\n{count} figures agree within {worst[name]:.1g}, relative; the worst is in {name}.")
-    if not all(each < _ROUNDING for each in worst.values()):
-        sys.exit("THE ANSWERS DIFFER.")
+    print(f"\n{count} figures differ by a relative {max(worst.values()):.1g} at most.")
+    if differing := [name for name, each in worst.items() if not each < _ROUNDING]:
+        sys.exit(f"THE ANSWERS DIFFER in {', '.join(differing)}.")
 
 
 if __name__ == "__main__":
