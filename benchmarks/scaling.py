@@ -1,5 +1,6 @@
 """Measurements that need processes of their own: peak memory, parallel throughput and imports."""
 
+import compileall
 import multiprocessing
 import resource
 import subprocess
@@ -7,6 +8,8 @@ import sys
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+
+import equivalens
 
 from . import ours, problems
 from .timing import best_seconds
@@ -51,6 +54,7 @@ def _own_fit_seconds(points: int) -> float:
 
 def import_seconds(*statements: str, rounds: int = 7) -> list[float]:
     """The shortest time of each statement, in a new interpreter each time."""
+    compileall.compile_dir(Path(equivalens.__file__).parent, quiet=1)  # as pip does on installing
     timed = "from time import perf_counter as now; start = now(); {}; print(now() - start)"
     times = [[_printed_by(timed.format(each)) for each in statements] for _ in range(rounds)]
     return [min(column) for column in zip(*times, strict=True)]
