@@ -9,9 +9,9 @@ import numpy as np
 from equivalens import _core
 from equivalens.arguments import Floats, thread_count
 from equivalens.equivalence.part import Part, Reference, StudentSpread, covariance, draw
-from equivalens.equivalence.participants import Participants
+from equivalens.equivalence.participants import Participants, require_excluded_among
 from equivalens.equivalence.subsets import largest_consistent_subset
-from equivalens.errors import InputError, suggestion
+from equivalens.errors import InputError
 from equivalens.results import SIGNIFICANCE, Finding
 
 RANDOM_EFFECTS = ("dersimonian_laird", "paule_mandel", "reml")
@@ -186,9 +186,7 @@ def eligible_for(
     u_against: Floats | None = None,
 ) -> list[int]:
     labs = entrants.labs
-    for name in exclude:
-        if name not in labs:
-            raise InputError(f"exclude: '{name}' is not a laboratory; {suggestion(name, labs)}")
+    require_excluded_among(labs, exclude)
     included = [index for index, lab in enumerate(labs) if lab not in exclude]
     if len(included) < fewest:
         raise InputError(f"{method} needs at least {fewest} results, but has {len(included)}")

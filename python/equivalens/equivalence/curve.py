@@ -104,12 +104,11 @@ def against_curve(
     cov_x = entrants.cov + (tau or 0) ** 2 * identity
     x_ref, slopes, factor = curve._solution.core.predict(at)
     carried = np.where(u_at > 0, slopes, 0) * u_at
-    cov, weights = _covariance(cov_x + np.diag(carried**2), factor, included)
+    residuals = cov_x + np.diag(carried**2)
+    cov, weights = _covariance(residuals, factor, included)
     adjusted = at.copy()
     adjusted[included] = curve.x_adjusted
-    steady = _covariance(
-        cov_x + np.diag(carried**2), curve._solution.core.predict(adjusted)[2], included
-    )
+    steady = _covariance(residuals, curve._solution.core.predict(adjusted)[2], included)
     # For a result that nearly fixes the curve alone, the small step to its adjusted point matters.
     if np.any(cov.diagonal() < steady[0].diagonal() / 2):
         cov, weights = steady

@@ -20,7 +20,7 @@ from equivalens.arguments import (
     vector,
     warn_of_lost_digits,
 )
-from equivalens.errors import InputError
+from equivalens.errors import InputError, suggestion
 
 MOST_LABORATORIES = 2000
 
@@ -94,6 +94,12 @@ def lab_names(argument: str, given: Any) -> list[str]:
     if "" in names:
         raise InputError(f"{argument}, entry {names.index('') + 1}: the name is empty")
     return names
+
+
+def require_excluded_among(labs: list[str], exclude: list[str]) -> None:
+    for name in exclude:
+        if name not in labs:
+            raise InputError(f"exclude: '{name}' is not a laboratory; {suggestion(name, labs)}")
 
 
 def _require_order(argument: str, given: Any, labs: list[str]) -> None:

@@ -11,7 +11,7 @@ from equivalens.arguments import Floats, positive
 from equivalens.equivalence.comparing import compare
 from equivalens.equivalence.hierarchical import HIERARCHICAL
 from equivalens.equivalence.linking import link
-from equivalens.equivalence.participants import require_few_enough
+from equivalens.equivalence.participants import require_excluded_among, require_few_enough
 from equivalens.equivalence.renaming import current_names, require_distinct
 from equivalens.equivalence.result import Comparison
 from equivalens.equivalence.series import Series
@@ -116,8 +116,7 @@ def compare_table(file: File, by: str | None = None, **options: Any) -> Comparis
 def _series(file: File, by: str, stated_unit: str | None, **options: Any) -> Series:
     whole, results = _read(file, options, by), []
     labs = whole.texts("lab")
-    for name in set(options["exclude"]) - set(labs):
-        raise InputError(f"exclude: '{name}' is not a laboratory; {suggestion(name, labs)}")
+    require_excluded_among(labs, options["exclude"])
     parts = split(whole, by)
     warn_of_lookalikes(parts, file.name)
     for title, table in parts.items():
@@ -158,9 +157,7 @@ def _warn_of_selections(table: Table) -> None:
 def _compare(table: Table, unit: SharedUnit, **options: Any) -> Comparison:
     if "x_ref" not in table:
         check_one_measurand(table)
-    labs = table.texts("lab")
-    first = {lab: index for index, lab in reversed(list(enumerate(labs)))}
-    table.refuse("lab", [first[lab] != at for at, lab in enumerate(labs)], "is a duplicate")
+    labs = table.names("lab")
     x, u = table.numbers("x"), _standard_uncertainties(table)
     if "x_ref" in table or "u_ref" in table or "ref_id" in table:
         table.require("x_ref", "u_ref")

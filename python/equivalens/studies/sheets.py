@@ -16,7 +16,7 @@ from equivalens.propagation.budget import Budget
 from equivalens.propagation.result import BudgetResult
 from equivalens.results import Finding
 from equivalens.studies.shapes import shape_named
-from equivalens.tables.budget_headers import BudgetVocabulary
+from equivalens.tables.budget_headers import SIZES, BudgetVocabulary
 from equivalens.tables.grids import quoted
 from equivalens.tables.reader import read_table
 from equivalens.tables.scales import conversion
@@ -24,7 +24,6 @@ from equivalens.tables.sources import File
 from equivalens.tables.units import SharedUnit, is_relative
 from equivalens.units.labels import same_unit
 
-_SIZES = ("u", "U", "half_width", "limit")
 _DIVISORS: dict[Any, float] = {
     distributions.Rectangular: math.sqrt(3),
     distributions.Triangular: math.sqrt(6),
@@ -44,19 +43,16 @@ class BudgetSheet:
             raise InputError(
                 f"{whole.name} has no column of sensitivity coefficients, so it needs a model"
             )
-        if not any(column in whole for column in _SIZES):
+        if not any(column in whole for column in SIZES):
             raise InputError(
                 f"{whole.name} needs a column u, U, half-width, or ± with a divisor; its headers "
                 f"are {whole.headers}"
             )
         self._header_unit, self._whole = SharedUnit(), whole
-        whole.check_unit(self._header_unit, "value", *_SIZES)
+        whole.check_unit(self._header_unit, "value", *SIZES)
         self._has_result_row = self._ends_in_its_result(model)
         self._table = table = whole.of_rows(list(range(len(whole) - self._has_result_row)))
-        self._names = table.texts("quantity")
-        table.refuse(
-            "quantity", [n in self._names[:i] for i, n in enumerate(self._names)], "is a duplicate"
-        )
+        self._names = table.names("quantity")
         self._findings: list[Finding] = []
         self.inputs, self.model = self._inputs(), model or self._linear_model()
         units = {each.unit for each in self.inputs.values()}
@@ -107,7 +103,7 @@ class BudgetSheet:
         values = table.numbers("value") if "value" in table else np.zeros(len(table))
         dof = table.degrees_of_freedom("dof") if "dof" in table else np.full(len(table), np.inf)
         sizes, k, divisors = (
-            {c: self._column(c) for c in _SIZES},
+            {c: self._column(c) for c in SIZES},
             self._column("k"),
             self._divisors(),
         )

@@ -4,6 +4,7 @@ import re
 
 from equivalens.tables.headers import Vocabulary, header_key
 
+SIZES = ("u", "U", "half_width", "limit")  # the columns that may state an uncertainty
 _SYNONYMS = {
     "quantity": "input inputquantity symbol name source sourceofuncertainty uncertaintysource "
     "component uncertaintycomponent quantityxi",
@@ -36,7 +37,7 @@ class BudgetVocabulary(Vocabulary):
         self._columns |= {"vi": "dof", "v": "dof"}
 
     def is_spread(self, column: str) -> bool:
-        return column in ("u", "U", "half_width", "limit")
+        return column in SIZES
 
     def value_of(self, column: str) -> str | None:
         return "value" if self.is_spread(column) else None

@@ -54,7 +54,7 @@ class Table:
             columns.divisors,
         )
         self._reader = NumberReader(columns.body)
-        # For each column: the unit of its values, its share of them, and how each row converts.
+        # For each column: the unit of its values, and how each row converts.
         self._targets: dict[str, str | None] = {}
         self._conversions: dict[str, Floats] = {}
 
@@ -237,6 +237,13 @@ class Table:
             if cause := fault(cell) or (None if text or optional else "the cell is empty"):
                 raise InputError(f"{self.where(index, column)}: {cause}")
             texts.append(text)
+        return texts
+
+    def names(self, column: str) -> list[str]:
+        """Texts, of which no two are the same."""
+        texts = self.texts(column)
+        first = {text: index for index, text in reversed(list(enumerate(texts)))}
+        self.refuse(column, [first[text] != at for at, text in enumerate(texts)], "is a duplicate")
         return texts
 
     def flags(self, column: str) -> list[bool]:

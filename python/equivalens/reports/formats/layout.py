@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Sequence
 
 from equivalens.reports.cells import Cell, Interval, shown
-from equivalens.reports.document import Column
+from equivalens.reports.document import Column, Table
 
 _WHOLE_PART = re.compile(r"-?\d*")
 
@@ -18,6 +18,12 @@ def width_of(text: str) -> int:
         return len(text)
     wide = sum(unicodedata.east_asian_width(letter) in "WF" for letter in text)
     return len(text) + wide - sum(unicodedata.combining(letter) > 0 for letter in text)
+
+
+def strips_of(table: Table) -> list[list[Cell]]:
+    """The cells of each column."""
+    rows = list(table.rows)
+    return [[row[i] for row in rows] for i in range(len(table.columns))]
 
 
 def is_numeric(cells: Sequence[Cell]) -> bool:

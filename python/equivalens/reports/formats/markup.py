@@ -7,8 +7,16 @@ from importlib import resources
 
 from equivalens.reports.cells import Cell, Notation, printable, shown
 from equivalens.reports.document import Block, Column, Document, Facts, Table, first_of
-from equivalens.reports.formats.layout import decimal_padding, folded, groups, is_numeric, width_of
+from equivalens.reports.formats.layout import (
+    decimal_padding,
+    folded,
+    groups,
+    is_numeric,
+    strips_of,
+    width_of,
+)
 
+PAGE_ROWS = 2000
 _NOTEBOOK_ROWS = 60
 _MOST_COLUMNS = 164  # the matrix of equivalence of 80 laboratories
 _MOST_CELLS = 30_000
@@ -68,8 +76,7 @@ def fitted(table: Table, most_rows: int) -> Table:
 
 
 def _table(table: Table, label: str) -> str:
-    rows = list(table.rows)
-    strips = [[row[i] for row in rows] for i in range(len(table.columns))]
+    strips = strips_of(table)
     widths = [_width(column, strip) for column, strip in zip(table.columns, strips, strict=True)]
     panels = folded(table.columns, widths, table.keys, _PAGE_WIDTH)
     cells = list(map(_data_cells, strips))

@@ -10,9 +10,7 @@ import jinja2
 from equivalens.reports.cells import printable
 from equivalens.reports.document import Block, Document, Picture, Table
 from equivalens.reports.figures import write_figure
-from equivalens.reports.formats.markup import block_html, resource, summary_html
-
-_MOST_ROWS = 2000
+from equivalens.reports.formats.markup import PAGE_ROWS, block_html, resource, summary_html
 
 
 def write_page(document: Document, file: BinaryIO) -> None:
@@ -26,13 +24,13 @@ def write_page(document: Document, file: BinaryIO) -> None:
                 "number": next(figures),
             }
         label = f"Table {next(tables)}." if isinstance(block, Table) else ""
-        return block_html(block, _MOST_ROWS, label)
+        return block_html(block, PAGE_ROWS, label)
 
     template = jinja2.Template(resource("page.html.jinja"), autoescape=True, trim_blocks=True)
     page = template.render(
         title=printable(document.title),
         style=resource("document.css"),
-        summary=summary_html(document, _MOST_ROWS),
+        summary=summary_html(document, PAGE_ROWS),
         sections=[(part.title, list(map(rendered, part.blocks))) for part in document.sections],
     )
     file.write(page.encode())

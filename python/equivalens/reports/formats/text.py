@@ -5,7 +5,14 @@ from collections.abc import Iterator, Sequence
 
 from equivalens.reports.cells import Cell, printable, shown, with_unit
 from equivalens.reports.document import Block, Column, Document, Facts, Table, first_of
-from equivalens.reports.formats.layout import decimal_padding, folded, groups, is_numeric, width_of
+from equivalens.reports.formats.layout import (
+    decimal_padding,
+    folded,
+    groups,
+    is_numeric,
+    strips_of,
+    width_of,
+)
 
 _MOST_ROWS, _MOST_COLUMNS, _MOST_FINDINGS = 60, 28, 40
 _LINE_WIDTH = 80
@@ -51,8 +58,7 @@ def _lines(block: Block) -> Iterator[str]:
 
 
 def _table(table: Table) -> Iterator[str]:
-    rows = list(table.rows)
-    strips = [_strip(column, [row[i] for row in rows]) for i, column in enumerate(table.columns)]
+    strips = list(map(_strip, table.columns, strips_of(table)))
     for group in groups(table.columns):
         lacking = width_of(printable(table.columns[group[0]].group)) - _span(strips, group)
         strips[group[0]] = [" " * lacking + text for text in strips[group[0]]]

@@ -15,11 +15,10 @@ from docx.shared import Mm, Pt, RGBColor
 from equivalens.reports.cells import Cell, printable
 from equivalens.reports.document import Block, Column, Document, Facts, Picture, Table, first_of
 from equivalens.reports.figures import write_figure
-from equivalens.reports.formats.layout import folded, groups, is_numeric, width_of
-from equivalens.reports.formats.markup import aligned_html, cell_html, fitted, prose_html
+from equivalens.reports.formats.layout import folded, groups, is_numeric, strips_of, width_of
+from equivalens.reports.formats.markup import PAGE_ROWS, aligned_html, cell_html, fitted, prose_html
 
 _NAMESPACE = 'xmlns:w="http://schemas.openxmlformats.org/wordprocessingml/2006/main"'
-_MOST_ROWS = 2000
 # In twentieths of a point: A4 less its margins, a table's digit, and the margins of a cell.
 _TEXT_WIDTH, _DIGIT, _PADDING = 9638, 85, 130
 _WIDEST, _WRAPPED = 45, 18  # digits: of a column, and of one in a crowded table
@@ -48,7 +47,7 @@ def write_word(document: Document, file: BinaryIO) -> None:
     for heading, messages in (("Findings", document.findings), ("Warnings", document.warnings)):
         if messages:
             writer.heading(heading, level=2)
-        for message in first_of(messages, _MOST_ROWS):
+        for message in first_of(messages, PAGE_ROWS):
             writer.paragraph(prose_html(message), "ListBullet")
     for section in document.sections:
         writer.heading(section.title)
@@ -165,7 +164,7 @@ class _Writer:
         elif isinstance(block, Picture):
             self._picture(block)
         else:
-            self._table(fitted(block, _MOST_ROWS))
+            self._table(fitted(block, PAGE_ROWS))
 
     def _caption(self, kind: str, text: str) -> int:
         """Its number is a field, which Word counts again when a pilot adds a table."""
@@ -212,9 +211,7 @@ class _Writer:
         self.paragraph("", "TableText")
 
     def _table(self, table: Table) -> None:
-        strips = [list(strip) for strip in zip(*table.rows, strict=True)] or [[]] * len(
-            table.columns
-        )
+        strips = strips_of(table)
         number, texts = self._caption("Table", table.caption), list(map(aligned_html, strips))
         aligns = list(map(_alignment, strips))
         natural = list(map(_width, table.columns, texts))
