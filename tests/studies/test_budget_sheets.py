@@ -62,8 +62,8 @@ def test_a_study_takes_its_inputs_from_a_sheet(evaluate):
 
 
 def test_the_last_row_may_be_the_result():
-    with pytest.warns(eq.EquivalensWarning, match="'m_X' .* is taken as the result"):
-        result = result_of(WEIGHT)
+    result = result_of(WEIGHT)
+    assert result.names == ["m_X"]
     assert (result.value, result.u) == (pytest.approx(10000.025), pytest.approx(0.0293, abs=5e-5))
     assert (result.unit, result.findings) == ("g", [])
 

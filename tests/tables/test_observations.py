@@ -9,7 +9,11 @@ NUMBERED = "n,a\n1,1.1\n2,1.2\n3,1.4\n"
 
 
 def readings(text):
-    return read_observations(File("a.csv", text.encode()), ["a"], SharedUnit()).ravel().tolist()
+    return (
+        read_observations(File("a.csv", text.encode()), ["a"], SharedUnit())
+        .readings.ravel()
+        .tolist()
+    )
 
 
 @pytest.mark.parametrize(

@@ -11,6 +11,8 @@ import xlwt
 from equivalens import EquivalensWarning, InputError
 from equivalens.tables.reader import read_table
 from equivalens.tables.sources import File
+from equivalens.tables.units import SharedUnit
+from tables.writing import ods_of
 
 ROWS = [["lab", "x", "u"], ["NPL", 1.002, 0.1], ["NIST", 2, "0,25"]]
 DAY = datetime.date(2007, 11, 9)
@@ -157,3 +159,125 @@ def test_the_size_limit_applies_unpacked():
 def test_a_row_beyond_any_spreadsheet_is_refused():
     with pytest.raises(InputError, match="1048576 rows"):
         table(edited(workbook(Data=ROWS), b'<row r="3"', b'<row r="4000000000"'))
+
+
+def shown(value, number_format, header="x / g"):
+    read = table(workbook([("B2", number_format)], Data=[["lab", header], ["A", value]]))
+    read.check_unit(SharedUnit(), "x")
+    return read.numbers("x")[0]
+
+
+@pytest.mark.parametrize(
+    ("value", "number_format", "expected"),
+    [
+        (250, '0.0" mg"', 0.25),
+        (250, r"0.0\ \m\g", 0.25),
+        (250, "0.0 mg", 0.25),
+        (250, "0.0 [$mg-409]", 0.25),
+        (250, '"mg "0.0', 0.25),
+        (250, 'General" milligrams"', 0.25),
+        (250, '0.0E+00" kg"', 250e3),
+        (250, '0.0"E-03"', 0.25),
+        (250, '0.0" × 10^-3 kg"', 250),
+        (1250, "0.000,", 1.25),
+        (1250, "#,##0.000,,", 1.25e-3),
+        (1250, "0,.0", 1.25),
+        (1250, "#,##0.0", 1250),
+        (1250, '[>=1000]0.000," kg";0.0" g"', 1250),
+        (250, '[>=1000]0.000," t";0.0" mg"', 0.25),
+        (-250, '0.0" g";[Red]-0.0" mg"', -0.25),
+        (250, "0.0;-0.0%", 250),
+        (-250, "0.0_);(0.0)", -250),
+        (0, '0.0;-0.0;"-"', 0),
+        (250, '"x = "0.0"*"', 250),
+    ],
+)
+def test_a_number_is_what_its_format_shows(value, number_format, expected):
+    assert shown(value, number_format) == pytest.approx(expected)
+
+
+def test_a_power_of_ten_in_both_the_header_and_the_format_counts_once():
+    assert shown(2.5, '0.0"E-06"', "x / 10^-6") == 2.5
+
+
+@pytest.mark.parametrize(
+    ("number_format", "message"),
+    [('0.0" k"', "with 'k', which is no known unit"), (";;;", "hidden by its format")],
+)
+def test_what_is_shown_but_not_read_is_reported(number_format, message):
+    with pytest.warns(EquivalensWarning, match=f"row 2: the number 2.5 is .*{message}"):
+        assert shown(2.5, number_format) == 2.5
+
+
+def test_a_format_that_shows_a_limit_is_refused():
+    with pytest.raises(InputError, match="not a number but a limit"):
+        shown(0.001, '[<0.01]"<0.01";0.00')
+
+
+def repacked(data, rename=str, edit=bytes):
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(data)) as source, zipfile.ZipFile(buffer, "w") as target:
+        for name in source.namelist():
+            target.writestr(rename(name), edit(source.read(name)))
+    return buffer.getvalue()
+
+
+@pytest.mark.parametrize("code", [b"67", b"68"])
+def test_the_built_in_percentages_of_thai_workbooks(code):
+    data = workbook([("C2", "0%")], Data=ROWS)
+    data = repacked(data, edit=lambda part: part.replace(b'numFmtId="9"', b'numFmtId="%s"' % code))
+    assert table(data).numbers("u")[0] == pytest.approx(0.1002)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"rename": str.upper},
+        {"rename": lambda name: name.replace("/", "\\")},
+        {"edit": lambda part: part.replace(b"/xl/worksheets/", b"Worksheets\\")},
+        {"edit": lambda part: part.replace(b'<c r="B2"', b'<c s="" r="B2"')},
+    ],
+)
+def test_what_other_programs_write_is_no_damage(change):
+    assert table(repacked(workbook(Data=ROWS), **change)).numbers("x").tolist() == [1.002, 2]
+
+
+def merged(reference, rows=ROWS):
+    cells = f'</sheetData><mergeCells><mergeCell ref="{reference}"/></mergeCells>'
+    return edited(workbook(Data=rows), b"</sheetData>", cells.encode())
+
+
+@pytest.mark.parametrize(("reference", "place"), [("C2:C3", "row 3"), ("B2:C2", "row 2")])
+def test_a_value_under_a_merged_cell_is_not_used(reference, place):
+    with pytest.raises(InputError, match=f"{place}, column u: the cell is empty"):
+        table(merged(reference)).numbers("u")
+
+
+def test_a_merged_cell_describes_each_of_its_rows():
+    rows = [["x", "date"], [1, 2007], [2, 1999]]
+    assert table(merged("B2:B3", rows)).dates("date") == ["2007", "2007"]
+
+
+def test_a_hidden_column_is_reported():
+    data = edited(
+        workbook(Data=ROWS),
+        b"<sheetData>",
+        b'<cols><col min="3" max="3" hidden="1"/></cols><sheetData>',
+    )
+    with pytest.warns(EquivalensWarning, match="hidden, but read all the same: the column 'u'"):
+        table(data)
+
+
+def test_numbers_beyond_the_header_are_named():
+    with pytest.warns(EquivalensWarning, match="column 5: these numbers have no header"):
+        table(workbook(Data=[ROWS[0], [*ROWS[1], None, 0.7]]))
+
+
+def test_an_ods_style_named_error_is_no_error():
+    header = "<table:table-cell><text:p>x</text:p></table:table-cell>"
+    cell = (
+        '<table:table-cell table:style-name="error" office:value-type="float" '
+        'office:value="1234.5678"><text:p>1,235</text:p></table:table-cell>'
+    )
+    rows = "".join(f"<table:table-row>{each}</table:table-row>" for each in (header, cell))
+    assert table(ods_of(rows)).numbers("x").tolist() == [1.2345678]

@@ -1,5 +1,6 @@
 """What each command does."""
 
+import re
 import warnings
 from argparse import Namespace
 from collections.abc import Callable
@@ -22,7 +23,8 @@ from equivalens.studies.comparisons import compare_table
 from equivalens.studies.evaluation import evaluate_study, with_source, with_warnings
 from equivalens.studies.fits import fit_b_least, fit_table
 from equivalens.studies.sheets import sheet_result
-from equivalens.tables.sources import Inputs
+from equivalens.tables.choices import ColumnChoice
+from equivalens.tables.sources import File, Inputs
 
 
 def _run(options: Namespace, inputs: Inputs) -> Any:
@@ -37,13 +39,31 @@ def _fit(options: Namespace, inputs: Inputs) -> Any:
         choice("--model", model, BUILT_IN)
     elif start is None:
         raise InputError(f"--model {model!r} needs --start NAME=VALUE for each parameter")
-    table = inputs.read(options.table, options.sheet)
-    predict = inputs.read(options.predict) if options.predict else None
+    table = _table(options, inputs)
+    predict = inputs.read(options.predict, None, inputs.choices) if options.predict else None
     fit = fit_b_least if options.b_least else fit_table
     curve = {"model": model, "start": start, "fixed": fixed}
     return with_source(
         fit(table, predict, scale=options.scale, **curve, **_method(options)), inputs
     )
+
+
+def _table(options: Namespace, inputs: Inputs) -> File:
+    return inputs.read(options.table, options.sheet, inputs.choices)
+
+
+def _column_choices(options: Namespace) -> list[ColumnChoice]:
+    is_shared = options.command == "run" or bool(getattr(options, "predict", None))
+    choices = []
+    for setting in options.column:
+        # The role may be U (k = 2).
+        if not (found := re.fullmatch(r"((?:[^=(]|\([^)]*\))+)=(.*\S.*)", setting, re.DOTALL)):
+            raise InputError(
+                f"--column takes a role and a header, such as x=Temperature, not {setting!r}"
+            )
+        role, header = found[1].strip(), found[2].strip()
+        choices.append(ColumnChoice(role, header, f"--column {role}", is_shared))
+    return choices
 
 
 def _by_name(option: str, settings: list[str]) -> dict[str, float] | None:
@@ -64,7 +84,7 @@ def _by_name(option: str, settings: list[str]) -> dict[str, float] | None:
 def _compare(options: Namespace, inputs: Inputs) -> Any:
     if options.method is not None:
         raise InputError("--method is for fits and ozone; --reference chooses a consensus")
-    table = inputs.read(options.table, options.sheet)
+    table = _table(options, inputs)
     keys = ("by", "reference", "exclude", "tau_prior", "model", "dark")
     result = with_source(
         compare_table(table, **{key: getattr(options, key) for key in keys}), inputs
@@ -75,9 +95,7 @@ def _compare(options: Namespace, inputs: Inputs) -> Any:
 def _budget(options: Namespace, inputs: Inputs) -> Any:
     if options.method is not None:
         raise InputError("--method is for fits and ozone")
-    return with_source(
-        sheet_result(inputs.read(options.table, options.sheet), options.model), inputs
-    )
+    return with_source(sheet_result(_table(options, inputs), options.model), inputs)
 
 
 def _with_alternatives(result: Any) -> Any:
@@ -115,7 +133,7 @@ def _method(options: Namespace) -> dict[str, str]:
 
 
 def _present(evaluate: Callable[[Namespace, Inputs], Any], options: Namespace) -> None:
-    inputs = Inputs()
+    inputs = Inputs(_column_choices(options))
     with warnings.catch_warnings(record=True) as held:  # an error stands alone
         with recording_warnings() as issued:
             result = evaluate(options, inputs)

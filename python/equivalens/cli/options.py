@@ -108,6 +108,14 @@ def _add_evaluation_options(command: argparse.ArgumentParser, has_method: bool =
     # Where it does not apply it is still parsed, so that the refusal can name the right option.
     purpose = "wtls or iso6143, for fits and ozone" if has_method else argparse.SUPPRESS
     command.add_argument("--method", metavar="M", help=purpose)
+    command.add_argument(
+        "--column",
+        action="append",
+        default=[],
+        metavar="ROLE=HEADER",
+        help="read the column with this header as ROLE, such as x=Temperature, or leave it out "
+        "with ignore=HEADER; may be repeated",
+    )
     simulation = command.add_argument_group("Monte Carlo")
     length = simulation.add_mutually_exclusive_group()
     length.add_argument(

@@ -1,5 +1,6 @@
 """An uncertainty budget."""
 
+import math
 from collections.abc import Callable, Mapping
 from operator import attrgetter
 from typing import TYPE_CHECKING, Any
@@ -88,7 +89,7 @@ class Budget(Propagation):
         contributions = dict(zip(names, figures[5 + count :], strict=False))
         return BudgetResult(
             names=list(equation.names),
-            value=figures[0],
+            value=figures[0] if equation.has_value else math.nan,
             u=figures[1],
             cov=found.cov,
             dof=figures[2],

@@ -1,6 +1,7 @@
 """Inputs made of several things: observations, earlier draws, sources, or joint values."""
 
 import copy
+import functools
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any, Self
@@ -179,6 +180,33 @@ class Quantity(Distribution):
             return self
         value = self.value - sum(each.value for each in self.sources.values())
         return Quantity(value, sources=_in_unit(self.sources, unit), unit=unit)
+
+    def _u_at(self, values: Floats) -> Floats | None:
+        parts = [(source.u, source._u_at(values)) for source in self.sources.values()]
+        if all(own is None for _, own in parts):
+            return None
+        return np.asarray(
+            functools.reduce(np.hypot, [u if own is None else own for u, own in parts])
+        )
+
+    def _moved(self, value: float, u: float) -> Self:
+        """Relative sources follow the value first, and then all are stretched alike."""
+        followed = self._u_at(np.array(value))
+        if followed is None or not followed:
+            return super()._moved(value, u)
+        sources = {
+            name: each._moved(
+                each.value, each._relative_u * abs(value) or each.u * (not each._relative_u)
+            )
+            for name, each in self.sources.items()
+        }
+        twin = self.__copy__()
+        uncertain = [part for part in sources.values() if part.u]
+        dof = effective_dof(
+            np.array([part.u for part in uncertain]), [part.dof for part in uncertain]
+        )
+        twin.__dict__.update(sources=sources, _uncertain=uncertain, u=float(followed), dof=dof)
+        return super(Quantity, twin)._moved(value, u)
 
     def _with_known_u(self) -> Self:
         twin = super()._with_known_u()

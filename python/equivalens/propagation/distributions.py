@@ -21,6 +21,7 @@ class Distribution:
     unit: str | None
     _shape: str  # its name in a budget table
     _is_stated = True  # by the user, and not calculated
+    _relative_u = 0.0  # as a share of the value, if it was stated so and follows the value
     # First order reads u, and the trials read the shape, so neither may change without the other.
     _tied: tuple[str, ...] = ("u", "half_width", "top_half_width", "d", "sources")
 
@@ -52,6 +53,10 @@ class Distribution:
         twin = self.__copy__()
         twin.__dict__.update(self._widths(u) if u != self.u else {}, value=value, u=u)
         return twin
+
+    def _u_at(self, values: Floats) -> Floats | None:
+        """None if u does not follow the value."""
+        return self._relative_u * np.abs(values) if self._relative_u else None
 
     def _with_known_u(self) -> Self:
         """The distribution of the error of one measurement: normal, where this is t."""

@@ -40,6 +40,8 @@ class Equation:
     calculation: "Calculation | Chained"
     findings: tuple[Finding, ...] = ()  # that hold for any evaluation
     units: tuple[str | None, ...] = ()  # of the outputs, if they were converted
+    has_value: bool = True  # if not, as of some budget sheets, the output is a deviation
+    has_estimates: bool = True  # if not, so are the inputs
 
     def __post_init__(self) -> None:
         if len(self.names) > MOST_CORRELATED:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from equivalens.arguments import Floats, label, other_order, vector
-from equivalens.errors import InputError, suggestion
+from equivalens.errors import InputError, suggestion, warn
 from equivalens.propagation.distributions import Constant, Exponential, Normal, Positive
 from equivalens.propagation.equation import Equation
 from equivalens.propagation.inputs import Inputs
@@ -83,6 +83,11 @@ class OperatingPoints:
             _refuse(f"values['{name}']", values, values <= 0, cause)
         if isinstance(distribution, Exponential):
             self.u[name] = values
+        if name not in self.u and (followed := distribution._u_at(values)) is not None:
+            self.u[name] = followed
+            if not followed.all():
+                row = int(np.argmin(followed != 0)) + 1
+                warn(f"the u of '{name}' is relative, so it is zero in row {row}, as its value is")
 
     def inputs_at(self, row: int) -> Inputs | None:
         """None where a number of the row is missing."""

@@ -4,7 +4,7 @@ import copy
 import functools
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -206,9 +206,13 @@ class _Evaluation:
 
 def swept(points: OperatingPoints, p: float | None, k: float, unit: str | None) -> Sweep:
     found = _Evaluation(points, "value", "u")
-    general = [*points.equation.findings, *unequal_dof(found.widest)]
+    # In a sweep, a finding's point is a row of the sweep.
+    of_model = [replace(finding, point=None) for finding in points.equation.findings]
+    general = [*of_model, *unequal_dof(found.widest)]
     names = list(points.equation.names)
     value, u = found.shown("value"), found.shown("u")
+    if not points.equation.has_value and not (points.values and not points.equation.has_estimates):
+        value = np.full_like(value, np.nan)
     for finding in general:
         warn(finding.message)
     if np.isnan(u.min()):

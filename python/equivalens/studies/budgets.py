@@ -5,7 +5,8 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from equivalens.errors import warn
+from equivalens.arguments import Floats
+from equivalens.errors import note, warn
 from equivalens.expression.formula import Formula
 from equivalens.propagation import composite, distributions
 from equivalens.propagation.budget import Budget
@@ -37,10 +38,15 @@ def budget_study(study: Section) -> BudgetResult | Sweep:
     budget, sheet = _budget_and_sheet(study, "sweep")
     p, k = study.number("p", default=None), study.number("k", default=None)
     if "sweep" in study:
-        return sweep_table(budget, study.file("sweep"), p, k)
+        sweep = sweep_table(budget, study.file("sweep"), p, k)
+        if sheet and sheet.is_tangent and sweep._points.values:
+            warn(
+                f"{study.name}: the sheet's sensitivities hold at its own estimates, and are kept "
+                "in every row of the sweep; give a model"
+            )
+        return sweep
     with study.naming_errors():
-        result = budget.gum(p=p, k=k)
-    return sheet.checked(result) if sheet else result
+        return budget.gum(p=p, k=k)
 
 
 def read_budget(study: Section) -> Budget:
@@ -49,18 +55,18 @@ def read_budget(study: Section) -> Budget:
 
 def _budget_and_sheet(study: Section, *other_keys: str) -> tuple[Budget, BudgetSheet | None]:
     study.allow(*COMMON_KEYS, *_KEYS, *other_keys)
-    written, sheet = study.raw("inputs"), None
+    written = study.raw("inputs")
     unit, converts = study.text("unit", default=None), study.flag("convert", default=False)
     if isinstance(written.get("file") if isinstance(written, dict) else written, str):
-        sheet = BudgetSheet(study.file("inputs"), _model(study) if "model" in study else None)
-        model, inputs, unit = sheet.model, sheet.inputs, unit or sheet.unit
-    else:
-        listed = study.section("inputs")
-        for key in (*COMMON_KEYS, *_KEYS, *other_keys):
-            if key in listed and isinstance(listed.raw(key), str | list):  # so it is no input
-                listed.fail(key, MISPLACED)
-        model, inputs = _model(study), _inputs(listed, converts)
-    correlations = _correlations(study)
+        sheet = BudgetSheet(study.file("inputs"), _model(study) if "model" in study else None, unit)
+        correlations = _correlations(study)
+        with study.naming_errors():
+            return sheet.budget(correlations, converts), sheet
+    listed = study.section("inputs")
+    for key in (*COMMON_KEYS, *_KEYS, *other_keys):
+        if key in listed and isinstance(listed.raw(key), str | list):  # so it is no input
+            listed.fail(key, MISPLACED)
+    model, inputs, correlations = _model(study), _inputs(listed, converts), _correlations(study)
     with study.naming_errors():
         budget = Budget(
             model, inputs, correlations=correlations, unit=unit or None, convert=converts
@@ -70,7 +76,7 @@ def _budget_and_sheet(study: Section, *other_keys: str) -> tuple[Budget, BudgetS
         is_constant = isinstance(inputs.get(key), float)
         if is_constant and not any(key in Formula(text).names for text in formulas):
             listed.fail(key, f"no formula uses it; {MISPLACED}")
-    return budget, sheet
+    return budget, None
 
 
 def _model(study: Section) -> str | dict[str, str]:
@@ -105,7 +111,11 @@ def _earlier_result(entry: Section, count: int) -> Any:
         for each in offered
         for index, name in enumerate(each._outputs().names)
     }
+    if isinstance(result, Budget) and not result._equation.has_value:
+        note(f"{entry.where('study')}: its sheet gives y no value, so it is a correction of 0.")
     if "output" in entry:
+        if isinstance(result, Budget) and result._equation.is_scalar:
+            outputs.setdefault("y", OneOutput(result, 0))  # whatever a sheet calls it
         return outputs[entry.choice("output", outputs)]
     if len(offered) > 1 or len(outputs) != count:
         entry.fail("output", f"this key is missing; the choices are {', '.join(outputs)}")
@@ -126,7 +136,8 @@ def _distribution(
     if is_source and build is composite.Quantity:
         entry.fail("distribution", "a source needs a distribution, and has no sources of its own")
     parameters = inspect.signature(build).parameters
-    entry.allow("distribution", *parameters, *["name"] * is_source)
+    has_table = bool(parameters.keys() & {"observations", "draws"})
+    entry.allow("distribution", *parameters, *["name"] * is_source, *["columns"] * has_table)
     if stated := entry.text("unit", default=None):
         unit.meet(stated, entry.where("unit"))
     arguments: dict[str, Any] = {}
@@ -134,7 +145,7 @@ def _distribution(
         if key == "sources":
             arguments[key] = _sources(entry, names, unit, converts)
         elif key in ("observations", "draws") and isinstance(entry.raw(key), str | dict):
-            arguments[key] = read_observations(entry.file(key), names, unit)
+            arguments[key] = _observations(entry, key, names, unit)
         elif key in ("observations", "draws", "values", "cov"):
             arguments[key] = read_array(entry, key, {f"the inputs {', '.join(names)}": names})
         elif key == "value" and is_source:
@@ -147,6 +158,13 @@ def _distribution(
         arguments["unit"] = unit.unit
     with entry.naming_errors():
         return build(**{key: value for key, value in arguments.items() if key in parameters})
+
+
+def _observations(entry: Section, key: str, names: list[str], unit: SharedUnit) -> Floats:
+    file = entry.file(key)
+    readings, unread = read_observations(file, names, unit)
+    entry.inputs.leave_unread(file, unread)
+    return readings
 
 
 def _class_of(entry: Section) -> Callable[..., Any]:

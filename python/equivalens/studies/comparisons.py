@@ -20,6 +20,7 @@ from equivalens.studies.fits import read_model
 from equivalens.studies.lookalikes import warn_of_lookalikes
 from equivalens.studies.measurands import check_one_measurand, split
 from equivalens.studies.settings import COMMON_KEYS, Section
+from equivalens.tables.choices import how_to_choose
 from equivalens.tables.grids import quoted
 from equivalens.tables.numerals import is_numeral
 from equivalens.tables.reader import read_table
@@ -45,7 +46,7 @@ def comparison_study(study: Section) -> Comparison | Series:
     if not entries:
         study.fail("comparisons", "the list is empty")
     for entry in entries:
-        entry.allow(*_KEYS_OF_ONE, "by")
+        entry.allow(*_KEYS_OF_ONE, "by", "columns")
     if "link" in entries[0]:
         entries[0].fail("link", "the first comparison is the one that the others are linked to")
     with study.naming_errors():
@@ -203,7 +204,7 @@ def _standard_uncertainties(table: Table) -> Floats:
         if "U" not in table or "k" not in table:
             raise InputError(
                 f"{table.name} needs a column u, or both U and k, or one headed U (k = 2); its "
-                f"headers are {table.headers}"
+                f"headers are {table.headers}. If one of them is meant, give {how_to_choose('u')}"
             )
         return _divided_by_k(table, optional=False)
     u = table.numbers("u")
@@ -211,7 +212,17 @@ def _standard_uncertainties(table: Table) -> Floats:
         differs = np.abs(_divided_by_k(table, optional=True) - u) > _ROUNDING * u
         for index in np.flatnonzero(differs)[:1]:
             warn(f"{table.where(index, 'U')}: U / k is not u; the column u is used")
+    elif "U" in table:
+        _check_expanded(table, u)
+    elif "k" in table and (table.numbers("k", optional=True) > 1).any():
+        warn(f"{table.name}: the column k is not used, since u is a standard uncertainty")
     return u
+
+
+def _check_expanded(table: Table, u: Floats) -> None:
+    """With no k, a column U beside u can only be checked against the usual factor."""
+    if (np.abs(table.numbers("U", optional=True) / 2 - u) > _ROUNDING * u).any():
+        warn(f"{table.name}: the numbers under U are not used; they have no k, and are not 2u")
 
 
 def _divided_by_k(table: Table, optional: bool) -> Floats:

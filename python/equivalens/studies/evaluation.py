@@ -47,6 +47,7 @@ def evaluate_study(path: Path, inputs: Inputs, method: str | None = None) -> Any
 
 
 def with_source(result: Any, inputs: Inputs, title: str | None = None) -> Any:
+    inputs.account_for_columns()
     return replace(result, _source=replace(result._source, title=title, inputs=dict(inputs.hashes)))
 
 

@@ -15,7 +15,9 @@ from equivalens.regression.result import Fit
 from equivalens.regression.solution import METHODS
 from equivalens.results import Source
 from equivalens.studies.arrays import read_array
+from equivalens.studies.correlations import point_covariances
 from equivalens.studies.settings import COMMON_KEYS, Section
+from equivalens.tables.choices import how_to_choose
 from equivalens.tables.grids import quoted
 from equivalens.tables.reader import read_headerless, read_table
 from equivalens.tables.sources import File
@@ -25,6 +27,7 @@ from equivalens.tables.units import SharedUnit
 _COVARIANCES = ("cov_x", "cov_y", "cov_xy")
 _KEYS = ("table", "model", "method", "scale", "start", "fixed", "predict", *_COVARIANCES)
 _COLUMNS = ("x", "ux", "y", "uy")
+_OF_POINTS = (*_COLUMNS, "r_xy", "cov_xy")
 _ROUNDING = 0.05  # of an uncertainty that is printed with two digits
 _BARE_U = re.compile(r"(?:u|unc|(?:standard )?uncertainty)(?![^\W\d])", re.IGNORECASE)
 
@@ -39,7 +42,7 @@ def fit_study(study: Section) -> Fit:
         "start": _by_name(study, "start") if is_named else study.numbers("start", default=None),
         "fixed": _by_name(study, "fixed") if "fixed" in study else None,
     }
-    table = read_table(study.file("table"), _COLUMNS)
+    table = read_table(study.file("table"), _OF_POINTS)
     for key in _COVARIANCES:
         if key in study:
             options[key] = _covariance(study, key, table)
@@ -50,7 +53,7 @@ def fit_study(study: Section) -> Fit:
 
 def fit_table(file: File, predict: File | None, **options: Any) -> Fit:
     """The fit of columns x, ux, y and uy, with the options of `fit`."""
-    table = read_table(file, _COLUMNS)
+    table = read_table(file, _OF_POINTS)
     _require_uncertainties(table, options, "--scale")
     return _fitted(table, predict, None, options)
 
@@ -68,7 +71,7 @@ def _require_uncertainties(table: Table, options: dict[str, Any], scaling: str) 
     raise InputError(
         f"{table.name}: there are no uncertainties under the headers {table.headers}; "
         f"{advice.get(count, 'add a column ux or uy')}, or give {scaling} to take the uncertainty "
-        "from the scatter"
+        f"from the scatter. For a header of your own, give {how_to_choose('uy')}"
     )
 
 
@@ -88,6 +91,8 @@ def _fitted(table: Table, predict: File | None, unit: str | None, options: dict[
             options[f"u{axis}"] = table.numbers(f"u{axis}")
     if options.keys() & {"ux", "cov_x"} and not options.keys() & {"uy", "cov_y"}:
         warn(f"{table.name} has no column uy, so y is taken as exact")
+    if "r_xy" in table or "cov_xy" in table:
+        options["cov_xy"] = point_covariances(table, units, options)
     x, y = table.numbers("x"), table.numbers("y")
     with table.naming_errors():
         result = fit(x, y, **options)
@@ -166,7 +171,10 @@ def _read_off(result: Fit, file: File, units: dict[str, SharedUnit]) -> Estimate
     table = read_table(file, _COLUMNS)
     axis, other = ("x", "y") if "x" in table else ("y", "x")
     if axis not in table or other in table or f"u{other}" in table:
-        raise InputError(f"{table.name} needs the columns x, ux to predict, or y, uy to invert")
+        raise InputError(
+            f"{table.name} needs the columns x, ux to predict, or y, uy to invert; its headers are "
+            f"{table.headers}"
+        )
     table.check_unit(units[axis], axis, f"u{axis}")
     given = table.numbers(axis)
     u = table.numbers(f"u{axis}") if f"u{axis}" in table else None

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from equivalens.ozone.result import UNIT, OzoneResult
 from equivalens.ozone.rules import EDITIONS
 from equivalens.ozone.srp import CROSS_SECTIONS
 from equivalens.regression.solution import METHODS
+from equivalens.results import Finding
 from equivalens.studies.budgets import read_budget
 from equivalens.studies.settings import COMMON_KEYS, MISPLACED, Section
 from equivalens.tables.reader import read_table
@@ -40,7 +42,13 @@ def ozone_study(study: Section) -> OzoneResult:
     options["checks"] = [_photometer(entry) for entry in study.sections("checks", default=[])]
     tables = _Tables(ozone_unit(study), options["checks"])
     protocol = _protocol_b if "transfer" in study or "calibration" in study else _protocol_a
-    return protocol(study, tables, options)
+    result = protocol(study, tables, options)
+    photometers = [*result.photometers.values(), *options["checks"]]
+    budgets = [each._budget for each in photometers if each._budget]
+    of_sheets = [
+        Finding(f.rule, f.message) for b in budgets for f in b.findings if f.rule == "sheet"
+    ]
+    return replace(result, findings=[*result.findings, *dict.fromkeys(of_sheets)])
 
 
 def ozone_unit(study: Section) -> SharedUnit:

@@ -6,7 +6,7 @@ import re
 import sys
 import tomllib
 import unicodedata
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from enum import Enum
@@ -15,6 +15,7 @@ from typing import Any, NoReturn, TypeVar
 
 from equivalens.errors import ConvergenceError, InputError, suggestion
 from equivalens.results import FORMAT
+from equivalens.tables.choices import ColumnChoice
 from equivalens.tables.decoding import decode
 from equivalens.tables.sources import File, Inputs
 
@@ -27,7 +28,7 @@ class _Absent(Enum):
 
 
 _REQUIRED = _Absent.REQUIRED
-COMMON_KEYS = ("kind", "format", "title", "unit")
+COMMON_KEYS = ("kind", "format", "title", "unit", "columns")
 MISPLACED = "this key belongs at the top of the file, above the first line in square brackets"
 _DEEPEST, _LONGEST_CHAIN = 20, 100
 _TABLE_ENDINGS = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods")
@@ -53,9 +54,17 @@ class _Origin:
 class Section:
     """A table of a study file. Each getter requires its key, unless it is given `default`."""
 
-    def __init__(self, entries: dict[str, Any], origin: _Origin, prefix: str = "") -> None:
-        self.name = origin.name
+    def __init__(
+        self,
+        entries: dict[str, Any],
+        origin: _Origin,
+        prefix: str = "",
+        choices: Sequence[ColumnChoice] = (),
+    ) -> None:
+        """`choices` are the `columns` of the sections around it, which serve its tables too."""
+        self.name, self.inputs = origin.name, origin.inputs
         self._entries, self._origin, self._prefix = entries, origin, prefix
+        self._choices, self._own_choices = list(choices), list[ColumnChoice]()
 
     def __contains__(self, key: object) -> bool:
         return key in self._entries
@@ -87,6 +96,18 @@ class Section:
                 self.fail(key, MISPLACED)
             if key not in keys:
                 self.fail(key, f"this key is not known; {suggestion(key, keys)}")
+        if "columns" in self and not self._own_choices:
+            self._own_choices = self._column_choices()
+            self._choices += self._own_choices
+            self._origin.inputs.choices += self._own_choices
+
+    def _column_choices(self) -> list[ColumnChoice]:
+        roles = self.section("columns")
+        return [
+            ColumnChoice(role, header, roles.where(role), is_shared=True)
+            for role in roles
+            for header in roles.texts(role)
+        ]
 
     def refuse_nested(self, keys: Collection[str], place: str) -> None:
         """These keys are known, but not at this level."""
@@ -146,7 +167,7 @@ class Section:
         numbered = {"": value}
         if isinstance(value, list):
             numbered = {f"[{place}]": entry for place, entry in enumerate(value, 1)}
-        return Section(numbered, self._origin, self._prefix + key)
+        return Section(numbered, self._origin, self._prefix + key, self._choices)
 
     def _path(self, key: str) -> Path:
         """A path, which starts at the study file's folder."""
@@ -158,15 +179,18 @@ class Section:
         return self._origin.folder / written.strip().replace("\\", "/")
 
     def file(self, key: str) -> File:
-        """The table that a path, or { file = "...", sheet = "..." }, stands for."""
+        """The table that a path, or { file = "...", sheet = "...", columns = ... }, stands for."""
+        place, sheet = self, None
         if isinstance(self.raw(key), dict):
             place = self.section(key)
-            place.allow("file", "sheet")
+            place.allow("file", "sheet", "columns")
             path, sheet = place._path("file"), place.text("sheet", default=None)
+            for choice in place._own_choices:
+                choice.is_shared = False
         else:
-            path, sheet = self._path(key), None
+            path = self._path(key)
         with self.naming_errors(key):
-            return self._origin.inputs.read(path, sheet)
+            return self._origin.inputs.read(path, sheet, place._choices)
 
     def study(self, key: str, kind: str) -> "Section":
         """The root of another study file, which must be of this kind."""
@@ -235,7 +259,7 @@ class Section:
     def _section(self, key: str, value: object) -> "Section":
         if not isinstance(value, dict):
             self.fail(key, f"expected a table of keys, but found {_described(value)}")
-        return Section(value, self._origin, f"{self._prefix}{key}.")
+        return Section(value, self._origin, f"{self._prefix}{key}.", self._choices)
 
 
 def open_study(path: Path, inputs: Inputs, trail: dict[str, str] | None = None) -> Section:
@@ -258,7 +282,9 @@ def open_study(path: Path, inputs: Inputs, trail: dict[str, str] | None = None) 
     if not entries:
         raise InputError(f"{file.name} is empty")
     trail = (trail or {}) | {os.path.realpath(path): file.name}
-    study = Section(entries, _Origin(file.name, path.parent, inputs, trail))
+    study = Section(
+        entries, _Origin(file.name, path.parent, inputs, trail), "", inputs.choices_for_all
+    )
     stated = study.number("format", default=FORMAT)
     if stated != FORMAT:
         advice = "; install a later release" if stated > FORMAT else ""

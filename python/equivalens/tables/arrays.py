@@ -6,11 +6,12 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from equivalens.arguments import Floats
-from equivalens.errors import InputError
+from equivalens.errors import InputError, warn
 from equivalens.tables import layouts, margins
-from equivalens.tables.grids import Grid, filled_width, quoted
+from equivalens.tables.grids import Grid, StoredNumber, filled_width, quoted
 from equivalens.tables.numerals import CellError, NumberReader, is_numeral
-from equivalens.tables.omissions import warn_of_hidden_rows
+from equivalens.tables.omissions import warn_of_hidden_columns, warn_of_hidden_rows
+from equivalens.tables.scales import SHARES
 from equivalens.tables.sources import File, read_grid
 
 BOTH_TRIANGLES = "only one triangle is filled in; give both triangles of the matrix"
@@ -21,6 +22,8 @@ Orders = Mapping[str, Sequence[str]]
 
 def read_matrix(file: File, orders: Orders | None = None) -> Floats:
     """A square matrix, or a vector from one row or column. Its labels must not defy `orders`."""
+    for choice in file.choices:
+        choice.miss(f"{file.name} is an array, and has no columns to choose")
     grid = read_grid(file, layouts.block_score, layouts.has_numbers)
     start = layouts.block_start(grid)
     column_labels = _filled(grid.rows[start - 1]) if start else []
@@ -33,6 +36,8 @@ def read_matrix(file: File, orders: Orders | None = None) -> Floats:
     if is_triangle([len(_filled(row[first:])) for row in body.rows]):
         raise InputError(f"{grid.name}: {BOTH_TRIANGLES}")
     values = numbers_in(body, range(first, width))
+    _check_printed_units(body, first)
+    warn_of_hidden_columns(body, {at: str(at + 1) for at in range(first, width)})
     row_labels = _filled(body.column(first - 1)) if first else []
     for labels in (row_labels, column_labels[first - width :]):
         _check_order(grid.name, labels, orders or {})
@@ -44,6 +49,18 @@ def read_matrix(file: File, orders: Orders | None = None) -> Floats:
         f"{grid.name} has {height} rows and {width - first} columns of numbers; a covariance "
         "table is square, or is one row or column"
     )
+
+
+def _check_printed_units(body: Grid, first: int) -> None:
+    """An array is in the units of what it belongs to, so it cannot be converted."""
+    cells = (cell for row in body.rows for cell in row[first:] if isinstance(cell, StoredNumber))
+    units = list(dict.fromkeys(cell.unit for cell in cells if cell.unit))
+    if len(units) > 1 or any(unit in SHARES for unit in units):
+        raise InputError(
+            f"{body.name} shows its numbers in {' and '.join(units)}; an array holds plain numbers"
+        )
+    if units:
+        warn(f"{body.name} shows its numbers in {units[0]}; an array's unit is not converted")
 
 
 def is_triangle(lengths: list[int]) -> bool:

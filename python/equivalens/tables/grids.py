@@ -12,16 +12,15 @@ _ERROR_VALUE = re.compile(r"#(N/A|NV|[^\W\d]+(/0)?[!?]|#{2,})|Err:\d{3}")
 class StoredNumber(str):
     """A workbook's number. Its point is a decimal mark in every locale."""
 
+    unit = ""  # that its format prints beside it
+    power = 0  # of ten, that its format prints; the text includes it
+    caveat = ""  # how the sheet shows it, where that is not what is read
 
-class ShownRelative(StoredNumber):
-    """A number whose format prints a unit such as % beside it."""
 
-    unit: str
+class Covered(str):
+    """An empty cell under a merged one, which shows the cell `above` in its place."""
 
-    def __new__(cls, text: str, unit: str) -> "ShownRelative":
-        made = super().__new__(cls, text)
-        made.unit = unit
-        return made
+    above = ""
 
 
 class UnsavedFormula(str):
@@ -37,6 +36,7 @@ class Grid:
     row_numbers: list[int]
     separator: str | None  # None in a workbook, whose cells cannot slip into another column
     hidden: frozenset[int] = frozenset()  # numbers of rows
+    hidden_columns: frozenset[int] = frozenset()  # positions
 
     def where(self, index: int) -> str:
         return f"{self.name}, row {self.row_numbers[index]}"
@@ -71,7 +71,12 @@ def fault(cell: str) -> str | None:
     return None
 
 
+def as_shown(cell: str) -> str:
+    """With the unit that a workbook prints beside a number."""
+    return f"{cell} {cell.unit}" if isinstance(cell, StoredNumber) and cell.unit else cell
+
+
 def quoted(cell: str) -> str:
     """A cell as a message shows it."""
-    text = cell.strip()
+    text = as_shown(cell).strip()
     return repr(text if len(text) <= 60 else text[:57] + "...")

@@ -1,14 +1,16 @@
 """From the headers that forms and people write to canonical column names."""
 
+import copy
 import difflib
 import re
 import unicodedata
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
-from equivalens.errors import InputError, warn
+from equivalens.errors import InputError, suggestion, warn
+from equivalens.tables.choices import IGNORE, ColumnChoice, how_to_choose
 from equivalens.tables.grids import quoted
-from equivalens.tables.units import is_unit
+from equivalens.tables.units import is_figure, is_unit, split_header
 from equivalens.units.labels import bare_unit
 
 _SYNONYMS = {
@@ -31,6 +33,17 @@ _SYNONYMS = {
     "U_80": "ud80",
     "U_420": "ud420",
 }
+# Read only where no other header names the column, since they can mean other things.
+_SECOND_CHOICES = {
+    "ux": "sx sxi",
+    "uy": "sy syi",
+    "r_xy": "rho ρ rhoxy ρxy rxiyi corr corrxy correlation correlationxy correlationcoefficient",
+    "cov_xy": "cov covariance covariancexy covxiyi uxy uxiyi",
+}
+# The KCDB's tables of a regional comparison add the region, as in x_i-EUR.
+_REGION = re.compile(
+    r"(?:eur(?:o|omet|amet)?|apmp|coo(?:met)?|sim|afr(?:imets)?|sadc(?:met)?|gulf(?:met)?)$"
+)
 _IN_WORDS = {"standarduncertainty": "u", "expandeduncertainty": "U"}
 # Suggested, but not read: the nearest spelling would be another column.
 _OTHER_NAMES = dict.fromkeys(("setpoint", "setpoints", "setvalue", "target"), "nominal")
@@ -45,6 +58,7 @@ _RELATIVE_MARK = re.compile(
     r"(?i:^rel(?:ative|\.)? |[_ ,]?rel(?:ative|\.)?(?![a-z]))|(?<=^[uU])_?r\b|(?<=\w|\))(?=%)"
     r"|(?<=\w|\))/[xy](?![a-z])"
 )
+_RELATIVE_WORD = re.compile(r"(?i:(?<![a-z])rel(?:ati[vf]\w*)?(?![a-z]))|^[uU]_?r(?:el)?\b")
 # The two layouts of NIST's Decision Tree. Elsewhere these words could mean other things.
 _DECISION_TREE = (
     {"include": "include", "laboratory": "lab", "result": "x", "uncertainty": "u"},
@@ -52,6 +66,7 @@ _DECISION_TREE = (
 )
 _UNIT_START = re.compile(r"[\s/(\[,]")
 _LONGEST_HEADER = 100
+_LEAST_LIKENESS = 0.75
 
 
 @dataclass(frozen=True)
@@ -63,6 +78,8 @@ class Heading:
     unit: str
     coverage_factor: str  # as in `U (k = 2)`
     plus_minus: str = ""  # the letter in `x ± u`
+    is_second_choice: bool = False
+    is_chosen: bool = False  # by the user
 
 
 def header_key(text: str) -> str:
@@ -78,6 +95,9 @@ class Vocabulary:
     """The columns that a caller understands, in all their spellings."""
 
     reads_every_number = False  # whether a column of numbers that is not understood is an error
+    checks_unread = False  # whether the caller accounts for such columns itself
+    has_phrases = False  # whether its headers are mostly of several words
+    has_totals = False  # whether it has rows that summarise the others
     label = "lab"  # the column that names a row
 
     def __init__(self, known: Collection[str]) -> None:
@@ -90,9 +110,48 @@ class Vocabulary:
             self._columns.update(dict.fromkeys(keys, column))
         self._columns.update({header_key(column): column for column in known})
         self._has_both_cases = "u" in known and "U" in known
+        self._second_choices = {
+            key: column for column in known for key in _SECOND_CHOICES.get(column, "").split()
+        }
+        self._choices: list[tuple[ColumnChoice, Heading]] = []  # with the heading of the role
+
+    def choosing(self, choices: Sequence[ColumnChoice], table: str) -> "Vocabulary":
+        """The vocabulary that also knows the user's own headers."""
+        twin = copy.copy(self)
+        twin._choices = []
+        for choice in choices:
+            role = self.heading(choice.role) or self._relative_heading(choice.role)
+            if choice.role == IGNORE and not role:
+                role = Heading(IGNORE, IGNORE, "", "")
+            if role:
+                twin._choices.append((choice, role))
+            else:
+                hint = suggestion(choice.role, [*self.roles, IGNORE])
+                choice.miss(f"{table} has no role {choice.role!r}; {hint}")
+        return twin
+
+    def refuse_missed_choice(self, columns: Collection[str]) -> None:
+        """A column may be absent because its chosen header was mistyped."""
+        for choice, role in self._choices:
+            if role.column in columns and choice.misses and not choice.is_met:
+                raise InputError(f"{choice.where}: {choice.misses[-1]}")
+
+    @property
+    def roles(self) -> list[str]:
+        """The columns, as a message lists them."""
+        return self.known
 
     def _column_named(self, text: str) -> str | None:
         return self._columns.get(header_key(text))
+
+    def _second_choice(self, text: str) -> str | None:
+        key = header_key(text)
+        regional = self._columns.get(_REGION.sub("", key)) if "x_ref" in self.known else None
+        return self._second_choices.get(key) or regional
+
+    def spare_column(self, heading: Heading, taken: Collection[str]) -> str | None:
+        """What a header can be read as, if another has taken its column."""
+        return None
 
     def is_spread(self, column: str) -> bool:
         return column in ("u", "U", "ux", "uy") or column.startswith(("u_", "U_", "s_"))
@@ -103,47 +162,80 @@ class Vocabulary:
         return next((each for each in options if each in self.known and self.is_spread(each)), None)
 
     def value_of(self, column: str) -> str | None:
+        if column.startswith("U_") and f"D{column[1:]}" in self.known:
+            return f"D{column[1:]}"
         return next((each for each in self.known if self.spread_of(each) == "u" + column[1:]), None)
 
-    def is_summary(self, row: list[str]) -> bool:
-        """Whether the row begins those that the caller wants apart from the data."""
-        return False
+    def spans_rows(self, column: str) -> bool:
+        """Whether a merged cell holds for each of its rows. A result is never repeated so."""
+        return column != self.label and not (self.is_spread(column) or self.spread_of(column))
+
+    def summaries(self, rows: list[list[str]], positions: dict[str, int]) -> list[bool]:
+        """Whether the caller wants each row apart from the data."""
+        return [False] * len(rows)
 
     def heading(self, cell: str) -> Heading | None:
+        for choice, role in self._choices:
+            if role.column != IGNORE and choice.distance(cell) is not None:
+                return _chosen_heading(role, cell)
+        return self._own_heading(cell)
+
+    def _own_heading(self, cell: str) -> Heading | None:
         text = " ".join(cell.split())
         if len(text) > _LONGEST_HEADER or not (any(map(str.isalpha, text)) or "±" in text):
             return None
         coverage = _COVERAGE.search(text)
         if (both := _PLUS_MINUS.match(text)) and (
-            own := self.heading(both[1] + text[both.end() :])
+            own := self._own_heading(both[1] + text[both.end() :])
         ):
             return replace(own, text=text, plus_minus=both[2])
         rest = _COVERAGE.sub("", text).strip()
         ends = [len(rest), *reversed([match.start() for match in _UNIT_START.finditer(rest)])]
         # A unit is tried first, or the header x (m) could be taken for a column x_m.
-        for end in [*ends[1:], ends[0]]:
-            column, unit = self._column_named(rest[:end]), rest[end:]
-            if column and (
-                not unit or is_unit(unit) or (column == "date" and "yy" in unit.lower())
-            ):
-                if self._has_both_cases and column in ("u", "U") and text[0] in "uU":
-                    column = text[0]
-                return Heading(column, text, bare_unit(unit), coverage[1] if coverage else "")
+        for named in (self._column_named, self._second_choice):
+            for end in [*ends[1:], ends[0]]:
+                column, unit = named(rest[:end]), rest[end:]
+                if column and self._is_unit_of(column, rest[:end], unit):
+                    if self._has_both_cases and column in ("u", "U") and text[0] in "uU":
+                        column = text[0]
+                    factor, is_second = (
+                        coverage[1] if coverage else "",
+                        named == self._second_choice,
+                    )
+                    return Heading(column, text, bare_unit(unit), factor, "", is_second)
         return None
 
-    def nearest(self, cell: str, columns: Collection[str]) -> str | None:
-        """The column that a header all but names: with a slip, or with an unknown unit."""
+    def _is_unit_of(self, column: str, name: str, unit: str) -> bool:
+        """Whether the rest of a header, after its name, is nothing or a unit."""
+        if column == "r_xy":  # with a unit, rho is a density
+            return bare_unit(unit) in ("", "%")
+        return not unit or is_unit(unit) or (column == "date" and "yy" in unit.lower())
+
+    def nearest(self, cell: str, present: Collection[str]) -> str | None:
+        """The absent column that a header all but names: with a slip, or with an unknown unit."""
         name = header_key(re.split(r" [(\[]|/|,", cell[:_LONGEST_HEADER])[0])
-        if (meant := _OTHER_NAMES.get(name)) in self.known:
-            return meant if meant in columns else None
-        keys = {key: column for key, column in self._columns.items() if column in columns}
-        own_keys = [key for key, column in keys.items() if key == header_key(column)]
-        close = [name] if name in keys else difflib.get_close_matches(name, own_keys, 1, 0.75)
-        return keys[close[0]] if close else None
+        if (meant := _OTHER_NAMES.get(name)) not in self.known:
+            meant = self._columns.get(name) or self._most_like(name, present)
+        is_either_u = self._has_both_cases and meant in ("u", "U")
+        return None if {*(("u", "U") if is_either_u else [meant])} & {*present} else meant
+
+    def _most_like(self, name: str, present: Collection[str]) -> str | None:
+        """Of columns that are as like it, one that is present."""
+        likeness = {
+            column: difflib.SequenceMatcher(None, header_key(column), name).ratio()
+            for column in self.known
+        }
+        best = max(likeness, key=lambda column: (likeness[column], column in present))
+        return best if likeness[best] >= _LEAST_LIKENESS else None
 
     def count(self, row: list[str]) -> int:
         """How many different known columns a row names."""
-        return len({heading.column for cell in row[:1000] if (heading := self.heading(cell))})
+        cells = zip(row[:1000], [*row[1:1001], ""], strict=False)
+        named = [(heading, after) for cell, after in cells if (heading := self.heading(cell))]
+        # A name with a number after it may be the label of a total.
+        return len(
+            {each.column for each, after in named if not (self.has_totals and is_figure(after))}
+        )
 
     def _of_decision_tree(self, row: list[str], found: dict[int, Heading]) -> dict[int, Heading]:
         keys, taken = list(map(header_key, row[:1000])), {each.column for each in found.values()}
@@ -156,33 +248,76 @@ class Vocabulary:
         """Such as u_rel, ur / %, or u(x)/x."""
         text = " ".join(cell.split())[:_LONGEST_HEADER]
         plain, count = _RELATIVE_MARK.subn(lambda mark: "" if mark[0] else " ", text)
-        heading = self.heading(plain.strip()) if count else None
+        heading = self._own_heading(plain.strip()) if count else None
         if not heading or not self.is_spread(heading.column):
             return None
-        return replace(heading, unit=f"rel {heading.unit}")
+        return replace(heading, text=text, unit=f"rel {heading.unit}", is_second_choice=True)
 
-    def headings(self, row: list[str], where: str) -> dict[int, Heading]:
-        """The understood cells of the header row by position, each with a column of its own."""
-        found = {at: heading for at, cell in enumerate(row) if (heading := self.heading(cell))}
-        found |= self._of_decision_tree(row, found)
-        for position, cell in enumerate(row[:1000]):
-            taken = [heading.column for heading in found.values()]
-            relative = None if position in found else self._relative_heading(cell)
-            if relative and relative.column not in taken:
-                found[position] = relative
-        first_position: dict[str, int] = {}
-        for position, heading in found.items():
-            first = first_position.setdefault(heading.column, position)
-            if first != position:
+    def chosen_headings(self, row: list[str], table: str) -> dict[int, Heading]:
+        """By position. Those to ignore are among them."""
+        chosen: dict[int, Heading] = {}
+        for choice, role in self._choices:
+            if (position := choice.position_in(row, table)) is None:
+                continue
+            heading = _chosen_heading(role, row[position])
+            if chosen.setdefault(position, heading).column != heading.column:
                 raise InputError(
-                    f"{where}: duplicate column {heading.column}, as {quoted(row[first])} (column "
-                    f"{first + 1}) and {quoted(heading.text)} (column {position + 1}); rename one"
+                    f"{choice.where}: {quoted(row[position])} of {table} is already the column "
+                    f"{chosen[position].column}"
                 )
+        return chosen
+
+    def headings(
+        self, row: list[str], where: str, chosen: dict[int, Heading]
+    ) -> dict[int, Heading]:
+        """The understood cells of the header row by position, each with a column of its own."""
+        own = {at: heading for at, cell in enumerate(row) if (heading := self._own_heading(cell))}
+        own |= self._of_decision_tree(row, own)
+        for position, cell in enumerate(row[:1000]):
+            if position not in own and (relative := self._relative_heading(cell)):
+                own[position] = relative
+        candidates = sorted((own | chosen).items(), key=lambda pair: (_rank(pair[1]), pair[0]))
+        found: dict[int, Heading] = {}
+        first: dict[str, int] = {}
+        for position, heading in candidates:
+            if heading.column in first and (spare := self.spare_column(heading, first)):
+                heading = replace(heading, column=spare)
+            if heading.column == IGNORE:
+                continue
+            if (other := first.setdefault(heading.column, position)) == position:
+                found[position] = heading
+            elif _rank(found[other]) == _rank(heading) and not heading.is_second_choice:
+                raise InputError(
+                    f"{where}: duplicate column {heading.column}, as {quoted(row[other])} (column "
+                    f"{other + 1}) and {quoted(heading.text)} (column {position + 1}); rename one"
+                    + f", or choose by {how_to_choose(heading.column, row[other])}"
+                    * (row[other].strip() != row[position].strip() and not heading.is_chosen)
+                )
+        found = dict(sorted(found.items()))
         if self._has_both_cases:
             found = _settle_u(found, where)
         for heading in found.values():
             _check_coverage(heading, found.values(), where)
         return found
+
+
+def _rank(heading: Heading) -> int:
+    """Of two headers that name one column, the lower rank has it."""
+    return 0 if heading.is_chosen else 2 if heading.is_second_choice else 1
+
+
+def _chosen_heading(role: Heading, cell: str) -> Heading:
+    """The header keeps what it says besides its name: a unit, a coverage factor, `relative`."""
+    text = " ".join(cell.split())[:_LONGEST_HEADER]
+    coverage, both = _COVERAGE.search(text), _PLUS_MINUS.match(text)
+    name, unit = split_header(_COVERAGE.sub("", text))
+    unit = role.unit.removeprefix("rel").strip() or unit
+    says_relative = role.column[0] in "uUs" and _RELATIVE_WORD.search(name)
+    if (role.unit.startswith("rel") or says_relative) and "rel" not in unit:
+        unit = f"rel {unit}"
+    factor = role.coverage_factor or (coverage[1] if coverage else "")
+    letter = role.plus_minus or (both[2] if both else "")
+    return Heading(role.column, text, unit, factor, letter, is_chosen=True)
 
 
 class InputVocabulary(Vocabulary):
@@ -197,10 +332,13 @@ class InputVocabulary(Vocabulary):
         spellings |= {column: column for column in self.known}
         self._exact = {unicodedata.normalize("NFKC", text): c for text, c in spellings.items()}
         self._columns = {header_key(column): column for column in self.known}
-        self._has_both_cases = False
+        self._has_both_cases, self._second_choices = False, {}
 
     def _column_named(self, text: str) -> str | None:
         return self._exact.get(unicodedata.normalize("NFKC", text).strip())
+
+    def _second_choice(self, text: str) -> str | None:
+        return None
 
     def is_spread(self, column: str) -> bool:
         return column in self._spreads
@@ -215,7 +353,8 @@ def _check_coverage(heading: Heading, found: Collection[Heading], where: str) ->
     factor = float(heading.coverage_factor.replace(",", ".") or "nan")
     if column.startswith("U_"):
         case_is_kept = any(other.text.startswith("D_") for other in found)
-        if (case_is_kept and heading.text.startswith("u")) or abs(factor - 2) > 0:
+        is_lower_case = heading.text.startswith("u") and not heading.is_chosen
+        if (case_is_kept and is_lower_case) or abs(factor - 2) > 0:
             raise InputError(f"{stated}: column {column} holds expanded uncertainties with k = 2")
     if not column.startswith("u") or column == "unit":
         return
@@ -224,14 +363,14 @@ def _check_coverage(heading: Heading, found: Collection[Heading], where: str) ->
             f"{stated} is an expanded uncertainty, but column {column} holds standard "
             "uncertainties; divide it by k"
         )
-    if not heading.text.startswith("U") or column == "u" or factor == 1:
+    if not heading.text.startswith("U") or column == "u" or factor == 1 or heading.is_chosen:
         return
     has_lower_case = any(other.text[0] in "xys" for other in found)
     is_as_its_value = any(o.column == f"x{column[1:]}" and o.text[0] == "X" for o in found)
     if has_lower_case and not is_as_its_value:
         raise InputError(
             f"{stated} looks like an expanded uncertainty; give the standard uncertainty, under "
-            f"the header {column}"
+            f"the header {column}. If it is one, give {how_to_choose(column, heading.text)}"
         )
     is_doubtful = has_lower_case or re.match(r"U ?\([a-z]", heading.text)
     if is_doubtful or any(other.column == "U" for other in found):
@@ -245,13 +384,14 @@ def _settle_u(found: dict[int, Heading], where: str) -> dict[int, Heading]:
         return found
     position = positions["u" if "u" in positions else "U"]
     heading = found[position]
-    if heading.text[0] not in "uU" or heading.coverage_factor:
+    if heading.text[0] not in "uU" or heading.coverage_factor or heading.is_chosen:
         return found
     texts = [other.text for other in found.values()]
     if heading.column == "u" and "k" in positions and "".join(texts).islower():
         raise InputError(
             f"{where}: {quoted(heading.text)} beside k may be a standard or an expanded "
-            "uncertainty; write U if it is expanded, or else remove the column k"
+            "uncertainty; write U if it is expanded, or else remove the column k. Or say which by "
+            + how_to_choose("U", heading.text)
         )
     in_capitals = "".join(texts).isupper() or any(text.startswith("X") for text in texts)
     if heading.column == "U" and "k" not in positions and in_capitals:

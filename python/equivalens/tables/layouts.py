@@ -1,20 +1,31 @@
 """Where in a grid the header and the rows of data are."""
 
+import re
 from collections.abc import Collection
 from itertools import zip_longest
 
 from equivalens.errors import InputError
-from equivalens.tables.grids import HEAD_ROWS, Grid, filled_width, quoted
-from equivalens.tables.headers import Vocabulary
+from equivalens.tables.grids import HEAD_ROWS, Covered, Grid, filled_width, quoted
+from equivalens.tables.headers import Vocabulary, header_key
 from equivalens.tables.margins import resembles_number
 from equivalens.tables.numerals import is_numeral
 from equivalens.tables.text_grids import SPACES, WIDE_GAPS, Score
+from equivalens.tables.units import is_figure
+
+_ROW_NUMBER = re.compile(
+    r"[nij]?|(?:row|line|item|index|point|run|reading|id|seq)?(?:no|nr|n°|number)?"
+)
 
 
 def find_header(grid: Grid, vocabulary: Vocabulary) -> tuple[int, int]:
-    """The first row that names the most known columns, and how many it names."""
+    """The first row that names the most known columns, or its second line, and their number."""
     counts = [vocabulary.count(row) for row in grid.rows[:HEAD_ROWS]] or [0]
-    return counts.index(max(counts)), max(counts)
+    index, count = counts.index(max(counts)), max(counts)
+    if count and index + 1 < len(counts) and counts[index + 1]:
+        both = header_row(grid, index + 1, vocabulary)
+        if vocabulary.count(both) > count and not _numbers(grid.rows[index + 1]):
+            return index + 1, vocabulary.count(both)
+    return index, count
 
 
 def header_row(grid: Grid, index: int, vocabulary: Vocabulary) -> list[str]:
@@ -25,7 +36,8 @@ def header_row(grid: Grid, index: int, vocabulary: Vocabulary) -> list[str]:
     for cell, upper in zip_longest(row, above, fillvalue=""):
         both = f"{upper} {cell}"
         heading = None if vocabulary.heading(cell) else vocabulary.heading(both)
-        merged.append(both if heading and heading.column not in named else cell)
+        spans_both = isinstance(cell, Covered) and bool(cell.above)
+        merged.append(both if spans_both or (heading and heading.column not in named) else cell)
     return merged[: max(len(row), filled_width(merged))]
 
 
@@ -33,12 +45,15 @@ def header_score(grid: Grid, vocabulary: Vocabulary) -> Score:
     """Known columns, then whether the header's width is that of the rows below it."""
     index, count = find_header(grid, vocabulary)
     if not count:
-        return (0, False)
+        return False, 0, False
     if grid.separator == SPACES and {"±", "+/-"} & set(grid.rows[index]):
-        return min(count, 2), False  # the pieces of x ± U (k = 2) are no columns
+        return False, min(count, 2), False  # the pieces of x ± U (k = 2) are no columns
     width = filled_width(grid.rows[index])
     below = grid.rows[index + 1 :]
-    return count, any(filled_width(row) <= width <= len(row) and _numbers(row) for row in below)
+    fits = any(filled_width(row) <= width <= len(row) and _numbers(row) for row in below)
+    # Where headers are phrases, their single words can name more columns than they do.
+    is_in_phrases = vocabulary.has_phrases and grid.separator != SPACES
+    return is_in_phrases and fits and count > 1, count, fits
 
 
 def has_header_and_numbers(grid: Grid, vocabulary: Vocabulary) -> bool:
@@ -118,9 +133,13 @@ def _shortest_row(body: Grid, width: int) -> int:
     return max((max(_numbers(row), default=0) + 1 for row in full), default=width)
 
 
+def only_numbers_the_rows(header: str, cells: list[str], is_first: bool) -> bool:
+    return counts_up(cells) and (is_first or bool(_ROW_NUMBER.fullmatch(header_key(header))))
+
+
 def counts_up(cells: list[str]) -> bool:
     return any(cells == [str(start + i) for i in range(len(cells))] for start in (0, 1))
 
 
 def _numbers(row: list[str]) -> set[int]:
-    return {position for position, cell in enumerate(row) if is_numeral(cell.rstrip("%"))}
+    return {position for position, cell in enumerate(row) if is_figure(cell)}

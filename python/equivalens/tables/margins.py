@@ -10,16 +10,15 @@ from collections.abc import Collection
 from equivalens.errors import InputError, warn
 from equivalens.tables.grids import Grid, fault, quoted
 from equivalens.tables.numerals import is_numeral
-from equivalens.tables.units import is_unit
+from equivalens.tables.units import NO_UNIT, is_figure, is_unit
 
 _WORD = re.compile(r"[^\W\d_]{2,}")
-_STARTS_AS_NUMBER = re.compile(r"[-+−–(<>~≈*#\s]*[.,]?\d|[-+]?(nan|inf|infinity|n/?a)$", re.I)
+_STARTS_AS_NUMBER = re.compile(r"[-+−–±(<>~≈*#\s]*[.,]?\d|[-+]?(nan|inf|infinity|n/?a)$", re.I)
 _NUMBERS_IN_A_ROW = re.compile(r"\d[.,]\d+[\s;,|]+[-+−]?\d+[.,]\d|\d[;|\t][-+−]?\d")
 _NOTE_MARK = re.compile(r"(#|\*+|†|//|\(?\w\)) |(notes?|remarks?|comments?|sources?)\b", re.I)
 _FOOTNOTE_NUMBER = re.compile(r"\(?\d\) ")
 _COMMENTED_OUT = re.compile(r"#(?!\d+$)")  # but #7 may name a laboratory
 _LABELLED = re.compile(r"(?=[^:]*[^\W\d])[^:]*:(\s|$)")
-_NO_UNIT = {"", "-", "–", "—", "1", "[-]", "[1]", "(-)", "(1)", "unit", "units", "text"}
 _DATE_PATTERN = re.compile(r"[(\[]?[dmy]{2,4}([-/.][dmy]{2,4})*[)\]]?", re.IGNORECASE)
 _LONGEST_FOOTER = 1000
 
@@ -35,11 +34,13 @@ def is_units_row(row: list[str], data: list[str], positions: Collection[int]) ->
     stated = {
         position: cell
         for position, cell in cells.items()
-        if cell.casefold() not in _NO_UNIT and not _DATE_PATTERN.fullmatch(cell)
+        if cell.casefold() not in NO_UNIT and not _DATE_PATTERN.fullmatch(cell)
     }
     if not stated:  # dashes, for quantities that have no unit
         return any(cells.values()) and not any(map(is_numeral, row))
-    is_over_numbers = any(is_numeral(cell) for at, cell in enumerate(data) if at in stated)
+    if len(stated) == len(positions) and all(map(is_numeral, stated.values())):
+        return False  # such as 10³, which can be a unit too
+    is_over_numbers = any(is_figure(cell) for at, cell in enumerate(data) if at in stated)
     return is_over_numbers and all(map(is_unit, stated.values()))
 
 
@@ -83,10 +84,10 @@ def _note_kind(row: list[str], positions: Collection[int]) -> str | None:
         return None
     if _LABELLED.match(cells[0]) and numbers <= cells[0].endswith(":"):
         return "marked"
-    if sum(map(is_numeral, read)) == 1 and len(read) < len(positions):
+    if sum(map(is_figure, read)) == 1 and len(read) < len(positions):
         return "figure"
     has_room = len(read) < len(positions) or len(_WORD.findall(text)) > 2 * len(positions)
-    return "prose" if not any(map(is_numeral, read)) and has_room else None
+    return "prose" if not any(map(is_figure, read)) and has_room else None
 
 
 def _is_note(body: Grid, index: int, last_data: int, positions: Collection[int]) -> bool:
@@ -97,7 +98,7 @@ def _is_note(body: Grid, index: int, last_data: int, positions: Collection[int])
     position, first = next((at, cell) for at, cell in enumerate(row) if cell.strip())
     words = len(_WORD.findall(" ".join(row) if body.separator == " " else first))
     above = body.rows[last_data][position : position + 1]
-    is_under_numbers = bool(above) and is_numeral(above[0])
+    is_under_numbers = bool(above) and is_figure(above[0])
     if kind == "figure":
         if is_note := is_set_apart and is_under_numbers:
             warn(f"{body.where(index)}: the row {quoted(first)} is taken for a note")

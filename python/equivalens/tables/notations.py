@@ -1,13 +1,15 @@
 """Cells that hold a value together with its uncertainty: 100.2(3), and 100.2 ± 0.3."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 
 from equivalens.errors import InputError
 from equivalens.tables.grids import Grid, StoredNumber, quoted
 from equivalens.tables.headers import Heading, Vocabulary
 from equivalens.tables.numerals import CONCISE, PLUS_MINUS, CellError, NumberReader, as_typed
+from equivalens.tables.scales import SHARES
+from equivalens.tables.units import split_unit
 
 
 @dataclass
@@ -19,6 +21,8 @@ class Columns:
     units: dict[str, str]
     constants: dict[str, str]
     divisors: dict[str, float]  # of the columns that hold U in the place of u
+    headings: dict[str, Heading] = field(default_factory=dict)
+    unit_positions: dict[str, int] = field(default_factory=dict)  # of a column's own units
 
     def put(self, column: str, cells: list[str]) -> None:
         width = max(map(len, self.body.rows))
@@ -46,7 +50,9 @@ def _separate(table: Columns, heading: Heading, spread: str, vocabulary: Vocabul
     column = heading.column
     values = table.body.column(table.positions[column])
     own, concise = [""] * len(values), {}
-    for index, text in enumerate(map(as_typed, values)):
+    units = [("", "")] * len(values)
+    for index, cell in enumerate(values):
+        text, units[index] = _without_units(cell)
         if found := CONCISE.fullmatch(text):
             if heading.plus_minus not in ("", "u"):
                 raise CellError(index, "has a standard uncertainty, which the header does not say")
@@ -70,7 +76,9 @@ def _separate(table: Columns, heading: Heading, spread: str, vocabulary: Vocabul
         return
     table.put(column, values)
     try:
-        numerals = NumberReader(table.body).numerals(values) if concise else []
+        numerals = (
+            NumberReader(table.body).numerals([split_unit(v)[0] for v in values]) if concise else []
+        )
     except CellError as error:
         raise CellError(error.index, f"cannot be read: {error}") from None
     for index, found in concise.items():
@@ -79,6 +87,10 @@ def _separate(table: Columns, heading: Heading, spread: str, vocabulary: Vocabul
             own[index] = StoredNumber(digits + (found["power"] or ""))
         else:
             own[index] = StoredNumber(f"{digits}e{Decimal(numerals[index]).as_tuple().exponent}")
+    for index, (of_value, of_u) in enumerate(units):
+        if own[index]:
+            values[index], own[index] = _in(values[index], of_value), _in(own[index], of_u)
+    table.put(column, values)
     target = _target(table, heading, spread, vocabulary)
     stated = table.body.column(table.positions[target]) if target in table.positions else own
     for index, cell in enumerate(stated if stated is not own else ()):
@@ -90,12 +102,31 @@ def _separate(table: Columns, heading: Heading, spread: str, vocabulary: Vocabul
         table.units.setdefault(target, table.units[column])
 
 
+def _without_units(cell: str) -> tuple[str, tuple[str, str]]:
+    """The numbers as typed, and the units of the value and of its uncertainty."""
+    value, sign, u = cell.partition("±")
+    if sign and (first := split_unit(value))[1]:  # 100.2 g ± 3 mg
+        second = split_unit(u)
+        return as_typed(f"{first[0]} ± {second[0]}"), (first[1], second[1])
+    numbers, unit = split_unit(cell)
+    if sign and unit in SHARES and ")" not in numbers:  # in 100.2 ± 0.3 %, it belongs to u alone
+        return as_typed(cell), ("", "")
+    return as_typed(numbers), (unit, unit)
+
+
+def _in(number: str, unit: str) -> str:
+    if not isinstance(number, StoredNumber):
+        return f"{number} {unit}".strip()
+    number.unit = unit
+    return number
+
+
 def _target(table: Columns, heading: Heading, spread: str, vocabulary: Vocabulary) -> str:
     if heading.plus_minus in ("", "u"):
         return spread
     target = heading.plus_minus + spread[1:]
     if target in vocabulary.known and not target.startswith("U_"):
-        if heading.coverage_factor and "k" not in table.positions:
+        if heading.coverage_factor:
             table.constants["k"] = heading.coverage_factor
         return target
     factor = float(heading.coverage_factor.replace(",", ".") or 0)

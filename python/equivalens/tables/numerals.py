@@ -4,6 +4,7 @@ import math
 import re
 from contextlib import suppress
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 
@@ -33,7 +34,9 @@ _LIMIT = re.compile(r"[<>≤≥]")
 
 
 def _numeral(mark: str, grouping: str) -> str:
-    whole = rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[ '{grouping}][0-9]{{3}})+)"
+    # One mark parts all the groups, so that 20,000 030 is twenty and a little.
+    groups = "|".join(rf"(?:[{each}][0-9]{{3}})+" for each in f" '{grouping}")
+    whole = rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:{groups}))"
     fraction = rf"[{mark}](?:[0-9]+|(?:[0-9]{{3}} )+[0-9]{{1,4}})"
     bare_point = r"|[0-9]+\." if mark == "." else ""
     return rf"[+-]?(?:{whole}(?:{fraction})?|{fraction}{bare_point}){_EXPONENT}"
@@ -53,9 +56,11 @@ _SURE_DECIMALS = {
 _SURE_GROUPS = {
     mark: re.compile(rf"[0-9][{mark}][0-9]{{3}}[.,][0-9]+ *$", re.MULTILINE) for mark in _OTHER_MARK
 }
+_TRAILING_UNIT = re.compile(r"(?<=\d) ?(?![eE][-+]?\d)(?:[^\W\d_]|[%‰°])\S*$", re.MULTILINE)
 _WHOLE_NUMBER = re.compile(r"^ *[+-]?[0-9]{1,3} *$", re.MULTILINE)
 _NOT_PLAIN = re.compile(r"[^0-9.,eE+\- \n]")
 _NOT_ZERO = re.compile(r"[-+0.]*[1-9]")
+_MOST_CAVEATS = 5
 _HUGE_EXPONENT = re.compile(r"[eE][-+]?[0-9]{3}")
 
 
@@ -103,6 +108,7 @@ class NumberReader:
 
     def __init__(self, grid: Grid) -> None:
         self._grid = grid
+        self._warned: set[str] = set()
 
     def values(self, cells: list[str]) -> Floats:
         """The numbers, with NaN for empty cells."""
@@ -113,18 +119,33 @@ class NumberReader:
                 values = np.array(list(map(float, lines)))
                 if len(values) == len(cells) and np.isfinite(values).all():
                     return values
+        self._warn_of_caveats(cells)
         return self._cell_by_cell(cells)
+
+    def _warn_of_caveats(self, cells: list[str]) -> None:
+        first: dict[str, StoredNumber] = {}
+        for cell in cells:
+            if isinstance(cell, StoredNumber) and cell.caveat:
+                first.setdefault(cell.caveat, cell)
+        for caveat, cell in islice(first.items(), _MOST_CAVEATS):
+            rows = (i for i, row in enumerate(self._grid.rows) if any(c is cell for c in row))
+            where = next(map(self._grid.where, rows), self._grid.name)
+            if caveat not in self._warned:
+                self._warned.add(caveat)
+                warn(f"{where}: the number {cell} {caveat}")
 
     @cached_property
     def _grid_marks(self) -> set[str]:
-        return _decimal_marks(_typed_text([cell for row in self._grid.rows for cell in row]))
+        text = _typed_text([cell for row in self._grid.rows for cell in row])
+        return _decimal_marks(text) or _decimal_marks(_TRAILING_UNIT.sub("", text))
 
     @cached_property
     def _lone_point(self) -> str | None:
         """The decimal mark for 1.002, where no other number shows one."""
         if self._grid.separator == ";":  # as spreadsheets save where the point marks thousands
             return None
-        cells = (cell.strip() for row in self._grid.rows for cell in row if type(cell) is str)
+        typed = (cell.strip() for row in self._grid.rows for cell in row if type(cell) is str)
+        cells = (_TRAILING_UNIT.sub("", cell) for cell in typed)
         example = next((cell for cell in cells if _POINT_OR_GROUP.fullmatch(cell)), None)
         if example and self._grid.separator != ",":
             warn(

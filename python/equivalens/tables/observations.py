@@ -1,29 +1,49 @@
 """Tables of observations, which may stand beside times, labels and comments."""
 
 import re
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from equivalens.arguments import Floats
-from equivalens.errors import InputError, warn
-from equivalens.tables import arrays, layouts, margins, summaries
-from equivalens.tables.grids import Grid, filled_width
-from equivalens.tables.numerals import CellError, NumberReader, is_numeral
-from equivalens.tables.omissions import warn_of_hidden_rows, without_unreported
-from equivalens.tables.scales import require_digits
+from equivalens.errors import InputError, suggestion, warn
+from equivalens.tables import arrays, layouts, margins, summaries, unread
+from equivalens.tables.choices import IGNORE, ColumnChoice, how_to_choose
+from equivalens.tables.grids import HEAD_ROWS, Grid, filled_width
+from equivalens.tables.headers import Vocabulary
+from equivalens.tables.notations import Columns
+from equivalens.tables.omissions import (
+    warn_of_hidden_columns,
+    warn_of_hidden_rows,
+    without_unreported,
+)
 from equivalens.tables.sources import File, read_grid
+from equivalens.tables.table import Table
 from equivalens.tables.text_grids import Score
-from equivalens.tables.units import SharedUnit, is_unit
+from equivalens.tables.units import SharedUnit, is_figure, is_unit, split_header
 from equivalens.units.labels import bare_unit
 
 _DAMAGED_NUMBER = re.compile(r"\w*(?:[.,]\d|\d[.,])\w*")
 
 
-def read_observations(file: File, names: list[str], unit: SharedUnit) -> Floats:
+class Observations(NamedTuple):
+    readings: Floats  # with a column for each name
+    unread: dict[int, str]  # a warning for each other column of numbers, by position
+
+
+def read_observations(file: File, names: list[str], unit: SharedUnit) -> Observations:
     """A column for each name: the one that the name heads, or else all of them in order."""
-    grid = read_grid(file, lambda head: _score(head, names), layouts.has_numbers)
-    start = _start(grid, names)
+    choices = [choice for choice in file.choices if choice.role in (*names, IGNORE)]
+    for choice in [choice for choice in file.choices if choice not in choices]:
+        choice.miss(f"{file.name} has no role {choice.role!r}; {suggestion(choice.role, names)}")
+    grid = read_grid(file, lambda head: _score(_renamed(head, choices), names), layouts.has_numbers)
+    start = _start(_renamed(grid, choices), names)
     above, body = grid.between(max(0, start - 2), start), grid.between(start)
+    for choice in choices:
+        named = [row for row in above.rows if any(choice.distance(c) is not None for c in row)]
+        choice.position_in((named or above.rows or [[]])[-1], grid.name)
+    above = _renamed(above, choices)
     positions = _headed_by(names, above)
     body = _without_notes(without_unreported(body, positions or [0]), positions)
     warn_of_hidden_rows(body)
@@ -34,34 +54,79 @@ def read_observations(file: File, names: list[str], unit: SharedUnit) -> Floats:
     width = max(map(filled_width, body.rows))
     if positions is None and width != len(names):
         raise InputError(
-            f"{grid.name} has {width} columns; head one with each name of {', '.join(names)}"
+            f"{grid.name} has {width} columns; head one with each name of {', '.join(names)}, or "
+            f"give {how_to_choose(names[0])}"
         )
-    read = positions or range(width)
+    read = dict(zip(positions or range(width), names, strict=True))
     summaries.check_labels_of_readings(body, read)
     header_width = max(map(filled_width, above.rows)) if positions else width
     layouts.refuse_slipped_cells(body, [str(position + 1) for position in range(header_width)])
-    readings = arrays.numbers_in(body, read)
-    for column, position, name in zip(readings.T, read, names, strict=True):
-        try:
-            spread = np.full(len(column), np.ptp(column / 2) / len(column) ** 0.5)
-            require_digits(NumberReader(body), body.column(position), spread)
-        except CellError as error:
-            raise InputError(f"{body.where(error.index)}, column {name}: {error}") from None
-        stated = [
-            bare_unit(s)
-            for c in above.column(position)
-            if is_unit(s := c.strip().removeprefix(name))
-        ]
-        for each in stated:
-            SharedUnit(stated[0], "its header").meet(each, f"{grid.name}, column {name}")
-        if stated:
-            factor, shift = unit.conversion(stated[0], f"{grid.name}, column {name}")
-            column[:] = column * factor + shift
+    warn_of_hidden_columns(body, read)
+    columns = [_readings(body, above, position, name, unit) for position, name in read.items()]
+    return Observations(np.column_stack(columns), _unread(body, above, read))
+
+
+def _renamed(grid: Grid, choices: list[ColumnChoice]) -> Grid:
+    """With each header that the user chose under the name of its input, and none other so."""
+
+    def renamed(row: list[str]) -> list[str]:
+        new = list(row)
+        for choice in choices:
+            distances = {at: d for at, c in enumerate(row) if (d := choice.distance(c)) is not None}
+            if distances:
+                if choice.role != IGNORE:
+                    new = [
+                        f"'{c}'" if c is row[at] and _label(c) == choice.role else c
+                        for at, c in enumerate(new)
+                    ]
+                position = min(distances, key=distances.__getitem__)
+                unit = split_header(row[position])[1]
+                new[position] = f"{choice.role} / ({unit})" if unit else choice.role
+        return new
+
+    head = list(map(renamed, grid.rows[:HEAD_ROWS])) if choices else []
+    return replace(grid, rows=head + grid.rows[len(head) :])
+
+
+def _readings(body: Grid, above: Grid, position: int, name: str, unit: SharedUnit) -> Floats:
+    stated = SharedUnit(None, "its header")
+    for cell in above.column(position):
+        rest = cell.strip().removeprefix(name)
+        if each := bare_unit(rest) if is_unit(rest) else split_header(cell)[1]:
+            stated.meet(each, f"{body.name}, column {name}")
+    column = str(position + 1)
+    columns = Columns(body, {column: position}, {column: stated.unit or ""}, {}, {})
+    table = Table(columns, [], _Readings([column]))
+    table.check_unit(unit, column)
+    readings = table.numbers(column)
+    table.require_digits(column, np.full(len(table), np.ptp(readings / 2) / len(table) ** 0.5))
     return readings
 
 
+class _Readings(Vocabulary):
+    def spans_rows(self, column: str) -> bool:
+        return False
+
+
+def _unread(body: Grid, above: Grid, read: dict[int, str]) -> dict[int, str]:
+    header = next((row for row in reversed(above.rows) if _positions([*read.values()], row)), [])
+    filled, warnings = unread.filled_positions(body), {}
+    for position in [position for position in filled if position not in read]:
+        text = header[position] if position < len(header) else ""
+        is_left_out = _label(text) == IGNORE
+        if not is_left_out and unread.holds_numbers(
+            text, body.column(position), position == filled[0]
+        ):
+            warnings[position] = unread.unused(f"{body.name}, column {position + 1}", text)
+    return warnings
+
+
+def _label(cell: str) -> str:
+    return re.split(r"[ (\[/]", cell.strip())[0]
+
+
 def _positions(names: list[str], row: list[str]) -> list[int] | None:
-    labels = [re.split(r"[ (\[/]", cell.strip())[0] for cell in row]
+    labels = list(map(_label, row))
     if all(labels.count(name) == 1 for name in names):
         return [labels.index(name) for name in names]
     return None
@@ -73,7 +138,7 @@ def _score(grid: Grid, names: list[str]) -> Score:
     positions, rows = None, 0
     for row in grid.rows:
         if positions and max(positions) < filled_width(row) <= len(header):
-            rows += all(is_numeral(row[position]) for position in positions)
+            rows += all(is_figure(row[position]) for position in positions)
         if not rows and (found := _positions(names, row)):
             header, positions = row, found
     is_whole = not rows or not any(cell.startswith(("(", "[", "/")) for cell in header)
@@ -85,7 +150,7 @@ def _start(grid: Grid, names: list[str]) -> int:
     positions: list[int] = []
     for index, row in enumerate(grid.rows):
         named = [row[position] for position in positions if position < len(row)]
-        is_reading = any(is_numeral(cell) or _DAMAGED_NUMBER.fullmatch(cell) for cell in named)
+        is_reading = any(is_figure(cell) or _DAMAGED_NUMBER.fullmatch(cell) for cell in named)
         if (is_reading and not row[0].startswith("#")) or layouts.starts_block(row):
             return index
         positions = _positions(names, row) or positions
@@ -97,7 +162,10 @@ def _headed_by(names: list[str], above: Grid) -> list[int] | None:
         if positions := _positions(names, row):
             return positions
     if len(names) > 1 and any(sum(bool(c.strip()) for c in row) > 1 for row in above.rows):
-        raise InputError(f"{above.where(-1)}: the header must name each of {', '.join(names)}")
+        raise InputError(
+            f"{above.where(-1)}: the header must name each of {', '.join(names)}; for headers of "
+            f"your own, give {how_to_choose(names[0])}"
+        )
     return None
 
 
@@ -109,7 +177,7 @@ def _without_notes(body: Grid, positions: list[int] | None) -> Grid:
     if positions and kept.rows:
         below = body.between(body.row_numbers.index(kept.row_numbers[-1]) + 1)
         for index, cell in enumerate(below.column(positions[0])):
-            if is_numeral(cell):
+            if is_figure(cell):
                 warn(f"{below.where(index)}: the row is taken for a note, so {cell} is not read")
     return kept
 

@@ -1,10 +1,10 @@
-"""Rows that say that they have no result, and rows that a sheet hides."""
+"""Rows that say that they have no result, and rows and columns that a sheet hides."""
 
 import re
 from collections.abc import Collection
 
 from equivalens.errors import warn
-from equivalens.tables.grids import Grid
+from equivalens.tables.grids import Grid, quoted
 
 _NO_RESULT = re.compile(
     r"[(\[]?(?:not (?:reported|measured|submitted|determined)|no (?:result|data|value)s?"
@@ -35,6 +35,12 @@ def warn_of_hidden_rows(body: Grid, label: int | None = None) -> None:
             f"{body.name}: hidden or filtered, but read all the same: "
             f"{_named(body, hidden, label)}. Delete a row that should not count"
         )
+
+
+def warn_of_hidden_columns(body: Grid, headers: dict[int, str]) -> None:
+    """`headers` are those of the columns that are read, by position."""
+    if hidden := [quoted(text) for at, text in headers.items() if at in body.hidden_columns]:
+        warn(f"{body.name}: hidden, but read all the same: the column {', '.join(hidden)}")
 
 
 def _named(body: Grid, indices: list[int], label: int | None) -> str:

@@ -2,22 +2,28 @@
 
 from collections.abc import Collection, Sequence
 
-from equivalens.errors import InputError, suggestion, warn
+from equivalens.errors import InputError, warn
 from equivalens.tables import layouts, margins, summaries
-from equivalens.tables.grids import HEAD_ROWS, Grid, filled_width, quoted
-from equivalens.tables.headers import Vocabulary, names_relative_uncertainty
+from equivalens.tables.choices import IGNORE, how_to_choose
+from equivalens.tables.grids import Grid, filled_width, quoted
+from equivalens.tables.headers import Vocabulary, header_key
 from equivalens.tables.notations import Columns, separate_uncertainties
-from equivalens.tables.numerals import is_numeral
-from equivalens.tables.omissions import warn_of_hidden_rows, without_unreported
+from equivalens.tables.omissions import (
+    warn_of_hidden_columns,
+    warn_of_hidden_rows,
+    without_unreported,
+)
 from equivalens.tables.sources import File, read_grid
 from equivalens.tables.table import Table
 from equivalens.tables.units import is_unit
+from equivalens.tables.unread import account_for_unread_columns
 from equivalens.units.labels import bare_unit, same_unit
 
 
 def read_table(file: File, known: Collection[str] | Vocabulary) -> Table:
     """The table in a text file or a workbook whose header names the `known` columns."""
     vocabulary = known if isinstance(known, Vocabulary) else Vocabulary(known)
+    vocabulary = vocabulary.choosing(file.choices, file.name)
     grid = read_grid(
         file,
         lambda head: layouts.header_score(head, vocabulary),
@@ -25,32 +31,78 @@ def read_table(file: File, known: Collection[str] | Vocabulary) -> Table:
     )
     header_index, count = layouts.find_header(grid, vocabulary)
     if not count:
+        wanted = "".join(f", {quoted(choice.header)}" for choice in file.choices)
         raise InputError(
-            f"{grid.name} has no header that names any of the columns {', '.join(vocabulary.known)}"
-            f"; it starts with {quoted(' '.join(grid.rows[0]))}"
+            f"{grid.name} has no header that names any of the columns {', '.join(vocabulary.roles)}"
+            f"{wanted}; it starts with {quoted(' '.join(grid.rows[0]))}. For headers of your own, "
+            f"give {how_to_choose()}"
         )
     header = layouts.header_row(grid, header_index, vocabulary)
-    headings = vocabulary.headings(header, grid.where(header_index))
+    chosen = vocabulary.chosen_headings(header, grid.name)
+    of_units = [at for at in _unit_columns(header, vocabulary) if at not in chosen]
+    others = ["" if at in of_units else cell for at, cell in enumerate(header)]
+    headings = vocabulary.headings(others, grid.where(header_index), chosen)
     positions = {heading.column: position for position, heading in headings.items()}
     units = {heading.column: heading.unit for heading in headings.values() if heading.unit}
+
     below = grid.between(header_index + 1)
-    end = next(
-        (i for i, row in enumerate(below.rows) if vocabulary.is_summary(row)), len(below.rows)
-    )
-    body = _data_rows(below.between(0, end), header, positions, units, vocabulary)
+    is_summary = vocabulary.summaries(below.rows, positions)
+    body = below.select([index for index, is_apart in enumerate(is_summary) if not is_apart])
+    body = _data_rows(body, header, positions, units, vocabulary)
     if header_index:
         _take_units(grid, header_index - 1, body.rows[0], positions, units)
     layouts.refuse_data_above(grid, header_index, body, headings)
-    _check_unread_columns(body, header, positions, vocabulary)
+    warn_of_hidden_columns(body, {at: heading.text for at, heading in headings.items()})
+    ignored = [at for at, heading in chosen.items() if heading.column == IGNORE]
+    unread = account_for_unread_columns(body, header, positions, [*ignored, *of_units], vocabulary)
+
     stated_k = headings[positions["U"]].coverage_factor if "U" in positions else ""
-    constants = {"k": stated_k} if stated_k and "k" not in positions else {}
-    columns = Columns(body, positions, units, constants, {})
+    columns = Columns(body, positions, units, {"k": stated_k} if stated_k else {}, {})
+    columns.headings = {heading.column: heading for heading in headings.values()}
+    columns.unit_positions = _owners_of_units(body, of_units, positions, vocabulary)
     separate_uncertainties(columns, list(headings.values()), vocabulary)
-    return Table(columns, header, vocabulary, below.rows[end:])
+    apart = [index for index, is_apart in enumerate(is_summary) if is_apart]
+    margin = grid.select([*range(header_index), *(header_index + 1 + index for index in apart)])
+    return Table(columns, header, vocabulary, margin, unread, ignored)
+
+
+def _unit_columns(header: list[str], vocabulary: Vocabulary) -> list[int]:
+    """Those that serve the column beside them. A single one serves the table, if it may."""
+    found = [
+        position
+        for position, cell in enumerate(header)
+        if header_key(cell) in ("unit", "units")
+        and ("unit" in vocabulary.known or not vocabulary.heading(cell))
+    ]
+    return [] if len(found) == 1 and "unit" in vocabulary.known else found
+
+
+def _owners_of_units(
+    body: Grid, of_units: list[int], positions: dict[str, int], vocabulary: Vocabulary
+) -> dict[str, int]:
+    """A unit follows its number, or a value and its uncertainty."""
+    column_at = {position: column for column, position in positions.items()}
+    owners: dict[str, int] = {}
+    for position in of_units:
+        if (column := column_at.get(position - 1)) is None:
+            continue
+        value = vocabulary.value_of(column) if vocabulary.is_spread(column) else None
+        served = [column, *([value] if value and column_at.get(position - 2) == value else [])]
+        values = [each for each in positions if vocabulary.spread_of(each)]
+        if len(of_units) > 1 or len(values) == 1 or position < max(positions.values()):
+            owners |= dict.fromkeys(served, position)
+        elif len({cell.strip() for cell in body.column(position)} - {""}) > 1:
+            raise InputError(
+                f"{body.name}, column {position + 1}: its units differ, and may be those of "
+                f"{' or '.join(values)}; put a column of units after each"
+            )
+    return owners
 
 
 def read_headerless(file: File, columns: Sequence[str]) -> Table:
     """A table of numbers with exactly these columns, in this order, as B_LEAST has them."""
+    for choice in file.choices:
+        choice.miss(f"{file.name} is read by position, as {', '.join(columns)}")
     grid = read_grid(file, layouts.block_score, layouts.has_numbers)
     start = layouts.block_start(grid)
     for index, row in enumerate(grid.rows[:start]):
@@ -64,6 +116,7 @@ def read_headerless(file: File, columns: Sequence[str]) -> Table:
     for index, row in enumerate(body.rows):
         if filled_width(row) > len(columns):
             raise InputError(f"{body.where(index)}: the row has more than {len(columns)} cells")
+    warn_of_hidden_columns(body, dict(enumerate(columns)))
     return Table(Columns(body, positions, units, {}, {}), header, Vocabulary(columns))
 
 
@@ -78,39 +131,6 @@ def _check_order(where: str, row: list[str], columns: Sequence[str]) -> None:
     # ISO 6143 calls the amount x, and a table for `fit` calls the response x.
     if not vocabulary.count(row) and Vocabulary(("x", "ux", "y", "uy")).count(row) > 1:
         warn(f"{where}: this header is not used; the columns are read as {', '.join(columns)}")
-
-
-def _check_unread_columns(
-    body: Grid, header: list[str], positions: dict[str, int], vocabulary: Vocabulary
-) -> None:
-    """A column that is not understood may be one that the result should depend on."""
-    absent = [column for column in vocabulary.known if column not in positions]
-    head = body.between(0, HEAD_ROWS)
-    for position, cell in enumerate(
-        header[:1000] if absent or vocabulary.reads_every_number else []
-    ):
-        cells = [] if position in positions.values() else head.column(position)
-        if not (filled := [cell.strip() for cell in cells if cell.strip()]):
-            continue
-        where = f"{body.name}, column {position + 1}"
-        column = vocabulary.nearest(cell, absent)
-        if names_relative_uncertainty(cell) and (
-            column or not any(map(vocabulary.is_spread, positions))
-        ):
-            raise InputError(
-                f"{where}: {quoted(cell)} is a relative uncertainty, but of no known column; head "
-                "it as the absolute one with _rel, such as u_rel or uy_rel / %, or remove it"
-            )
-        if column:
-            raise InputError(
-                f"{where}: the header {quoted(cell)} is not known; did you mean '{column}'? If "
-                "not, rename the column"
-            )
-        if any(map(is_numeral, filled)) and not layouts.counts_up(filled):
-            if vocabulary.reads_every_number:
-                hint = suggestion(cell, vocabulary.known)
-                raise InputError(f"{where}: the header {quoted(cell)} is not known; {hint}")
-            warn(f"{where}: the numbers under {quoted(cell)} are not used")
 
 
 def _take_units(
@@ -147,6 +167,7 @@ def _data_rows(
     warn_of_hidden_rows(body, label)
     if not body.rows:
         raise InputError(f"{body.name} has no rows of data below its header")
-    summaries.refuse_summary_rows(body)
+    if not vocabulary.has_totals:
+        summaries.refuse_summary_rows(body)
     layouts.refuse_slipped_cells(body, header)
     return body

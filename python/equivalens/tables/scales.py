@@ -1,5 +1,6 @@
 """Brings the numbers of a table to one unit, and relative uncertainties to absolute ones."""
 
+import functools
 import re
 from decimal import Context, Decimal
 from typing import Any
@@ -8,24 +9,52 @@ import numpy as np
 
 from equivalens.arguments import Floats, resolution
 from equivalens.errors import InputError
-from equivalens.tables.numerals import CellError, NumberReader
-from equivalens.units.labels import same_unit, spelling
+from equivalens.tables.numerals import CellError, NumberReader, as_typed
+from equivalens.units.labels import is_angle_but_no_radian, same_unit, spelling
 
 SHARES = {"%": 1e-2, "‰": 1e-3, "ppm": 1e-6, "ppb": 1e-9}
-SHARE_AT_THE_END = re.compile(r"(.*\d) ?(%|‰|ppm|ppb)\s*")
+_POWER = re.compile(r"1?[eE]([-+]?\d{1,2})(?!\d)\s*[·⋅*]?(.*)")
 _MARKED_RELATIVE = re.compile(r"rel(?:ative|\.)?", re.IGNORECASE)
-_UNLIKE = ("Bq", "Gy", "Sv")  # of the dimension of other units, but not of their kind
+_UNLIKE = ("Bq", "Gy", "Sv", "rpm", "RH")  # of the dimension of other units, but not of their kind
 _LARGEST_LOSS = 0.01  # of u
 
 
+def power_of_ten(unit: str) -> tuple[int, str]:
+    """The exponent that a unit such as `10⁻⁶ m` starts with, or 0, and the rest of it."""
+    text = re.sub(r"^[×x*·⋅]? ?10(?=[-−])", "10^", unit.strip())
+    found = _POWER.fullmatch(as_typed(re.sub(r"^[×x*·⋅] ?(?=1)", "", text)))
+    return (int(found[1]), found[2].strip()) if found else (0, unit)
+
+
+def share_of(unit: str) -> float | None:
+    """The number that a unit such as %, 10⁻⁶ or µV/V stands for."""
+    exponent, rest = power_of_ten(unit)
+    if exponent and not rest:
+        return float(f"1e{exponent}")
+    above, _, below = unit.partition("/")
+    if below and "mol" not in below and (found := conversion(above.strip(), below.strip())):
+        return found[0]
+    return SHARES.get(unit)
+
+
+def is_angle(unit: str) -> bool:
+    return is_angle_but_no_radian(unit) or spelling(unit) == "rad"
+
+
+@functools.lru_cache(maxsize=1024)
 def conversion(source: str, target: str) -> tuple[float, float] | None:
     """The factor, and the shift for a value. None if they are not units of one kind."""
+    (old_power, source), (new_power, target) = power_of_ten(source), power_of_ten(target)
+    if same_unit(source, target):
+        return float(f"1e{old_power - new_power}"), 0.0
     from equivalens.units.registry import unit_of
 
     def kind(label: str) -> Any:
         """A ratio of masses is no ratio of amounts."""
         unit, first = unit_of(label), re.split(r"[/ ·⋅*.]", label.replace("pp", "mol/", 1))[0]
-        return unit.dimension or unit_of(first).dimension, [each in label for each in _UNLIKE]
+        marks = [each in label for each in _UNLIKE]
+        of_ratio = None if unit.dimension else unit_of(first).dimension
+        return unit.dimension, of_ratio, marks, is_angle(label)
 
     try:
         if kind(source) != kind(target):
@@ -33,19 +62,29 @@ def conversion(source: str, target: str) -> tuple[float, float] | None:
         old, new = unit_of(source), unit_of(target)
     except InputError:
         return None
-    return float(f"{old.scale / new.scale:.15g}"), (old.offset - new.offset) / new.scale
+    factor = old.scale / new.scale * 10.0 ** (old_power - new_power)
+    return float(f"{factor:.15g}"), (old.offset - new.offset) / new.scale / 10.0**new_power
+
+
+def without_relative_mark(unit: str) -> tuple[str, bool]:
+    """The unit without the `rel` that a header adds, and whether it was there."""
+    if not _MARKED_RELATIVE.search(unit):
+        return unit, False
+    return _MARKED_RELATIVE.sub("", unit).strip(" .,/()[]"), True
 
 
 def relative_share(unit: str, of_values: str | None, where: str) -> float | None:
     """What 1 in this unit is as a share of the value, or None if the unit is an absolute one."""
-    bare = _MARKED_RELATIVE.sub("", unit).strip(" .,/()[]")
-    share = SHARES.get(bare)
-    if bare != unit.strip(" .,/()[]"):
-        if bare and share is None:
+    bare, is_marked = without_relative_mark(unit)
+    if is_marked:
+        if (share := share_of(bare) if bare else 1.0) is None:
             raise InputError(
                 f"{where}: a relative uncertainty is in %, ‰, ppm or ppb, not in {bare}"
             )
-        return share or 1
+        return share
+    if of_values and "/" in bare and conversion(bare.partition("/")[2].strip(), of_values):
+        return share_of(bare)  # such as µV/V, of a voltage
+    share = SHARES.get(bare)
     is_in_parts = bare.startswith("pp")
     if share is None or (same_unit(bare, of_values) if of_values else is_in_parts):
         return None

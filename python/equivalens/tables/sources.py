@@ -2,11 +2,12 @@
 
 import hashlib
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from equivalens.errors import InputError
+from equivalens.errors import InputError, warn
+from equivalens.tables.choices import ColumnChoice, require_met
 from equivalens.tables.decoding import decode, read_bytes
 from equivalens.tables.grids import Grid
 from equivalens.tables.text_grids import Score, text_grid
@@ -15,22 +16,28 @@ from equivalens.tables.workbooks import is_workbook, workbook_grid
 
 @dataclass(frozen=True)
 class File:
-    """The content of an input, and the sheet to read if it is a workbook."""
+    """The content of an input, the sheet to read if it is a workbook, and the chosen columns."""
 
     name: str
     data: bytes
     sheet: str | None = None
+    choices: tuple[ColumnChoice, ...] = ()
 
 
 class Inputs:
     """Reads the files of one evaluation, and keeps their paths and hashes."""
 
-    def __init__(self) -> None:
+    def __init__(self, choices_for_all: Sequence[ColumnChoice] = ()) -> None:
         self.paths: list[Path] = []
         self.hashes: dict[str, str] = {}
         self.results: dict[str, object] = {}  # of the studies that are inputs, by their real path
+        self.choices_for_all = choices_for_all  # from the command line
+        self.choices = list(choices_for_all)  # each of which some table must meet
+        self._unread: dict[tuple[str, str | None], dict[int, str]] = {}
 
-    def read(self, path: Path, sheet: str | None = None) -> File:
+    def read(
+        self, path: Path, sheet: str | None = None, choices: Sequence[ColumnChoice] = ()
+    ) -> File:
         data = read_bytes(path)
         self.paths.append(path)
         try:  # two folders may hold files of one name
@@ -39,7 +46,19 @@ class Inputs:
             name = path.as_posix()
         name = os.fsencode(name).decode(errors="replace")
         self.hashes[name] = hashlib.sha256(data).hexdigest()
-        return File(name, data, sheet)
+        return File(name, data, sheet, tuple(choices))
+
+    def leave_unread(self, file: File, warnings: dict[int, str]) -> None:
+        """For columns by position. Another input may still read them from the same table."""
+        earlier = self._unread.get((file.name, file.sheet), warnings)
+        self._unread[file.name, file.sheet] = {at: earlier[at] for at in earlier if at in warnings}
+
+    def account_for_columns(self) -> None:
+        """Once every table has been read."""
+        require_met(self.choices)
+        for warnings in self._unread.values():
+            for message in warnings.values():
+                warn(message)
 
 
 def read_grid(

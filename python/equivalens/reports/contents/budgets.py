@@ -143,9 +143,12 @@ def _of(figure: object, output: int) -> float:
 def _statement(budget: BudgetResult, output: int) -> Verdict:
     value, u, U, k = (_of(each, output) for each in (budget.value, budget.u, budget.U, budget.k))
     factor = f"k = {_factor(budget, k)}" + (f" for {percent(budget.p)}" if budget.p else "")
+    name = budget.names[output]
+    stated = f"{name} = {with_unit(Measured(value, u), budget.unit)}"
+    if math.isnan(value):
+        stated = f"u({name}) = {with_unit(Significant(u), budget.unit)}"
     return Verdict(
-        f"{budget.names[output]} = {with_unit(Measured(value, u), budget.unit)}; "
-        f"U = {with_unit(Significant(U), budget.unit)} with {factor}",
+        f"{stated}; U = {with_unit(Significant(U), budget.unit)} with {factor}",
         "undecided" if budget.findings else "neutral",
     )
 
@@ -166,14 +169,18 @@ def dof_cell(dof: float) -> Number:
 
 def _outputs_table(budget: BudgetResult) -> Table:
     value, u, dof, k, U = np.atleast_1d(budget.value, budget.u, budget.dof, budget.k, budget.U)
+    has_value = not np.isnan(value).all()
 
     def row(i: int) -> Row:
-        measured, factor = Measured(value[i], u[i]), _factor(budget, k[i])
+        measured = Measured(value[i], u[i]) if has_value else Significant(u[i])
+        factor = _factor(budget, k[i])
         return [budget.names[i], measured, dof_cell(dof[i]), factor, Significant(U[i])]
 
     columns = [
         Column("Output"),
-        Column("Value (u)", budget.unit, parts=("Value", "u")),
+        Column("Value (u)", budget.unit, parts=("Value", "u"))
+        if has_value
+        else Column(Notation("u"), budget.unit),
         Column("Effective dof"),
         Column(Notation("k")),
         Column(Notation("U"), budget.unit),
@@ -184,6 +191,7 @@ def _outputs_table(budget: BudgetResult) -> Table:
 
 def _budget_table(budget: BudgetResult, output: int, caption: str) -> Table:
     terms, u = terms_of(budget, output), _of(budget.u, output)
+    value = _of(budget.value, output)
     lines = [_term_cells(budget, output, term) for term in terms]
     if is_correlated(budget):
         share = _share(_of(budget.correlation_share, output))
@@ -191,7 +199,7 @@ def _budget_table(budget: BudgetResult, output: int, caption: str) -> Table:
     lines.append(
         {
             "Input": budget.names[output],
-            "Value": Rounded(_of(budget.value, output), u),
+            "Value": None if math.isnan(value) else Rounded(value, u),
             "Unit": budget.unit,
             "u": Significant(u),
             "dof": dof_cell(_of(budget.dof, output)),
@@ -201,6 +209,7 @@ def _budget_table(budget: BudgetResult, output: int, caption: str) -> Table:
     )
     unused = {
         "Source": not budget.source_contributions,
+        "Value": not budget._equation.has_estimates,
         "Unit": not any(term.distribution.unit for term in terms) and not budget.unit,
         "dof": all(math.isinf(term.distribution.dof) for term in terms),
     }

@@ -82,19 +82,23 @@ def _table(sweep: Sweep, output: int, is_full: bool) -> Table:
         if distributions[name].u or name in points.u
     }
     has_dof, name = bool(np.isfinite(dof).any()), sweep.names[output]
+    has_value = not np.isnan(value).all() or np.isnan(u).all()
 
     def row(i: int) -> Row:
         cells: list[Cell] = [i + 1, *(None if np.isnan(c[i]) else Number(c[i]) for _, c in given)]
         if np.isnan(u[i]):
             return [*cells, "no result", *[None] * (len(columns) - len(cells) - 1)]
-        cells += [Measured(value[i], u[i]), *[dof_cell(dof[i])] * has_dof]
+        measured = Measured(value[i], u[i]) if has_value else Significant(u[i])
+        cells += [measured, *[dof_cell(dof[i])] * has_dof]
         cells += [Significant(k[i], 4)] if sweep.p else []
         return [*cells, Significant(U[i]), *(Significant(part[i]) for part in parts.values())]
 
     columns = [
         Column("Row"),
         *(column for column, _ in given),
-        Column(f"{name} (u)", sweep.unit, parts=(name, f"u({name})")),
+        Column(f"{name} (u)", sweep.unit, parts=(name, f"u({name})"))
+        if has_value
+        else Column(f"u({name})", sweep.unit),
         *[Column("Effective dof")] * has_dof,
         *[Column(Notation("k"))] * bool(sweep.p),
         Column(Notation("U"), sweep.unit),

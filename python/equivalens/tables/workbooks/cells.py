@@ -1,17 +1,12 @@
-"""What the formats of workbooks share: rows, limits, and the text of a number as it is shown."""
+"""What the formats of workbooks share: rows, the layout of a sheet, and limits."""
 
-import datetime
-import functools
-import re
 from collections.abc import Iterator
+from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 from xml.etree.ElementTree import Element
 
-from equivalens.tables.grids import ShownRelative, StoredNumber
-
-_FORMAT_LITERALS = re.compile(r'"[^"]*"|\\.|\[[^]]*]|[_*].')
-_RELATIVE = re.compile(r"%|‰|pp[mb]")
 _LAST_ROW = 1 << 20  # of a sheet in any spreadsheet
+LAST_COLUMN = 1 << 14
 _MOST_CELLS = 20_000_000  # the gaps in a row take memory, and no room in the file
 
 
@@ -21,10 +16,28 @@ class Row(NamedTuple):
     is_hidden: bool
 
 
+class Merged(NamedTuple):
+    """The numbers of its first and last row, and the positions of its first and last column."""
+
+    top: int
+    bottom: int
+    left: int
+    right: int
+
+
+@dataclass
+class Layout:
+    """What a sheet says of its cells as a whole. It is complete once the rows have been read."""
+
+    merged: list[Merged] = field(default_factory=list)
+    hidden_columns: set[int] = field(default_factory=set)
+    restyled: list[str] = field(default_factory=list)  # ranges with a conditional number format
+
+
 class Book(Protocol):
     is_visible: dict[str, bool]  # by the title of each sheet
 
-    def rows(self, title: str) -> Iterator[Row]: ...
+    def rows(self, title: str, layout: Layout) -> Iterator[Row]: ...
 
 
 class TooLarge(Exception):
@@ -43,31 +56,3 @@ def local_name(element: Element) -> str:
 
 def attributes(element: Element) -> dict[str, str]:
     return {key.rpartition("}")[2]: value for key, value in element.attrib.items()}
-
-
-@functools.lru_cache(maxsize=256)
-def _codes(number_format: str) -> tuple[str, str]:
-    """Its codes, and any relative unit that it only prints."""
-    literals = "".join(_FORMAT_LITERALS.findall(number_format)).replace("\\", "")
-    printed = _RELATIVE.search(re.sub(r"[_*].", "", literals))
-    codes = _FORMAT_LITERALS.sub("", number_format).lower().replace("general", "")
-    return codes, printed[0] if printed else ""
-
-
-def date_text(iso: str, number_format: str) -> str:
-    """To the precision that is shown."""
-    codes = _codes(number_format)[0]
-    return iso[: 10 if "d" in codes or "y" not in codes else 7 if "m" in codes else 4]
-
-
-def number_text(value: float, number_format: str, counts_from_1904: bool) -> str:
-    codes, printed = _codes(number_format)
-    if "%" in codes:
-        return f"{100 * value:.15g}%"  # as in the sheet's CSV, so never taken for an absolute value
-    if re.search("[dmyhs]", codes):
-        if ("d" not in codes and "y" not in codes) or not 0 <= value < 2.9e6:
-            return f"the time {value:g}"
-        epoch = datetime.date(1904, 1, 1) if counts_from_1904 else datetime.date(1899, 12, 30)
-        return date_text(str(epoch + datetime.timedelta(int(value + 1e-9))), number_format)
-    text = repr(value).removesuffix(".0")
-    return ShownRelative(text, printed) if printed else StoredNumber(text)

@@ -6,7 +6,8 @@ from typing import Any
 
 import xlrd
 
-from equivalens.tables.workbooks.cells import Row, number_text, require_room
+from equivalens.tables.workbooks.cells import Layout, Merged, Row, require_room
+from equivalens.tables.workbooks.formats import BUILT_IN, number_text
 
 
 class Xls:
@@ -15,17 +16,23 @@ class Xls:
         self._book = xlrd.open_workbook(file_contents=data, **options)
         self.is_visible = {sheet.name: not sheet.visibility for sheet in self._book.sheets()}
 
-    def rows(self, title: str) -> Iterator[Row]:
+    def rows(self, title: str, layout: Layout) -> Iterator[Row]:
         sheet = self._book.sheet_by_name(title)
         require_room(sheet.nrows, sum(map(sheet.row_len, range(sheet.nrows))))
+        layout.merged += [
+            Merged(top + 1, bottom, left, end - 1) for top, bottom, left, end in sheet.merged_cells
+        ]
+        layout.hidden_columns.update(at for at, info in sheet.colinfo_map.items() if info.hidden)
         for index in range(sheet.nrows):
             is_hidden = index in sheet.rowinfo_map and bool(sheet.rowinfo_map[index].hidden)
             yield Row(index + 1, list(map(self._cell_text, sheet.row(index))), is_hidden)
 
     def _cell_text(self, cell: Any) -> str:
         if cell.ctype in (xlrd.XL_CELL_NUMBER, xlrd.XL_CELL_DATE):
-            style = self._book.format_map.get(self._book.xf_list[cell.xf_index].format_key)
-            return number_text(cell.value, (style and style.format_str) or "", self._book.datemode)
+            key = self._book.xf_list[cell.xf_index].format_key
+            style = self._book.format_map.get(key)
+            number_format = (style and style.format_str) or BUILT_IN.get(key, "")
+            return number_text(cell.value, number_format, self._book.datemode)
         if cell.ctype == xlrd.XL_CELL_ERROR:
             return str(xlrd.error_text_from_code.get(cell.value, "#N/A"))
         return str(bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value)

@@ -5,23 +5,22 @@ import re
 from collections.abc import Iterator
 from functools import cached_property
 from xml.etree.ElementTree import Element, fromstring, iterparse
-from zipfile import ZipFile
 
 from equivalens.tables.grids import UnsavedFormula
+from equivalens.tables.workbooks.archives import Archive
 from equivalens.tables.workbooks.cells import (
+    LAST_COLUMN,
+    Layout,
+    Merged,
     Row,
     attributes,
-    date_text,
     local_name,
-    number_text,
     require_room,
 )
+from equivalens.tables.workbooks.formats import BUILT_IN, changes_meaning, date_text, number_text
 
 _ESCAPE = re.compile(r"_x([0-9A-Fa-f]{4})_")
 _TRUE = ("1", "true")
-# The built-in formats that are not plain numbers (ECMA-376, 18.8.30).
-_BUILT_IN = {9: "0%", 10: "0%", 17: "mmm-yy"} | dict.fromkeys((18, 19, 20, 21, 45, 46, 47), "h")
-_BUILT_IN |= dict.fromkeys((14, 15, 16, 22, *range(27, 32), 36, *range(50, 59)), "d-m-y")
 
 
 def _text(string: Element) -> str:
@@ -36,7 +35,7 @@ def _unescaped(text: str) -> str:
 
 
 class Xlsx:
-    def __init__(self, archive: ZipFile) -> None:
+    def __init__(self, archive: Archive) -> None:
         self._archive = archive
         self._path = next(
             path for kind, path in self._related("").values() if kind == "officeDocument"
@@ -61,7 +60,7 @@ class Xlsx:
         return {
             link["Id"]: (
                 link["Type"].rpartition("/")[2],
-                posixpath.normpath(posixpath.join(folder, link["Target"])).lstrip("/"),
+                posixpath.normpath(posixpath.join(folder, link["Target"].replace("\\", "/"))),
             )
             for link in map(attributes, links)
         }
@@ -75,20 +74,26 @@ class Xlsx:
         return list(map(_text, self._part("sharedStrings").iterfind("{*}si")))
 
     @cached_property
-    def _formats(self) -> list[str]:
-        styles = self._part("styles")
-        own = map(attributes, styles.iterfind("{*}numFmts/{*}numFmt"))
-        codes = _BUILT_IN | {int(each["numFmtId"]): each["formatCode"] for each in own}
-        used = styles.iterfind("{*}cellXfs/{*}xf")
-        return [codes.get(int(style.get("numFmtId", 0)), "") for style in used] or [""]
+    def _styles(self) -> Element:
+        return self._part("styles")
 
-    def rows(self, title: str) -> Iterator[Row]:
+    @cached_property
+    def _formats(self) -> list[str]:
+        styles = self._styles
+        own = map(attributes, styles.iterfind("{*}numFmts/{*}numFmt"))
+        codes = BUILT_IN | {int(each["numFmtId"]): each["formatCode"] for each in own}
+        used = styles.iterfind("{*}cellXfs/{*}xf")
+        return [codes.get(int(style.get("numFmtId") or 0), "") for style in used] or [""]
+
+    def rows(self, title: str, layout: Layout) -> Iterator[Row]:
         number = spanned = 0
         with self._archive.open(self._sheets[title]) as part:
             for _, row in iterparse(part):
-                if local_name(row) != "row":
+                if (kind := local_name(row)) != "row":
+                    if kind in ("mergeCell", "col", "conditionalFormatting"):
+                        self._add_to(layout, row)
                     continue
-                number, column = int(row.get("r", number + 1)), 0
+                number, column = int(row.get("r") or number + 1), 0
                 cells: list[str] = []
                 for cell in row.iterfind("{*}c"):
                     column = _column_of(cell.get("r", "")) or column + 1
@@ -100,8 +105,31 @@ class Xlsx:
                 yield Row(number, cells, row.get("hidden") in _TRUE)
                 row.clear()
 
+    def _add_to(self, layout: Layout, element: Element) -> None:
+        kind, settings = local_name(element), attributes(element)
+        if kind == "mergeCell":
+            corners = settings["ref"].replace("$", "").split(":")
+            rows = [int(re.sub(r"\D", "", corner)) for corner in corners]
+            columns = [_column_of(corner) - 1 for corner in corners]
+            layout.merged.append(Merged(min(rows), max(rows), min(columns), max(columns)))
+        elif kind == "col" and settings.get("hidden") in _TRUE:
+            last = min(int(settings["max"]), LAST_COLUMN)
+            layout.hidden_columns.update(range(max(0, int(settings["min"]) - 1), last))
+        elif any(rule.get("dxfId") in self._meaningful_styles for rule in element):
+            layout.restyled.append(settings.get("sqref", "some cells"))
+
+    @cached_property
+    def _meaningful_styles(self) -> set[str]:
+        """Those of conditional formatting that print a unit or scale a number."""
+        return {
+            str(index)
+            for index, style in enumerate(self._styles.iterfind("{*}dxfs/{*}dxf"))
+            for each in style.iterfind("{*}numFmt")
+            if changes_meaning(each.get("formatCode", ""))
+        }
+
     def _cell_text(self, cell: Element) -> str:
-        parts, kind = {local_name(part): part for part in reversed(cell)}, cell.get("t", "n")
+        parts, kind = {local_name(part): part for part in reversed(cell)}, cell.get("t") or "n"
         if "is" in parts:
             return _text(parts["is"])
         value = parts["v"].text if "v" in parts else None
@@ -113,7 +141,7 @@ class Xlsx:
         if not value:
             return ""
         if kind in ("n", "d"):
-            number_format = self._formats[int(cell.get("s", 0))]
+            number_format = self._formats[int(cell.get("s") or 0)]
             if kind == "d":
                 return date_text(value, number_format)
             return number_text(float(value), number_format, self._counts_from_1904)

@@ -105,7 +105,11 @@ def _conclusion(result: OzoneResult) -> list[str]:
             f"Run {number} gives a slope of {Measured(line.slope, line.u_slope)} and an intercept "
             f"of {Measured(line.intercept, line.u_intercept)} {UNIT}.{''.join(degrees)}"
         )
-    if result.findings:
-        rules = listed(list(dict.fromkeys(finding.rule for finding in result.findings)))
-        sentences.append(f"The findings concern these rules of the protocol: {rules}.")
+    rules = list(dict.fromkeys(finding.rule for finding in result.findings))
+    if of_protocol := [rule for rule in rules if rule != "sheet"]:
+        sentences.append(
+            f"The findings concern these rules of the protocol: {listed(of_protocol)}."
+        )
+    if "sheet" in rules:
+        sentences.append("Some figures of a photometer's budget sheet differ from ours.")
     return sentences

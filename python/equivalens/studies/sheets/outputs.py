@@ -1,0 +1,105 @@
+"""The unit of a sheet's contributions, and the value and the unit of its output."""
+
+from collections.abc import Iterable
+
+from equivalens.studies.sheets.arrangements import Arrangement, Entry
+from equivalens.studies.sheets.figures import FRACTION, Figure, ratio, share_in
+from equivalens.studies.sheets.sensitivities import Output, product_unit
+from equivalens.studies.sheets.terms import SIZE_ROLES
+from equivalens.studies.sheets.totals import Total
+
+_MOST_UNITS = 4  # that are tried for contributions with none
+
+
+def outputs_of(
+    arrangement: Arrangement, roles: dict[str, str], totals: list[Total], study_unit: str
+) -> list[Output]:
+    """The first is what the sheet states or implies. Any other needs a figure to confirm it."""
+    columns = {role: column for column, role in roles.items()}
+    entries, estimate = arrangement.entries, columns.get("estimate")
+    rows = [row for entry in entries for row in entry.rows]
+    sizes = [
+        row.figures[column].unit or row.unit
+        for row in rows
+        for column, role in roles.items()
+        if role in SIZE_ROLES and column in row.figures
+    ]
+    inputs = [(entry, *_estimate_and_unit(entry, roles, estimate)) for entry in entries]
+    value = _stated_value(arrangement, estimate, totals)
+    parts = [f.unit for row in rows if (f := row.figures.get(columns.get("contribution", "")))]
+    of_totals = [t.figures[0].unit for t in totals if t.kind in ("combined", "expanded")]
+    if result := arrangement.result:
+        of_totals += [f.unit for column, f in result.figures.items() if column != estimate]
+    absolute = [unit for unit in of_totals if not share_in(unit)]
+    implied = _implied_unit(inputs, sizes)
+    has_estimates = any(size for _, size, _ in inputs)
+    if share_in(implied) and not has_estimates:
+        absolute, study_unit = of_totals, study_unit if share_in(study_unit) else ""
+    relative_only = [implied] if share_in(implied) and not any(absolute) else []
+    unit = _first(
+        [*parts, *absolute, *relative_only, value.unit if value else "", study_unit, implied]
+    )
+
+    def output(unit: str) -> Output:
+        if value:
+            return Output(unit, value.unit or _value_unit(inputs, unit, implied), value.value)
+        return Output(unit, _value_unit(inputs, unit, implied) if has_estimates else "")
+
+    if any(parts):
+        return [output(unit)]
+    others = [u for u in (*sizes, *of_totals) if u and (share_in(u) or ratio(u, unit) is not None)]
+    if value and has_estimates and not any(entry.figure("sensitivity") for entry in entries):
+        others.insert(0, FRACTION)  # a product, whose relative uncertainties add
+    return list(map(output, list(dict.fromkeys([unit, *others]))[:_MOST_UNITS]))
+
+
+def _first(units: Iterable[str]) -> str:
+    return next(filter(None, units), "")
+
+
+def _stated_value(
+    arrangement: Arrangement, column: str | None, totals: list[Total]
+) -> Figure | None:
+    if (row := arrangement.result) and column in row.figures:
+        return row.figures[column].in_unit_or(row.unit)
+    return next((total.figures[0] for total in totals if total.kind == "value"), None)
+
+
+def _estimate_and_unit(
+    entry: Entry, roles: dict[str, str], column: str | None
+) -> tuple[float, str]:
+    """The size of its estimate, and its unit. A relative uncertainty does not give one."""
+    estimate, row = entry.figure(column), entry.sources[0]
+    sizes = [f.unit for c, f in row.figures.items() if roles.get(c) in SIZE_ROLES]
+    if estimate is None:
+        return 0.0, _first([*sizes, row.unit])
+    sizes = [unit for unit in sizes if not (estimate.value and share_in(unit))]
+    return abs(estimate.value), _first([estimate.unit, entry.rows[0].unit, *sizes])
+
+
+def _implied_unit(inputs: list[tuple[Entry, float, str]], sizes: list[str]) -> str:
+    """From a sensitivity's unit, or from the inputs that are simply added."""
+    added = []
+    for entry, _, unit in sorted(inputs, key=lambda each: -each[1]):
+        c = entry.figure("sensitivity")
+        if c is None or (not c.unit and abs(c.value) == 1):
+            added += [unit] * bool(unit)
+    if added and all(ratio(unit, added[0]) is not None for unit in added):
+        return added[0]
+    for entry, _, unit in inputs:
+        c = entry.figure("sensitivity")
+        if c and c.unit and (found := product_unit(c.unit, unit)) and found[1] != FRACTION:
+            return found[1]
+    if added and sizes and all(map(share_in, sizes)):
+        return sizes[0]  # quantities of different kinds are not added, but multiplied
+    units = [unit for _, _, unit in inputs]
+    if all(unit and ratio(unit, units[0]) is not None for unit in units):
+        return units[0]
+    has_sensitivities = any(entry.figure("sensitivity") for entry, _, _ in inputs)
+    return "" if has_sensitivities else _first(added)
+
+
+def _value_unit(inputs: list[tuple[Entry, float, str]], unit: str, implied: str) -> str:
+    """That of the estimates which are of the contributions' kind."""
+    alike = [own for _, size, own in inputs if size and own and unit and ratio(own, unit)]
+    return implied if implied in alike else _first(alike)

@@ -1,0 +1,48 @@
+"""The cells of a column, parted into numbers and units."""
+
+import re
+from typing import NamedTuple
+
+from equivalens.tables.grids import StoredNumber, quoted
+from equivalens.tables.numerals import CellError
+from equivalens.tables.scales import power_of_ten, share_of, without_relative_mark
+from equivalens.tables.units import NO_UNIT, split_unit, without_sign
+from equivalens.units.labels import bare_unit, same_unit
+
+_MORE_THAN_NUMBERS = re.compile(r"[^\d\s.,eE+\-]")
+
+
+class Measures(NamedTuple):
+    cells: list[str]
+    units: list[str]  # empty for a cell with none; a relative one starts with `rel`
+
+
+def measures_of(
+    cells: list[str], of_header: str, beside: list[str], may_have_sign: bool
+) -> Measures:
+    """A cell's own unit comes first, then that in the column `beside` it, then the header's."""
+    is_typed = all(type(cell) is str for cell in cells)
+    if is_typed and not beside and not _MORE_THAN_NUMBERS.search("".join(cells)):
+        return Measures(cells, [of_header] * len(cells))
+    header_unit, is_relative = without_relative_mark(of_header)
+    numbers, units = [], []
+    for index, cell in enumerate(cells):
+        number, unit = split_unit(without_sign(cell) if may_have_sign else cell)
+        stated = bare_unit(beside[index]) if beside else ""
+        stated = "" if stated.casefold() in NO_UNIT or not cell.strip() else stated
+        if unit and stated and not same_unit(unit, stated):
+            raise CellError(index, f"{quoted(cell)} is not in the unit beside it, {stated}")
+        if not unit and isinstance(cell, StoredNumber) and cell.power:
+            number = _scaled_once(cell, stated or header_unit)
+        unit = unit or stated
+        numbers.append(number)
+        units.append(f"rel {unit}" if unit and is_relative else unit or of_header)
+    return Measures(numbers, units)
+
+
+def _scaled_once(cell: StoredNumber, unit: str) -> str:
+    """A header may repeat the power of ten that the format prints."""
+    exponent, scale = power_of_ten(unit)[0], float(f"1e{cell.power}")
+    if exponent == cell.power or share_of(unit) == scale:
+        return StoredNumber(f"{float(cell) / scale:.15g}")
+    return cell
