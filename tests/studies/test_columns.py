@@ -213,3 +213,63 @@ def test_a_correlation_that_cannot_be_used(evaluate, keys, table, message):
 def test_the_regional_headers_of_the_kcdb(evaluate, region):
     table = (SHEETS / "regional-headers.tsv").read_text("utf-8").replace("EUR", region)
     assert list(evaluate(COMPARISON, t=table).D) == approx([0.010, 0.106, 1.545])
+
+
+@pytest.mark.parametrize(
+    ("x", "u", "size"),
+    [
+        ("x_g", "u_mg", 1e-3),
+        ("Mass g", "Unc mg", 1e-3),
+        ("Mass / g (corrected)", "Unc / mg (total)", 1e-3),
+        ("Mass", "u_rel_ppm", 1e-5),
+        ("Mass", "u (% of value)", 0.1),
+        ("Mass", "RSD percent", 0.1),
+        ("Mass in air (g)", "Unc in air", 1),
+        ("V / mV", "u(V)", 1),
+        ("T / °C", "u(T)", 1),
+        ("Rel. humidity / %", "u(rel. humidity) / %", 1),
+        ("Rel. density", "Unc. of rel. density", 1),
+    ],
+)
+def test_what_an_own_header_says_still_counts(run, x, u, size):
+    table = f"lab,{x},{u}\nA,10,3\nB,10,4"
+    saved = run(f"compare t.csv --column 'x={x}' --column 'u={u}'", t_csv=table)
+    assert saved["references"][0]["u"] == approx(2.4 * size)
+
+
+@pytest.mark.parametrize(
+    ("u", "message"),
+    [
+        ("Unc (95 %)", "looks like an expanded uncertainty"),
+        ("Expanded uncertainty", "looks like an expanded uncertainty"),
+        ("Unc (2σ)", "is an expanded uncertainty"),
+        ("u × 10^6", "may have been multiplied by its power of ten"),
+        ("u(V)", "may be of a quantity V, or in the unit V"),
+    ],
+)
+def test_an_own_header_that_is_open_to_doubt(run, u, message):
+    table = f"lab,Voltage / mV,{u}\nA,10,3\nB,10,4"
+    assert message in run(f"compare t.csv --column x=Voltage --column 'u={u}'", t_csv=table)
+
+
+def test_an_expanded_uncertainty_in_a_fit(run):
+    saved = run("fit t.csv --column 'Uy (k=2)=Err'", t_csv="x,y,Err\n-1,1,2\n0,2,2\n1,3,2")
+    assert saved["u"][1] == approx(0.5**0.5)
+
+
+def test_the_nearest_choice_counts(evaluate):
+    study = 'kind = "fit"\nscale = true\ncolumns = { y = "a", ignore = "a" }\n'
+    study += 'table = { file = "t.csv", columns = { y = "b" } }'
+    assert evaluate(study, t="x,a,b\n1,1,2\n2,2,4\n3,3,6.3").params[1] == approx(2.15)
+
+
+def test_units_beside_and_above_the_numbers(evaluate):
+    study = 'kind = "budget"\nmodel = "V"\ninputs.V = { observations = "t.csv", unit = "V" }'
+    assert evaluate(study, t="V,unit\n1010,mV\n1.02,V\n1030,mV").value == approx(1.02)
+    fit = evaluate(FIT, t="x,y / V,uy,unit\n-1,1,100,mV\n0,2,100,mV\n1,3,100,mV")
+    assert [fit.params[1], fit.u[1]] == approx([1, 0.1 / 2**0.5])
+    table = ",Result / g,,Reference / mg,\nlab,x,u,x_ref,u_ref\nA,10.1,0.3,10000,400"
+    result = evaluate(COMPARISON, t=table)
+    assert [*result.D, *result.U] == approx([0.1, 1])
+    with refused("c.csv is in mV², but it has to be in V²"):
+        evaluate(FIT + 'cov_y = "c.csv"', t="x,y / V\n1,2\n2,4", c="cov / mV²,1,2\n1,4,0\n2,0,4")

@@ -43,6 +43,7 @@ def notes_of(result):
     [
         ("percent-cells", 'model = "I*R"', "y", 200, 2.0396, None),
         ("limit-and-divisor", "", "y", None, 0.02236, "°C"),
+        ("limit-and-divisor", 'unit = "mK"', "y", None, 22.36, "mK"),
         ("symbol-and-source", "", "y", None, 0.4252, "ppm"),
         ("no-sensitivities", "", "y", None, 192.1, None),
         ("units-in-cells", "", "lX", 19.999960, 15.09e-6, "mm"),
@@ -130,6 +131,22 @@ PRODUCT = "name,value,u,u(x)/x\nm,100 mg,0.3 mg,0.003\nV,50 mL,0.2 mL,0.004\nc,2
         ("name,value,u,c\nk,3,3,1\nU,4,4,1", 7, 5),
         ("name,value,u,c\nMean,3,3,1\nStd,4,4,1", 7, 5),
         ("name,value,u,c\nV,10 V,3 µV/V,1\nd,0 V,40 µV,1", 10, 5e-5),
+        ("Source;u\nÉtalon;0,03\nDérive;0,04\nComposée;0,05\nÉlargie (k=2);0,10", None, 0.05),
+        ("Source,u,c\nReference,3,1\nDrift,4,1\nu(y),5,\nU(y),10,", None, 5),
+        ("Source,u,c\nReference,3,1\nDrift,4,1\nHysteresis,negligible,", None, 5),
+        ("Source,Type,u,c,ui(y)\nScale,B,3,1,3\nNoise,A,,,3", None, math.hypot(3, 3)),
+        ("name,Value,pdf,Divisor,c,Std unc\na,6,N,2,1,3\nb,4,N,1,1,4\nc,negligible,,,,", None, 5),
+        (
+            "name,Value,pdf,c,Std unc\na,0.02,N,1,0.01\nb,0.03,R,1,0.0173\nc,0.005,N,1,0.005",
+            None,
+            0.0206,
+        ),
+        ("name,Value,u,pdf,c\nt,20.0,0.04,normal,1\nd,0.05,0.029,rect,1", 20.05, 0.0494),
+        ("name,Estimate,u,pdf,c\na,48.89,0.003,normal,1\nb,0.0,0.004,normal,1", 48.89, 0.005),
+        ("name,value,unit,u_rel,c\nw,50,mg/kg,2 %,1\nf,1,,2 %,50\ny,50,mg/kg,2.83 %,", 50, 1.414),
+        ("name,value,unit,u,Unit of u,c\nm,100,g,3,mg,1\nd,0,g,4,mg,1", 100, 0.005),
+        ("name,limit,Confidence level,c\na,5.88,95 %,1\nb,10.3,99 %,1", None, 5),
+        ("\n".join(",".join(line.split(",")[::-1]) for line in MIXED.splitlines()), None, 7.875),
         ("name,half-width,pdf,u,c\na,0.0006,rect,0.000,1", None, 0.0006 / math.sqrt(3)),
         ("name,half-width,pdf,u,c\na,0.025,rect,0.01,1", None, 0.025 / math.sqrt(3)),
     ],
@@ -164,6 +181,11 @@ def test_the_result_says_how_it_was_read_and_states_no_value(read, tmp_path):
         (LIMITS, 'model = "a"', "its arithmetic shows 'Value' to hold limits"),
         ("Source,ui,c\na,1,2\nb,2,1", "", "'a': two readings fit this row ('ui' 1, 'c' 2)"),
         ("Source,Value,Distribution,c\na,1,rect,2\nb,2,rect,1", "", "--column limit=Value"),
+        ("Source,u,pdf\nScale,3,N\nDrift,4,R\nNoise,5,", "", "may be an input, or the total"),
+        ("name,u,c\na,3,1\nb,4,1\nTotal,5,\nc,30,1\nd,40,1\nTotal,50,", "", "ends a budget"),
+        ("name,value,u,c\nt,20 °C,0.03 K,1", 'unit = "K"', "a temperature or a difference"),
+        ("name,value,u\na,0.97,14 ppm", 'model = "a"', "ppm may be relative or absolute"),
+        (LIMITS, 'unit = "kg"', "in °C, which cannot be converted to the study's kg"),
         ("Source,u\na,3\nb,4\nTotal,7", "", "uncertainty is 7, and ours is 5"),
         ("name,value,u\na,10,1 %\nb,0,2 %", 'model = "a+b"', "2 % is relative, and its estimate"),
         ("name,u\na,3 mg\nb,4 mm", "", "mm cannot be added to mg"),
@@ -189,6 +211,9 @@ def test_a_chosen_column_settles_the_reading(read):
     [
         ("name,u,c,n\na,3,1,10\nb,4,1,5", "the numbers under 'n' are not used"),
         ("name,u,c\na,3,1\nb,4,1\nTotal,5,\nCMC,9,", "row 5: the row 'CMC' is not used"),
+        ("name,u,pdf,divisor,c\na,3,N,2,1\nb,4,R,√3,1", "under 'divisor' are not used"),
+        ("name,u,c,Include\na,3,1,yes\nb,4,1,no", "the yes and no under 'Include' are not used"),
+        ("name,u,unit,c\na,3,% FS,1\nb,4,% of reading,1", "adds % of reading to % FS"),
         ("name,u\na,3\nb,4", "no total to confirm that each is 1"),
         ("name,value,u,divisor,c\na,9,3,2,1\nb,1,4,2,1", "under 'divisor' are not used"),
         ("name,u(xi),c\na,1.5,2\nb,8,0.5\nTotal,8.14,", "uncertainty is 8.14, and ours is 5"),
@@ -229,6 +254,17 @@ def test_a_relative_u_stays_relative_in_a_sweep(evaluate):
     assert evaluate(study, s="I,u_I\n20,0.02").u == approx([math.hypot(2, 4)])
     with warned("is relative, so it is zero in row 2"):
         evaluate(study, s="I\n2\n0")
+
+
+def test_a_relative_limit_stays_so_beside_its_u(evaluate):
+    sheet = "name,value,limit,pdf,u,c\nV,10 V,0.01 %,rect,0.577 mV,1"
+    assert evaluate(STUDY + 'sweep = "s.csv"', b=sheet, s="V\n100").u == approx([5.77e-3])
+
+
+def test_only_a_sheet_with_no_estimates_is_a_correction_of_zero(read):
+    assert eq.Budget("100 + e", {"e": read(LIMITS)}).gum().value == 100
+    with refused("input 'e' has no value"):
+        eq.Budget("100 + e", {"e": read(RELATIVE)})
 
 
 def test_only_the_relative_sources_follow_the_value(read):

@@ -247,10 +247,12 @@ def merged(reference, rows=ROWS):
     return edited(workbook(Data=rows), b"</sheetData>", cells.encode())
 
 
-@pytest.mark.parametrize(("reference", "place"), [("C2:C3", "row 3"), ("B2:C2", "row 2")])
-def test_a_value_under_a_merged_cell_is_not_used(reference, place):
-    with pytest.raises(InputError, match=f"{place}, column u: the cell is empty"):
-        table(merged(reference)).numbers("u")
+def test_a_value_under_a_merged_cell_is_not_used():
+    assert table(merged("C2:C3")).numbers("u").tolist() == [0.1, 0.1]
+    with pytest.raises(InputError, match="row 2, column u: the cell is empty"):
+        table(merged("B2:C2")).numbers("u")
+    with pytest.raises(InputError, match="row 3, column x: the cell is merged with the one above"):
+        table(merged("B2:B3")).numbers("x")
 
 
 def test_a_merged_cell_describes_each_of_its_rows():
@@ -281,3 +283,18 @@ def test_an_ods_style_named_error_is_no_error():
     )
     rows = "".join(f"<table:table-row>{each}</table:table-row>" for each in (header, cell))
     assert table(ods_of(rows)).numbers("x").tolist() == [1.2345678]
+
+
+def test_an_ods_power_of_ten_in_both_the_header_and_the_format_counts_once():
+    header = "<table:table-cell><text:p>x / ppm</text:p></table:table-cell>"
+    cell = (
+        '<table:table-cell office:value-type="float" office:value="3.1">'
+        "<text:p>3.1E-06</text:p></table:table-cell>"
+    )
+    rows = "".join(f"<table:table-row>{each}</table:table-row>" for each in (header, cell))
+    assert table(ods_of(rows)).numbers("x").tolist() == [3.1]
+
+
+def test_a_short_form_of_the_unit_and_a_text_with_a_printed_unit():
+    assert shown(20.5, '0.0"°"', "x / °C") == 20.5
+    assert shown("250", '@" mg"') == 0.25

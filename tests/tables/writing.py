@@ -84,7 +84,7 @@ def stored(random, number):
         (value * 1000, f"0.000,{printed}", value, f" {unit}"),
         (value * 10**5, f'0.000" ×10⁻⁵"{printed}', value * 10**5, f" ×10⁻⁵ {unit}"),
         (value, f'[<-1E+30]0.0" t";0.000{printed}', value, f" {unit}"),
-        (value, f'0.000{printed};-0.000{printed};0.000{printed};@" t"', value, f" {unit}"),
+        (value, f"0.000{printed};-0.000{printed};0.000{printed};@", value, f" {unit}"),
     ]
     forms += [(value / 100, "0.000%", value, "%")] * 4 * (unit == "%")
     kept, number_format, shown, after = random.choice(forms)

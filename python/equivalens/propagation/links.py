@@ -134,6 +134,11 @@ def _of_budget(budget: Any, owner: str) -> Result:
     from equivalens.propagation.blind_spots import rough_derivatives
 
     equation, inputs = budget._equation, budget._inputs
+    if equation.has_estimates and not equation.has_value:
+        raise InputError(
+            f"input '{owner}' has no value, though its inputs have; give its sheet a row with the "
+            "result, or a model"
+        )
     units = equation.units or [budget.unit] * len(equation.names)
     if budget._chain:
         links = {

@@ -1,5 +1,7 @@
 """Arrays that a study lists, or names a table for."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from equivalens.arguments import Floats
@@ -7,11 +9,13 @@ from equivalens.studies.settings import Section
 from equivalens.tables.arrays import BOTH_TRIANGLES, Orders, is_triangle, read_matrix
 
 
-def read_array(section: Section, key: str, orders: Orders | None = None) -> Floats:
+def read_array(
+    section: Section, key: str, orders: Orders | None = None, units: Sequence[str] = ()
+) -> Floats:
     """The numbers that a key lists, in one row or several, or that its table holds."""
     written = section.raw(key)
     if isinstance(written, str | dict):
-        return read_matrix(section.file(key), orders)
+        return read_matrix(section.file(key), orders, units)
     if not isinstance(written, list) or not any(isinstance(row, list) for row in written):
         return np.array(section.numbers(key))
     entries = section.entries(key)

@@ -58,10 +58,10 @@ def _budget_and_sheet(study: Section, *other_keys: str) -> tuple[Budget, BudgetS
     written = study.raw("inputs")
     unit, converts = study.text("unit", default=None), study.flag("convert", default=False)
     if isinstance(written.get("file") if isinstance(written, dict) else written, str):
-        sheet = BudgetSheet(study.file("inputs"), _model(study) if "model" in study else None, unit)
-        correlations = _correlations(study)
+        stated = _model(study) if "model" in study else None
+        sheet = BudgetSheet(study.file("inputs"), stated, unit, _correlations(study))
         with study.naming_errors():
-            return sheet.budget(correlations, converts), sheet
+            return sheet.budget(converts), sheet
     listed = study.section("inputs")
     for key in (*COMMON_KEYS, *_KEYS, *other_keys):
         if key in listed and isinstance(listed.raw(key), str | list):  # so it is no input

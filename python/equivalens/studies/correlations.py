@@ -1,18 +1,34 @@
 """The covariance of x and y at each point of a fit, from a column r_xy or cov_xy."""
 
+import itertools
 from typing import Any
 
 import numpy as np
 
 from equivalens.arguments import Floats
-from equivalens.errors import InputError, note
+from equivalens.errors import InputError, note, warn
 from equivalens.tables.choices import IGNORE, how_to_choose
 from equivalens.tables.grids import quoted
+from equivalens.tables.scales import conversion
 from equivalens.tables.table import Table
 from equivalens.tables.units import SharedUnit
+from equivalens.tables.unread import unused
 from equivalens.units.labels import same_unit
 
 _ROUNDING = 0.05  # of a correlation that is worked out from figures of two digits
+
+
+def has_covariances(table: Table) -> bool:
+    """A column `rho` with no figure that could be a correlation is a density."""
+    heading = table.heading("r_xy")
+    if heading and heading.is_second_choice and "cov_xy" not in table:
+        cells, units = table.measures("r_xy")
+        sizes = [abs(float(each)) for each in table.numerals("r_xy", cells) if each]
+        if "%" not in units and min(sizes, default=2) > 1:
+            if sizes:
+                warn(unused(table.name, heading.text))
+            return False
+    return "r_xy" in table or "cov_xy" in table
 
 
 def point_covariances(table: Table, units: dict[str, SharedUnit], options: dict[str, Any]) -> Any:
@@ -59,16 +75,28 @@ def _correlations(table: Table, header: str) -> Floats:
     return r
 
 
+def product_spellings(first: str, second: str) -> list[str]:
+    squares = [f"{first}²"] * (first == second)
+    return [*squares, f"{first} {second}", f"{second} {first}"]
+
+
 def _covariances(table: Table, units: dict[str, SharedUnit]) -> Floats:
-    x_unit, y_unit = units["x"].unit or "", units["y"].unit or ""
-    products = [f"{x_unit} {y_unit}", f"{y_unit} {x_unit}", *[f"{x_unit}2"] * (x_unit == y_unit)]
-    if stated := table.unit_of("cov_xy"):
-        is_clear = any(same_unit(stated, each) for each in products)
-    else:
-        is_clear = not any(map(table.is_converted, ("x", "ux", "y", "uy")))
-    if not is_clear:
-        raise InputError(
-            f"{table.name}, column cov_xy: its unit is open to doubt; give it, x, ux, y and uy in "
-            "matching units, or give the correlation r_xy instead"
-        )
-    return table.numbers("cov_xy")
+    stated = table.unit_of("cov_xy")
+    if not stated and not any(map(table.is_converted, ("x", "ux", "y", "uy"))):
+        return table.numbers("cov_xy")
+    options = [
+        {
+            unit: conversion(unit, target)
+            for unit in (target, table.unit_of(axis), table.unit_of(f"u{axis}"))
+        }
+        for axis in "xy"
+        for target in [units[axis].unit or ""]
+    ]
+    for (x_unit, of_x), (y_unit, of_y) in itertools.product(*(each.items() for each in options)):
+        is_stated = any(same_unit(stated, each) for each in product_spellings(x_unit, y_unit))
+        if stated and is_stated and of_x and of_y:
+            return table.numbers("cov_xy") * of_x[0] * of_y[0]
+    raise InputError(
+        f"{table.name}, column cov_xy: its unit is open to doubt; give it as the product of those "
+        "of ux and uy, or give the correlation r_xy instead"
+    )

@@ -15,7 +15,7 @@ from equivalens.regression.result import Fit
 from equivalens.regression.solution import METHODS
 from equivalens.results import Source
 from equivalens.studies.arrays import read_array
-from equivalens.studies.correlations import point_covariances
+from equivalens.studies.correlations import has_covariances, point_covariances, product_spellings
 from equivalens.studies.settings import COMMON_KEYS, Section
 from equivalens.tables.choices import how_to_choose
 from equivalens.tables.grids import quoted
@@ -91,7 +91,7 @@ def _fitted(table: Table, predict: File | None, unit: str | None, options: dict[
             options[f"u{axis}"] = table.numbers(f"u{axis}")
     if options.keys() & {"ux", "cov_x"} and not options.keys() & {"uy", "cov_y"}:
         warn(f"{table.name} has no column uy, so y is taken as exact")
-    if "r_xy" in table or "cov_xy" in table:
+    if has_covariances(table):
         options["cov_xy"] = point_covariances(table, units, options)
     x, y = table.numbers("x"), table.numbers("y")
     with table.naming_errors():
@@ -147,7 +147,11 @@ def _covariance(study: Section, key: str, table: Table) -> Floats:
     orders = {
         f"column {quoted(header)} of {table.name}": cells for header, cells in table.written()
     }
-    cov = read_array(study, key, orders)
+    units = {"x": table.unit_of("x"), "y": study.text("unit", default="") or table.unit_of("y")}
+    first, second = units[key[4]], units[key[-1]]
+    cov = read_array(
+        study, key, orders, product_spellings(first, second) if first and second else ()
+    )
     if key != "cov_xy" and cov.ndim != 2:
         study.fail(key, f"a square table is needed; independent points take a column u{key[-1]}")
     if cov.shape not in ((len(table),), (len(table), len(table))):

@@ -35,7 +35,7 @@ def history_study(study: Section) -> History:
 
 
 def _published_rows(table: Table, unit: SharedUnit) -> list[HistoryRow]:
-    table.check_unit(SharedUnit(), *_FIGURES[:2])
+    table.check_unit(SharedUnit("1", "a slope"), *_FIGURES[:2])
     table.check_unit(unit, *_FIGURES[2:])
     columns: dict[str, list[Any]] = {"lab": table.texts("lab")}
     for column in ("instrument", "note"):

@@ -190,7 +190,9 @@ class Section:
         else:
             path = self._path(key)
         with self.naming_errors(key):
-            return self._origin.inputs.read(path, sheet, place._choices)
+            # The command line comes first, and then the choice that is nearest to the table.
+            choices = dict.fromkeys([*self.inputs.choices_for_all, *reversed(place._choices)])
+            return self.inputs.read(path, sheet, list(choices))
 
     def study(self, key: str, kind: str) -> "Section":
         """The root of another study file, which must be of this kind."""
@@ -282,9 +284,7 @@ def open_study(path: Path, inputs: Inputs, trail: dict[str, str] | None = None) 
     if not entries:
         raise InputError(f"{file.name} is empty")
     trail = (trail or {}) | {os.path.realpath(path): file.name}
-    study = Section(
-        entries, _Origin(file.name, path.parent, inputs, trail), "", inputs.choices_for_all
-    )
+    study = Section(entries, _Origin(file.name, path.parent, inputs, trail))
     stated = study.number("format", default=FORMAT)
     if stated != FORMAT:
         advice = "; install a later release" if stated > FORMAT else ""

@@ -13,6 +13,8 @@ from equivalens.tables.numerals import CellError, NumberReader, is_numeral
 from equivalens.tables.omissions import warn_of_hidden_columns, warn_of_hidden_rows
 from equivalens.tables.scales import SHARES
 from equivalens.tables.sources import File, read_grid
+from equivalens.tables.units import split_header
+from equivalens.units.labels import same_unit
 
 BOTH_TRIANGLES = "only one triangle is filled in; give both triangles of the matrix"
 
@@ -20,8 +22,11 @@ BOTH_TRIANGLES = "only one triangle is filled in; give both triangles of the mat
 Orders = Mapping[str, Sequence[str]]
 
 
-def read_matrix(file: File, orders: Orders | None = None) -> Floats:
-    """A square matrix, or a vector from one row or column. Its labels must not defy `orders`."""
+def read_matrix(file: File, orders: Orders | None = None, units: Sequence[str] = ()) -> Floats:
+    """A square matrix, or a vector from one row or column. Its labels must not defy `orders`.
+
+    `units` are the spellings of the one that it has to be in, if that is known.
+    """
     for choice in file.choices:
         choice.miss(f"{file.name} is an array, and has no columns to choose")
     grid = read_grid(file, layouts.block_score, layouts.has_numbers)
@@ -36,7 +41,7 @@ def read_matrix(file: File, orders: Orders | None = None) -> Floats:
     if is_triangle([len(_filled(row[first:])) for row in body.rows]):
         raise InputError(f"{grid.name}: {BOTH_TRIANGLES}")
     values = numbers_in(body, range(first, width))
-    _check_printed_units(body, first)
+    _check_unit(body, first, [cell for row in grid.rows[: start + 1] for cell in row], units)
     warn_of_hidden_columns(body, {at: str(at + 1) for at in range(first, width)})
     row_labels = _filled(body.column(first - 1)) if first else []
     for labels in (row_labels, column_labels[first - width :]):
@@ -51,15 +56,19 @@ def read_matrix(file: File, orders: Orders | None = None) -> Floats:
     )
 
 
-def _check_printed_units(body: Grid, first: int) -> None:
-    """An array is in the units of what it belongs to, so it cannot be converted."""
+def _check_unit(body: Grid, first: int, titles: list[str], expected: Sequence[str]) -> None:
+    """An array is in the units of what it belongs to, and is not converted."""
     cells = (cell for row in body.rows for cell in row[first:] if isinstance(cell, StoredNumber))
     units = list(dict.fromkeys(cell.unit for cell in cells if cell.unit))
     if len(units) > 1 or any(unit in SHARES for unit in units):
         raise InputError(
             f"{body.name} shows its numbers in {' and '.join(units)}; an array holds plain numbers"
         )
-    if units:
+    squares = [unit for title in titles if re.search("[²2]$", unit := split_header(title)[1])]
+    for unit in [*units, *squares] if expected else ():
+        if not any(same_unit(unit.replace("(", "").replace(")", ""), each) for each in expected):
+            raise InputError(f"{body.name} is in {unit}, but it has to be in {expected[0]}")
+    if units and not expected:
         warn(f"{body.name} shows its numbers in {units[0]}; an array's unit is not converted")
 
 

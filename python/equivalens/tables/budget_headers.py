@@ -15,8 +15,8 @@ LABELS = ("symbol", "quantity", "source", "description")
 # Columns that may state an uncertainty. `size` and `open_u` do not say which.
 SIZES = ("u", "U", "half_width", "limit", "size", "magnitude", "open_u", "u_rel", "contribution")
 ESTIMATES = ("estimate", "value")
-_ROLES = "quantity source estimate unit u U k half-width limit divisor distribution sensitivity "
-_ROLES += "contribution combined variance share type dof"
+_ROLES = "quantity source estimate unit u U k half-width limit divisor distribution confidence "
+_ROLES += "sensitivity contribution combined variance share type dof"
 _NAMES = {
     "symbol": "",
     "quantity": "input inputquantity name component uncertaintycomponent quantityxi",
@@ -57,6 +57,7 @@ _PHRASES = {
     "distribution": r"(?:prob(?:ability)?|assumed|typeof)?distr(?:ib(?:ution)?)?(?:type)?|probdist",
     "divisor": r"divisor|divider",
     "k": r"coveragefactor",
+    "confidence": r"confidence(?:level)?|levelofconfidence|coverageprobability",
     "sensitivity": r"sens(?:itivity)?(?:coef(?:f(?:icients?)?)?|factor)?",
     "share": rf"(?:%|percent(?:age)?)(?:{_UNCERTAINTY})?"
     r"(?:contrib(?:ution)?|of(?:the)?(?:total|variance))?"
@@ -71,19 +72,19 @@ _PHRASES = {
 }
 _SYMBOL = r"\|?(?:[cuUxXvνy]_?(?:i|c|eff)?|[akq]_?i|[adk]|dof)\|?(?: ?\([^()]{1,8}\))?"
 _SYMBOLS = re.compile(
-    rf"[\s,]*[(\[]?{_SYMBOL}(?:(?:[\s·⋅×*=/,]|or)+{_SYMBOL})*(?: ?= ?[∂δd].*)?[)\]]?"
+    rf"[\s,]*[(\[]?{_SYMBOL}(?:(?:[\s·⋅×*=/,]|or)+{_SYMBOL})*(?: ?= ?[∂δd].*)?[)\]]?", re.IGNORECASE
 )
-_OF_THE_OUTPUT = re.compile(r"u_?i ?\((?![xX]_?i?\))[^()]{1,12}\)")  # as in ui(y) and ui(Rx)
+_OF_THE_OUTPUT = re.compile(r"(?:u_?i|UI) ?\((?![xX]_?i?\))[^()]{1,12}\)")  # as in ui(y) and ui(Rx)
 
 _TOTALS = {
     "dof": r"effective (?:degrees?|dof|df)|degrees? of freedom|[vν][ _]?eff",
     "k": r"coverage factor|k\W*$",
     "variance": r"sum of (?:the )?(?:squares|variances)|(?:total|combined) variance",
-    "expanded": r"(?:(?:total|overall) )?expanded"
+    "expanded": r"(?-i:U)\(y\)|(?:(?:total|overall) )?expanded"
     r"(?:\W*$| ?\(| (?:(?:combined|measurement) )?(?:unc|u\b))",
     "combined": r"(?:combined|overall|(?:sub-?)?total)(?:\W*$| ?\(| type [ab]\b| "
     r"(?:relative )?(?:standard |std\.? )?(?:measurement )?(?:unc|u\b))"
-    r"|rss\b|root[ -]sum|sum\W*$|u_?c(?:\W*$| ?\(| ?/)",
+    r"|rss\b|root[ -]sum|sum(?:\W*$| in quadrature)|(?-i:u)\(y\)|u_?c(?:\W*$| ?\(| ?/)",
 }
 _RELATIVE = re.compile(r"rel(?:ative|\.)? ", re.IGNORECASE)
 _QUALIFIED = re.compile(r"\b(?:of|from|due to|for)\b", re.IGNORECASE)
@@ -101,7 +102,7 @@ class BudgetVocabulary(Vocabulary):
     label = "quantity"
 
     def __init__(self) -> None:
-        others = ("k", "unit", "combined", "variance", "share", "type")
+        others = ("k", "unit", "confidence", "combined", "variance", "share", "type")
         super().__init__([*_NAMES, *others])
         for key in ("ui", "size", "combined", "variance", "share", "type", "description"):
             del self._columns[key]  # second choices, since such a column may hold anything
@@ -194,6 +195,8 @@ class _Look:
         others = [positions.get(column) for column in ("distribution", "unit")]
         is_alone = sum(not resembles_number(cell) for _, cell in filled) == 1
         self.labels = [cell for at, cell in filled if is_alone or at not in others][:2] or [""]
+        named = stated(*LABELS)
+        self.labels = named + [cell for cell in self.labels if cell not in named]
         self._sizes = list(filter(resembles_number, stated(*ESTIMATES, *SIZES)))
         self._factors = [c for c in stated("sensitivity", "divisor") if re.search(r"\d", c)]
         is_expanded = self.labels[0].strip() == "U" and not stated("sensitivity")
@@ -205,7 +208,8 @@ class _Look:
         is_qualified = any(map(_QUALIFIED.search, self.labels))
         is_symbol = len(self.labels[0].strip()) == 1 and self.labels[0].strip() in "kK"
         is_full = is_qualified or is_symbol or len(self._sizes + self._factors) > 2
-        if self._sizes and self._factors and is_full:
+        is_sum = self.labels[0].strip().casefold() in ("total", "sum")
+        if self._sizes and self._factors and is_full and not is_sum:
             return None
         labels = self.labels[:1] + [each for each in self.labels[1:] if len(each.strip()) > 1]
         return next(filter(None, map(kind_of_total, labels)), None)

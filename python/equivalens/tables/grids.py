@@ -6,6 +6,14 @@ from dataclasses import dataclass, replace
 # A header, or the first row of numbers, is looked for in this many filled rows.
 HEAD_ROWS = 200
 
+YES_OR_NO = {
+    **dict.fromkeys(("yes", "y", "true", "t", "1", "x", "✓", "oui", "ja", "si", "sí"), True),
+    **dict.fromkeys(("no", "n", "false", "f", "0", "non", "nein", "nee"), False),
+    "wahr": True,
+    "vrai": True,
+    "falsch": False,
+    "faux": False,
+}
 _ERROR_VALUE = re.compile(r"#(N/A|NV|[^\W\d]+(/0)?[!?]|#{2,})|Err:\d{3}")
 
 

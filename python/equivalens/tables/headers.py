@@ -10,7 +10,9 @@ from dataclasses import dataclass, replace
 from equivalens.errors import InputError, suggestion, warn
 from equivalens.tables.choices import IGNORE, ColumnChoice, how_to_choose
 from equivalens.tables.grids import quoted
-from equivalens.tables.units import is_figure, is_unit, split_header
+from equivalens.tables.own_headers import wording_of
+from equivalens.tables.scales import without_relative_mark
+from equivalens.tables.units import is_figure, is_unit
 from equivalens.units.labels import bare_unit
 
 _SYNONYMS = {
@@ -58,13 +60,13 @@ _RELATIVE_MARK = re.compile(
     r"(?i:^rel(?:ative|\.)? |[_ ,]?rel(?:ative|\.)?(?![a-z]))|(?<=^[uU])_?r\b|(?<=\w|\))(?=%)"
     r"|(?<=\w|\))/[xy](?![a-z])"
 )
-_RELATIVE_WORD = re.compile(r"(?i:(?<![a-z])rel(?:ati[vf]\w*)?(?![a-z]))|^[uU]_?r(?:el)?\b")
 # The two layouts of NIST's Decision Tree. Elsewhere these words could mean other things.
 _DECISION_TREE = (
     {"include": "include", "laboratory": "lab", "result": "x", "uncertainty": "u"},
     {"laboratory": "lab", "measuredvalues": "x", "stdunc": "u"},
 )
-_UNIT_START = re.compile(r"[\s/(\[,]")
+_UNIT_START = re.compile(r"[\s/(（\[,]")
+_NUMERIC = ("nominal", "against", "r_xy", "cov_xy", "sensitivity", "combined", "variance", "share")
 _LONGEST_HEADER = 100
 _LEAST_LIKENESS = 0.75
 
@@ -88,6 +90,8 @@ def header_key(text: str) -> str:
 
 
 def names_relative_uncertainty(cell: str) -> bool:
+    if re.match(r"\s*[uU]\([rR]\)", cell):  # that of a resistance or a radius
+        return False
     return bool(_RELATIVE.fullmatch(header_key(re.split(r" [(\[/]|,", cell[:_LONGEST_HEADER])[0])))
 
 
@@ -126,7 +130,8 @@ class Vocabulary:
             if role:
                 twin._choices.append((choice, role))
             else:
-                hint = suggestion(choice.role, [*self.roles, IGNORE])
+                relative = [f"{each}_rel" for each in self.known if each in ("u", "ux", "uy")]
+                hint = suggestion(choice.role, [*self.roles, *relative, IGNORE])
                 choice.miss(f"{table} has no role {choice.role!r}; {hint}")
         return twin
 
@@ -168,7 +173,8 @@ class Vocabulary:
 
     def spans_rows(self, column: str) -> bool:
         """Whether a merged cell holds for each of its rows. A result is never repeated so."""
-        return column != self.label and not (self.is_spread(column) or self.spread_of(column))
+        results = ("y",) if "y" in self.known else ("x", "x_rs", "x_ns", "x_ts")
+        return column != self.label and column not in results
 
     def summaries(self, rows: list[list[str]], positions: dict[str, int]) -> list[bool]:
         """Whether the caller wants each row apart from the data."""
@@ -177,7 +183,7 @@ class Vocabulary:
     def heading(self, cell: str) -> Heading | None:
         for choice, role in self._choices:
             if role.column != IGNORE and choice.distance(cell) is not None:
-                return _chosen_heading(role, cell)
+                return replace(role, text=cell)
         return self._own_heading(cell)
 
     def _own_heading(self, cell: str) -> Heading | None:
@@ -254,12 +260,21 @@ class Vocabulary:
         return replace(heading, text=text, unit=f"rel {heading.unit}", is_second_choice=True)
 
     def chosen_headings(self, row: list[str], table: str) -> dict[int, Heading]:
-        """By position. Those to ignore are among them."""
+        """By position, with those to ignore. Of two choices for a column, the first counts."""
         chosen: dict[int, Heading] = {}
+        makers: dict[str, str] = {}  # where each column was chosen
         for choice, role in self._choices:
             if (position := choice.position_in(row, table)) is None:
                 continue
-            heading = _chosen_heading(role, row[position])
+            column = role.column
+            if column != IGNORE and makers.setdefault(column, choice.where) != choice.where:
+                continue
+            is_numeric = self.is_spread(column) or self.spread_of(column) or column in _NUMERIC
+            heading = replace(role, text=row[position].strip(), is_chosen=True)
+            if is_numeric:
+                heading = _chosen_heading(
+                    role, row[position], row, choice.where, self.is_spread(column)
+                )
             if chosen.setdefault(position, heading).column != heading.column:
                 raise InputError(
                     f"{choice.where}: {quoted(row[position])} of {table} is already the column "
@@ -306,16 +321,22 @@ def _rank(heading: Heading) -> int:
     return 0 if heading.is_chosen else 2 if heading.is_second_choice else 1
 
 
-def _chosen_heading(role: Heading, cell: str) -> Heading:
-    """The header keeps what it says besides its name: a unit, a coverage factor, `relative`."""
+def _chosen_heading(
+    role: Heading, cell: str, row: list[str], where: str, is_spread: bool
+) -> Heading:
+    """The header keeps what it says besides its name, unless the role says otherwise."""
     text = " ".join(cell.split())[:_LONGEST_HEADER]
-    coverage, both = _COVERAGE.search(text), _PLUS_MINUS.match(text)
-    name, unit = split_header(_COVERAGE.sub("", text))
-    unit = role.unit.removeprefix("rel").strip() or unit
-    says_relative = role.column[0] in "uUs" and _RELATIVE_WORD.search(name)
-    if (role.unit.startswith("rel") or says_relative) and "rel" not in unit:
-        unit = f"rel {unit}"
-    factor = role.coverage_factor or (coverage[1] if coverage else "")
+    unit, is_relative = without_relative_mark(role.unit)
+    said, both = wording_of(cell, row, where, unit), _PLUS_MINUS.match(text)
+    is_standard = is_spread and role.column[0] == "u"
+    factor = role.coverage_factor or said.coverage_factor
+    if is_standard and said.is_expanded and not factor:
+        raise InputError(
+            f"{where}: {quoted(cell)} looks like an expanded uncertainty; give the role its "
+            f"coverage factor, as in 'U{role.column[1:]} (k = 2)', or 'u{role.column[1:]} (k = 1)'"
+        )
+    is_relative |= is_spread and said.is_relative
+    unit = f"rel {said.unit}" if is_relative and "rel" not in said.unit else said.unit
     letter = role.plus_minus or (both[2] if both else "")
     return Heading(role.column, text, unit, factor, letter, is_chosen=True)
 
@@ -358,7 +379,7 @@ def _check_coverage(heading: Heading, found: Collection[Heading], where: str) ->
             raise InputError(f"{stated}: column {column} holds expanded uncertainties with k = 2")
     if not column.startswith("u") or column == "unit":
         return
-    if abs(factor - 1) > 0:
+    if abs(factor - 1) > 0 and not (heading.is_chosen and column != "u"):
         raise InputError(
             f"{stated} is an expanded uncertainty, but column {column} holds standard "
             "uncertainties; divide it by k"

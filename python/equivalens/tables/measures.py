@@ -9,6 +9,9 @@ from equivalens.tables.scales import power_of_ten, share_of, without_relative_ma
 from equivalens.tables.units import NO_UNIT, split_unit, without_sign
 from equivalens.units.labels import bare_unit, same_unit
 
+# What a cell may print under a header in °C, °F or %RH.
+_SHORT_FORMS = {("°C", "°"), ("°C", "C"), ("°F", "°"), ("°F", "F"), ("%R", "%")}
+_PLAIN = re.compile(r"\d+(?:[.,]\d+)?")
 _MORE_THAN_NUMBERS = re.compile(r"[^\d\s.,eE+\-]")
 
 
@@ -34,15 +37,35 @@ def measures_of(
             raise CellError(index, f"{quoted(cell)} is not in the unit beside it, {stated}")
         if not unit and isinstance(cell, StoredNumber) and cell.power:
             number = _scaled_once(cell, stated or header_unit)
+        if (header_unit[:2], unit) in _SHORT_FORMS:
+            unit = header_unit
         unit = unit or stated
         numbers.append(number)
         units.append(f"rel {unit}" if unit and is_relative else unit or of_header)
     return Measures(numbers, units)
 
 
+def outsize_fraction(measures: Measures) -> int | None:
+    """The first bare relative figure that is far above those in %, and may have lost its %."""
+    kinds = {unit.strip() for unit in set(measures.units)}
+    if not {"rel", "rel %"} <= kinds:
+        return None
+    sizes = [
+        (
+            unit.strip(),
+            float(found[0].replace(",", ".")) if (found := _PLAIN.fullmatch(cell.strip())) else 0,
+        )
+        for cell, unit in zip(*measures, strict=True)
+    ]
+    largest = max(size for unit, size in sizes if unit == "rel %") / 100
+    return next(
+        (i for i, (u, size) in enumerate(sizes) if u == "rel" and size > 10 * largest > 0), None
+    )
+
+
 def _scaled_once(cell: StoredNumber, unit: str) -> str:
     """A header may repeat the power of ten that the format prints."""
     exponent, scale = power_of_ten(unit)[0], float(f"1e{cell.power}")
-    if exponent == cell.power or share_of(unit) == scale:
+    if exponent == cell.power or share_of(unit.replace("mol", "g")) == scale:
         return StoredNumber(f"{float(cell) / scale:.15g}")
     return cell

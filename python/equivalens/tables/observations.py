@@ -18,9 +18,11 @@ from equivalens.tables.omissions import (
     warn_of_hidden_rows,
     without_unreported,
 )
+from equivalens.tables.own_headers import wording_of
 from equivalens.tables.sources import File, read_grid
 from equivalens.tables.table import Table
 from equivalens.tables.text_grids import Score
+from equivalens.tables.unit_columns import unit_columns
 from equivalens.tables.units import SharedUnit, is_figure, is_unit, split_header
 from equivalens.units.labels import bare_unit
 
@@ -43,7 +45,7 @@ def read_observations(file: File, names: list[str], unit: SharedUnit) -> Observa
     for choice in choices:
         named = [row for row in above.rows if any(choice.distance(c) is not None for c in row)]
         choice.position_in((named or above.rows or [[]])[-1], grid.name)
-    above = _renamed(above, choices)
+    above = _renamed(above, choices, with_units=True)
     positions = _headed_by(names, above)
     body = _without_notes(without_unreported(body, positions or [0]), positions)
     warn_of_hidden_rows(body)
@@ -66,7 +68,7 @@ def read_observations(file: File, names: list[str], unit: SharedUnit) -> Observa
     return Observations(np.column_stack(columns), _unread(body, above, read))
 
 
-def _renamed(grid: Grid, choices: list[ColumnChoice]) -> Grid:
+def _renamed(grid: Grid, choices: list[ColumnChoice], with_units: bool = False) -> Grid:
     """With each header that the user chose under the name of its input, and none other so."""
 
     def renamed(row: list[str]) -> list[str]:
@@ -80,7 +82,7 @@ def _renamed(grid: Grid, choices: list[ColumnChoice]) -> Grid:
                         for at, c in enumerate(new)
                     ]
                 position = min(distances, key=distances.__getitem__)
-                unit = split_header(row[position])[1]
+                unit = wording_of(row[position], row, choice.where).unit if with_units else ""
                 new[position] = f"{choice.role} / ({unit})" if unit else choice.role
         return new
 
@@ -90,12 +92,28 @@ def _renamed(grid: Grid, choices: list[ColumnChoice]) -> Grid:
 
 def _readings(body: Grid, above: Grid, position: int, name: str, unit: SharedUnit) -> Floats:
     stated = SharedUnit(None, "its header")
-    for cell in above.column(position):
-        rest = cell.strip().removeprefix(name)
-        if each := bare_unit(rest) if is_unit(rest) else split_header(cell)[1]:
+    for row, cell in zip(above.rows, above.column(position), strict=True):
+        rest, is_header = cell.strip().removeprefix(name), row is above.rows[-1]
+        if is_unit(rest):
+            each = bare_unit(rest)
+        else:  # a title may hold anything
+            is_short = is_header and len(cell.split()) < 4
+            each = (
+                wording_of(cell, row, body.name).unit
+                if is_short
+                else split_header(cell)[1] * is_header
+            )
+        if each:
             stated.meet(each, f"{body.name}, column {name}")
     column = str(position + 1)
     columns = Columns(body, {column: position}, {column: stated.unit or ""}, {}, {})
+    of_units = [at for row in above.rows for at in unit_columns(row, _Readings([column]))]
+    if of_units:  # the one beside it, or else the only one
+        columns.unit_positions[column] = min(
+            of_units, key=lambda at: (at < position, abs(at - position))
+        )
+        if len(of_units) == 1 and stated.unit and of_units != [position + 1]:
+            del columns.unit_positions[column]
     table = Table(columns, [], _Readings([column]))
     table.check_unit(unit, column)
     readings = table.numbers(column)

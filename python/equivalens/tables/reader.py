@@ -6,7 +6,7 @@ from equivalens.errors import InputError, warn
 from equivalens.tables import layouts, margins, summaries
 from equivalens.tables.choices import IGNORE, how_to_choose
 from equivalens.tables.grids import Grid, filled_width, quoted
-from equivalens.tables.headers import Vocabulary, header_key
+from equivalens.tables.headers import Vocabulary
 from equivalens.tables.notations import Columns, separate_uncertainties
 from equivalens.tables.omissions import (
     warn_of_hidden_columns,
@@ -15,6 +15,7 @@ from equivalens.tables.omissions import (
 )
 from equivalens.tables.sources import File, read_grid
 from equivalens.tables.table import Table
+from equivalens.tables.unit_columns import owners_of_units, unit_columns, units_of_groups
 from equivalens.tables.units import is_unit
 from equivalens.tables.unread import account_for_unread_columns
 from equivalens.units.labels import bare_unit, same_unit
@@ -39,7 +40,9 @@ def read_table(file: File, known: Collection[str] | Vocabulary) -> Table:
         )
     header = layouts.header_row(grid, header_index, vocabulary)
     chosen = vocabulary.chosen_headings(header, grid.name)
-    of_units = [at for at in _unit_columns(header, vocabulary) if at not in chosen]
+    of_units = {
+        at: name for at, name in unit_columns(header, vocabulary).items() if at not in chosen
+    }
     others = ["" if at in of_units else cell for at, cell in enumerate(header)]
     headings = vocabulary.headings(others, grid.where(header_index), chosen)
     positions = {heading.column: position for position, heading in headings.items()}
@@ -49,54 +52,26 @@ def read_table(file: File, known: Collection[str] | Vocabulary) -> Table:
     is_summary = vocabulary.summaries(below.rows, positions)
     body = below.select([index for index, is_apart in enumerate(is_summary) if not is_apart])
     body = _data_rows(body, header, positions, units, vocabulary)
-    if header_index:
-        _take_units(grid, header_index - 1, body.rows[0], positions, units)
+    if header_index and not _take_units(grid, header_index - 1, body.rows[0], positions, units):
+        units = units_of_groups(grid.rows[header_index - 1], positions, vocabulary) | units
     layouts.refuse_data_above(grid, header_index, body, headings)
     warn_of_hidden_columns(body, {at: heading.text for at, heading in headings.items()})
     ignored = [at for at, heading in chosen.items() if heading.column == IGNORE]
-    unread = account_for_unread_columns(body, header, positions, [*ignored, *of_units], vocabulary)
+    owners = owners_of_units(body, of_units, positions, units, vocabulary)
+    settled = [*ignored, *owners.values()]
+    unread = account_for_unread_columns(body, header, positions, settled, vocabulary)
 
     stated_k = headings[positions["U"]].coverage_factor if "U" in positions else ""
     columns = Columns(body, positions, units, {"k": stated_k} if stated_k else {}, {})
     columns.headings = {heading.column: heading for heading in headings.values()}
-    columns.unit_positions = _owners_of_units(body, of_units, positions, vocabulary)
+    columns.unit_positions = owners
+    for heading in headings.values():  # where a table has no column U, as a fit has none
+        if heading.is_chosen and heading.coverage_factor and heading.column[0] == "u":
+            columns.divisors[heading.column] = float(heading.coverage_factor.replace(",", ".")) or 1
     separate_uncertainties(columns, list(headings.values()), vocabulary)
     apart = [index for index, is_apart in enumerate(is_summary) if is_apart]
     margin = grid.select([*range(header_index), *(header_index + 1 + index for index in apart)])
     return Table(columns, header, vocabulary, margin, unread, ignored)
-
-
-def _unit_columns(header: list[str], vocabulary: Vocabulary) -> list[int]:
-    """Those that serve the column beside them. A single one serves the table, if it may."""
-    found = [
-        position
-        for position, cell in enumerate(header)
-        if header_key(cell) in ("unit", "units")
-        and ("unit" in vocabulary.known or not vocabulary.heading(cell))
-    ]
-    return [] if len(found) == 1 and "unit" in vocabulary.known else found
-
-
-def _owners_of_units(
-    body: Grid, of_units: list[int], positions: dict[str, int], vocabulary: Vocabulary
-) -> dict[str, int]:
-    """A unit follows its number, or a value and its uncertainty."""
-    column_at = {position: column for column, position in positions.items()}
-    owners: dict[str, int] = {}
-    for position in of_units:
-        if (column := column_at.get(position - 1)) is None:
-            continue
-        value = vocabulary.value_of(column) if vocabulary.is_spread(column) else None
-        served = [column, *([value] if value and column_at.get(position - 2) == value else [])]
-        values = [each for each in positions if vocabulary.spread_of(each)]
-        if len(of_units) > 1 or len(values) == 1 or position < max(positions.values()):
-            owners |= dict.fromkeys(served, position)
-        elif len({cell.strip() for cell in body.column(position)} - {""}) > 1:
-            raise InputError(
-                f"{body.name}, column {position + 1}: its units differ, and may be those of "
-                f"{' or '.join(values)}; put a column of units after each"
-            )
-    return owners
 
 
 def read_headerless(file: File, columns: Sequence[str]) -> Table:

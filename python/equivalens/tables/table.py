@@ -13,9 +13,9 @@ from equivalens.arguments import Floats
 from equivalens.errors import ConvergenceError, InputError, note, warn
 from equivalens.tables.choices import how_to_choose
 from equivalens.tables.dates import iso_dates
-from equivalens.tables.grids import Covered, Grid, StoredNumber, as_shown, fault, quoted
+from equivalens.tables.grids import YES_OR_NO, Covered, Grid, StoredNumber, as_shown, fault, quoted
 from equivalens.tables.headers import Heading, Vocabulary
-from equivalens.tables.measures import Measures, measures_of
+from equivalens.tables.measures import Measures, measures_of, outsize_fraction
 from equivalens.tables.notations import Columns
 from equivalens.tables.numerals import CellError, NumberReader, is_numeral
 from equivalens.tables.scales import SHARES, power_of_ten, relative_share, require_digits
@@ -24,14 +24,6 @@ from equivalens.units.labels import is_celsius
 
 _T = TypeVar("_T")
 
-_FLAGS = {
-    **dict.fromkeys(("yes", "y", "true", "t", "1", "x", "✓", "oui", "ja", "si", "sí"), True),
-    **dict.fromkeys(("no", "n", "false", "f", "0", "non", "nein", "nee"), False),
-    "wahr": True,
-    "vrai": True,
-    "falsch": False,
-    "faux": False,
-}
 INFINITE = ("inf", "inf.", "infinite", "infinity", "∞", "+inf", "+∞")
 _SURE_DIGITS = 12
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\ufeff\u00ad"))
@@ -59,6 +51,7 @@ class Table:
         # For each column: the unit of its values, and how each row converts.
         self._targets: dict[str, str | None] = {}
         self._conversions: dict[str, Floats] = {}
+        self._measures: dict[str, Measures] = {}
         if "k" in self._positions and (stated := columns.constants.get("k")):
             differs = np.abs(self.numbers("k", optional=True) - float(stated.replace(",", "."))) > 0
             self.refuse("k", differs, f"is not the k = {stated} of the header; mend one")
@@ -73,6 +66,7 @@ class Table:
         """Its numbers are still read as those of the whole table are."""
         twin = copy.copy(self)
         twin._body, twin._targets = self._body.select(indices), dict(self._targets)
+        twin._measures = {}
         twin._conversions = {column: own[:, indices] for column, own in self._conversions.items()}
         return twin
 
@@ -139,13 +133,15 @@ class Table:
 
     def measures(self, column: str) -> Measures:
         """Its cells without their units, and the unit of each: its own, or else its header's."""
-        beside = self._columns.unit_positions.get(column)
-        units = [] if beside is None else _shown(self._body.column(beside))
-        may_have_sign = self._is_spread(column) or self._vocabulary.has_totals
-        return self._converted(
-            column,
-            lambda cells: measures_of(cells, self.unit_of(column), units, may_have_sign),
-        )
+        if column not in self._measures:
+            beside, unit = self._columns.unit_positions.get(column), self.unit_of(column)
+            units = [] if beside is None else _shown(self._body.column(beside))
+            may_have_sign = self._is_spread(column) or self._vocabulary.has_totals
+            found = self._converted(column, lambda c: measures_of(c, unit, units, may_have_sign))
+            if (index := outsize_fraction(found)) is not None:
+                warn(f"{self.where(index, column)}: among cells in %, this is read as a fraction")
+            self._measures[column] = found
+        return self._measures[column]
 
     def check_unit(self, shared: SharedUnit, *columns: str) -> None:
         """Brings these columns to the shared unit. A column of units serves those with none, and
@@ -156,6 +152,10 @@ class Table:
         }
         changes = {unit: shared.conversion(unit, where) for unit, where in of_rows.items()}
         present = [column for column in columns if column in self and column != "unit"]
+        if "" in by_row and set(changes.values()) - {UNCHANGED}:
+            index = by_row.index("")
+            if not all(self.measures(c).units[index] for c in present if not self._is_spread(c)):
+                raise InputError(f"{self.where(index, 'unit')}: the cell is empty; give its unit")
         for column in sorted(present, key=self._is_spread):
             where, units = f"{self.name}, column {column}", self.measures(column).units
             if self._is_spread(column):
@@ -193,7 +193,10 @@ class Table:
         if not (stated := list(dict.fromkeys(filter(None, units)))) or all(units):
             return
         cells = self._cells(column)
-        is_bare = [bool(cell.strip()) and not unit for cell, unit in zip(cells, units, strict=True)]
+        is_bare = [
+            cell.strip() not in ("", "0") and not unit
+            for cell, unit in zip(cells, units, strict=True)
+        ]
         if not any(is_bare) or not any(self.measures(column).units):
             return
         first = units.index(stated[0])
@@ -251,7 +254,9 @@ class Table:
         values = self._converted(column, lambda _: self.reader.values(measures.cells))
         if not optional and np.isnan(values).any():
             index = int(np.isnan(values).argmax())
-            raise InputError(f"{self.where(index, column)}: the cell is empty; it needs a number")
+            is_merged = isinstance(self._cells(column)[index], Covered)
+            cause = "merged with the one above, but" if is_merged else "empty;"
+            raise InputError(f"{self.where(index, column)}: the cell is {cause} it needs a number")
         if self._is_spread(column):
             return self._spreads(column, values, measures.units)
         if column not in self._targets:
@@ -341,7 +346,7 @@ class Table:
     def flags(self, column: str) -> list[bool]:
         flags = []
         for index, text in enumerate(self.texts(column)):
-            flag = _FLAGS.get(unicodedata.normalize("NFKC", text).casefold().removesuffix("."))
+            flag = YES_OR_NO.get(unicodedata.normalize("NFKC", text).casefold().removesuffix("."))
             if flag is None:
                 raise InputError(f"{self.where(index, column)}: {quoted(text)} is not yes or no")
             flags.append(flag)
@@ -375,4 +380,4 @@ def _shown(cells: list[str]) -> list[str]:
 
 
 def says_yes_or_no(cell: str) -> bool:
-    return cell.strip().casefold() in _FLAGS and not is_numeral(cell)
+    return cell.strip().casefold() in YES_OR_NO and not is_numeral(cell)

@@ -19,8 +19,12 @@ _SYMBOL = (
 _FACTOR = rf"{_SYMBOL}(?:\^?-?\d{{1,2}})?"
 _UNIT = re.compile(rf"{_FACTOR}(?:(?: ?[/·⋅*] ?|[ .]|(?<=%)|(?=[%°])){_FACTOR}){{0,5}}")
 _AFTER_A_NUMBER = re.compile(r"(?<=[\d.)⁰¹²³⁴⁵⁶⁷⁸⁹])\s*(?=[^\W\d_⁰¹²³⁴⁵⁶⁷⁸⁹]|[%‰°℃′″/(])|\s+(?=1/)")
-_AFTER_A_NAME = re.compile(r"\s*[/(\[,]|\s+(?=in |[%‰°℃]|pp[mb])|(?=%)")
+_AFTER_A_NAME = re.compile(r"\s*[/(（\[,]|\s+(?=in |[%‰°℃]|pp[mb])|(?=%)")
 _LONGEST_CELL = 100
+# Under u × 10⁶, some tables give the product, and others mean it as the unit.
+TIMES_A_POWER = re.compile(
+    r"(?:[×·⋅*]|\bx) ?(?:10(?:\^ ?\+?\d|[¹²³⁴⁵⁶⁷⁸⁹]|0*\b(?![-−^⁻]))|1[eE]\+?\d)"
+)
 NO_UNIT = {"", "-", "–", "—", "1", "[-]", "[1]", "(-)", "(1)", "unit", "units", "text"}
 UNCHANGED = (1.0, 0.0)
 
@@ -28,7 +32,7 @@ UNCHANGED = (1.0, 0.0)
 def is_unit(text: str) -> bool:
     """Whether the text is built from unit symbols, or is a word in square brackets."""
     unit = folded(bare_unit(text))
-    if unit.upper() == "N/A":
+    if unit.upper() == "N/A" or TIMES_A_POWER.match(bare_unit(text)):
         return False
     if re.fullmatch(r"\[[^\W\d_][^][]*]", text.strip()):
         return True

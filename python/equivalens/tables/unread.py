@@ -5,10 +5,11 @@ from collections.abc import Collection
 from equivalens.errors import InputError, suggestion, warn
 from equivalens.tables import layouts
 from equivalens.tables.choices import IGNORE, how_to_choose
-from equivalens.tables.grids import Grid, quoted
+from equivalens.tables.grids import HEAD_ROWS, YES_OR_NO, Grid, quoted
 from equivalens.tables.headers import Vocabulary, names_relative_uncertainty
+from equivalens.tables.margins import resembles_number
 from equivalens.tables.numerals import is_numeral
-from equivalens.tables.units import is_figure
+from equivalens.tables.units import is_figure, is_unit
 
 
 def account_for_unread_columns(
@@ -38,11 +39,26 @@ def account_for_unread_columns(
                 )
             if not vocabulary.checks_unread:
                 warn(unused(where, cell))
+        elif kind := _kind_of_words(body.column(position), vocabulary):
+            warn(f"{where}: the {kind} under {quoted(cell)} are not used")
     return unread
 
 
+def _kind_of_words(cells: list[str], vocabulary: Vocabulary) -> str:
+    """Words that would change the meaning of the numbers beside them."""
+    distinct = {cell.strip() for cell in set(cells)} - {"", "-", "–"}
+    is_lettered = distinct <= {*"ABCDEFGH"}
+    if distinct and not is_lettered and all(map(is_unit, distinct)):
+        return "units"
+    flags = [YES_OR_NO.get(cell.casefold()) for cell in distinct]
+    # A comparison says this itself, with its own remedy.
+    is_said = "ref_id" in vocabulary.known
+    return "yes and no" if not is_said and None not in flags and len(set(flags)) > 1 else ""
+
+
 def filled_positions(body: Grid) -> list[int]:
-    return sorted({at for row in body.rows for at, cell in enumerate(row) if cell.strip()})
+    width = max(map(len, body.rows), default=0)
+    return [at for at in range(width) if any(row[at].strip() for row in body.rows if at < len(row))]
 
 
 def holds_numbers(header: str, cells: list[str], is_first: bool) -> bool:
@@ -50,7 +66,7 @@ def holds_numbers(header: str, cells: list[str], is_first: bool) -> bool:
     filled = [cell.strip() for cell in cells if cell.strip()]
     if layouts.only_numbers_the_rows(header, filled, is_first):
         return False
-    distinct = [cell for cell in set(filled) if any(map(str.isdigit, cell))]
+    distinct = [cell for cell in dict.fromkeys(filled) if resembles_number(cell)][:HEAD_ROWS]
     return any(map(is_numeral, distinct)) or 2 * sum(map(is_figure, distinct)) > len(distinct)
 
 

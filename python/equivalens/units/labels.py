@@ -33,6 +33,7 @@ def folded(text: str) -> str:
 
 def bare_unit(text: str) -> str:
     """The text without what introduces a unit: `/ (nmol/mol)` gives `nmol/mol`."""
+    text = text.replace("（", "(").replace("）", ")")
     text = text.strip().lstrip("/,").strip().removeprefix("in ")
     brackets = _BRACKETED.fullmatch(text)
     return (brackets[1] or brackets[2] or "").strip() if brackets else text

@@ -7,12 +7,13 @@ from functools import cached_property
 from equivalens.errors import InputError
 from equivalens.expression.formula import as_parsed
 from equivalens.propagation.distributions import Normal
-from equivalens.studies.sheets.figures import Figure
+from equivalens.studies.sheets.figures import NEGLIGIBLE, Figure
 from equivalens.studies.sheets.rows import Row, Rows
 from equivalens.tables.budget_headers import ESTIMATES
 from equivalens.tables.grids import quoted
 
 _RESULT = re.compile(r"(?:measurement )?result\b|measurand\b|output\b", re.IGNORECASE)
+_SYMBOL = re.compile(r"(?![uU]\W|\w*[a-z]{3})\w{1,8}")
 _LIMITS = ("half_width", "limit", "magnitude")
 
 
@@ -37,24 +38,37 @@ class Entry:
 class Arrangement:
     entries: list[Entry]
     result: Row | None
+    expanded: Row | None  # a last row that may be U, in words that we do not know
     is_plain: bool  # whether the rows say so without any arithmetic
+
+    @property
+    def name(self) -> str | None:
+        """That which the result row gives y. A row such as `Uncertainty of the mass` gives none."""
+        return self.result.name if self.result and _names_a_quantity(self.result) else None
 
 
 def arrangements(rows: Rows, last_is_result: bool) -> list[Arrangement]:
-    """As in EA-4/02, the last row may be the output. So may the first, if its figures say so."""
-    first, last = rows.all[0], rows.all[-1]
-    is_plain = len(rows.all) > 1 and (last_is_result or _is_plainly_the_result(rows, last))
-    options: list[Row | None] = [last if is_plain else None]
-    if not is_plain and len(rows.all) > 2:
-        options += [row for row in (last, first) if _may_be_the_result(rows, row)]
+    """As in EA-4/02, the last row may be the output. So may another, if its figures say so."""
+    *others, last = rows.all
+    is_plain = bool(others) and (last_is_result or _is_plainly_the_result(rows, last))
+    options: list[tuple[Row | None, Row | None]] = [(last if is_plain else None, None)]
+    if not is_plain and len(others) > ("sensitivity" not in rows):
+        if _may_be_the_result(rows, last):
+            options.append((last, None))
+        if "sensitivity" in rows and _may_be_the_result(rows, others[0]):
+            options.append((others[0], None))
+    if len(others) > 2 and all(_may_be_the_result(rows, row) for row in rows.all[-2:]):
+        options.append((others[-1], last))
     found, errors = [], []
-    for result in options:
+    for result, expanded in options:
         try:
-            groups = _groups(rows, [row for row in rows.all if row is not result])
+            groups = _groups(rows, [row for row in rows.all if row not in (result, expanded)])
             # Figures that differ within a group are limits, or else the estimates of inputs.
             for columns in [()] + [(each,) for each in ESTIMATES if _differ_in(groups, each)]:
                 entries = [e for name in groups for e in _split(rows, name, groups[name], columns)]
-                found.append(Arrangement(entries, result, result is options[0]))
+                found.append(
+                    Arrangement(entries, result, expanded, (result, expanded) == options[0])
+                )
         except InputError as error:
             errors.append(error)
     if not found:
@@ -63,21 +77,34 @@ def arrangements(rows: Rows, last_is_result: bool) -> list[Arrangement]:
 
 
 def _may_be_the_result(rows: Rows, row: Row) -> bool:
-    has_own_input = row.divisor or row.figures.keys() & {"sensitivity", *_LIMITS}
+    is_described = row.divisor or row.type or row.shape.distribution is not Normal
+    has_own_input = is_described or row.figures.keys() & {"sensitivity", *_LIMITS}
     is_used = as_parsed(row.name) in (rows.model_names or ())
     is_repeated = sum(other.name == row.name for other in rows.all) > 1
-    is_free = not (has_own_input or is_used or is_repeated)
-    return bool(row.name and row.figures and is_free and row.shape.distribution is Normal)
+    has_figure = any(
+        figure.value or (column in ESTIMATES and figure is not NEGLIGIBLE)
+        for column, figure in row.figures.items()
+    )
+    return bool(row.name and has_figure and not (has_own_input or is_used or is_repeated))
+
+
+def _names_a_quantity(row: Row) -> bool:
+    has_estimate = any(column in row.figures for column in ESTIMATES)
+    return has_estimate or bool(_SYMBOL.fullmatch(row.name))
 
 
 def _is_plainly_the_result(rows: Rows, row: Row) -> bool:
-    if not _may_be_the_result(rows, row):
+    """It names a quantity, and lacks what each input has."""
+    if not _may_be_the_result(rows, row) or row.shape.is_stated:
         return False
     if _RESULT.match(row.name) or _RESULT.match(row.source):
         return True
     others = rows.all[:-1]
     have_shapes = (any if rows.model_names else all)(other.shape.is_stated for other in others)
-    return not row.shape.is_stated and ("sensitivity" in rows or have_shapes)
+    lacks_u = "u" not in row.figures and all("u" in other.figures for other in others)
+    has_estimate = any(column in row.figures for column in ESTIMATES)
+    lacks = "sensitivity" in rows or (has_estimate and (have_shapes or lacks_u))
+    return lacks and _names_a_quantity(row)
 
 
 def _groups(rows: Rows, inputs: list[Row]) -> dict[str, list[Row]]:

@@ -18,7 +18,7 @@ from equivalens.propagation.result import BudgetResult
 from equivalens.results import Finding
 from equivalens.studies.sheets.arrangements import arrangements
 from equivalens.studies.sheets.checks import Sums
-from equivalens.studies.sheets.figures import FRACTION, ratio, share_in, with_unit
+from equivalens.studies.sheets.figures import FRACTION, ratio, with_unit
 from equivalens.studies.sheets.findings import disagreements, voice_doubts, with_slopes
 from equivalens.studies.sheets.linear import LinearModel, linear_model
 from equivalens.studies.sheets.readings import settled
@@ -37,7 +37,9 @@ _PREFIX_STEP = 1000
 
 
 class BudgetSheet:
-    def __init__(self, file: File, model: Model | None, unit: str | None = None) -> None:
+    def __init__(
+        self, file: File, model: Model | None, unit: str | None = None, correlations: Any = None
+    ) -> None:
         """Without a `model`, the sensitivity coefficients make a linear one. `unit` is y's."""
         self._model, self._unit = model or None, unit or ""
         formulas = [model] if isinstance(model, str) else list((model or {}).values())
@@ -46,7 +48,8 @@ class BudgetSheet:
         self._rows = rows = Rows(read_table(file, BudgetVocabulary()), names if model else None)
         options = arrangements(rows, self._model_gives_the_last_row())
         self._outcome = outcome = settled(rows, options, totals_of(rows), self._unit)
-        voice_doubts(rows, outcome)
+        voice_doubts(rows, outcome, bool(correlations))
+        self._correlations = correlations
         self._linear: LinearModel | None = None
         if model:
             self._check_for_model()
@@ -60,13 +63,13 @@ class BudgetSheet:
         """Whether the model holds near the sheet's estimates only."""
         return bool(self._linear and self._linear.is_tangent)
 
-    def budget(self, correlations: Any = None, convert: bool = False) -> Budget:
+    def budget(self, convert: bool = False) -> Budget:
         """It keeps a finding for each figure of the sheet that is not ours, wherever it is used."""
         linear, outcome = self._linear, self._outcome
         budget = Budget(
             linear.function() if linear else self._model or "",
             self._inputs,
-            correlations=correlations,
+            correlations=self._correlations,
             unit=(linear.unit if linear else self._unit) or None,
             convert=convert and not linear,  # a linear model has its conversions in its slopes
         )
@@ -82,10 +85,10 @@ class BudgetSheet:
             checks.append(Check(None, "value", False, linear.finding))
         self._announce_result_row(checks)
         checks = [*disagreements(self._rows, outcome, sums), *checks]
-        result = outcome.reading.arrangement.result
+        name = outcome.reading.arrangement.name
         budget._equation = replace(
             equation,
-            names=[result.name] if result and equation.is_scalar else equation.names,
+            names=[name] if name and equation.is_scalar else equation.names,
             findings=(*(() if linear else equation.findings), *map(self._finding, checks)),
             has_value=not linear or linear.has_value,
             has_estimates=outcome.reading.column("estimate") is not None,
@@ -150,7 +153,7 @@ class BudgetSheet:
         value_unit = budget.unit or self._unit_of_model(u)
         output = Output(output.unit, value_unit, value)
         factor = output.factor_from_value or 1.0
-        if output.unit and not value_unit and not share_in(output.unit):
+        if output.unit and not value_unit and not output.share:
             factor = self._prefix_of_contributions(u)
             output = Output(
                 output.unit, f"10^{-round(math.log10(1 / factor))} {output.unit}", value
@@ -193,6 +196,8 @@ class BudgetSheet:
             budget.unit = budget.unit or figure.unit or None
             return []
         message = f"the sheet's result is {figure}, and ours is {with_unit(f'{ours:.12g}', '')}"
+        if budget.unit and figure.unit and ratio(budget.unit, figure.unit) != 1:
+            message += f" {figure.unit}; a model converts units only with convert = true"
         return [Check(None, "value", False, message)]
 
     def _announce_result_row(self, value_checks: list[Check]) -> None:
@@ -201,9 +206,8 @@ class BudgetSheet:
             return
         has_value = any(total.kind == "value" for total in outcome.totals)
         is_value_confirmed = has_value and not value_checks and not self.is_tangent
-        is_lone_total = not outcome.reading.arrangement.is_plain and not has_value
-        is_lone_total &= not outcome.reading.has_sensitivities
-        if (outcome.has_total or is_value_confirmed) and not is_lone_total:
+        is_labelled = outcome.reading.arrangement.name or outcome.reading.arrangement.expanded
+        if (outcome.has_total and is_labelled) or is_value_confirmed:
             note(f"{self._rows.name}: row {row.number}, {quoted(row.name)}, is the result.")
         else:
             warn(f"{row.where}: {quoted(row.name)} has no sensitivity, and is taken as the result")

@@ -218,7 +218,7 @@ def _scales(total: Total, figure: Figure, sums: Sums) -> list[float]:
     unit = figure.unit.rstrip("²2^").strip("()") if total.kind == "variance" else figure.unit
     if unit:
         factors = [output.factor_from(unit)]
-    elif total.is_relative and not share_in(output.unit):
+    elif total.is_relative and not output.share:
         factors = [output.factor_from(each) for each in ("1", "%")]
     else:
         factors = [1.0, output.factor_from_value]

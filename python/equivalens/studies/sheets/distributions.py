@@ -9,6 +9,7 @@ from equivalens.errors import InputError
 from equivalens.propagation.distributions import Arcsine, Normal, Rectangular, Triangular
 from equivalens.studies.shapes import shape_named
 from equivalens.studies.sheets.figures import SLACK
+from equivalens.units.labels import folded
 
 _HALF_WIDTH_IN_U: dict[Any, float] = {
     Rectangular: math.sqrt(3),
@@ -72,7 +73,7 @@ def root_in(text: str) -> float | None:
 
 
 def shape_in(cell: str) -> Shape:
-    text, factor, probability = cell.casefold(), None, None
+    text, factor, probability = folded(cell).casefold(), None, None
     if not text:
         return Shape(is_stated=False)
     if text in ("constant", "exact", "-", "–", "—"):

@@ -19,11 +19,12 @@ class Figure:
     numeral: str  # as Python writes numbers, with the sheet's digits
     unit: str = ""
     is_relative: bool = False  # by its header, and not only by a unit such as %
+    has_own_unit: bool = False  # in its cell, and not from its header
 
     @classmethod
-    def of(cls, numeral: str, unit: str) -> "Figure":
+    def of(cls, numeral: str, unit: str, has_own_unit: bool = False) -> "Figure":
         bare, is_relative = without_relative_mark(unit)
-        return cls(numeral, bare or FRACTION * is_relative, is_relative)
+        return cls(numeral, bare or FRACTION * is_relative, is_relative, has_own_unit)
 
     @property
     def value(self) -> float:
@@ -52,7 +53,10 @@ class Figure:
     def agrees(self, ours: float, slack: float = 0, *, signed: bool = False) -> bool:
         """Within its rounding, which may have been upwards, and that of what it came from."""
         if self.value:
-            rounding = min(self.last_digit, abs(ours) / 2)
+            is_cut = abs(self.value) < min(
+                abs(ours), 10 * self.last_digit
+            )  # one digit, never truncated
+            rounding = min(self.last_digit / (2 if is_cut else 1), abs(ours) / 2)
         else:
             rounding = self.last_digit / 2 * ("." in self.numeral)
         gap = self.value - ours if signed else abs(self.value) - abs(ours)
@@ -60,6 +64,9 @@ class Figure:
 
     def __str__(self) -> str:
         return with_unit(self.numeral, self.unit)
+
+
+NEGLIGIBLE = Figure("0")  # for an uncertainty that is so in words
 
 
 def with_unit(number: str | float, unit: str) -> str:
@@ -74,12 +81,19 @@ def is_blank(cell: str) -> bool:
 def figures_in(table: Table, column: str) -> list[Figure | None]:
     """None for an empty cell, or one with a dash."""
     cells, units = table.measures(column)
+    is_word = [bool(_NEGLIGIBLE.fullmatch(cell.strip())) for cell in cells]
     cells = [
-        "" if is_blank(cell) else "0" if _NEGLIGIBLE.fullmatch(cell.strip()) else cell
-        for cell in cells
+        "" if word or is_blank(cell) else cell for cell, word in zip(cells, is_word, strict=True)
     ]
-    pairs = zip(table.numerals(column, cells), units, strict=True)
-    return [Figure.of(numeral, unit) if numeral else None for numeral, unit in pairs]
+    figures = zip(table.numerals(column, cells), units, is_word, strict=True)
+    return [
+        NEGLIGIBLE
+        if word
+        else Figure.of(numeral, unit, unit != table.unit_of(column))
+        if numeral
+        else None
+        for numeral, unit, word in figures
+    ]
 
 
 def share_in(unit: str) -> float | None:

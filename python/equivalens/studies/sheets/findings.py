@@ -1,11 +1,12 @@
 """Sets a sheet's own figures beside those of the finished budget, and says how it was read."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 
 from equivalens.errors import InputError, note, warn
 from equivalens.studies.sheets.checks import Sums, column_checks, total_checks
-from equivalens.studies.sheets.figures import SLACK, with_unit
+from equivalens.studies.sheets.figures import SLACK, ratio, with_unit
 from equivalens.studies.sheets.readings import Outcome, restating_columns
 from equivalens.studies.sheets.roles import WORDS
 from equivalens.studies.sheets.rows import Rows
@@ -19,6 +20,7 @@ _OTHER_WORDS = {
     "distribution": "the distribution",
     "divisor": "the divisor",
     "k": "the coverage factor",
+    "confidence": "the coverage probability",
     "sensitivity": "the sensitivity",
     "dof": "the degrees of freedom",
     "type": "the type of evaluation",
@@ -89,7 +91,8 @@ def _divisor_checks(rows: Rows, outcome: Outcome) -> Iterator[Check]:
     if any(source.has_divisor for source in sources):
         return
     # Divisors that only repeat the distributions have been checked, unless limits may be at hand.
-    may_have_limits = all(term.value > 0 for term in outcome.terms)
+    is_bare_u = re.fullmatch(r"u\b[^(]*", rows.header("u")) is not None
+    may_have_limits = is_bare_u or all(term.value > 0 for term in outcome.terms)
     for column, factors in (
         ("divisor", [s.row.divisor for s in sources]),
         ("k", [s.row.k for s in sources]),
@@ -129,7 +132,7 @@ def with_slopes(terms: list[Term], slopes: list[float]) -> list[Term]:
     return [replace(term, slope=slope) for term, slope in zip(terms, slopes, strict=True)]
 
 
-def voice_doubts(rows: Rows, outcome: Outcome) -> None:
+def voice_doubts(rows: Rows, outcome: Outcome, is_correlated: bool) -> None:
     """What the reading assumes, and no figure of the sheet confirms."""
     for term in outcome.terms:
         for row in [source.row for source in term.sources if source.row.shape.is_open]:
@@ -145,13 +148,23 @@ def voice_doubts(rows: Rows, outcome: Outcome) -> None:
             if term.doubt.is_error:
                 raise error
             warn(str(error))
+    _check_added_units(rows, outcome)
     if not outcome.reading.has_sensitivities:
-        _confirm_unit_sensitivities(rows, outcome)
+        _confirm_unit_sensitivities(rows, outcome, is_correlated)
     elif not outcome.confirmations and _may_be_exponents(outcome.terms):
         warn(
             f"{rows.name}: the sensitivities are taken as dy/dx. If they are relative, as the "
             "exponents of a product are, give the model, or add the sheet's total"
         )
+
+
+def _check_added_units(rows: Rows, outcome: Outcome) -> None:
+    """Such as % of reading and % of range, which no contribution shows to be alike."""
+    unchecked = [t for t in outcome.terms if all(c.kind != "contribution" for c in t.checks)]
+    added = [term.unit for term in unchecked if term.u and term.unit and term.is_added]
+    other = next((unit for unit in added if ratio(unit, added[0]) is None), None)
+    if other and not outcome.has_total:
+        warn(f"{rows.name}: a sensitivity of 1 adds {other} to {added[0]}; give it its unit")
 
 
 def _check_shared_unit(term: Term, rows: Rows) -> None:
@@ -175,7 +188,7 @@ def _may_be_exponents(terms: list[Term]) -> bool:
     )
 
 
-def _confirm_unit_sensitivities(rows: Rows, outcome: Outcome) -> None:
+def _confirm_unit_sensitivities(rows: Rows, outcome: Outcome, is_correlated: bool) -> None:
     """A sheet with no sensitivities adds its rows as they stand, if its figures say so."""
     column = outcome.reading.column("contribution")
     if column == "contribution" and all(t.entry.figure(column) or not t.u for t in outcome.terms):
@@ -185,6 +198,9 @@ def _confirm_unit_sensitivities(rows: Rows, outcome: Outcome) -> None:
         note(f"{rows.name} has no sensitivities; each is 1, as its total confirms.")
         return
     missed = [c for c in total_checks(outcome.totals, outcome.sums) if c.kind == "total"]
+    if missed and is_correlated:  # the total is checked once the correlations are in
+        note(f"{rows.name} has no sensitivities; each is taken as 1.")
+        return
     if missed or any(term.value for term in outcome.terms):
         cause = f". With each at 1, {missed[0].message}" if missed else ""
         raise InputError(

@@ -7,9 +7,10 @@ from typing import Any
 
 from equivalens.errors import InputError, note, warn
 from equivalens.expression.formula import as_parsed
-from equivalens.studies.sheets.figures import FRACTION, ratio, share_in, with_unit
+from equivalens.studies.sheets.figures import FRACTION, ratio, with_unit
 from equivalens.studies.sheets.readings import Outcome
 from equivalens.studies.sheets.terms import Term
+from equivalens.tables.scales import conversion
 
 _ADD_A_RESULT = "add a last row with the result, or give a model"
 _MOST_COMPARED = 30  # terms, in the search for a product
@@ -47,7 +48,7 @@ def linear_model(outcome: Outcome, name: str, study_unit: str) -> LinearModel:
         stated = output.value * value_scale
         if obstacle or abs(total - stated) > _rounding(outcome, slopes, value_scale):
             note(f"{name}: the value of y is the sheet's own, and the model is linear about it.")
-            is_plain = not obstacle and all(_is_added(term) for term in terms if term.value)
+            is_plain = not obstacle and all(term.is_added for term in terms if term.value)
             finding = (
                 f"the sheet's result is {with_unit(f'{stated:.12g}', unit)}, and the sum of its "
                 f"estimates is {with_unit(f'{total:.12g}', unit)}"
@@ -66,7 +67,7 @@ def _unit_of_y(outcome: Outcome, name: str, study_unit: str) -> tuple[str, float
     output = outcome.reading.output
     from_value = output.factor_from_value
     is_absolute = bool(from_value) and (bool(output.value_unit) or output.value is not None)
-    unit = (output.value_unit or output.unit * (not share_in(output.unit))) if is_absolute else ""
+    unit = (output.value_unit or output.unit * (not output.share)) if is_absolute else ""
     scale = 1 / from_value if is_absolute and from_value else 1.0
     if not is_absolute:
         unit = output.unit
@@ -76,15 +77,16 @@ def _unit_of_y(outcome: Outcome, name: str, study_unit: str) -> tuple[str, float
             f"{name} gives its result in {'relative terms' if unit == FRACTION else unit}, which "
             f"cannot be converted to the study's {study_unit}"
         )
+    has_value = output.value or any(term.value for term in outcome.terms)
+    if has_value and unit and study_unit and (conversion(unit, study_unit) or (1, 0))[1]:
+        raise InputError(
+            f"{name} gives its result in {unit}, which may be a temperature or a difference of "
+            f"two, so it cannot be converted to the study's {study_unit}; leave out the key unit"
+        )
     if unit == FRACTION and not study_unit:
         note(f"{name}: the uncertainties are relative.")
     shown = study_unit or ("" if unit == FRACTION else unit)
     return shown, scale * factor, factor if is_absolute else None
-
-
-def _is_added(term: Term) -> bool:
-    c = term.entry.figure("sensitivity")
-    return c is None or (abs(c.value) == 1 and not c.unit and term.convention != "relative")
 
 
 def _obstacle_to_a_sum(outcome: Outcome) -> str:
@@ -100,7 +102,7 @@ def _obstacle_to_a_sum(outcome: Outcome) -> str:
         return f"'{lacking[0]}' has no sensitivity"
     if any(term.convention == "relative" for term in stated):
         return "its sensitivities are relative"
-    if share_in(outcome.reading.output.unit) and any(t.convention != "plain" for t in stated):
+    if outcome.reading.output.share and stated:
         return "its contributions are relative"
     if not outcome.reading.has_sensitivities and len(stated) > 1:
         return "it has no sensitivities to give their signs"
@@ -144,7 +146,7 @@ def _doubt_of_a_sum(terms: list[Term], name: str) -> str:
 
 def _are_like_factors(first: Term, second: Term, largest: float) -> bool:
     slopes = abs(first.slope or 0), abs(second.slope or 0)
-    if slopes[0] == slopes[1] or (_is_added(first) and _is_added(second)):
+    if slopes[0] == slopes[1] or (first.is_added and second.is_added):
         return False
     small, large = sorted((slopes[0] * abs(first.value), slopes[1] * abs(second.value)))
     if large < largest / 4:  # corrections, which may be alike by chance

@@ -7,6 +7,7 @@ from equivalens.studies.sheets.figures import FRACTION, Figure, ratio, share_in
 from equivalens.studies.sheets.sensitivities import Output, product_unit
 from equivalens.studies.sheets.terms import SIZE_ROLES
 from equivalens.studies.sheets.totals import Total
+from equivalens.tables.scales import conversion
 
 _MOST_UNITS = 4  # that are tried for contributions with none
 
@@ -34,11 +35,16 @@ def outputs_of(
     implied = _implied_unit(inputs, sizes)
     has_estimates = any(size for _, size, _ in inputs)
     if share_in(implied) and not has_estimates:
-        absolute, study_unit = of_totals, study_unit if share_in(study_unit) else ""
-    relative_only = [implied] if share_in(implied) and not any(absolute) else []
-    unit = _first(
-        [*parts, *absolute, *relative_only, value.unit if value else "", study_unit, implied]
+        absolute = of_totals
+    if study_unit and not share_in(implied) and not _is_certain(inputs, implied):
+        # The study says of what kind y is. A bare sensitivity is still in the sheet's own units.
+        own = [unit for _, _, unit in sorted(inputs, key=lambda each: -each[1])]
+        implied = _first([*(unit for unit in own if unit and ratio(unit, study_unit)), study_unit])
+    is_relative = share_in(implied) and not any(
+        conversion(u, implied) for _, x, u in inputs if x and u
     )
+    of_value = "" if is_relative or not value else value.unit
+    unit = _first([*parts, *absolute, of_value, implied])
 
     def output(unit: str) -> Output:
         if value:
@@ -51,6 +57,12 @@ def outputs_of(
     if value and has_estimates and not any(entry.figure("sensitivity") for entry in entries):
         others.insert(0, FRACTION)  # a product, whose relative uncertainties add
     return list(map(output, list(dict.fromkeys([unit, *others]))[:_MOST_UNITS]))
+
+
+def _is_certain(inputs: list[tuple[Entry, float, str]], implied: str) -> bool:
+    """Whether a sensitivity's unit gave it, or a row that is simply added."""
+    figures = [entry.figure("sensitivity") for entry, _, _ in inputs]
+    return bool(implied) and any(c is None or c.unit or abs(c.value) == 1 for c in figures)
 
 
 def _first(units: Iterable[str]) -> str:
@@ -101,5 +113,5 @@ def _implied_unit(inputs: list[tuple[Entry, float, str]], sizes: list[str]) -> s
 
 def _value_unit(inputs: list[tuple[Entry, float, str]], unit: str, implied: str) -> str:
     """That of the estimates which are of the contributions' kind."""
-    alike = [own for _, size, own in inputs if size and own and unit and ratio(own, unit)]
+    alike = [own for _, size, own in inputs if size and own and unit and conversion(own, unit)]
     return implied if implied in alike else _first(alike)

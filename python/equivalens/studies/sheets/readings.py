@@ -21,7 +21,8 @@ from equivalens.studies.sheets.roles import WORDS, role_options
 from equivalens.studies.sheets.rows import Row, Rows
 from equivalens.studies.sheets.sensitivities import CONVENTIONS
 from equivalens.studies.sheets.terms import Check, Reading, Term, term_of
-from equivalens.studies.sheets.totals import Total, of_result_row
+from equivalens.studies.sheets.totals import Total, of_expanded_row, of_result_row
+from equivalens.tables.budget_headers import ESTIMATES
 from equivalens.tables.choices import how_to_choose
 from equivalens.tables.grids import quoted
 
@@ -90,10 +91,24 @@ def settled(rows: Rows, arrangements: list[Arrangement], totals: list[Total], un
     for rival in credible:  # one that a slip has spoilt must not give way to one that says less
         if rival.failures and _says_more(rival, best) and _differing_row(best, rival):
             raise _no_reading_fits(rows, rival)
+    _refuse_coincidence(best, credible)
     for other in earned:
         if other.support == best.support and (row := _differing_row(best, other)):
             raise _two_readings_fit(rows, best, other, row)
     return best
+
+
+def _refuse_coincidence(best: Outcome, credible: list[Outcome]) -> None:
+    """An input may be as large as all the others together. With nothing else to show that it is
+    the total, and where it would do as an input, the sheet is open."""
+    arrangement = best.reading.arrangement
+    is_shown = arrangement.is_plain or arrangement.expanded or best.reading.output.value is not None
+    would_do = any(each.reading.arrangement.is_plain and not each.failures for each in credible)
+    if arrangement.result and would_do and not is_shown:
+        raise arrangement.result.error(
+            "the row may be an input, or the total of the others. If it is the total, label it "
+            "'Combined standard uncertainty'; if not, add that row, or a column Type with A or B"
+        )
 
 
 def _does_without(plainer: Outcome, other: Outcome) -> bool:
@@ -149,6 +164,8 @@ def _outcome(
     terms = [term_of(entry, reading) for entry in reading.arrangement.entries]
     if result := reading.arrangement.result:
         totals = totals + of_result_row(result, reading.column("estimate"), reading.roles)
+    if expanded := reading.arrangement.expanded:
+        totals = [*totals, of_expanded_row(expanded)]
     sums = Sums.of(terms, reading.output)
     checks = []
     if all(term.slope is not None or not term.u for term in terms):
@@ -173,7 +190,7 @@ def restating_columns(rows: Rows, reading: Reading) -> list[str]:
 def _is_credible(outcome: Outcome, rows: Rows) -> bool:
     if not outcome.departures:
         return True
-    if not outcome.reading.arrangement.is_plain and not outcome.has_total:
+    if not outcome.reading.arrangement.is_plain and not _confirms_its_result(outcome):
         return False
     # A total that leaves the sensitivities out is a known mistake, and cannot outweigh u(xi).
     is_named_input = re.search(r"\( ?[xX]_?i? ?\)", rows.header("u"))
@@ -188,9 +205,15 @@ def _is_credible(outcome: Outcome, rows: Rows) -> bool:
         return outcome.confirmations > 0
     # A column of divisors is itself a sign that some column holds limits.
     has_divisors = any(row.divisor for row in rows.all)
-    may_be_slips = has_divisors or all(check.is_near for check in outcome.failures)
+    is_near = "estimate" not in rows and all(check.is_near for check in outcome.failures)
+    may_be_slips = has_divisors or is_near
     may_be_slips &= not any(map(str.isdigit, outcome.reading.roles))  # a header that is not known
     return len(outcome.confirmed_rows) > (0 if may_be_slips else len(failed))
+
+
+def _confirms_its_result(outcome: Outcome) -> bool:
+    checks = [c for c in total_checks(outcome.totals, outcome.sums) if c.kind == "total"]
+    return outcome.has_total and all(check.holds for check in checks)
 
 
 def _says_more(rival: Outcome, best: Outcome) -> bool:
@@ -229,8 +252,13 @@ def _in_words(rows: Rows, roles: dict[str, str]) -> str:
 
 
 def _remedy(rows: Rows, roles: dict[str, str]) -> str:
-    column, role = next(iter(roles.items()))
-    return f"say what a column holds, as by {how_to_choose(role, rows.header(column))}"
+    """For the column with the most open header."""
+    options = role_options(rows)
+    column = max(roles, key=lambda each: (len(options[each]) > 1, each in ESTIMATES))
+    others = [role.name for role in options[column] if role.name not in ("", roles[column])]
+    choice = how_to_choose(roles[column], rows.header(column))
+    alternatives = f"; its role may also be {' or '.join(others)}" * bool(others)
+    return f"say what a column holds, as by {choice}{alternatives}"
 
 
 def _no_reading_fits(rows: Rows, best: Outcome) -> InputError:
@@ -248,6 +276,9 @@ def _two_readings_fit(rows: Rows, first: Outcome, second: Outcome, row: Row) -> 
         roles = outcome.reading.roles
         own = {c: role for c, role in roles.items() if other.reading.roles.get(c) != role}
         u = with_unit(outcome.sums.u, outcome.reading.output.unit)
+        result = outcome.reading.arrangement.result
+        if not own and result is not other.reading.arrangement.result:
+            return f"with {quoted(result.name) if result else 'no row'} as the result, u is {u}"
         return f"with {_in_words(rows, own or roles)}, u is {u}"
 
     roles = dict(first.reading.roles.items() - second.reading.roles.items()) or first.reading.roles

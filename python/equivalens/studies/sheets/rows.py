@@ -150,6 +150,9 @@ class Rows:
         shapes = self.texts("distribution")
         if "distribution" not in table and not all(re.fullmatch(_TYPE, each) for each in types):
             shapes = types if all(map(_is_shape, types)) else shapes
+        unit = table.unit_of("confidence")
+        levels = [f"{text} {unit}" * (not is_blank(text)) for text in self.texts("confidence")]
+        shapes = [f"{shape} {level}".strip() for shape, level in zip(shapes, levels, strict=True)]
         sizes = [table.measures(column).cells for column in SIZES if column in table]
         names, sources, units = map(self.texts, (self.name_column, source_column, "unit"))
         divisors, k, dof = self._factors("divisor"), self._factors("k"), self._dof()

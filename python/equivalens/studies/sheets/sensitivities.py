@@ -6,7 +6,7 @@ from typing import NamedTuple
 from equivalens.errors import InputError
 from equivalens.studies.sheets.figures import FRACTION, Figure, ratio, share_in
 from equivalens.studies.sheets.rows import Row
-from equivalens.tables.scales import power_of_ten
+from equivalens.tables.scales import conversion, power_of_ten
 from equivalens.units.labels import bare_unit, folded
 
 CONVENTIONS = ("plain", "estimate", "written", "relative")
@@ -20,20 +20,32 @@ class Output(NamedTuple):
     value_unit: str = ""
     value: float | None = None
 
+    @property
+    def share(self) -> float | None:
+        """What its unit is as a share of y. None for an absolute one, such as y's own mg/kg."""
+        is_of_y = self.value_unit and conversion(self.value_unit, self.unit)
+        return None if is_of_y else share_in(self.unit)
+
     def factor_from(self, unit: str) -> float | None:
         """What brings a difference in this unit to that of the contributions."""
+        if unit and self.share and self.value_unit and conversion(unit, self.value_unit):
+            return self._relative_factor(unit)
         if not unit or not self.unit:
             share = share_in(unit)
             return 1.0 if not share else share * abs(self.value) if self.value else None
-        if (factor := ratio(unit, self.unit)) is not None:
+        is_share_of_y = share_in(unit) and not self.share and not conversion(unit, self.unit)
+        if not is_share_of_y and (factor := ratio(unit, self.unit)) is not None:
             return factor
-        if self.value and (share := share_in(self.unit)):
-            of_value = ratio(unit, self.value_unit or unit)
-            return of_value and of_value / abs(self.value) / share
         if self.value and (share := share_in(unit)):
             of_value = ratio(self.value_unit or self.unit, self.unit)
             return of_value and share * abs(self.value) * of_value
-        return None
+        return self._relative_factor(unit)
+
+    def _relative_factor(self, unit: str) -> float | None:
+        of_value = ratio(unit, self.value_unit or unit)
+        if not (self.value and self.share and of_value):
+            return None
+        return of_value / abs(self.value) / self.share
 
     def factor_for(self, figure: Figure) -> float | None:
         return self.factor_from(figure.unit)
@@ -41,8 +53,8 @@ class Output(NamedTuple):
     @property
     def factor_from_value(self) -> float | None:
         """The same for the unit of y's value, which may be a bare number."""
-        if not self.value_unit and (share := share_in(self.unit)) and self.value:
-            return 1 / abs(self.value) / share
+        if self.share and self.value:
+            return self._relative_factor(self.value_unit)
         return self.factor_from(self.value_unit)
 
 
@@ -69,8 +81,13 @@ def slopes_of(
         return [Option(c * _factor_with_unit(sensitivity, value, unit, output, row), "unit")]
     options = []
     in_value_unit = output.factor_from_value
-    share, output_share = share_in(unit), share_in(output.unit)
-    if unit and output.unit and (factor := ratio(unit, output.unit)) is not None:
+    share, output_share = None if value else share_in(unit), output.share
+    if (
+        unit
+        and output.unit
+        and not (value and output_share)
+        and (factor := ratio(unit, output.unit)) is not None
+    ):
         options.append(Option(c * factor, "plain"))
         if (
             abs(c) != 1
@@ -82,7 +99,7 @@ def slopes_of(
     relative = [Option(c / abs(value) / output_share, "relative")] if output_share and value else []
     is_relative_first = bool(share_in(written)) or not sensitivity
     options += relative * is_relative_first
-    doubt = _doubt(sensitivity, unit, written, output)
+    doubt = _doubt(sensitivity, bool(share), unit, written, output)
     if in_value_unit:
         options.append(Option(c * in_value_unit * (share or 1), "estimate", doubt))
     options.append(Option(c / (ratio(written or unit, unit) or 1), "written", doubt))
@@ -93,8 +110,10 @@ def slopes_of(
     return options + relative * (not is_relative_first)
 
 
-def _doubt(sensitivity: Figure | None, unit: str, written: str, output: Output) -> Doubt | None:
-    if share_in(unit) and not share_in(output.unit):
+def _doubt(
+    sensitivity: Figure | None, is_share: bool, unit: str, written: str, output: Output
+) -> Doubt | None:
+    if is_share and not share_in(output.unit):
         text = f"nothing says what its {unit} is a share of; give its estimate, or {GIVE_ITS_UNIT}"
         return Doubt(text, is_error=True)
     if ratio(unit, output.unit) is not None:

@@ -86,6 +86,12 @@ class Term:
     def slack(self) -> float:
         return max((source.slack for source in self.sources), default=0) + self.slope_slack
 
+    @property
+    def is_added(self) -> bool:
+        """Whether it enters y as it stands, with either sign."""
+        c = self.entry.figure("sensitivity")
+        return (c is None or (abs(c.value) == 1 and not c.unit)) and self.convention != "relative"
+
     def parts(self, column: str | None) -> Iterator[tuple[Row, Figure, float]]:
         """Each figure of a column, with the u that it is of: a source's, or all of them."""
         rows = [row for row in self.entry.rows if column in row.figures]
@@ -97,7 +103,7 @@ class Term:
 
 
 class _Size(NamedTuple):
-    """A figure that gives u when multiplied by `factor`, and u/estimate by `share`."""
+    """A figure that gives u when multiplied by `factor`. `share` is 0 unless it is relative."""
 
     role: str
     figure: Figure
@@ -159,7 +165,14 @@ def _input_unit(entry: Entry, estimate: Figure | None, reading: Reading) -> str:
     sizes = [figure for row in entry.sources for _, _, figure in _sizes(row, reading)]
     units = [figure.unit for figure in sizes if figure.unit]
     if estimate and (estimate.value or reading.has_model):
-        units = [unit for unit in units if not share_in(unit) or _is_in_parts(estimate, sizes[0])]
+        in_parts = [figure for figure in sizes if _is_in_parts(estimate, figure)]
+        if any(figure.has_own_unit for figure in in_parts):
+            unit = in_parts[0].unit
+            raise entry.rows[0].error(
+                f"{unit} may be relative or absolute; head the column 'u_rel / {unit}', or give "
+                "the estimate its unit"
+            )
+        units = [unit for unit in units if in_parts or not share_in(unit)]
     return next(iter(units), "")
 
 
@@ -206,45 +219,63 @@ def _divisor(row: Row, role: str, header: str) -> float | None:
 
 def _source(term: Term, row: Row, reading: Reading) -> Source | None:
     """From the first size that the row gives. Any other must agree with it."""
-    sizes, found, undivided = _sizes(row, reading), [], []
-    for column, role, figure in sizes:
+    found, undivided = _divided(term, row, reading)
+    if not found or (undivided and not found[0].figure.value):
+        return None
+    if len(found) > 1 and found[0].role == "u" and _is_coarse(found[0], found[1]):
+        found[:2] = found[1], found[0]
+    first, figure = found[0], found[0].figure
+    slack = figure.slack if first.role == "u" else 0
+    source = Source(row, figure.value * first.factor, slack, written_unit=figure.unit)
+    if figure.value and not source.u:
+        raise row.error(f"{figure} comes to zero; change the unit")
+    # A u that was worked out from a limit is relative if that limit is.
+    limits = [size for size in found if size.role != "u"]
+    source.has_divisor = bool(limits)
+    if (limits or found)[0].share and term.value:
+        source.relative = source.u / abs(term.value)
+    term.checks += [_size_check(source, first, other) for other in found[1:] if source.u]
+    term.checks += _undivided_checks(source, undivided)
+    return source
+
+
+def _divided(term: Term, row: Row, reading: Reading) -> tuple[list[_Size], list[_Size]]:
+    """The row's sizes, and apart from them those that have no divisor."""
+    found: list[_Size] = []
+    undivided: list[_Size] = []
+    for column, role, figure in _sizes(row, reading):
         if figure.value < 0:
             raise row.error(f"{figure} is negative; an uncertainty is zero or more")
         if role == "half_width" and not row.shape.is_stated and not row.divisor:
             raise row.error("a half-width needs its distribution")
         factor, share = _in_input_unit(term, row, figure)
         divisor = _divisor(row, role, column)
-        if divisor or not figure.value:
-            found.append(_Size(role, figure, factor / (divisor or 1), share / (divisor or 1)))
-        else:
-            undivided.append((figure, factor))
-    if not found or (undivided and not found[0].figure.value):
-        return None
-    if len(found) > 1 and found[0].role == "u" and _is_coarse(found[0], found[1]):
-        found[:2] = found[1], found[0]
-    (role, figure, factor, share), *others = found
-    slack = figure.slack if role == "u" else 0
-    source = Source(row, figure.value * factor, slack, figure.value * share, figure.unit)
-    source.has_divisor = any(each.role != "u" for each in found)
-    if figure.value and not source.u:
-        raise row.error(f"{figure} comes to zero; change the unit")
-    for other_role, other, other_factor, _ in others:
-        # Whichever of the two was worked out from the other has been rounded.
-        holds = other.agrees(source.u / other_factor, slack) if other_factor else not source.u
-        holds |= role == "u" and bool(factor) and figure.agrees(other.value * other_factor / factor)
-        message = (
-            f"its {other_role} gives u = {other.value * other_factor:.3g}, but its {role} gives "
-            f"{source.u:.3g}"
-        )
-        if source.u or other.value:
-            is_near = _is_near(other.value * other_factor, source.u)
-            term.checks.append(Check(row, "size", holds, message.replace("_", "-"), is_near))
-    for other, other_factor in undivided:
-        low, high = (each * source.u for each in _USUAL_FACTORS)
-        if not low <= other.value * other_factor <= high:
-            message = f"{other} has no divisor, and is no usual multiple of u = {source.u:.3g}"
-            term.checks.append(Check(row, "size", False, message))
-    return source
+        size = _Size(role, figure, factor / (divisor or 1), share)
+        (found if divisor or not figure.value else undivided).append(size)
+    return found, undivided
+
+
+def _size_check(source: Source, first: _Size, other: _Size) -> Check:
+    """Whichever was worked out from the other has been rounded, and a u perhaps to zero."""
+    u = other.figure.value * other.factor
+    holds = False
+    if other.role in ("u", "U") and other.factor:
+        holds = other.figure.agrees(source.u / other.factor, source.slack)
+    if u and other.role != "u":
+        holds |= first.figure.agrees(u / first.factor)
+    message = f"its {other.role} gives u = {u:.3g}, but its {first.role} gives {source.u:.3g}"
+    return Check(source.row, "size", holds, message.replace("f_w", "f-w"), _is_near(u, source.u))
+
+
+def _undivided_checks(source: Source, sizes: list[_Size]) -> list[Check]:
+    """These can contradict a u, but not confirm it."""
+    low, high = (each * source.u for each in _USUAL_FACTORS)
+    cause = f"has no divisor, and is no usual multiple of u = {source.u:.3g}"
+    return [
+        Check(source.row, "size", False, f"{size.figure} {cause}")
+        for size in sizes
+        if not low <= size.figure.value * size.factor <= high
+    ]
 
 
 def _is_coarse(u: _Size, limit: _Size) -> bool:
@@ -268,6 +299,8 @@ def _choose_slope(term: Term, reading: Reading, is_complete: bool) -> None:
         if stated and not reading.has_model and not term.value:
             term.slope = abs(stated[0][0].value) * stated[0][2] / stated[0][1]
             term.convention = "contribution"
+        elif not term.sources and not (reading.has_model or term.estimate or term.unit):
+            term.slope, term.unit = 1.0, reading.output.unit  # a contribution alone, or nothing
         return
     written = next((source.written_unit for source in term.sources if source.u), "")
     options = slopes_of(sensitivity, term.value, term.unit, written, reading.output, entry.rows[0])
@@ -296,7 +329,9 @@ def _from_contribution(term: Term, row: Row, reading: Reading) -> Source:
     if figure and factor and (term.slope or not (figure.value or sizes)):
         u = abs(figure.value * factor / (term.slope or 1))
         share = u / abs(term.value) if term.value and share_in(figure.unit) else 0.0
-        return Source(row, u, figure.slack, share, is_from_contribution=True)
+        source = Source(row, u, figure.slack, share, is_from_contribution=True)
+        term.checks += _undivided_checks(source, _divided(term, row, reading)[1])
+        return source
     if not sizes and not figure and (row.shape.is_exact or row.has_dash):
         return Source(row, 0.0)
     if figure and not sizes:

@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass, field
 
-from equivalens.errors import warn
+from equivalens.errors import InputError, warn
 from equivalens.studies.sheets.figures import FRACTION, Figure
 from equivalens.studies.sheets.rows import Row, Rows
 from equivalens.tables.budget_headers import ESTIMATES, SIZES, kind_of_total
@@ -51,7 +51,29 @@ def totals_of(rows: Rows) -> list[Total]:
     for total in totals:
         if total.kind == "expanded" and total.k is None and len(set(factors)) == 1:
             total.k = factors[0]
+    _refuse_second_budget(rows, totals)
     return [total for total in totals if total.kind != "k"]
+
+
+def _refuse_second_budget(rows: Rows, totals: list[Total]) -> None:
+    """What ends a budget does not stand among its rows."""
+    first, last = rows.all[0].number, rows.all[-1].number
+    final = [total.label for total in totals if total.number > last and total.kind == "combined"]
+    for total in totals:
+        is_repeated = total.label in final[-1:] and not total.label.casefold().startswith("sub")
+        follows = sum(row.number > total.number for row in rows.all)
+        if first < total.number and follows > 1 and (total.kind == "expanded" or is_repeated):
+            raise InputError(
+                f"{rows.name}, row {total.number}: {quoted(total.label)} ends a budget, but more "
+                "inputs follow; give each budget a sheet of its own"
+            )
+
+
+def of_expanded_row(row: Row) -> Total:
+    k = _FACTOR.search(row.name)
+    factor = float(k[1].replace(",", ".")) if k else row.k or row.shape.factor
+    figures = [figure.in_unit_or(row.unit) for figure in row.figures.values()]
+    return Total("expanded", row.name, 0, figures, factor)
 
 
 def of_result_row(row: Row, estimate: str | None, roles: dict[str, str]) -> list[Total]:
@@ -61,6 +83,8 @@ def of_result_row(row: Row, estimate: str | None, roles: dict[str, str]) -> list
         role = roles.get(column, column)
         kind = {"U": "expanded", "variance": "variance", "share": "share"}.get(role, "combined")
         kind = "value" if column == estimate else kind
+        if role == "limit" and column in ESTIMATES:
+            raise row.error("the row has a limit, so it is no result")
         if kind != "combined" or role in ("u", "u_rel", "contribution", "combined"):
             totals.append(Total(kind, row.name, 0, [figure.in_unit_or(row.unit)], row.k))
     if row.dof < float("inf"):
@@ -84,7 +108,10 @@ def _in_row(rows: Rows, cells: list[str], number: int, is_in_columns: bool) -> l
     stated = _FACTOR.search(" ".join(cell if type(cell) is str else "#" for cell in cells))
     labelled: list[Total] = []
     placed: list[tuple[str, Total, Figure]] = []
-    for position, cell in enumerate(cells):
+    in_order = list(enumerate(cells))
+    if is_figure(next(cell for cell in cells if cell.strip())):  # its label is further right
+        in_order.sort(key=lambda pair: is_figure(pair[1]))
+    for position, cell in in_order:
         label, written = _label_and_figure(cell)
         if kind := _kind(label, bool(labelled)):
             is_synonym = bool(labelled) and not placed and labelled[-1].kind == kind

@@ -165,11 +165,23 @@ def _meaning(before: str, after: str) -> tuple[int, str, str]:
     if found := _POWER.fullmatch(as_typed("1" + re.sub(r"^\s*(?=10\D)", "×", after).strip())):
         power, after = int(found[1]), found[2]
     label = "" if re.search("[=:]", before) else before  # as in k = 2
-    texts = [bare_unit(text) if text[:1] in "([" else text for text in (label, after.strip())]
+    after = after.strip()
+    remark = re.search(r" \(.*\)$", after)  # as in mg (k = 2)
+    texts = [label, after[: remark.start()] if remark else after]
+    texts = [bare_unit(text) if text[:1] in "([" else text for text in texts]
     texts = [text for each in texts if (text := each.strip(_DECORATION))]
     if len(texts) == 1 and names_unit(texts[0]):
-        return power, "1" * texts[0].startswith("/") + texts[0], ""
-    return power, "", " ".join(texts)
+        return power, "1" * texts[0].startswith("/") + texts[0], remark[0].strip() if remark else ""
+    return power, "", " ".join([*texts, *([remark[0].strip()] if remark else [])])
+
+
+def text_as_shown(text: str, number_format: str) -> str:
+    """With the unit that its format prints after it, as @" mg" does."""
+    if "@" not in number_format:
+        return text
+    tokens = _TOKEN.findall(number_format)
+    unit = "".join(map(_printed, tokens[tokens.index("@") + 1 :])) if "@" in tokens else ""
+    return f"{text} {unit.strip()}" if text.strip() and names_unit(unit.strip()) else text
 
 
 def _stored(value: float, exponent: int) -> StoredNumber:

@@ -52,7 +52,7 @@ class NumberStyles:
 
 
 def number_text(value: float, shown: str, exponent: int | None, is_percentage: bool) -> str:
-    """The saved text decides the scale. The style's `exponent` serves where that leaves it open."""
+    """The style's `exponent` gives the scale, or without one the saved text, which must agree."""
     expected = 2 * is_percentage if exponent is None else exponent
     if _FRACTION.fullmatch(shown) or (exponent is None and not shown) or shown.startswith("#"):
         return shown_number(value, 2 * is_percentage, "", "%" * is_percentage)
@@ -60,9 +60,10 @@ def number_text(value: float, shown: str, exponent: int | None, is_percentage: b
         return shown_as_text(value, shown)
     digits, power, after = found["digits"], (found["power"] or "").replace("−", "-"), found["after"]
     # E-06 is part of the number in a scientific format, and otherwise a text that is printed.
-    for numeral, rest in dict.fromkeys([(digits + power, after), (digits, power + after)]):
-        for each in (expected, *_USUAL_EXPONENTS):
-            if _rounds_to(numeral, Decimal(repr(abs(value))).scaleb(each)):
+    for each in (expected, *_USUAL_EXPONENTS):
+        for numeral, rest in dict.fromkeys([(digits + power, after), (digits, power + after)]):
+            is_possible = exponent in (None, each) or each == 2
+            if is_possible and _rounds_to(numeral, Decimal(repr(abs(value))).scaleb(each)):
                 return shown_number(value, each, found["before"], rest)
     number = shown_number(value, expected, found["before"], after)
     if isinstance(number, StoredNumber):

@@ -7,7 +7,7 @@ from typing import Any
 import xlrd
 
 from equivalens.tables.workbooks.cells import Layout, Merged, Row, require_room
-from equivalens.tables.workbooks.formats import BUILT_IN, number_text
+from equivalens.tables.workbooks.formats import BUILT_IN, number_text, text_as_shown
 
 
 class Xls:
@@ -27,12 +27,16 @@ class Xls:
             is_hidden = index in sheet.rowinfo_map and bool(sheet.rowinfo_map[index].hidden)
             yield Row(index + 1, list(map(self._cell_text, sheet.row(index))), is_hidden)
 
+    def _format_of(self, cell: Any) -> str:
+        key = self._book.xf_list[cell.xf_index].format_key
+        style = self._book.format_map.get(key)
+        return str((style and style.format_str) or BUILT_IN.get(key, ""))
+
     def _cell_text(self, cell: Any) -> str:
         if cell.ctype in (xlrd.XL_CELL_NUMBER, xlrd.XL_CELL_DATE):
-            key = self._book.xf_list[cell.xf_index].format_key
-            style = self._book.format_map.get(key)
-            number_format = (style and style.format_str) or BUILT_IN.get(key, "")
-            return number_text(cell.value, number_format, self._book.datemode)
+            return number_text(cell.value, self._format_of(cell), self._book.datemode)
+        if cell.ctype == xlrd.XL_CELL_TEXT:
+            return text_as_shown(cell.value, self._format_of(cell))
         if cell.ctype == xlrd.XL_CELL_ERROR:
             return str(xlrd.error_text_from_code.get(cell.value, "#N/A"))
         return str(bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value)

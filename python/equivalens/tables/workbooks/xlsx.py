@@ -17,7 +17,13 @@ from equivalens.tables.workbooks.cells import (
     local_name,
     require_room,
 )
-from equivalens.tables.workbooks.formats import BUILT_IN, changes_meaning, date_text, number_text
+from equivalens.tables.workbooks.formats import (
+    BUILT_IN,
+    changes_meaning,
+    date_text,
+    number_text,
+    text_as_shown,
+)
 
 _ESCAPE = re.compile(r"_x([0-9A-Fa-f]{4})_")
 _TRUE = ("1", "true")
@@ -129,6 +135,13 @@ class Xlsx:
         }
 
     def _cell_text(self, cell: Element) -> str:
+        text = self._content(cell)
+        if cell.get("s") and cell.get("t") in ("s", "str", "inlineStr") and type(text) is str:
+            style = int(cell.get("s") or 0)
+            return text_as_shown(text, "".join(self._formats[style : style + 1]))
+        return text
+
+    def _content(self, cell: Element) -> str:
         parts, kind = {local_name(part): part for part in reversed(cell)}, cell.get("t") or "n"
         if "is" in parts:
             return _text(parts["is"])
