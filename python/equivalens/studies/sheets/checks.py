@@ -38,7 +38,7 @@ class Sums:
         parts = [(abs(t.slope or 0) * s.u, s.row.dof) for t in terms for s in t.sources]
         u = math.hypot(*(part for part, _ in parts))
         inverse = sum((part / u) ** 4 / dof for part, dof in parts if part and dof > 0)
-        return cls(terms, output, u, 1 / inverse if inverse else math.inf)
+        return cls(terms, output, u, 1 / inverse if inverse > 0 else math.inf)
 
     @property
     def slack(self) -> float:
