@@ -20,13 +20,14 @@ from equivalens.studies.fits import read_model
 from equivalens.studies.lookalikes import warn_of_lookalikes
 from equivalens.studies.measurands import check_one_measurand, split
 from equivalens.studies.settings import COMMON_KEYS, Section
+from equivalens.tables.cells import says_yes_or_no
 from equivalens.tables.choices import how_to_choose
 from equivalens.tables.grids import quoted
 from equivalens.tables.numerals import is_numeral
 from equivalens.tables.reader import read_table
 from equivalens.tables.sources import File
 from equivalens.tables.summaries import check_laboratory
-from equivalens.tables.table import Table, says_yes_or_no
+from equivalens.tables.table import Table
 from equivalens.tables.units import SharedUnit
 
 _KEYS = ("k", "renamed", "comparisons", "by")

@@ -128,8 +128,8 @@ class BudgetVocabulary(Vocabulary):
                 return column
         return None
 
-    def _own_heading(self, cell: str) -> Heading | None:
-        heading = super()._own_heading(cell)
+    def own_heading(self, cell: str) -> Heading | None:
+        heading = super().own_heading(cell)
         if heading and heading.column in ("size", "open_u") and heading.coverage_factor:
             return replace(heading, column="U")
         return heading

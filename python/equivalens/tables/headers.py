@@ -7,11 +7,8 @@ import unicodedata
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
-from equivalens.errors import InputError, suggestion, warn
-from equivalens.tables.choices import IGNORE, ColumnChoice, how_to_choose
-from equivalens.tables.grids import quoted
-from equivalens.tables.own_headers import wording_of
-from equivalens.tables.scales import without_relative_mark
+from equivalens.errors import InputError, suggestion
+from equivalens.tables.choices import IGNORE, ColumnChoice
 from equivalens.tables.units import is_figure, is_unit
 from equivalens.units.labels import bare_unit
 
@@ -53,21 +50,15 @@ _RELATIVE = re.compile(
     r"u(?:[xyc]|ref|nc|ncertainty)?(?:r|rel|relative|%|/[xy])[xy%]?|rel(?:ative)?(?:standard|expanded)?u.*"
 )
 _COVERAGE = re.compile(r"[,(\[ ]\s*k ?= ?(\d+(?:[.,]\d+)?)\s*[)\]]?", re.IGNORECASE)
-_PLUS_MINUS = re.compile(
+PLUS_MINUS = re.compile(
     r"\(?(.+?) ?(?:±|\+/-) ?([uUs])(?:_?[a-zA-Z]\w*|\(\w+\))?(?:\)|(?=[ /\[,(]|$))"
 )
 _RELATIVE_MARK = re.compile(
     r"(?i:^rel(?:ative|\.)? |[_ ,]?rel(?:ative|\.)?(?![a-z]))|(?<=^[uU])_?r\b|(?<=\w|\))(?=%)"
     r"|(?<=\w|\))/[xy](?![a-z])"
 )
-# The two layouts of NIST's Decision Tree. Elsewhere these words could mean other things.
-_DECISION_TREE = (
-    {"include": "include", "laboratory": "lab", "result": "x", "uncertainty": "u"},
-    {"laboratory": "lab", "measuredvalues": "x", "stdunc": "u"},
-)
 _UNIT_START = re.compile(r"[\s/(（\[,]")
-_NUMERIC = ("nominal", "against", "r_xy", "cov_xy", "sensitivity", "combined", "variance", "share")
-_LONGEST_HEADER = 100
+LONGEST_HEADER = 100
 _LEAST_LIKENESS = 0.75
 
 
@@ -92,7 +83,7 @@ def header_key(text: str) -> str:
 def names_relative_uncertainty(cell: str) -> bool:
     if re.match(r"\s*[uU]\([rR]\)", cell):  # that of a resistance or a radius
         return False
-    return bool(_RELATIVE.fullmatch(header_key(re.split(r" [(\[/]|,", cell[:_LONGEST_HEADER])[0])))
+    return bool(_RELATIVE.fullmatch(header_key(re.split(r" [(\[/]|,", cell[:LONGEST_HEADER])[0])))
 
 
 class Vocabulary:
@@ -113,22 +104,22 @@ class Vocabulary:
                 keys.append(header_key(f"{column[0]}x{column[2:]}"))
             self._columns.update(dict.fromkeys(keys, column))
         self._columns.update({header_key(column): column for column in known})
-        self._has_both_cases = "u" in known and "U" in known
+        self.has_both_cases = "u" in known and "U" in known
         self._second_choices = {
             key: column for column in known for key in _SECOND_CHOICES.get(column, "").split()
         }
-        self._choices: list[tuple[ColumnChoice, Heading]] = []  # with the heading of the role
+        self.choices: list[tuple[ColumnChoice, Heading]] = []  # with the heading of the role
 
     def choosing(self, choices: Sequence[ColumnChoice], table: str) -> "Vocabulary":
         """The vocabulary that also knows the user's own headers."""
         twin = copy.copy(self)
-        twin._choices = []
+        twin.choices = []
         for choice in choices:
-            role = self.heading(choice.role) or self._relative_heading(choice.role)
+            role = self.heading(choice.role) or self.relative_heading(choice.role)
             if choice.role == IGNORE and not role:
                 role = Heading(IGNORE, IGNORE, "", "")
             if role:
-                twin._choices.append((choice, role))
+                twin.choices.append((choice, role))
             else:
                 relative = [f"{each}_rel" for each in self.known if each in ("u", "ux", "uy")]
                 hint = suggestion(choice.role, [*self.roles, *relative, IGNORE])
@@ -137,7 +128,7 @@ class Vocabulary:
 
     def refuse_missed_choice(self, columns: Collection[str]) -> None:
         """A column may be absent because its chosen header was mistyped."""
-        for choice, role in self._choices:
+        for choice, role in self.choices:
             if role.column in columns and choice.misses and not choice.is_met:
                 raise InputError(f"{choice.where}: {choice.misses[-1]}")
 
@@ -181,18 +172,19 @@ class Vocabulary:
         return [False] * len(rows)
 
     def heading(self, cell: str) -> Heading | None:
-        for choice, role in self._choices:
+        for choice, role in self.choices:
             if role.column != IGNORE and choice.distance(cell) is not None:
                 return replace(role, text=cell)
-        return self._own_heading(cell)
+        return self.own_heading(cell)
 
-    def _own_heading(self, cell: str) -> Heading | None:
+    def own_heading(self, cell: str) -> Heading | None:
+        """Whatever the user has chosen."""
         text = " ".join(cell.split())
-        if len(text) > _LONGEST_HEADER or not (any(map(str.isalpha, text)) or "±" in text):
+        if len(text) > LONGEST_HEADER or not (any(map(str.isalpha, text)) or "±" in text):
             return None
         coverage = _COVERAGE.search(text)
-        if (both := _PLUS_MINUS.match(text)) and (
-            own := self._own_heading(both[1] + text[both.end() :])
+        if (both := PLUS_MINUS.match(text)) and (
+            own := self.own_heading(both[1] + text[both.end() :])
         ):
             return replace(own, text=text, plus_minus=both[2])
         rest = _COVERAGE.sub("", text).strip()
@@ -202,13 +194,12 @@ class Vocabulary:
             for end in [*ends[1:], ends[0]]:
                 column, unit = named(rest[:end]), rest[end:]
                 if column and self._is_unit_of(column, rest[:end], unit):
-                    if self._has_both_cases and column in ("u", "U") and text[0] in "uU":
+                    if self.has_both_cases and column in ("u", "U") and text[0] in "uU":
                         column = text[0]
-                    factor, is_second = (
-                        coverage[1] if coverage else "",
-                        named == self._second_choice,
+                    heading = Heading(
+                        column, text, bare_unit(unit), coverage[1] if coverage else ""
                     )
-                    return Heading(column, text, bare_unit(unit), factor, "", is_second)
+                    return replace(heading, is_second_choice=named == self._second_choice)
         return None
 
     def _is_unit_of(self, column: str, name: str, unit: str) -> bool:
@@ -219,10 +210,10 @@ class Vocabulary:
 
     def nearest(self, cell: str, present: Collection[str]) -> str | None:
         """The absent column that a header all but names: with a slip, or with an unknown unit."""
-        name = header_key(re.split(r" [(\[]|/|,", cell[:_LONGEST_HEADER])[0])
+        name = header_key(re.split(r" [(\[]|/|,", cell[:LONGEST_HEADER])[0])
         if (meant := _OTHER_NAMES.get(name)) not in self.known:
             meant = self._columns.get(name) or self._most_like(name, present)
-        is_either_u = self._has_both_cases and meant in ("u", "U")
+        is_either_u = self.has_both_cases and meant in ("u", "U")
         return None if {*(("u", "U") if is_either_u else [meant])} & {*present} else meant
 
     def _most_like(self, name: str, present: Collection[str]) -> str | None:
@@ -243,102 +234,14 @@ class Vocabulary:
             {each.column for each, after in named if not (self.has_totals and is_figure(after))}
         )
 
-    def _of_decision_tree(self, row: list[str], found: dict[int, Heading]) -> dict[int, Heading]:
-        keys, taken = list(map(header_key, row[:1000])), {each.column for each in found.values()}
-        for layout in _DECISION_TREE if "ref_id" in self.known and not taken & {"u", "U"} else ():
-            if layout.keys() <= set(keys):
-                return {keys.index(k): Heading(c, c, "", "") for k, c in layout.items()}
-        return {}
-
-    def _relative_heading(self, cell: str) -> Heading | None:
+    def relative_heading(self, cell: str) -> Heading | None:
         """Such as u_rel, ur / %, or u(x)/x."""
-        text = " ".join(cell.split())[:_LONGEST_HEADER]
+        text = " ".join(cell.split())[:LONGEST_HEADER]
         plain, count = _RELATIVE_MARK.subn(lambda mark: "" if mark[0] else " ", text)
-        heading = self._own_heading(plain.strip()) if count else None
+        heading = self.own_heading(plain.strip()) if count else None
         if not heading or not self.is_spread(heading.column):
             return None
         return replace(heading, text=text, unit=f"rel {heading.unit}", is_second_choice=True)
-
-    def chosen_headings(self, row: list[str], table: str) -> dict[int, Heading]:
-        """By position, with those to ignore. Of two choices for a column, the first counts."""
-        chosen: dict[int, Heading] = {}
-        makers: dict[str, str] = {}  # where each column was chosen
-        for choice, role in self._choices:
-            if (position := choice.position_in(row, table)) is None:
-                continue
-            column = role.column
-            if column != IGNORE and makers.setdefault(column, choice.where) != choice.where:
-                continue
-            is_numeric = self.is_spread(column) or self.spread_of(column) or column in _NUMERIC
-            heading = replace(role, text=row[position].strip(), is_chosen=True)
-            if is_numeric:
-                heading = _chosen_heading(
-                    role, row[position], row, choice.where, self.is_spread(column)
-                )
-            if chosen.setdefault(position, heading).column != heading.column:
-                raise InputError(
-                    f"{choice.where}: {quoted(row[position])} of {table} is already the column "
-                    f"{chosen[position].column}"
-                )
-        return chosen
-
-    def headings(
-        self, row: list[str], where: str, chosen: dict[int, Heading]
-    ) -> dict[int, Heading]:
-        """The understood cells of the header row by position, each with a column of its own."""
-        own = {at: heading for at, cell in enumerate(row) if (heading := self._own_heading(cell))}
-        own |= self._of_decision_tree(row, own)
-        for position, cell in enumerate(row[:1000]):
-            if position not in own and (relative := self._relative_heading(cell)):
-                own[position] = relative
-        candidates = sorted((own | chosen).items(), key=lambda pair: (_rank(pair[1]), pair[0]))
-        found: dict[int, Heading] = {}
-        first: dict[str, int] = {}
-        for position, heading in candidates:
-            if heading.column in first and (spare := self.spare_column(heading, first)):
-                heading = replace(heading, column=spare)
-            if heading.column == IGNORE:
-                continue
-            if (other := first.setdefault(heading.column, position)) == position:
-                found[position] = heading
-            elif _rank(found[other]) == _rank(heading) and not heading.is_second_choice:
-                raise InputError(
-                    f"{where}: duplicate column {heading.column}, as {quoted(row[other])} (column "
-                    f"{other + 1}) and {quoted(heading.text)} (column {position + 1}); rename one"
-                    + f", or choose by {how_to_choose(heading.column, row[other])}"
-                    * (row[other].strip() != row[position].strip() and not heading.is_chosen)
-                )
-        found = dict(sorted(found.items()))
-        if self._has_both_cases:
-            found = _settle_u(found, where)
-        for heading in found.values():
-            _check_coverage(heading, found.values(), where)
-        return found
-
-
-def _rank(heading: Heading) -> int:
-    """Of two headers that name one column, the lower rank has it."""
-    return 0 if heading.is_chosen else 2 if heading.is_second_choice else 1
-
-
-def _chosen_heading(
-    role: Heading, cell: str, row: list[str], where: str, is_spread: bool
-) -> Heading:
-    """The header keeps what it says besides its name, unless the role says otherwise."""
-    text = " ".join(cell.split())[:_LONGEST_HEADER]
-    unit, is_relative = without_relative_mark(role.unit)
-    said, both = wording_of(cell, row, where, unit), _PLUS_MINUS.match(text)
-    is_standard = is_spread and role.column[0] == "u"
-    factor = role.coverage_factor or said.coverage_factor
-    if is_standard and said.is_expanded and not factor:
-        raise InputError(
-            f"{where}: {quoted(cell)} looks like an expanded uncertainty; give the role its "
-            f"coverage factor, as in 'U{role.column[1:]} (k = 2)', or 'u{role.column[1:]} (k = 1)'"
-        )
-    is_relative |= is_spread and said.is_relative
-    unit = f"rel {said.unit}" if is_relative and "rel" not in said.unit else said.unit
-    letter = role.plus_minus or (both[2] if both else "")
-    return Heading(role.column, text, unit, factor, letter, is_chosen=True)
 
 
 class InputVocabulary(Vocabulary):
@@ -353,7 +256,7 @@ class InputVocabulary(Vocabulary):
         spellings |= {column: column for column in self.known}
         self._exact = {unicodedata.normalize("NFKC", text): c for text, c in spellings.items()}
         self._columns = {header_key(column): column for column in self.known}
-        self._has_both_cases, self._second_choices = False, {}
+        self.has_both_cases, self._second_choices = False, {}
 
     def _column_named(self, text: str) -> str | None:
         return self._exact.get(unicodedata.normalize("NFKC", text).strip())
@@ -366,59 +269,3 @@ class InputVocabulary(Vocabulary):
 
     def spread_of(self, column: str) -> str | None:
         return f"u_{column}" if f"u_{column}" in self._spreads else None
-
-
-def _check_coverage(heading: Heading, found: Collection[Heading], where: str) -> None:
-    """Taking U for u, or u for U, is wrong by a factor of two and leaves no trace."""
-    stated, column = f"{where}: {quoted(heading.text)}", heading.column
-    factor = float(heading.coverage_factor.replace(",", ".") or "nan")
-    if column.startswith("U_"):
-        case_is_kept = any(other.text.startswith("D_") for other in found)
-        is_lower_case = heading.text.startswith("u") and not heading.is_chosen
-        if (case_is_kept and is_lower_case) or abs(factor - 2) > 0:
-            raise InputError(f"{stated}: column {column} holds expanded uncertainties with k = 2")
-    if not column.startswith("u") or column == "unit":
-        return
-    if abs(factor - 1) > 0 and not (heading.is_chosen and column != "u"):
-        raise InputError(
-            f"{stated} is an expanded uncertainty, but column {column} holds standard "
-            "uncertainties; divide it by k"
-        )
-    if not heading.text.startswith("U") or column == "u" or factor == 1 or heading.is_chosen:
-        return
-    has_lower_case = any(other.text[0] in "xys" for other in found)
-    is_as_its_value = any(o.column == f"x{column[1:]}" and o.text[0] == "X" for o in found)
-    if has_lower_case and not is_as_its_value:
-        raise InputError(
-            f"{stated} looks like an expanded uncertainty; give the standard uncertainty, under "
-            f"the header {column}. If it is one, give {how_to_choose(column, heading.text)}"
-        )
-    is_doubtful = has_lower_case or re.match(r"U ?\([a-z]", heading.text)
-    if is_doubtful or any(other.column == "U" for other in found):
-        warn(f"{stated} is read as the standard uncertainty {column}")
-
-
-def _settle_u(found: dict[int, Heading], where: str) -> dict[int, Heading]:
-    """Decide between u and U in a header whose letter case has been lost."""
-    positions = {heading.column: position for position, heading in found.items()}
-    if ("u" in positions) == ("U" in positions):
-        return found
-    position = positions["u" if "u" in positions else "U"]
-    heading = found[position]
-    if heading.text[0] not in "uU" or heading.coverage_factor or heading.is_chosen:
-        return found
-    texts = [other.text for other in found.values()]
-    if heading.column == "u" and "k" in positions and "".join(texts).islower():
-        raise InputError(
-            f"{where}: {quoted(heading.text)} beside k may be a standard or an expanded "
-            "uncertainty; write U if it is expanded, or else remove the column k. Or say which by "
-            + how_to_choose("U", heading.text)
-        )
-    in_capitals = "".join(texts).isupper() or any(text.startswith("X") for text in texts)
-    if heading.column == "U" and "k" not in positions and in_capitals:
-        warn(
-            f"{where}: the header is in capitals and has no k, so {quoted(heading.text)} is read "
-            "as the standard uncertainty u"
-        )
-        return {**found, position: replace(heading, column="u")}
-    return found

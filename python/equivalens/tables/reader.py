@@ -6,6 +6,7 @@ from equivalens.errors import InputError, warn
 from equivalens.tables import layouts, margins, summaries
 from equivalens.tables.choices import IGNORE, how_to_choose
 from equivalens.tables.grids import Grid, filled_width, quoted
+from equivalens.tables.header_rows import chosen_headings, headings_of
 from equivalens.tables.headers import Vocabulary
 from equivalens.tables.notations import Columns, separate_uncertainties
 from equivalens.tables.omissions import (
@@ -39,12 +40,12 @@ def read_table(file: File, known: Collection[str] | Vocabulary) -> Table:
             f"give {how_to_choose()}"
         )
     header = layouts.header_row(grid, header_index, vocabulary)
-    chosen = vocabulary.chosen_headings(header, grid.name)
+    chosen = chosen_headings(vocabulary, header, grid.name)
     of_units = {
         at: name for at, name in unit_columns(header, vocabulary).items() if at not in chosen
     }
     others = ["" if at in of_units else cell for at, cell in enumerate(header)]
-    headings = vocabulary.headings(others, grid.where(header_index), chosen)
+    headings = headings_of(vocabulary, others, grid.where(header_index), chosen)
     positions = {heading.column: position for position, heading in headings.items()}
     units = {heading.column: heading.unit for heading in headings.values() if heading.unit}
 

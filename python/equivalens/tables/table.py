@@ -1,37 +1,25 @@
-"""A table that was read. It gives what a clean file would, or an error that names the cell."""
+"""A table that was read. It gives the numbers that a clean file would, in one unit."""
 
-import copy
-import re
-import unicodedata
-from collections.abc import Callable, Collection, Iterator, Sequence
-from contextlib import contextmanager
-from typing import TypeVar
+from collections.abc import Sequence
+from typing import Self
 
 import numpy as np
 
 from equivalens.arguments import Floats
-from equivalens.errors import ConvergenceError, InputError, note, warn
-from equivalens.tables.choices import how_to_choose
-from equivalens.tables.dates import iso_dates
-from equivalens.tables.grids import YES_OR_NO, Covered, Grid, StoredNumber, as_shown, fault, quoted
-from equivalens.tables.headers import Heading, Vocabulary
-from equivalens.tables.measures import Measures, measures_of, outsize_fraction
+from equivalens.errors import InputError, note, warn
+from equivalens.tables.cells import Cells
+from equivalens.tables.grids import Covered, Grid, StoredNumber
+from equivalens.tables.headers import Vocabulary
 from equivalens.tables.notations import Columns
-from equivalens.tables.numerals import CellError, NumberReader, is_numeral
+from equivalens.tables.numerals import is_numeral
 from equivalens.tables.scales import SHARES, power_of_ten, relative_share, require_digits
-from equivalens.tables.units import UNCHANGED, SharedUnit, split_header
+from equivalens.tables.units import UNCHANGED, SharedUnit
 from equivalens.units.labels import is_celsius
 
-_T = TypeVar("_T")
-
-INFINITE = ("inf", "inf.", "infinite", "infinity", "∞", "+inf", "+∞")
 _SURE_DIGITS = 12
-_INVISIBLE = dict.fromkeys(map(ord, "\u200b\ufeff\u00ad"))
 
 
-class Table:
-    """Columns by their canonical names. Cells are converted, and checked, when asked for."""
-
+class Table(Cells):
     def __init__(
         self,
         columns: Columns,
@@ -41,107 +29,22 @@ class Table:
         unread: Sequence[int] = (),
         ignored: Sequence[int] = (),
     ) -> None:
-        """`margin` has the rows above the header and the summaries. `unread` are the positions of
-        the columns of numbers that are not understood, and `ignored` those the user set aside."""
-        self._vocabulary, self._is_spread = vocabulary, vocabulary.is_spread
-        self.name, self.margin = columns.body.name, margin or columns.body.select([])
-        self._body, self._header, self._positions = columns.body, header, columns.positions
-        self._columns, self.unread, self._ignored = columns, list(unread), ignored
-        self.reader = NumberReader(columns.body)
-        # For each column: the unit of its values, and how each row converts.
+        super().__init__(columns, header, vocabulary, margin, unread, ignored)
+        # For each column: the unit of its values, and the factor and the shift of each row.
         self._targets: dict[str, str | None] = {}
         self._conversions: dict[str, Floats] = {}
-        self._measures: dict[str, Measures] = {}
         if "k" in self._positions and (stated := columns.constants.get("k")):
             differs = np.abs(self.numbers("k", optional=True) - float(stated.replace(",", "."))) > 0
             self.refuse("k", differs, f"is not the k = {stated} of the header; mend one")
 
-    def __contains__(self, column: object) -> bool:
-        return column in self._positions or column in self._columns.constants
-
-    def __len__(self) -> int:
-        return len(self._body.rows)
-
-    def of_rows(self, indices: list[int]) -> "Table":
-        """Its numbers are still read as those of the whole table are."""
-        twin = copy.copy(self)
-        twin._body, twin._targets = self._body.select(indices), dict(self._targets)
-        twin._measures = {}
+    def of_rows(self, indices: list[int]) -> Self:
+        twin = super().of_rows(indices)
+        twin._targets = dict(self._targets)
         twin._conversions = {column: own[:, indices] for column, own in self._conversions.items()}
         return twin
 
-    def where(self, index: int, column: str) -> str:
-        """The place of a cell, for a message. `index` counts rows of data from 0."""
-        return f"{self._body.where(index)}, column {column}"
-
-    @contextmanager
-    def naming_errors(self) -> Iterator[None]:
-        """Put the file's name before an evaluation's error, and its row beside each point."""
-
-        def with_row(point: re.Match[str]) -> str:
-            rows = self._body.row_numbers[int(point[1]) - 1 : int(point[1])]
-            return f"{point[0]} (row {rows[0]})" if rows else point[0]
-
-        try:
-            yield
-        except (InputError, ConvergenceError) as error:
-            cause = re.sub(r"\bpoint (\d{1,9})\b", with_row, str(error))
-            raise type(error)(f"{self.name}: {cause}") from None
-
-    def require(self, *columns: str) -> None:
-        if missing := [column for column in columns if column not in self]:
-            self._vocabulary.refuse_missed_choice(missing)
-            raise InputError(
-                f"{self.name} has no column {' or '.join(missing)}; its headers are "
-                f"{self.headers}. If one of them is meant, give {how_to_choose(missing[0])}"
-            )
-
-    @property
-    def headers(self) -> str:
-        """As a message lists them."""
-        return ", ".join(quoted(header) for header in self._header[:40] if header.strip())
-
-    def written(self, *, unread_only: bool = False) -> Iterator[tuple[str, list[str]]]:
-        """The header and the cells of each column, as the file has them."""
-        for position, header in enumerate(self._header[:1000]):
-            if not unread_only or position not in (*self._positions.values(), *self._ignored):
-                yield header.strip(), self._body.column(position)
-
-    def heading(self, column: str) -> Heading | None:
-        return self._columns.headings.get(column)
-
-    def position(self, column: str) -> int | None:
-        return self._positions.get(column)
-
-    def row_number(self, index: int) -> int:
-        return self._body.row_numbers[index]
-
-    def including(self, position: int) -> str:
-        """Lets a column that is not understood be read, under the name that this gives."""
-        header = self._header[position].strip() if position < len(self._header) else ""
-        column, unit = str(position + 1), split_header(header)[1]
-        self._positions[column], self._columns.units[column] = position, unit
-        self._columns.headings[column] = Heading(column, header, unit, "")
-        return column
-
-    def unit_of(self, column: str) -> str:
-        """That of its header."""
-        return self._columns.units.get(column, "")
-
     def is_converted(self, column: str) -> bool:
         return column in self._conversions
-
-    def measures(self, column: str) -> Measures:
-        """Its cells without their units, and the unit of each: its own, or else its header's."""
-        if column not in self._measures:
-            beside, unit = self._columns.unit_positions.get(column), self.unit_of(column)
-            units = [] if beside is None else _shown(self._body.column(beside))
-            may_have_sign = self._is_spread(column) or self._vocabulary.has_totals
-            found = self._converted(column, lambda c: measures_of(c, unit, units, may_have_sign))
-            if (index := outsize_fraction(found)) is not None:
-                warn(f"{self.where(index, column)}: among cells in %, this is read as a fraction")
-            self._measures[column] = found
-        return self._measures[column]
 
     def check_unit(self, shared: SharedUnit, *columns: str) -> None:
         """Brings these columns to the shared unit. A column of units serves those with none, and
@@ -157,27 +60,31 @@ class Table:
             if not all(self.measures(c).units[index] for c in present if not self._is_spread(c)):
                 raise InputError(f"{self.where(index, 'unit')}: the cell is empty; give its unit")
         for column in sorted(present, key=self._is_spread):
-            where, units = f"{self.name}, column {column}", self.measures(column).units
+            units, inherited = self.measures(column).units, None
             if self._is_spread(column):
                 inherited = self._conversions.get(self._vocabulary.value_of(column) or "")
                 own = self._spread_conversions(column, units, shared)
             else:
                 self._check_value_units(column, units, by_row)
-                if not shared.unit and self.unit_of(column):  # the header's, before a cell's
-                    shared.meet(self.unit_of(column), where)
-                own = {
-                    unit: shared.conversion(unit, where) for unit in dict.fromkeys(units) if unit
-                }
-                inherited = None
+                own = self._value_conversions(column, units, shared)
             self._targets[column] = shared.unit
             if inherited is None and not {*own.values(), *changes.values()} - {UNCHANGED}:
                 continue
-            table = np.array([changes.get(each, UNCHANGED) for each in by_row or [""] * len(self)])
-            table = table if inherited is None else inherited.T.copy()
-            for index in [index for index, unit in enumerate(units) if unit]:
-                table[index] = own[units[index]]
-            if (table != UNCHANGED).any():
-                self._conversions[column] = table.T
+            usual = [changes.get(each, UNCHANGED) for each in by_row or [""] * len(self)]
+            rows = np.array(usual) if inherited is None else inherited.T.copy()
+            for index, unit in enumerate(units):
+                if unit:
+                    rows[index] = own[unit]
+            if (rows != UNCHANGED).any():
+                self._conversions[column] = rows.T
+
+    def _value_conversions(
+        self, column: str, units: list[str], shared: SharedUnit
+    ) -> dict[str, tuple[float, float]]:
+        where = f"{self.name}, column {column}"
+        if not shared.unit and self.unit_of(column):  # the header's, before a cell's
+            shared.meet(self.unit_of(column), where)
+        return {unit: shared.conversion(unit, where) for unit in dict.fromkeys(units) if unit}
 
     def _check_value_units(self, column: str, units: list[str], by_row: list[str]) -> None:
         where = f"{self.name}, column {column}"
@@ -304,80 +211,3 @@ class Table:
             cells = self.measures(column).cells
             cells = [cell if is_numeral(cell) else "" for cell in cells]
             self._converted(column, lambda _: require_digits(self.reader, cells, sizes))
-
-    def numerals(self, column: str, cells: list[str]) -> list[str]:
-        """These cells of the column as Python writes numbers, with all their digits."""
-        self._converted(column, lambda _: self.reader.values(cells))
-        return self._converted(column, lambda _: self.reader.numerals(cells))
-
-    def degrees_of_freedom(self, column: str) -> Floats:
-        """An empty cell is infinite, and may say so."""
-        cells = [
-            "" if cell.strip().casefold() in INFINITE else cell for cell in self._cells(column)
-        ]
-        dof = self._converted(column, lambda _: self.reader.values(cells))
-        return np.where(np.isnan(dof), np.inf, dof)
-
-    def refuse(self, column: str, is_wrong: Collection[bool], cause: str) -> None:
-        """An error at the first wrong cell, if there is one."""
-        for index in np.flatnonzero(np.asarray(is_wrong))[:1]:
-            cell = as_shown(self._cells(column)[index]).strip()
-            shown = cell if is_numeral(cell) else quoted(cell)
-            raise InputError(f"{self.where(index, column)}: {shown} {cause}")
-
-    def texts(self, column: str, *, optional: bool = False) -> list[str]:
-        """Text with single spaces. An empty cell is an error, or '' if `optional`."""
-        texts = []
-        for index, cell in enumerate(self._cells(column)):
-            text = unicodedata.normalize("NFC", as_shown(cell))
-            text = " ".join(text.translate(_INVISIBLE).split())
-            if cause := fault(cell) or (None if text or optional else "the cell is empty"):
-                raise InputError(f"{self.where(index, column)}: {cause}")
-            texts.append(text)
-        return texts
-
-    def names(self, column: str) -> list[str]:
-        """Texts, of which no two are the same."""
-        texts = self.texts(column)
-        first = {text: index for index, text in reversed(list(enumerate(texts)))}
-        self.refuse(column, [first[text] != at for at, text in enumerate(texts)], "is a duplicate")
-        return texts
-
-    def flags(self, column: str) -> list[bool]:
-        flags = []
-        for index, text in enumerate(self.texts(column)):
-            flag = YES_OR_NO.get(unicodedata.normalize("NFKC", text).casefold().removesuffix("."))
-            if flag is None:
-                raise InputError(f"{self.where(index, column)}: {quoted(text)} is not yes or no")
-            flags.append(flag)
-        return flags
-
-    def dates(self, column: str) -> list[str | None]:
-        """ISO dates at the precision given (2007, 1996-02, 2007-11-09), None where empty."""
-        return self._converted(column, lambda _: iso_dates(self.texts(column, optional=True)))
-
-    def _cells(self, column: str) -> list[str]:
-        self.require(column)
-        if column not in self._positions:
-            return [self._columns.constants[column]] * len(self)
-        cells = self._body.column(self._positions[column])
-        is_merged = self._body.separator is None and self._vocabulary.spans_rows(column)
-        cells = _shown(cells) if is_merged else cells
-        if stated := self._columns.constants.get(column):
-            return [cell if cell.strip() else stated for cell in cells]
-        return cells
-
-    def _converted(self, column: str, convert: Callable[[list[str]], _T]) -> _T:
-        try:
-            return convert(self._cells(column))
-        except CellError as error:
-            raise InputError(f"{self.where(error.index, column)}: {error}") from None
-
-
-def _shown(cells: list[str]) -> list[str]:
-    """With the content of a merged cell in each of its rows."""
-    return [cell.above if isinstance(cell, Covered) else cell for cell in cells]
-
-
-def says_yes_or_no(cell: str) -> bool:
-    return cell.strip().casefold() in YES_OR_NO and not is_numeral(cell)

@@ -1,6 +1,5 @@
 """From the settled reading of a sheet to a budget."""
 
-import math
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -9,31 +8,28 @@ from typing import Any
 import numpy as np
 
 from equivalens.errors import InputError, note, warn
-from equivalens.expression.formula import Formula, as_parsed
+from equivalens.expression.formula import Formula
 from equivalens.propagation.budget import Budget
 from equivalens.propagation.composite import Quantity
 from equivalens.propagation.distributions import Distribution
-from equivalens.propagation.first_order import first_order
+from equivalens.propagation.first_order import FirstOrder, first_order
 from equivalens.propagation.result import BudgetResult
 from equivalens.results import Finding
+from equivalens.studies.sheets import models
 from equivalens.studies.sheets.arrangements import arrangements
-from equivalens.studies.sheets.checks import Sums
-from equivalens.studies.sheets.figures import FRACTION, ratio, with_unit
-from equivalens.studies.sheets.findings import disagreements, voice_doubts, with_slopes
-from equivalens.studies.sheets.linear import LinearModel, linear_model
+from equivalens.studies.sheets.figures import FRACTION
+from equivalens.studies.sheets.findings import disagreements, voice_doubts
+from equivalens.studies.sheets.linear import linear_model
 from equivalens.studies.sheets.readings import settled
 from equivalens.studies.sheets.rows import Rows
-from equivalens.studies.sheets.sensitivities import Output
 from equivalens.studies.sheets.terms import Check, Source, Term
 from equivalens.studies.sheets.totals import totals_of
-from equivalens.tables.budget_headers import ESTIMATES, BudgetVocabulary
-from equivalens.tables.choices import how_to_choose
+from equivalens.tables.budget_headers import BudgetVocabulary
 from equivalens.tables.grids import quoted
 from equivalens.tables.reader import read_table
 from equivalens.tables.sources import File
 
 Model = str | Mapping[str, str]
-_PREFIX_STEP = 1000
 
 
 class BudgetSheet:
@@ -41,20 +37,17 @@ class BudgetSheet:
         self, file: File, model: Model | None, unit: str | None = None, correlations: Any = None
     ) -> None:
         """Without a `model`, the sensitivity coefficients make a linear one. `unit` is y's."""
-        self._model, self._unit = model or None, unit or ""
-        formulas = [model] if isinstance(model, str) else list((model or {}).values())
-        self._formulas = [Formula(text) for text in formulas if text]
-        names = {name for formula in self._formulas for name in formula.names}
+        self._model, self._unit, self._correlations = model or "", unit or "", correlations
+        texts = [model] if isinstance(model, str) else list((model or {}).values())
+        formulas = [Formula(text) for text in texts if text]
+        names = {name for formula in formulas for name in formula.names}
         self._rows = rows = Rows(read_table(file, BudgetVocabulary()), names if model else None)
-        options = arrangements(rows, self._model_gives_the_last_row())
+        options = arrangements(rows, models.gives_the_last_row(formulas, rows))
         self._outcome = outcome = settled(rows, options, totals_of(rows), self._unit)
         voice_doubts(rows, outcome, bool(correlations))
-        self._correlations = correlations
-        self._linear: LinearModel | None = None
         if model:
-            self._check_for_model()
-        else:
-            self._linear = linear_model(outcome, rows.name, self._unit)
+            models.check_inputs(rows, outcome)
+        self._linear = None if model else linear_model(outcome, rows.name, self._unit)
         self._inputs = {term.entry.name: _input(term) for term in outcome.terms}
         self._require_digits()
 
@@ -67,22 +60,24 @@ class BudgetSheet:
         """It keeps a finding for each figure of the sheet that is not ours, wherever it is used."""
         linear, outcome = self._linear, self._outcome
         budget = Budget(
-            linear.function() if linear else self._model or "",
+            linear.function() if linear else self._model,
             self._inputs,
             correlations=self._correlations,
             unit=(linear.unit if linear else self._unit) or None,
             convert=convert and not linear,  # a linear model has its conversions in its slopes
         )
-        equation, checks = budget._equation, []
-        sums = None
-        if len(equation.names) == 1:
-            with suppress(InputError):  # the trials need no first order
-                found = first_order(equation, budget._inputs)
-                value, u, dof = found.table[0, :3].tolist()
-                sums = self._sums(budget, value, u, dof, found.sensitivities[0].tolist())
-                checks += [] if linear else self._check_value(budget, value, u)
-        if linear and linear.finding:
-            checks.append(Check(None, "value", False, linear.finding))
+        equation, found = budget._equation, _single_first_order(budget)
+        stated = next((t.figures[0] for t in outcome.totals if t.kind == "value"), None)
+        sums, checks = None, []
+        if linear:
+            sums = found and linear.sums(outcome, found)
+            checks = [Check(None, "value", False, linear.finding)] if linear.finding else []
+        elif found:
+            sums = models.sums_of_model(outcome, budget.unit, found)
+            if stated and (check := models.value_check(stated, budget.unit, found)).holds:
+                budget.unit = budget.unit or stated.unit or None  # so it is in the result's unit
+            elif stated:
+                checks = [check]
         self._announce_result_row(checks)
         checks = [*disagreements(self._rows, outcome, sums), *checks]
         name = outcome.reading.arrangement.name
@@ -95,42 +90,6 @@ class BudgetSheet:
         )
         return budget
 
-    def _model_gives_the_last_row(self) -> bool:
-        """With no sensitivities and no distributions, only its value shows a row to be y."""
-        *inputs, last = self._rows.all
-        column = next((column for column in ESTIMATES if column in self._rows), "")
-        if len(self._formulas) != 1 or as_parsed(last.name) in self._formulas[0].names:
-            return False
-        values = {
-            row.name: np.float64(row.figures[column].value)
-            for row in inputs
-            if column in row.figures
-        }
-        with suppress(InputError, KeyError):
-            figure = last.figures[column]
-            return bool(figure.value) and figure.agrees(
-                float(self._formulas[0](values)), signed=True
-            )
-        return False
-
-    def _check_for_model(self) -> None:
-        rows, reading = self._rows, self._outcome.reading
-        if reading.column("estimate") is None:
-            limits = [rows.header(column) for column in ESTIMATES if column in reading.roles]
-            cause = (
-                f", since its arithmetic shows {quoted(limits[0])} to hold limits" if limits else ""
-            )
-            raise InputError(
-                f"{rows.name} has no column value, which a model needs{cause}; its headers are "
-                f"{rows.table.headers}. If one of them is meant, give {how_to_choose('estimate')}"
-            )
-        for term in self._outcome.terms:
-            row = term.entry.rows[0]
-            if term.estimate is None:
-                raise row.error("the cell of its estimate is empty; it needs a number")
-            if term.u and as_parsed(term.entry.name) not in (rows.model_names or ()):
-                warn(f"{row.where}: the model does not use {quoted(term.entry.name)}")
-
     def _require_digits(self) -> None:
         table, column = self._rows.table, self._outcome.reading.column("estimate")
         u = {row.number: term.u for term in self._outcome.terms for row in term.entry.rows}
@@ -138,67 +97,6 @@ class BudgetSheet:
             table.require_digits(
                 column, np.array([u.get(table.row_number(i), 0) for i in range(len(table))])
             )
-
-    def _sums(
-        self, budget: Budget, value: float, u: float, dof: float, slopes: list[float]
-    ) -> Sums:
-        """The budget's figures in the unit of the sheet's contributions."""
-        terms, output = self._outcome.terms, self._outcome.reading.output
-        if linear := self._linear:
-            if linear.has_value and output.value is None:
-                output = output._replace(
-                    value=value / linear.scale / (output.factor_from_value or 1)
-                )
-            return Sums(terms, output, u / linear.scale, dof)
-        value_unit = budget.unit or self._unit_of_model(u)
-        output = Output(output.unit, value_unit, value)
-        factor = output.factor_from_value or 1.0
-        if output.unit and not value_unit and not output.share:
-            factor = self._prefix_of_contributions(u)
-            output = Output(
-                output.unit, f"10^{-round(math.log10(1 / factor))} {output.unit}", value
-            )
-        return Sums(with_slopes(terms, [factor * each for each in slopes]), output, factor * u, dof)
-
-    def _unit_of_model(self, u: float) -> str:
-        """As far as the sheet shows it."""
-        unit = self._outcome.reading.output.value_unit
-        return (
-            unit
-            if ratio(unit, self._outcome.reading.output.unit or unit)
-            or self._outcome.reading.output.value
-            else ""
-        )
-
-    def _prefix_of_contributions(self, u: float) -> float:
-        """A model in volts and amperes says nothing of contributions in mΩ."""
-        outcome = self._outcome
-        column, output = outcome.reading.column("contribution"), outcome.reading.output
-        figures = [figure for term in outcome.terms for _, figure, _ in term.parts(column)]
-        figures = figures or [t.figures[0] for t in outcome.totals if t.kind == "combined"][:1]
-        stated = math.hypot(*(f.value * (output.factor_for(f) or 0) for f in figures))
-        if not 0 < stated / (u or math.inf) < math.inf:
-            return 1.0
-        return float(_PREFIX_STEP) ** max(-8, min(8, round(math.log(stated / u, _PREFIX_STEP))))
-
-    def _check_value(self, budget: Budget, value: float, u: float) -> list[Check]:
-        """A model whose value is the sheet's result is in that result's unit."""
-        stated = [total.figures[0] for total in self._outcome.totals if total.kind == "value"]
-        if not stated:
-            return []
-        figure = stated[0]
-        ours = value * (
-            (ratio(budget.unit, figure.unit) or 1) if budget.unit and figure.unit else 1
-        )
-        scale = abs(ours / value) if value else 1
-        # The estimates are rounded to a small part of their uncertainties.
-        if abs(figure.value - ours) <= 0.51 * figure.last_digit + 0.25 * u * scale:
-            budget.unit = budget.unit or figure.unit or None
-            return []
-        message = f"the sheet's result is {figure}, and ours is {with_unit(f'{ours:.12g}', '')}"
-        if budget.unit and figure.unit and ratio(budget.unit, figure.unit) != 1:
-            message += f" {figure.unit}; a model converts units only with convert = true"
-        return [Check(None, "value", False, message)]
 
     def _announce_result_row(self, value_checks: list[Check]) -> None:
         outcome = self._outcome
@@ -217,6 +115,13 @@ class BudgetSheet:
             return Finding("sheet", f"{self._rows.name}: {check.message}")
         message = f"{self._rows.name}, row {check.row.number}, {check.row.label}: {check.message}"
         return Finding("sheet", message, point=self._rows.all.index(check.row) + 1)
+
+
+def _single_first_order(budget: Budget) -> FirstOrder | None:
+    if len(budget._equation.names) == 1:
+        with suppress(InputError):  # the trials need no first order
+            return first_order(budget._equation, budget._inputs)
+    return None
 
 
 def _input(term: Term) -> Distribution:

@@ -2,12 +2,11 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import replace
 
 from equivalens.errors import InputError, note, warn
 from equivalens.studies.sheets.checks import Sums, column_checks, total_checks
 from equivalens.studies.sheets.figures import SLACK, ratio, with_unit
-from equivalens.studies.sheets.readings import Outcome, restating_columns
+from equivalens.studies.sheets.outcomes import Outcome, restating_columns
 from equivalens.studies.sheets.roles import WORDS
 from equivalens.studies.sheets.rows import Rows
 from equivalens.studies.sheets.terms import Check, Term, contribution_check
@@ -126,10 +125,6 @@ def _model_checks(outcome: Outcome, sums: Sums) -> Iterator[Check]:
             if factor := output.factor_for(figure):
                 own = abs(ours) * u / factor
                 yield contribution_check(row, figure, own, term.slack)
-
-
-def with_slopes(terms: list[Term], slopes: list[float]) -> list[Term]:
-    return [replace(term, slope=slope) for term, slope in zip(terms, slopes, strict=True)]
 
 
 def voice_doubts(rows: Rows, outcome: Outcome, is_correlated: bool) -> None:

@@ -7,8 +7,10 @@ from typing import Any
 
 from equivalens.errors import InputError, note, warn
 from equivalens.expression.formula import as_parsed
+from equivalens.propagation.first_order import FirstOrder
+from equivalens.studies.sheets.checks import Sums
 from equivalens.studies.sheets.figures import FRACTION, ratio, with_unit
-from equivalens.studies.sheets.readings import Outcome
+from equivalens.studies.sheets.outcomes import Outcome
 from equivalens.studies.sheets.terms import Term
 from equivalens.tables.scales import conversion
 
@@ -37,6 +39,14 @@ class LinearModel:
 
         return model
 
+    def sums(self, outcome: Outcome, found: FirstOrder) -> Sums:
+        """Those of the finished budget, with its correlations, in the sheet's unit."""
+        value, u, dof = found.table[0, :3].tolist()
+        output = outcome.reading.output
+        if self.has_value and output.value is None:
+            output = output._replace(value=value / self.scale / (output.factor_from_value or 1))
+        return Sums(outcome.terms, output, u / self.scale, dof)
+
 
 def linear_model(outcome: Outcome, name: str, study_unit: str) -> LinearModel:
     terms, output = outcome.terms, outcome.reading.output
@@ -56,7 +66,7 @@ def linear_model(outcome: Outcome, name: str, study_unit: str) -> LinearModel:
             is_wrong = is_plain and any(term.value for term in terms)
             return LinearModel(slopes, stated - total, unit, scale, True, True, finding * is_wrong)
     elif obstacle or (obstacle := _doubt_of_a_sum(terms, name)):
-        note(f"{name} gives y no value, since {obstacle}. Any trials are of its error.")
+        note(f"{name} gives y no value, since {obstacle}. Trials are of the error of y.")
         return LinearModel(slopes, -total, unit, scale, False, bool(total))
     note("The model is the sum of each estimate times the sheet's sensitivity coefficient.")
     return LinearModel(slopes, 0.0, unit, scale, True, False)

@@ -10,9 +10,10 @@ from equivalens.expression.formula import as_parsed
 from equivalens.studies.sheets.distributions import Shape, root_in, shape_in
 from equivalens.studies.sheets.figures import Figure, figures_in, is_blank
 from equivalens.tables.budget_headers import ESTIMATES, LABELS, SIZES
+from equivalens.tables.cells import INFINITE
 from equivalens.tables.choices import how_to_choose
 from equivalens.tables.grids import quoted
-from equivalens.tables.table import INFINITE, Table
+from equivalens.tables.table import Table
 from equivalens.tables.units import NO_UNIT
 from equivalens.tables.unread import unused
 from equivalens.units.labels import bare_unit

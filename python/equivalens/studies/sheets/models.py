@@ -1,0 +1,91 @@
+"""A sheet beside a model that the user gives, whose units are only labels."""
+
+import math
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from equivalens.errors import InputError, warn
+from equivalens.expression.formula import Formula, as_parsed
+from equivalens.propagation.first_order import FirstOrder
+from equivalens.studies.sheets.checks import Sums
+from equivalens.studies.sheets.figures import Figure, ratio
+from equivalens.studies.sheets.outcomes import Outcome
+from equivalens.studies.sheets.rows import Rows
+from equivalens.studies.sheets.sensitivities import Output
+from equivalens.studies.sheets.terms import Check
+from equivalens.tables.budget_headers import ESTIMATES
+from equivalens.tables.choices import how_to_choose
+from equivalens.tables.grids import quoted
+
+_PREFIX_STEP, _MOST_PREFIX_STEPS = 1000, 8
+_ROUNDING_OF_ESTIMATES = 0.25  # in units of u
+
+
+def gives_the_last_row(formulas: list[Formula], rows: Rows) -> bool:
+    """With no sensitivities and no distributions, only its value shows a row to be y."""
+    *inputs, last = rows.all
+    column = next((column for column in ESTIMATES if column in rows), "")
+    figure = last.figures.get(column)
+    if len(formulas) != 1 or as_parsed(last.name) in formulas[0].names or not figure:
+        return False
+    stated = [row for row in inputs if column in row.figures]
+    values = {row.name: np.float64(row.figures[column].value) for row in stated}
+    with suppress(InputError):
+        return bool(figure.value) and figure.agrees(float(formulas[0](values)), signed=True)
+    return False
+
+
+def check_inputs(rows: Rows, outcome: Outcome) -> None:
+    """A model needs each estimate, and should use each uncertainty."""
+    if outcome.reading.column("estimate") is None:
+        limits = [rows.header(column) for column in ESTIMATES if column in outcome.reading.roles]
+        cause = f", since its arithmetic shows {quoted(limits[0])} to hold limits" if limits else ""
+        raise InputError(
+            f"{rows.name} has no column value, which a model needs{cause}; its headers are "
+            f"{rows.table.headers}. If one of them is meant, give {how_to_choose('estimate')}"
+        )
+    for term in outcome.terms:
+        row = term.entry.rows[0]
+        if term.estimate is None:
+            raise row.error("the cell of its estimate is empty; it needs a number")
+        if term.u and as_parsed(term.entry.name) not in (rows.model_names or ()):
+            warn(f"{row.where}: the model does not use {quoted(term.entry.name)}")
+
+
+def sums_of_model(outcome: Outcome, unit: str | None, found: FirstOrder) -> Sums:
+    """The model's figures, in the unit of the sheet's contributions. `unit` is the model's."""
+    value, u, dof = found.table[0, :3].tolist()
+    stated = outcome.reading.output
+    if not unit and (stated.value or ratio(stated.value_unit, stated.unit or stated.value_unit)):
+        unit = stated.value_unit
+    output = Output(stated.unit, unit or "", value)
+    if output.unit and not unit and not output.share:
+        output = output._replace(value_unit=f"10^{_prefix_exponent(outcome, u)} {output.unit}")
+    factor = output.factor_from_value or 1.0
+    slopes = zip(outcome.terms, found.sensitivities[0].tolist(), strict=True)
+    return Sums([replace(term, slope=factor * c) for term, c in slopes], output, factor * u, dof)
+
+
+def _prefix_exponent(outcome: Outcome, u: float) -> int:
+    """A model in volts and amperes says nothing of contributions in mΩ."""
+    column, output = outcome.reading.column("contribution"), outcome.reading.output
+    figures = [figure for term in outcome.terms for _, figure, _ in term.parts(column)]
+    figures = figures or [t.figures[0] for t in outcome.totals if t.kind == "combined"][:1]
+    stated = math.hypot(*(f.value * (output.factor_for(f) or 0) for f in figures))
+    if not 0 < stated / (u or math.inf) < math.inf:
+        return 0
+    steps = round(math.log(stated / u, _PREFIX_STEP))
+    return 3 * max(-_MOST_PREFIX_STEPS, min(_MOST_PREFIX_STEPS, steps))
+
+
+def value_check(stated: Figure, unit: str | None, found: FirstOrder) -> Check:
+    """Of the value in the sheet's result row."""
+    factor = (ratio(unit, stated.unit) if unit and stated.unit else 1) or 1
+    value, u = (factor * each for each in found.table[0, :2].tolist())
+    holds = abs(stated.value - value) <= 0.51 * stated.last_digit + _ROUNDING_OF_ESTIMATES * u
+    message = f"the sheet's result is {stated}, and ours is {value:.12g}"
+    if factor != 1:
+        message += f" {stated.unit}; a model converts units only with convert = true"
+    return Check(None, "value", holds, message)
