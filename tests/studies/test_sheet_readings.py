@@ -137,7 +137,7 @@ PRODUCT = "name,value,u,u(x)/x\nm,100 mg,0.3 mg,0.003\nV,50 mL,0.2 mL,0.004\nc,2
         ("Source,Type,u,c,ui(y)\nScale,B,3,1,3\nNoise,A,,,3", None, math.hypot(3, 3)),
         ("name,Value,pdf,Divisor,c,Std unc\na,6,N,2,1,3\nb,4,N,1,1,4\nc,negligible,,,,", None, 5),
         (
-            "name,Value,pdf,c,Std unc\na,0.02,N,1,0.01\nb,0.03,R,1,0.0173\nc,0.005,N,1,0.005",
+            "Source,Value,pdf,c,Std unc\na,0.02,N,1,0.01\nb,0.03,R,1,0.0173\nc,0.005,N,1,0.005",
             None,
             0.0206,
         ),
@@ -147,6 +147,27 @@ PRODUCT = "name,value,u,u(x)/x\nm,100 mg,0.3 mg,0.003\nV,50 mL,0.2 mL,0.004\nc,2
         ("name,value,unit,u,Unit of u,c\nm,100,g,3,mg,1\nd,0,g,4,mg,1", 100, 0.005),
         ("name,limit,Confidence level,c\na,5.88,95 %,1\nb,10.3,99 %,1", None, 5),
         ("\n".join(",".join(line.split(",")[::-1]) for line in MIXED.splitlines()), None, 7.875),
+        (LIMITS + "Reported (k=2),,,,,,0.045", None, 0.02236),
+        ("Source,u,c\nScale,3,1\nDrift,4,1\nCMC,10,", None, 5),
+        (
+            "name,value,u,c\nV,10 V,0.01 V,1000\nI,1e-3 A,1e-6 A,-1e7\nR,10 kΩ,0.014 kΩ,",
+            10,
+            0.01414,
+        ),
+        (
+            "name,value,u,c,ui(y)\nV,230 V,0.3 V,10,3 W\nI,10 A,20 mA,230,4.6 W\nP,2.3 kW,,,5.5 W",
+            2.3,
+            0.0055,
+        ),
+        ("Source,Value,c,Std unc\na,0.05,1,0.025\nb,0.02,2,0.023\nc,0.01,1,0.0058", None, 0.0345),
+        ("quantity,Value,u,pdf,c\na,0.30,0.10,N,1\nb,0.05,0.029,R,1", 0.35, 0.104),
+        ("quantity,value,u,c,unit\na,0.04,3,-1,mm\nb,0.02,2,2,mm", 0, 5),
+        ("Source,Standard deviation,Divisor,Standard uncertainty,c\na,9,3,3,1\nb,4,2,2,2", None, 5),
+        (
+            "Source,Relative standard uncertainty\nScale,0.003\nNoise,0.004\nTotal,0.005",
+            None,
+            0.005,
+        ),
         ("name,half-width,pdf,u,c\na,0.0006,rect,0.000,1", None, 0.0006 / math.sqrt(3)),
         ("name,half-width,pdf,u,c\na,0.025,rect,0.01,1", None, 0.025 / math.sqrt(3)),
     ],
@@ -186,6 +207,13 @@ def test_the_result_says_how_it_was_read_and_states_no_value(read, tmp_path):
         ("name,value,u,c\nt,20 °C,0.03 K,1", 'unit = "K"', "a temperature or a difference"),
         ("name,value,u\na,0.97,14 ppm", 'model = "a"', "ppm may be relative or absolute"),
         (LIMITS, 'unit = "kg"', "in °C, which cannot be converted to the study's kg"),
+        (LIMITS + "Last year,,,,,,0.031", "", "is not the total of the others"),
+        ("name,value,u / %,c\nm,100,0.5,1\nd,0,0.3,1", "", "nothing says what its % is a share of"),
+        (
+            "Source,Value,pdf,c,Std unc\na,0.5,R,1,0.29\nb,0.9,N,0.5,0.45",
+            "",
+            "'b': two readings fit",
+        ),
         ("Source,u\na,3\nb,4\nTotal,7", "", "uncertainty is 7, and ours is 5"),
         ("name,value,u\na,10,1 %\nb,0,2 %", 'model = "a+b"', "2 % is relative, and its estimate"),
         ("name,u\na,3 mg\nb,4 mm", "", "mm cannot be added to mg"),
@@ -243,6 +271,10 @@ def test_a_model_is_checked_in_the_units_of_the_sheet(read):
     assert read(sheet, 'model = "V/I"').u == approx(math.hypot(0.15, 0.125))
     with warned("contribution is 250 mΩ, and ours is 125 mΩ"):
         read(sheet.replace("125 mΩ", "250 mΩ"), 'model = "V/I"')
+    sheet = "name,value,u,c\nV,10 V,1 mV,0.01 A/V\nR,100 Ω,0.01 Ω,-0.001 A/Ω\nI,100 mA,0.014 mA,"
+    assert read(sheet, 'model = "V/R"').findings == []
+    sheet = "name,value,unit,u_rel,contribution\nI,2,A,0.01,2.0\nR,100,Ω,0.002,0.4"
+    assert read(sheet, 'model = "I*R"').findings == []
     with warned("the model does not use 'b'"):
         read("name,value,u\na,1,1\nb,0,2", 'model = "a"')
 

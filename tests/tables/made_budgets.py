@@ -72,6 +72,7 @@ class Made:
     rows: list
     columns: list  # the role of each
     first: int  # the index of the first input's row
+    inputs: int
     name: str
     value: float | None
     u: float
@@ -222,4 +223,4 @@ def made_budget(random: Random):
         body.append(row_of(name=name, **value, **own))
     rows = [*above, [headers[role] for role in columns], *body]
     dof = 1 / inverse if inverse else math.inf
-    return Made(rows, columns, len(above) + 1, name, y, u, dof, kind)
+    return Made(rows, columns, len(above) + 1, len(inputs), name, y, u, dof, kind)

@@ -96,7 +96,11 @@ def test_no_figure_of_a_budget_is_dropped(run, seed):
             assert is_idle or found[index] != (made.value, made.u, made.dof)[index], shown(
                 made.rows
             )
-            assert found[0] is None or made.value is not None, f"{r}, {c}: {shown(made.rows)}"
+            # With no divisors, one row in two or three cannot show the values to be limits.
+            is_open = "divisor" not in made.columns and made.inputs < 4
+            assert is_open or found[0] is None or made.value is not None, (
+                f"{r}, {c}: {shown(made.rows)}"
+            )
 
 
 def columns_of(random, name, spread, values, u, kind):

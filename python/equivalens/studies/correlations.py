@@ -56,6 +56,11 @@ def point_covariances(table: Table, units: dict[str, SharedUnit], options: dict[
         table.refuse(each, differs, "does not agree with cov_xy; mend one, or remove one")
     kind = "covariance" if column == "cov_xy" else "correlation"
     note(f"{table.name}: {quoted(header)} is read as the {kind} of x and y at each point.")
+    if options.get("method") == "iso6143":
+        warn(
+            f"{table.name}: iso6143 uses {quoted(header)} for the uncertainties alone, and not to "
+            "weight the points or to judge the fit; wtls does both"
+        )
     return used
 
 

@@ -36,7 +36,7 @@ _NAMES = {
     "dof": "vi v",
 }
 _UNCERTAINTY = r"unc(?:ert(?:ainty|ainties)?)?"
-_STANDARD = rf"(?:standard|std|stand)(?:measurement)?(?:{_UNCERTAINTY}|dev(?:iation)?)"
+_STANDARD = rf"(?:standard|std|stand)(?:measurement)?{_UNCERTAINTY}"
 # Headers in words, as `header_key` gives them. A symbol such as u(xi) may follow each.
 _PHRASES = {
     "quantity": rf"(?:input|influence)?(?:quantit(?:y|ies)|variable|parameter)|inputs?|"
@@ -46,7 +46,7 @@ _PHRASES = {
     "description": r"description|meaning",
     "estimate": r"(?:best|input)?estimate|(?:estimated|expected|measured|input)value",
     "value": r"value",
-    "magnitude": rf"magnitude|size|{_UNCERTAINTY}(?:value|estimate)",
+    "magnitude": rf"magnitude|size|(?:standard|std)dev(?:iation)?|{_UNCERTAINTY}(?:value|estimate)",
     "u": _STANDARD,
     "U": rf"exp(?:anded)?{_UNCERTAINTY}|u95",
     "half_width": r"(?:half|semi)(?:width|range|interval)",

@@ -228,11 +228,14 @@ class Vocabulary:
     def count(self, row: list[str]) -> int:
         """How many different known columns a row names."""
         cells = zip(row[:1000], [*row[1:1001], ""], strict=False)
-        named = [(heading, after) for cell, after in cells if (heading := self.heading(cell))]
+        named = [(heading, after) for cell, after in cells if (heading := self._counted(cell))]
         # A name with a number after it may be the label of a total.
         return len(
             {each.column for each, after in named if not (self.has_totals and is_figure(after))}
         )
+
+    def _counted(self, cell: str) -> Heading | None:
+        return self.heading(cell) or (self.relative_heading(cell) if self.has_phrases else None)
 
     def relative_heading(self, cell: str) -> Heading | None:
         """Such as u_rel, ur / %, or u(x)/x."""

@@ -134,7 +134,7 @@ def _shortest_row(body: Grid, width: int) -> int:
 
 
 def only_numbers_the_rows(header: str, cells: list[str], is_first: bool) -> bool:
-    return counts_up(cells) and (is_first or bool(_ROW_NUMBER.fullmatch(header_key(header))))
+    return bool(is_first or _ROW_NUMBER.fullmatch(header_key(header))) and counts_up(cells)
 
 
 def counts_up(cells: list[str]) -> bool:

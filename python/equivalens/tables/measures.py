@@ -24,8 +24,8 @@ def measures_of(
     cells: list[str], of_header: str, beside: list[str], may_have_sign: bool
 ) -> Measures:
     """A cell's own unit comes first, then that in the column `beside` it, then the header's."""
-    is_typed = all(type(cell) is str for cell in cells)
-    if is_typed and not beside and not _MORE_THAN_NUMBERS.search("".join(cells)):
+    is_printed = any(cell.unit or cell.power for cell in cells if isinstance(cell, StoredNumber))
+    if not is_printed and not beside and not _MORE_THAN_NUMBERS.search("".join(cells)):
         return Measures(cells, [of_header] * len(cells))
     header_unit, is_relative = without_relative_mark(of_header)
     numbers, units = [], []

@@ -10,7 +10,7 @@ from equivalens.tables.scales import conversion
 from equivalens.tables.units import TIMES_A_POWER, names_unit, split_header
 
 _COVERAGE = re.compile(
-    r"[,(\[ ]*(?:\bk ?= ?(?P<k>\d+(?:[.,]\d+)?)|(?P<sigmas>[1-3]) ?(?:σ|sigma|s\b|sd\b)"
+    r"[,(\[ ]*(?:\bk ?= ?(?P<k>\d+(?:[.,]\d+)?)|(?P<sigmas>[1-3]) ?(?:σ|sigma|s[de]?\b)"
     r"|(?:9[059](?:[.,]\d+)?) ?%|(?<=[uU])95)\s*[)\]]?",
     re.IGNORECASE,
 )

@@ -14,11 +14,12 @@ _SYMBOL = (
     r"|Nm|Wh|VA|lx|cd|Wb|Torr)"
     r"|(?i:[pnμumc]?mol|pp[mbt]v?|counts?|area|units?|arb\.?|a\.u\.|vol|rel\.?|relative|degc?|min"
     r"|dB|year)|h|m?°[CF]?|% ?(?:RH|rh)|%|‰|10(?=[-^])|1(?=/)"
-    r"|[μu]?in|ft|lbf?|kgf|oz|psi|mmHg|rpm|dBm|arcsec|arcmin|′′?|div|digits?|LSB|days?)"
+    r"|[μu]?in|ft|lbf?|kgf|oz|psi|mmHg|rpm|dBm|arcsec|arcmin|′′?|div|digits?|LSB|days?|molecules?)"
 )
 _FACTOR = rf"{_SYMBOL}(?:\^?-?\d{{1,2}})?"
 _UNIT = re.compile(rf"{_FACTOR}(?:(?: ?[/·⋅*] ?|[ .]|(?<=%)|(?=[%°])){_FACTOR}){{0,5}}")
 _AFTER_A_NUMBER = re.compile(r"(?<=[\d.)⁰¹²³⁴⁵⁶⁷⁸⁹])\s*(?=[^\W\d_⁰¹²³⁴⁵⁶⁷⁸⁹]|[%‰°℃′″/(])|\s+(?=1/)")
+_PLAIN_WITH_UNIT = re.compile(r"(-?[0-9]+(?:\.[0-9]+)?) ?([a-zA-Zµ%]{1,4})")
 _AFTER_A_NAME = re.compile(r"\s*[/(（\[,]|\s+(?=in |[%‰°℃]|pp[mb])|(?=%)")
 _LONGEST_CELL = 100
 # Under u × 10⁶, some tables give the product, and others mean it as the unit.
@@ -53,6 +54,8 @@ def split_unit(cell: str) -> tuple[str, str]:
     if isinstance(cell, StoredNumber):
         return cell, cell.unit
     text = cell.strip()
+    if (usual := _PLAIN_WITH_UNIT.fullmatch(text)) and names_unit(usual[2]):  # for speed
+        return usual[1], usual[2]
     gaps = list(_AFTER_A_NUMBER.finditer(text)) if len(text) < _LONGEST_CELL else []
     if not gaps or is_numeral(text):
         return cell, ""

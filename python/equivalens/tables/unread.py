@@ -1,6 +1,7 @@
 """Columns that are not understood. The result may have been meant to depend on them."""
 
 from collections.abc import Collection
+from itertools import islice
 
 from equivalens.errors import InputError, suggestion, warn
 from equivalens.tables import layouts
@@ -50,10 +51,10 @@ def _kind_of_words(cells: list[str], vocabulary: Vocabulary) -> str:
     is_lettered = distinct <= {*"ABCDEFGH"}
     if distinct and not is_lettered and all(map(is_unit, distinct)):
         return "units"
-    flags = [YES_OR_NO.get(cell.casefold()) for cell in distinct]
+    flags = {YES_OR_NO.get(cell.casefold()) for cell in distinct}
     # A comparison says this itself, with its own remedy.
     is_said = "ref_id" in vocabulary.known
-    return "yes and no" if not is_said and None not in flags and len(set(flags)) > 1 else ""
+    return "yes and no" if not is_said and flags == {True, False} else ""
 
 
 def filled_positions(body: Grid) -> list[int]:
@@ -66,7 +67,7 @@ def holds_numbers(header: str, cells: list[str], is_first: bool) -> bool:
     filled = [cell.strip() for cell in cells if cell.strip()]
     if layouts.only_numbers_the_rows(header, filled, is_first):
         return False
-    distinct = [cell for cell in dict.fromkeys(filled) if resembles_number(cell)][:HEAD_ROWS]
+    distinct = list(islice(filter(resembles_number, dict.fromkeys(filled)), HEAD_ROWS))
     return any(map(is_numeral, distinct)) or 2 * sum(map(is_figure, distinct)) > len(distinct)
 
 

@@ -14,6 +14,7 @@ from equivalens.tables.grids import quoted
 
 _RESULT = re.compile(r"(?:measurement )?result\b|measurand\b|output\b", re.IGNORECASE)
 _SYMBOL = re.compile(r"(?![uU]\W|\w*[a-z]{3})\w{1,8}")
+_EXPANDED = re.compile(r"uncertainty|incertitude|unsicherheit|k ?=|95|cmc|capab", re.IGNORECASE)
 _LIMITS = ("half_width", "limit", "magnitude")
 
 
@@ -57,6 +58,9 @@ def arrangements(rows: Rows, last_is_result: bool) -> list[Arrangement]:
             options.append((last, None))
         if "sensitivity" in rows and _may_be_the_result(rows, others[0]):
             options.append((others[0], None))
+    may_be_expanded = _EXPANDED.search(last.label) or "sensitivity" in rows
+    if not is_plain and len(others) > 1 and may_be_expanded and _may_be_the_result(rows, last):
+        options.append((None, last))
     if len(others) > 2 and all(_may_be_the_result(rows, row) for row in rows.all[-2:]):
         options.append((others[-1], last))
     found, errors = [], []
@@ -90,7 +94,7 @@ def _may_be_the_result(rows: Rows, row: Row) -> bool:
 
 def _names_a_quantity(row: Row) -> bool:
     has_estimate = any(column in row.figures for column in ESTIMATES)
-    return has_estimate or bool(_SYMBOL.fullmatch(row.name))
+    return has_estimate or bool(_SYMBOL.fullmatch(row.name) and not _EXPANDED.search(row.name))
 
 
 def _is_plainly_the_result(rows: Rows, row: Row) -> bool:

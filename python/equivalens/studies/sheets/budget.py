@@ -74,10 +74,11 @@ class BudgetSheet:
             checks = [Check(None, "value", False, linear.finding)] if linear.finding else []
         elif found:
             sums = models.sums_of_model(outcome, budget.unit, found)
-            if stated and (check := models.value_check(stated, budget.unit, found)).holds:
-                budget.unit = budget.unit or stated.unit or None  # so it is in the result's unit
-            elif stated:
+            unit = sums.output.value_unit
+            if stated and not (check := models.value_check(stated, unit, found)).holds:
                 checks = [check]
+            elif stated and unit == stated.unit:
+                budget.unit = budget.unit or unit or None
         self._announce_result_row(checks)
         checks = [*disagreements(self._rows, outcome, sums), *checks]
         name = outcome.reading.arrangement.name
@@ -100,6 +101,8 @@ class BudgetSheet:
 
     def _announce_result_row(self, value_checks: list[Check]) -> None:
         outcome = self._outcome
+        if row := outcome.reading.arrangement.expanded:
+            note(f"{self._rows.name}: row {row.number}, {quoted(row.label)}, is the result's U.")
         if (row := outcome.reading.arrangement.result) is None:
             return
         has_value = any(total.kind == "value" for total in outcome.totals)

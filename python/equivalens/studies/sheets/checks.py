@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from equivalens.montecarlo.validation import coverage_factor
-from equivalens.studies.sheets.figures import Figure, ratio, share_in, with_unit
+from equivalens.studies.sheets.figures import SLACK, Figure, ratio, share_in, with_unit
 from equivalens.studies.sheets.rows import Row
 from equivalens.studies.sheets.sensitivities import Output
 from equivalens.studies.sheets.terms import Check, Term
@@ -62,7 +62,7 @@ def column_checks(column: str, sums: Sums) -> tuple[str, list[Check]]:
             checks = []
             for term, row, figure, u in cells:
                 ours = form(term, row, figure, u) * (1 if share_in(figure.unit) else scale)
-                slack = power * (term.slack + 0.02) - 0.02 + _SHARE_SLACK * ("share" in name)
+                slack = _of_power(term.slack, power) + _SHARE_SLACK * ("share" in name)
                 message = (
                     f"the sheet's {name} is {figure}, and ours is {with_unit(ours, figure.unit)}"
                 )
@@ -75,6 +75,11 @@ def column_checks(column: str, sums: Sums) -> tuple[str, list[Check]]:
                 best = sum(check.holds for check in checks), name, checks
     assert best
     return best[1:]
+
+
+def _of_power(slack: float, power: int) -> float:
+    """The slack of a power of a figure, beyond that which every figure has."""
+    return power * (slack + SLACK) - SLACK
 
 
 def _is_small(figure: Figure, ours: float) -> bool:
@@ -179,7 +184,7 @@ def _uncertainty_checks(total: Total, totals: list[Total], sums: Sums) -> Iterat
         if not ours:
             found.append(Check(None, "unchecked", False, f"the sheet's {what}, {figure},"))
             continue
-        holds = any(figure.agrees(each, power * (sums.slack + 0.02) - 0.02) for each in ours)
+        holds = any(figure.agrees(each, _of_power(sums.slack, power)) for each in ours)
         message = f"the sheet's {what} is {figure}, and ours is {with_unit(ours[0], figure.unit)}"
         found.append(Check(None, "total" if is_whole else "subtotal", holds, message))
     # Other figures of the row may be the sums of their own columns.

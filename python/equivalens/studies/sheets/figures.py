@@ -52,13 +52,11 @@ class Figure:
 
     def agrees(self, ours: float, slack: float = 0, *, signed: bool = False) -> bool:
         """Within its rounding, which may have been upwards, and that of what it came from."""
+        rounding = self.last_digit / 2 if "." in self.numeral else 0.0
         if self.value:
-            is_cut = abs(self.value) < min(
-                abs(ours), 10 * self.last_digit
-            )  # one digit, never truncated
-            rounding = min(self.last_digit / (2 if is_cut else 1), abs(ours) / 2)
-        else:
-            rounding = self.last_digit / 2 * ("." in self.numeral)
+            # Nobody cuts 0.019 down to 0.01, though 0.011 may go up to 0.02.
+            is_low_digit = abs(self.value) < min(abs(ours), 10 * self.last_digit)
+            rounding = max(rounding, min(self.last_digit / (1 + is_low_digit), abs(ours) / 2))
         gap = self.value - ours if signed else abs(self.value) - abs(ours)
         return math.isfinite(ours) and abs(gap) <= rounding + (SLACK + slack) * abs(ours)
 

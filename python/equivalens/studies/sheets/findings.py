@@ -158,6 +158,12 @@ def _check_added_units(rows: Rows, outcome: Outcome) -> None:
     unchecked = [t for t in outcome.terms if all(c.kind != "contribution" for c in t.checks)]
     added = [term.unit for term in unchecked if term.u and term.unit and term.is_added]
     other = next((unit for unit in added if ratio(unit, added[0]) is None), None)
+    bare = [
+        term
+        for term in unchecked
+        if term.u and term.is_added and not term.unit and not term.estimate
+    ]
+    other = other or ("a bare number" if added and bare else None)
     if other and not outcome.has_total:
         warn(f"{rows.name}: a sensitivity of 1 adds {other} to {added[0]}; give it its unit")
 

@@ -15,6 +15,7 @@ from equivalens.studies.sheets.terms import Term
 from equivalens.tables.scales import conversion
 
 _ADD_A_RESULT = "add a last row with the result, or give a model"
+_LARGEST_WEIGHT = 4  # that is usual in a sum
 _MOST_COMPARED = 30  # terms, in the search for a product
 
 
@@ -56,15 +57,24 @@ def linear_model(outcome: Outcome, name: str, study_unit: str) -> LinearModel:
     obstacle = _obstacle_to_a_sum(outcome)
     if output.value is not None and value_scale:
         stated = output.value * value_scale
-        if obstacle or abs(total - stated) > _rounding(outcome, slopes, value_scale):
+        gap, (own_rounding, rounding) = (
+            abs(total - stated),
+            _roundings(outcome, slopes, value_scale),
+        )
+        if output.bare_scale != 1:
+            scaled = f"{output.bare_scale:g} {output.value_unit}"
+            note(f"{name}: its bare sensitivities give y in units of {scaled}.")
+        if obstacle or gap > own_rounding:
             note(f"{name}: the value of y is the sheet's own, and the model is linear about it.")
             is_plain = not obstacle and all(term.is_added for term in terms if term.value)
             finding = (
                 f"the sheet's result is {with_unit(f'{stated:.12g}', unit)}, and the sum of its "
                 f"estimates is {with_unit(f'{total:.12g}', unit)}"
             )
-            is_wrong = is_plain and any(term.value for term in terms)
-            return LinearModel(slopes, stated - total, unit, scale, True, True, finding * is_wrong)
+            is_wrong = is_plain and gap > rounding and any(term.value for term in terms)
+            return LinearModel(
+                slopes, stated - total, unit, scale, True, not is_plain, finding * is_wrong
+            )
     elif obstacle or (obstacle := _doubt_of_a_sum(terms, name)):
         note(f"{name} gives y no value, since {obstacle}. Trials are of the error of y.")
         return LinearModel(slopes, -total, unit, scale, False, bool(total))
@@ -119,8 +129,10 @@ def _obstacle_to_a_sum(outcome: Outcome) -> str:
     return ""
 
 
-def _rounding(outcome: Outcome, slopes: dict[str, float], value_scale: float) -> float:
-    """Of the sheet's value of y. An estimate of 0 is exact."""
+def _roundings(
+    outcome: Outcome, slopes: dict[str, float], value_scale: float
+) -> tuple[float, float]:
+    """That of the sheet's value of y, and the same with that of its estimates."""
     stated = next(total.figures[0] for total in outcome.totals if total.kind == "value")
     of_terms = [
         abs(slopes[term.entry.name]) * term.estimate.last_digit / 2
@@ -130,7 +142,8 @@ def _rounding(outcome: Outcome, slopes: dict[str, float], value_scale: float) ->
     own = stated.last_digit * value_scale * 0.51
     # However few its digits, a value that is off by more than u is another value.
     u = math.hypot(*(slopes[term.entry.name] * term.u for term in outcome.terms))
-    return min(own + sum(of_terms), u) + 1e-12 * abs(stated.value) * value_scale
+    least = 1e-12 * abs(stated.value) * value_scale
+    return min(own, u) + least, min(own + sum(of_terms), u) + least
 
 
 def _doubt_of_a_sum(terms: list[Term], name: str) -> str:
@@ -156,7 +169,9 @@ def _doubt_of_a_sum(terms: list[Term], name: str) -> str:
 
 def _are_like_factors(first: Term, second: Term, largest: float) -> bool:
     slopes = abs(first.slope or 0), abs(second.slope or 0)
-    if slopes[0] == slopes[1] or (first.is_added and second.is_added):
+    is_of_one_kind = first.unit and second.unit and ratio(first.unit, second.unit)
+    are_weights = all(slope <= _LARGEST_WEIGHT and slope % 0.5 == 0 for slope in slopes)
+    if slopes[0] == slopes[1] or is_of_one_kind or (are_weights and first.unit == second.unit):
         return False
     small, large = sorted((slopes[0] * abs(first.value), slopes[1] * abs(second.value)))
     if large < largest / 4:  # corrections, which may be alike by chance

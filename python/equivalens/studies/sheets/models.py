@@ -57,27 +57,43 @@ def check_inputs(rows: Rows, outcome: Outcome) -> None:
 def sums_of_model(outcome: Outcome, unit: str | None, found: FirstOrder) -> Sums:
     """The model's figures, in the unit of the sheet's contributions. `unit` is the model's."""
     value, u, dof = found.table[0, :3].tolist()
-    stated = outcome.reading.output
-    if not unit and (stated.value or ratio(stated.value_unit, stated.unit or stated.value_unit)):
-        unit = stated.value_unit
-    output = Output(stated.unit, unit or "", value)
-    if output.unit and not unit and not output.share:
-        output = output._replace(value_unit=f"10^{_prefix_exponent(outcome, u)} {output.unit}")
+    output = Output(outcome.reading.output.unit, unit or unit_of_model(outcome, value), value)
+    figures = _stated_uncertainties(outcome)
+    stated = math.hypot(*(f.value * (outcome.reading.output.factor_for(f) or 1) for f in figures))
+    if output.share and stated and value and not any(figure.unit for figure in figures):
+        # Bare contributions beside relative uncertainties may be either.
+        as_relative = u / abs(value) / output.share
+        if abs(stated - u) < abs(stated - as_relative):
+            output = output._replace(unit=output.value_unit)
+    if output.unit and not output.value_unit and not output.share:
+        # A model in volts and amperes says nothing of contributions in mΩ.
+        output = output._replace(value_unit=_with_prefix(output.unit, stated, u))
     factor = output.factor_from_value or 1.0
     slopes = zip(outcome.terms, found.sensitivities[0].tolist(), strict=True)
     return Sums([replace(term, slope=factor * c) for term, c in slopes], output, factor * u, dof)
 
 
-def _prefix_exponent(outcome: Outcome, u: float) -> int:
-    """A model in volts and amperes says nothing of contributions in mΩ."""
-    column, output = outcome.reading.column("contribution"), outcome.reading.output
+def unit_of_model(outcome: Outcome, value: float) -> str:
+    """As far as the sheet shows it. The result row may have another prefix than the model."""
+    stated = outcome.reading.output
+    if stated.value and stated.value_unit:
+        return _with_prefix(stated.value_unit, stated.value, value)
+    is_alike = ratio(stated.value_unit, stated.unit or stated.value_unit)
+    return stated.value_unit if is_alike else ""
+
+
+def _stated_uncertainties(outcome: Outcome) -> list[Figure]:
+    """The contributions, or else the total."""
+    column = outcome.reading.column("contribution")
     figures = [figure for term in outcome.terms for _, figure, _ in term.parts(column)]
-    figures = figures or [t.figures[0] for t in outcome.totals if t.kind == "combined"][:1]
-    stated = math.hypot(*(f.value * (output.factor_for(f) or 0) for f in figures))
-    if not 0 < stated / (u or math.inf) < math.inf:
-        return 0
-    steps = round(math.log(stated / u, _PREFIX_STEP))
-    return 3 * max(-_MOST_PREFIX_STEPS, min(_MOST_PREFIX_STEPS, steps))
+    return figures or [t.figures[0] for t in outcome.totals if t.kind == "combined"][:1]
+
+
+def _with_prefix(unit: str, stated: float, ours: float) -> str:
+    """The unit that our figure is in, if the stated one is the same figure."""
+    quotient = abs(stated / ours) if ours else 0
+    steps = round(math.log(quotient, _PREFIX_STEP)) if 0 < quotient < math.inf else 0
+    return f"10^{3 * steps} {unit}" if 0 < abs(steps) <= _MOST_PREFIX_STEPS else unit
 
 
 def value_check(stated: Figure, unit: str | None, found: FirstOrder) -> Check:

@@ -42,6 +42,11 @@ class Outcome:
         return {check.row for check in self.row_checks} - {check.row for check in self.failures}
 
     @property
+    def divided_rows(self) -> set[Row]:
+        """Those whose limit has a divisor, or a distribution that gives one."""
+        return {source.row for term in self.terms for source in term.sources if source.has_divisor}
+
+    @property
     def confirmations(self) -> int:
         return sum(check.holds for check in (*self.row_checks, *self.other_checks))
 

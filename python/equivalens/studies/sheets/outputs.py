@@ -1,14 +1,17 @@
 """The unit of a sheet's contributions, and the value and the unit of its output."""
 
+import math
 from collections.abc import Iterable
 
 from equivalens.studies.sheets.arrangements import Arrangement, Entry
 from equivalens.studies.sheets.figures import FRACTION, Figure, ratio, share_in
 from equivalens.studies.sheets.sensitivities import Output, product_unit
+from equivalens.studies.sheets.sizes import is_in_parts
 from equivalens.studies.sheets.terms import SIZE_ROLES
 from equivalens.studies.sheets.totals import Total
 from equivalens.tables.scales import conversion
 
+_EXPONENTS = 1 / 3, 0.5, 1, 1.5, 2, 3, 4
 _MOST_UNITS = 4  # that are tried for contributions with none
 
 
@@ -48,7 +51,8 @@ def outputs_of(
 
     def output(unit: str) -> Output:
         if value:
-            return Output(unit, value.unit or _value_unit(inputs, unit, implied), value.value)
+            value_unit = value.unit or _value_unit(inputs, unit, implied)
+            return Output(unit, value_unit, value.value, _bare_scale(inputs, value))
         return Output(unit, _value_unit(inputs, unit, implied) if has_estimates else "")
 
     if any(parts):
@@ -57,6 +61,27 @@ def outputs_of(
     if value and has_estimates and not any(entry.figure("sensitivity") for entry in entries):
         others.insert(0, FRACTION)  # a product, whose relative uncertainties add
     return list(map(output, list(dict.fromkeys([unit, *others]))[:_MOST_UNITS]))
+
+
+def _bare_scale(inputs: list[tuple[Entry, float, str]], y: Figure) -> float:
+    """In a product, sensitivity × estimate is y times an exponent. If that holds for each factor
+    but for a prefix, the sensitivities give y without it: watts, where y is in kW."""
+    scales = set()
+    for entry, estimate, unit in inputs:
+        c = entry.figure("sensitivity")
+        if estimate and (not c or not y.unit or (unit and ratio(unit, y.unit))):
+            return 1.0
+        if (
+            estimate
+            and c
+            and not c.unit
+            and 1e-20 < abs(c.value * estimate / (y.value or math.inf)) < 1e20
+        ):
+            exponent = abs(c.value * estimate / y.value)
+            steps = round(math.log(exponent, 1000))
+            is_simple = any(abs(exponent / 1000.0**steps / each - 1) < 0.1 for each in _EXPONENTS)
+            scales.add(float(f"1e{-3 * steps}") if is_simple else 1.0)
+    return scales.pop() if len(scales) == 1 else 1.0
 
 
 def _is_certain(inputs: list[tuple[Entry, float, str]], implied: str) -> bool:
@@ -82,11 +107,11 @@ def _estimate_and_unit(
 ) -> tuple[float, str]:
     """The size of its estimate, and its unit. A relative uncertainty does not give one."""
     estimate, row = entry.figure(column), entry.sources[0]
-    sizes = [f.unit for c, f in row.figures.items() if roles.get(c) in SIZE_ROLES]
+    sizes = [figure for c, figure in row.figures.items() if roles.get(c) in SIZE_ROLES]
     if estimate is None:
-        return 0.0, _first([*sizes, row.unit])
-    sizes = [unit for unit in sizes if not (estimate.value and share_in(unit))]
-    return abs(estimate.value), _first([estimate.unit, entry.rows[0].unit, *sizes])
+        return 0.0, _first([*(size.unit for size in sizes), row.unit])
+    units = [s.unit for s in sizes if not share_in(s.unit) or is_in_parts(estimate, s)]
+    return abs(estimate.value), _first([estimate.unit, entry.rows[0].unit, *units])
 
 
 def _implied_unit(inputs: list[tuple[Entry, float, str]], sizes: list[str]) -> str:

@@ -51,6 +51,8 @@ def role_options(rows: Rows) -> dict[str, list[Role]]:
         options |= {column: [Role(""), Role("limit", needs_evidence=True)] for column in unknown}
     if "u" in rows and "contribution" not in rows:
         options["open_u"] = [Role("contribution"), Role("u", needs_evidence=True)]
+    if not has_divisors and "dev" in rows.header("magnitude").casefold():  # a standard deviation
+        options["magnitude"] = [Role("" if has_sizes else "u")]
     if _has_signs(rows):
         options["value"] = [Role("limit")]
     for column in filter(rows.is_chosen, options):

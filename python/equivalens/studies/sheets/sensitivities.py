@@ -19,6 +19,7 @@ class Output(NamedTuple):
     unit: str
     value_unit: str = ""
     value: float | None = None
+    bare_scale: float = 1.0  # a bare sensitivity times its input, as one in `value_unit`
 
     @property
     def share(self) -> float | None:
@@ -101,8 +102,10 @@ def slopes_of(
     options += relative * is_relative_first
     doubt = _doubt(sensitivity, bool(share), unit, written, output)
     if in_value_unit:
-        options.append(Option(c * in_value_unit * (share or 1), "estimate", doubt))
+        slope = c * in_value_unit * output.bare_scale * (share or 1)
+        options.append(Option(slope, "estimate", doubt))
     options.append(Option(c / (ratio(written or unit, unit) or 1), "written", doubt))
+    options.append(Option(c, "mixed", doubt))  # from the estimate's unit to the contribution's
     if output_share and not share:  # a sheet in ppm means ppm for each kelvin
         options.sort(key=lambda option: option.convention == "estimate")
     if share and not output_share and not output.unit:

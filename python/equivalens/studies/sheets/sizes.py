@@ -1,5 +1,6 @@
 """The standard uncertainty of a row, from the figures that state it."""
 
+import math
 from typing import NamedTuple
 
 from equivalens.studies.sheets.arrangements import Entry
@@ -8,8 +9,9 @@ from equivalens.studies.sheets.rows import Row
 from equivalens.studies.sheets.terms import SIZE_ROLES, Check, Reading, Source, Term, are_near
 from equivalens.units.labels import is_celsius
 
-# Far from these, a normal row's figure is no multiple of its u.
-_USUAL_FACTORS = 0.95, 4.5
+# Divisors, for a row that states none.
+_OF_A_NORMAL, _OF_OTHER_SHAPES = (1, 2), tuple(map(math.sqrt, (2, 3, 6, 12)))
+_LEAST_MULTIPLE, _GREATEST_MULTIPLE = 0.95, 4.5
 
 
 class Size(NamedTuple):
@@ -46,7 +48,7 @@ def input_unit(entry: Entry, estimate: Figure | None, reading: Reading) -> str:
     sizes = [figure for row in entry.sources for _, _, figure in sizes_of(row, reading)]
     units = [figure.unit for figure in sizes if figure.unit]
     if estimate and (estimate.value or reading.has_model):
-        in_parts = [figure for figure in sizes if _is_in_parts(estimate, figure)]
+        in_parts = [figure for figure in sizes if is_in_parts(estimate, figure)]
         if any(figure.has_own_unit for figure in in_parts):
             unit = in_parts[0].unit
             raise entry.rows[0].error(
@@ -57,7 +59,7 @@ def input_unit(entry: Entry, estimate: Figure | None, reading: Reading) -> str:
     return next(iter(units), "")
 
 
-def _is_in_parts(estimate: Figure, size: Figure) -> bool:
+def is_in_parts(estimate: Figure, size: Figure) -> bool:
     """Beside a bare number, ppm may be its unit. Only beside 1 does that make no difference."""
     is_about_one = abs(abs(estimate.value) - 1) < 1e-3
     return size.unit.startswith("pp") and not size.is_relative and not is_about_one
@@ -78,7 +80,7 @@ def in_input_unit(term: Term, row: Row, figure: Figure) -> tuple[float, float]:
         raise row.error(f"{figure} cannot be converted to {term.unit}, the unit of its input")
     if not term.unit and not figure.is_relative and "10" in figure.unit:
         return share, 0.0
-    if is_celsius(term.unit):
+    if is_celsius(term.unit) and "contribution" not in row.figures:  # which would confirm it
         raise row.error(f"a share of a temperature in {term.unit} is ambiguous; give it in K")
     if figure.value and not term.value:
         raise row.error(
@@ -116,7 +118,7 @@ def source_of(term: Term, row: Row, reading: Reading) -> Source | None:
     if (limits or found)[0].share and term.value:
         source.relative = source.u / abs(term.value)
     term.checks += [_size_check(source, first, other) for other in found[1:] if source.u]
-    term.checks += undivided_checks(source, undivided)
+    term.checks += undivided_checks(source, figure, undivided)
     return source
 
 
@@ -148,15 +150,18 @@ def _size_check(source: Source, first: Size, other: Size) -> Check:
     return Check(source.row, "size", holds, message.replace("f_w", "f-w"), are_near(u, source.u))
 
 
-def undivided_checks(source: Source, sizes: list[Size]) -> list[Check]:
-    """These can contradict a u, but not confirm it."""
-    low, high = (each * source.u for each in _USUAL_FACTORS)
-    cause = f"has no divisor, and is no usual multiple of u = {source.u:.3g}"
-    return [
-        Check(source.row, "size", False, f"{size.figure} {cause}")
-        for size in sizes
-        if not low <= size.figure.value * size.factor <= high
-    ]
+def undivided_checks(source: Source, worked_out: Figure, sizes: list[Size]) -> list[Check]:
+    """A size with no divisor confirms a u of which it is a usual multiple, and contradicts one
+    that it is far from. `worked_out` is the figure that gave u."""
+    usual = _OF_A_NORMAL if source.row.shape.is_stated else (*_OF_A_NORMAL, *_OF_OTHER_SHAPES)
+    checks = []
+    for size in sizes:
+        multiple = size.figure.value * size.factor / source.u if source.u else math.inf
+        holds = any(worked_out.agrees(worked_out.value * multiple / each) for each in usual)
+        if holds or not _LEAST_MULTIPLE <= multiple <= _GREATEST_MULTIPLE:
+            cause = f"has no divisor, and is no usual multiple of u = {source.u:.3g}"
+            checks.append(Check(source.row, "size", holds, f"{size.figure} {cause}"))
+    return checks
 
 
 def _is_coarse(u: Size, limit: Size) -> bool:

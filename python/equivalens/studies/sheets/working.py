@@ -5,7 +5,7 @@ import math
 from equivalens.studies.sheets.arrangements import Entry
 from equivalens.studies.sheets.figures import Figure, ratio, share_in, with_unit
 from equivalens.studies.sheets.rows import Row
-from equivalens.studies.sheets.sensitivities import slopes_of
+from equivalens.studies.sheets.sensitivities import Doubt, slopes_of
 from equivalens.studies.sheets.sizes import (
     divided,
     in_input_unit,
@@ -19,6 +19,11 @@ from equivalens.studies.sheets.terms import (
     Source,
     Term,
     contribution_check,
+)
+
+_MAY_BE_A_TOTAL = (
+    "the row has no sensitivity and no distribution, and is not the total of the others; give it a "
+    "sensitivity, or label it 'Combined standard uncertainty' or 'Expanded uncertainty'"
 )
 
 
@@ -66,6 +71,9 @@ def _choose_slope(term: Term, reading: Reading, is_complete: bool) -> None:
             term.convention = "contribution"
         elif not term.sources and not (reading.has_model or term.estimate or term.unit):
             term.slope, term.unit = 1.0, reading.output.unit  # a contribution alone, or nothing
+        row = entry.rows[0]
+        if term.slope is not None and not (row.shape.is_stated or row.type):
+            term.doubt = Doubt(_MAY_BE_A_TOTAL, is_error=True)
         return
     written = next((source.written_unit for source in term.sources if source.u), "")
     options = slopes_of(sensitivity, term.value, term.unit, written, reading.output, entry.rows[0])
@@ -95,7 +103,7 @@ def _from_contribution(term: Term, row: Row, reading: Reading) -> Source:
         u = abs(figure.value * factor / (term.slope or 1))
         share = u / abs(term.value) if term.value and share_in(figure.unit) else 0.0
         source = Source(row, u, figure.slack, share, is_from_contribution=True)
-        term.checks += undivided_checks(source, divided(term, row, reading)[1])
+        term.checks += undivided_checks(source, figure, divided(term, row, reading)[1])
         return source
     if not sizes and not figure and (row.shape.is_exact or row.has_dash):
         return Source(row, 0.0)

@@ -118,6 +118,8 @@ def date_text(iso: str, number_format: str) -> str:
 
 
 def number_text(value: float, number_format: str, counts_from_1904: bool) -> str:
+    if not number_format:
+        return _stored(value, 0)
     section = _section_for(value, number_format)
     if codes := section.date_codes:
         if ("d" not in codes and "y" not in codes) or not 0 <= value < 2.9e6:
@@ -148,8 +150,8 @@ def shown_number(value: float, exponent: int, before: str, after: str) -> str:
         return _stored(value, exponent)
     power, unit, other = _meaning(before, after)
     number = _stored(value, exponent + power)
-    if limit := re.search("[<>≤≥]", before):
-        return limit[0] + number
+    if sign := re.search("[<>≤≥√]", before):
+        return sign[0] + number
     number.unit, number.power = unit, power
     if other:
         number.caveat = f"is shown with {quoted(other)}, which is no known unit and is not used"
