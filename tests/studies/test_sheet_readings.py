@@ -4,6 +4,7 @@ import math
 import re
 from pathlib import Path
 
+import openpyxl
 import pytest
 from pytest import approx
 
@@ -342,3 +343,11 @@ def test_the_sheet_is_checked_wherever_it_is_used(evaluate, folder, study):
     with warned(message):
         result = evaluate(study, b=WRONG, s="x\n100\n200")
     assert [each.message for each in result.findings if each.rule == "sheet"] == [message]
+
+
+def test_the_report_of_a_sweep_through_a_sheet(read, tmp_path):
+    chain = eq.Budget("3*a", {"a": read("name,value,u\nI,2,1 %", 'model = "I"')})
+    reports.write_report(tmp_path / "r.xlsx", chain.sweep({"I": [100, 200]}))
+    book = openpyxl.load_workbook(tmp_path / "r.xlsx")
+    rows = [row for row in book["Sweep"].values if isinstance(row[0], int)]
+    assert [row[-1] for row in rows] == approx([3, 6])  # the contribution of a

@@ -76,10 +76,11 @@ def _table(sweep: Sweep, output: int, is_full: bool) -> Table:
         sweep._by_output(each)[output]
         for each in (sweep.value, sweep.u, sweep.dof, sweep.k, sweep.U)
     )
+    # An earlier result has a contribution, but is not among the first inputs.
     parts = {
         name: sweep._by_output(contribution)[output]
         for name, contribution in (sweep.contributions if is_full else {}).items()
-        if distributions[name].u or name in points.u
+        if name not in distributions or distributions[name].u or name in points.u
     }
     has_dof, name = bool(np.isfinite(dof).any()), sweep.names[output]
     has_value = not np.isnan(value).all() or np.isnan(u).all()
