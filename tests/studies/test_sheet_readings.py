@@ -351,3 +351,11 @@ def test_the_report_of_a_sweep_through_a_sheet(read, tmp_path):
     book = openpyxl.load_workbook(tmp_path / "r.xlsx")
     rows = [row for row in book["Sweep"].values if isinstance(row[0], int)]
     assert [row[-1] for row in rows] == approx([3, 6])  # the contribution of a
+
+
+def test_a_missing_sensitivity_follows_from_the_contribution_and_gives_y_no_unit(read):
+    result = read(text_of("sources-by-component").replace("-2.34", ""))
+    assert (result.u, result.unit) == (
+        approx(math.hypot(1.22, 4.2 * math.hypot(0.029, 0.017))),
+        None,
+    )

@@ -116,10 +116,11 @@ def _estimate_and_unit(
 
 def _implied_unit(inputs: list[tuple[Entry, float, str]], sizes: list[str]) -> str:
     """From a sensitivity's unit, or from the inputs that are simply added."""
+    has_sensitivities = any(entry.figure("sensitivity") for entry, _, _ in inputs)
     added = []
     for entry, _, unit in sorted(inputs, key=lambda each: -each[1]):
         c = entry.figure("sensitivity")
-        if c is None or (not c.unit and abs(c.value) == 1):
+        if not has_sensitivities or (c and not c.unit and abs(c.value) == 1):
             added += [unit] * bool(unit)
     if added and all(ratio(unit, added[0]) is not None for unit in added):
         return added[0]
@@ -132,7 +133,6 @@ def _implied_unit(inputs: list[tuple[Entry, float, str]], sizes: list[str]) -> s
     units = [unit for _, _, unit in inputs]
     if all(unit and ratio(unit, units[0]) is not None for unit in units):
         return units[0]
-    has_sensitivities = any(entry.figure("sensitivity") for entry, _, _ in inputs)
     return "" if has_sensitivities else _first(added)
 
 
