@@ -275,24 +275,25 @@ def test_numbers_beyond_the_header_are_named():
         table(workbook(Data=[ROWS[0], [*ROWS[1], None, 0.7]]))
 
 
+def ods_column(header, cell):
+    cells = f"<table:table-cell><text:p>{header}</text:p></table:table-cell>", cell
+    return ods_of("".join(f"<table:table-row>{each}</table:table-row>" for each in cells))
+
+
 def test_an_ods_style_named_error_is_no_error():
-    header = "<table:table-cell><text:p>x</text:p></table:table-cell>"
     cell = (
         '<table:table-cell table:style-name="error" office:value-type="float" '
         'office:value="1234.5678"><text:p>1,235</text:p></table:table-cell>'
     )
-    rows = "".join(f"<table:table-row>{each}</table:table-row>" for each in (header, cell))
-    assert table(ods_of(rows)).numbers("x").tolist() == [1.2345678]
+    assert table(ods_column("x", cell)).numbers("x").tolist() == [1.2345678]
 
 
 def test_an_ods_power_of_ten_in_both_the_header_and_the_format_counts_once():
-    header = "<table:table-cell><text:p>x / ppm</text:p></table:table-cell>"
     cell = (
         '<table:table-cell office:value-type="float" office:value="3.1">'
         "<text:p>3.1E-06</text:p></table:table-cell>"
     )
-    rows = "".join(f"<table:table-row>{each}</table:table-row>" for each in (header, cell))
-    assert table(ods_of(rows)).numbers("x").tolist() == [3.1]
+    assert table(ods_column("x / ppm", cell)).numbers("x").tolist() == [3.1]
 
 
 def test_a_short_form_of_the_unit_and_a_text_with_a_printed_unit():

@@ -21,7 +21,6 @@ from equivalens.studies.lookalikes import warn_of_lookalikes
 from equivalens.studies.measurands import check_one_measurand, split
 from equivalens.studies.settings import COMMON_KEYS, Section
 from equivalens.tables.cells import says_yes_or_no
-from equivalens.tables.choices import how_to_choose
 from equivalens.tables.grids import quoted
 from equivalens.tables.numerals import is_numeral
 from equivalens.tables.reader import read_table
@@ -203,10 +202,7 @@ def _second_coordinate(table: Table) -> dict[str, Any]:
 def _standard_uncertainties(table: Table) -> Floats:
     if "u" not in table:
         if "U" not in table or "k" not in table:
-            raise InputError(
-                f"{table.name} needs a column u, or both U and k, or one headed U (k = 2); its "
-                f"headers are {table.headers}. If one of them is meant, give {how_to_choose('u')}"
-            )
+            raise table.lacking("needs a column u, or both U and k, or one headed U (k = 2)", "u")
         return _divided_by_k(table, optional=False)
     u = table.numbers("u")
     if "U" in table and "k" in table:

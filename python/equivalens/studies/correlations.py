@@ -34,8 +34,7 @@ def has_covariances(table: Table) -> bool:
 def point_covariances(table: Table, units: dict[str, SharedUnit], options: dict[str, Any]) -> Any:
     """`options` are those of `fit` so far. What states the covariance twice must agree."""
     column = "cov_xy" if "cov_xy" in table else "r_xy"
-    heading = table.heading(column)
-    header = heading.text if heading else column
+    header = table.header(column)
     if not all(options.keys() & {f"u{axis}", f"cov_{axis}"} for axis in "xy"):
         raise InputError(
             f"{table.name}: {quoted(header)} joins the errors of x and y, so it needs both ux and "

@@ -80,10 +80,14 @@ class Cells:
     def require(self, *columns: str) -> None:
         if missing := [column for column in columns if column not in self]:
             self._vocabulary.refuse_missed_choice(missing)
-            raise InputError(
-                f"{self.name} has no column {' or '.join(missing)}; its headers are "
-                f"{self.headers}. If one of them is meant, give {how_to_choose(missing[0])}"
-            )
+            raise self.lacking(f"has no column {' or '.join(missing)}", missing[0])
+
+    def lacking(self, cause: str, role: str) -> InputError:
+        """The error for a column that is not found, with how to give another its role."""
+        return InputError(
+            f"{self.name} {cause}; its headers are {self.headers}. If one of them is meant, give "
+            f"{how_to_choose(role)}"
+        )
 
     @property
     def headers(self) -> str:
@@ -98,6 +102,11 @@ class Cells:
 
     def heading(self, column: str) -> Heading | None:
         return self._columns.headings.get(column)
+
+    def header(self, column: str) -> str:
+        """As the file has it."""
+        heading = self.heading(column)
+        return heading.text if heading else column
 
     def position(self, column: str) -> int | None:
         return self._positions.get(column)

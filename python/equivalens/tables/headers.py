@@ -259,7 +259,7 @@ class InputVocabulary(Vocabulary):
         spellings |= {column: column for column in self.known}
         self._exact = {unicodedata.normalize("NFKC", text): c for text, c in spellings.items()}
         self._columns = {header_key(column): column for column in self.known}
-        self.has_both_cases, self._second_choices = False, {}
+        self.has_both_cases = False
 
     def _column_named(self, text: str) -> str | None:
         return self._exact.get(unicodedata.normalize("NFKC", text).strip())

@@ -128,10 +128,10 @@ class NumberReader:
             if isinstance(cell, StoredNumber) and cell.caveat:
                 first.setdefault(cell.caveat, cell)
         for caveat, cell in islice(first.items(), _MOST_CAVEATS):
-            rows = (i for i, row in enumerate(self._grid.rows) if any(c is cell for c in row))
-            where = next(map(self._grid.where, rows), self._grid.name)
             if caveat not in self._warned:
                 self._warned.add(caveat)
+                rows = (i for i, row in enumerate(self._grid.rows) if any(c is cell for c in row))
+                where = next(map(self._grid.where, rows), self._grid.name)
                 warn(f"{where}: the number {cell} {caveat}")
 
     @cached_property

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from equivalens.errors import InputError
 from equivalens.tables.grids import quoted
+from equivalens.tables.headers import LONGEST_HEADER
 from equivalens.tables.scales import conversion
 from equivalens.tables.units import TIMES_A_POWER, names_unit, split_header
 
@@ -35,7 +36,7 @@ class Wording(NamedTuple):
 def wording_of(header: str, row: Sequence[str], where: str, unit: str = "") -> Wording:
     """The `row` of all headers tells a quantity's name from a unit, unless `unit` is given."""
     others = [split_header(" ".join(cell.split())) for cell in row[:200] if cell is not header]
-    text = " ".join(header.split())[:100]
+    text = " ".join(header.split())[:LONGEST_HEADER]
     coverage = _COVERAGE.search(text)
     factor = (coverage["k"] or coverage["sigmas"] or "") if coverage else ""
     is_expanded = bool(_EXPANDED.search(text) or coverage) and factor != "1"

@@ -30,7 +30,8 @@ def account_for_unread_columns(
         cell = header[position] if position < len(header) else ""
         where = f"{body.name}, column {position + 1}"
         _refuse_near_miss(where, cell, positions, vocabulary)
-        if holds_numbers(cell, body.column(position), position == filled_columns[0]):
+        cells = body.column(position)
+        if holds_numbers(cell, cells, position == filled_columns[0]):
             unread.append(position)
             if vocabulary.reads_every_number:
                 raise InputError(
@@ -40,7 +41,7 @@ def account_for_unread_columns(
                 )
             if not vocabulary.checks_unread:
                 warn(unused(where, cell))
-        elif kind := _kind_of_words(body.column(position), vocabulary):
+        elif kind := _kind_of_words(cells, vocabulary):
             warn(f"{where}: the {kind} under {quoted(cell)} are not used")
     return unread
 

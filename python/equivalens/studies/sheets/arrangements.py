@@ -93,8 +93,7 @@ def _may_be_the_result(rows: Rows, row: Row) -> bool:
 
 
 def _names_a_quantity(row: Row) -> bool:
-    has_estimate = any(column in row.figures for column in ESTIMATES)
-    return has_estimate or bool(_SYMBOL.fullmatch(row.name) and not _EXPANDED.search(row.name))
+    return row.has_estimate or bool(_SYMBOL.fullmatch(row.name) and not _EXPANDED.search(row.name))
 
 
 def _is_plainly_the_result(rows: Rows, row: Row) -> bool:
@@ -106,8 +105,7 @@ def _is_plainly_the_result(rows: Rows, row: Row) -> bool:
     others = rows.all[:-1]
     have_shapes = (any if rows.model_names else all)(other.shape.is_stated for other in others)
     lacks_u = "u" not in row.figures and all("u" in other.figures for other in others)
-    has_estimate = any(column in row.figures for column in ESTIMATES)
-    lacks = "sensitivity" in rows or (has_estimate and (have_shapes or lacks_u))
+    lacks = "sensitivity" in rows or (row.has_estimate and (have_shapes or lacks_u))
     return lacks and _names_a_quantity(row)
 
 

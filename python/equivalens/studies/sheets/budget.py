@@ -23,7 +23,7 @@ from equivalens.studies.sheets.linear import linear_model
 from equivalens.studies.sheets.readings import settled
 from equivalens.studies.sheets.rows import Rows
 from equivalens.studies.sheets.terms import Check, Source, Term
-from equivalens.studies.sheets.totals import totals_of
+from equivalens.studies.sheets.totals import totals_of, value_in
 from equivalens.tables.budget_headers import BudgetVocabulary
 from equivalens.tables.grids import quoted
 from equivalens.tables.reader import read_table
@@ -67,7 +67,7 @@ class BudgetSheet:
             convert=convert and not linear,  # a linear model has its conversions in its slopes
         )
         equation, found = budget._equation, _single_first_order(budget)
-        stated = next((t.figures[0] for t in outcome.totals if t.kind == "value"), None)
+        stated = value_in(outcome.totals)
         sums, checks = None, []
         if linear:
             sums = found and linear.sums(outcome, found)
@@ -105,7 +105,7 @@ class BudgetSheet:
             note(f"{self._rows.name}: row {row.number}, {quoted(row.label)}, is the result's U.")
         if (row := outcome.reading.arrangement.result) is None:
             return
-        has_value = any(total.kind == "value" for total in outcome.totals)
+        has_value = value_in(outcome.totals) is not None
         is_value_confirmed = has_value and not value_checks and not self.is_tangent
         is_labelled = outcome.reading.arrangement.name or outcome.reading.arrangement.expanded
         if (outcome.has_total and is_labelled) or is_value_confirmed:

@@ -3,8 +3,12 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
 
 from equivalens.montecarlo.validation import coverage_factor
+from equivalens.propagation.composite import effective_dof
 from equivalens.studies.sheets.figures import SLACK, Figure, ratio, share_in, with_unit
 from equivalens.studies.sheets.rows import Row
 from equivalens.studies.sheets.sensitivities import Output
@@ -35,12 +39,15 @@ class Sums:
 
     @classmethod
     def of(cls, terms: list[Term], output: Output) -> "Sums":
-        parts = [(abs(t.slope or 0) * s.u, s.row.dof) for t in terms for s in t.sources]
-        u = math.hypot(*(part for part, _ in parts))
-        inverse = sum((part / u) ** 4 / dof for part, dof in parts if part and dof > 0)
-        return cls(terms, output, u, 1 / inverse if inverse > 0 else math.inf)
+        parts = [abs(t.slope or 0) * s.u for t in terms for s in t.sources]
+        u = math.hypot(*parts)
+        # Figures that are not possible are refused later, when the budget is made.
+        dof = [s.row.dof if s.row.dof > 0 else math.inf for t in terms for s in t.sources]
+        with np.errstate(over="ignore"):
+            effective = effective_dof(np.array(parts), dof) if math.isfinite(u) else math.inf
+        return cls(terms, output, u, effective)
 
-    @property
+    @cached_property
     def slack(self) -> float:
         parts = [(term.contribution, term.slack) for term in self.terms]
         whole = math.hypot(*(part for part, _ in parts))
@@ -82,6 +89,10 @@ def _of_power(slack: float, power: int) -> float:
     return power * (slack + SLACK) - SLACK
 
 
+def _root_of(squared_unit: str) -> str:
+    return squared_unit.rstrip("²2^").strip("()")
+
+
 def _is_small(figure: Figure, ours: float) -> bool:
     return figure.unit == "%" and abs(figure.value - ours) < min(figure.last_digit, 1)
 
@@ -114,7 +125,7 @@ def _forms(
 
     def squared(form: _Form) -> _Form:
         def square(term: Term, row: Row, figure: Figure, u: float) -> float:
-            root = form(term, row, Figure("1", figure.unit.rstrip("²2^").strip("()")), u)
+            root = form(term, row, Figure("1", _root_of(figure.unit)), u)
             return root * root
 
         return square
@@ -220,7 +231,7 @@ def _combined(total: Total, totals: list[Total], sums: Sums) -> tuple[list[float
 def _scales(total: Total, figure: Figure, sums: Sums) -> list[float]:
     """What 1 in the figure's unit may be in that of the contributions."""
     output = sums.output
-    unit = figure.unit.rstrip("²2^").strip("()") if total.kind == "variance" else figure.unit
+    unit = _root_of(figure.unit) if total.kind == "variance" else figure.unit
     if unit:
         factors = [output.factor_from(unit)]
     elif total.is_relative and not output.share:

@@ -6,16 +6,12 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from equivalens.errors import InputError
+from equivalens.montecarlo.validation import coverage_factor
 from equivalens.propagation.distributions import Arcsine, Normal, Rectangular, Triangular
 from equivalens.studies.shapes import shape_named
 from equivalens.studies.sheets.figures import SLACK
 from equivalens.units.labels import folded
 
-_HALF_WIDTH_IN_U: dict[Any, float] = {
-    Rectangular: math.sqrt(3),
-    Triangular: math.sqrt(6),
-    Arcsine: math.sqrt(2),
-}
 _NUMBER = r"\d+(?:[.,]\d+)?"
 _ROOT = re.compile(
     rf"(?:(?P<times>\d+) ?[*·×x]? ?)?(?:(?:√|sqrt|root) ?\(?(?P<of>{_NUMBER})\)?"
@@ -26,7 +22,7 @@ _FACTOR = re.compile(rf"\bk ?[=≈]? ?({_NUMBER})|({_NUMBER}) ?-?(?:σ|sigma|s\b
 _PROBABILITY = re.compile(rf"(?:p ?= ?)?({_NUMBER}) ?%(?: ?(?:confidence|c\.?l\.?|level))*")
 _FILLERS = re.compile(r"\btype\b|\b[ab]\b|distrib\w*|verteilung|\bdist\b|\bpdf\b|[\W_]")
 _WORDS: dict[Any, str] = {
-    Normal: r"n|norm(?:ale?)?|gauss?(?:ian)?|gauß|student?s?t?|t(?=.)|normalexpanded|",
+    Normal: r"n|norm(?:ale?)?|gauss?(?:ian)?|gauß|student?s?t?|normalexpanded|",
     Rectangular: r"r|rect\w*|rechteck\w*|uniforme?|box|flat",
     Triangular: r"tri|triang\w*|dreieck\w*",
     Arcsine: r"u|ushaped?|arcsine?|arcsinus|uförmig",
@@ -47,13 +43,11 @@ class Shape:
 
     @property
     def half_width_in_u(self) -> float | None:
-        return _HALF_WIDTH_IN_U.get(self.distribution)
+        return None if self.distribution is Normal else self.distribution._width_in_u
 
     def coverage_factor(self, dof: float) -> float | None:
         if self.factor or not self.probability or self.half_width_in_u:
             return self.factor
-        from equivalens.montecarlo.validation import coverage_factor
-
         return float(coverage_factor(self.probability, dof))
 
     def admits(self, divisor: float, *, of_half_width: bool) -> bool:

@@ -12,6 +12,7 @@ from equivalens.studies.sheets.checks import Sums
 from equivalens.studies.sheets.figures import FRACTION, ratio, with_unit
 from equivalens.studies.sheets.outcomes import Outcome
 from equivalens.studies.sheets.terms import Term
+from equivalens.studies.sheets.totals import value_in
 from equivalens.tables.scales import conversion
 
 _ADD_A_RESULT = "add a last row with the result, or give a model"
@@ -133,7 +134,8 @@ def _roundings(
     outcome: Outcome, slopes: dict[str, float], value_scale: float
 ) -> tuple[float, float]:
     """That of the sheet's value of y, and the same with that of its estimates."""
-    stated = next(total.figures[0] for total in outcome.totals if total.kind == "value")
+    stated = value_in(outcome.totals)
+    assert stated
     of_terms = [
         abs(slopes[term.entry.name]) * term.estimate.last_digit / 2
         for term in outcome.terms

@@ -16,7 +16,6 @@ from equivalens.studies.sheets.rows import Rows
 from equivalens.studies.sheets.sensitivities import Output
 from equivalens.studies.sheets.terms import Check
 from equivalens.tables.budget_headers import ESTIMATES
-from equivalens.tables.choices import how_to_choose
 from equivalens.tables.grids import quoted
 
 _PREFIX_STEP, _MOST_PREFIX_STEPS = 1000, 8
@@ -42,10 +41,7 @@ def check_inputs(rows: Rows, outcome: Outcome) -> None:
     if outcome.reading.column("estimate") is None:
         limits = [rows.header(column) for column in ESTIMATES if column in outcome.reading.roles]
         cause = f", since its arithmetic shows {quoted(limits[0])} to hold limits" if limits else ""
-        raise InputError(
-            f"{rows.name} has no column value, which a model needs{cause}; its headers are "
-            f"{rows.table.headers}. If one of them is meant, give {how_to_choose('estimate')}"
-        )
+        raise rows.table.lacking(f"has no column value, which a model needs{cause}", "estimate")
     for term in outcome.terms:
         row = term.entry.rows[0]
         if term.estimate is None:

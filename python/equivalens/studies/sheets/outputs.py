@@ -8,7 +8,7 @@ from equivalens.studies.sheets.figures import FRACTION, Figure, ratio, share_in
 from equivalens.studies.sheets.sensitivities import Output, product_unit
 from equivalens.studies.sheets.sizes import is_in_parts
 from equivalens.studies.sheets.terms import SIZE_ROLES
-from equivalens.studies.sheets.totals import Total
+from equivalens.studies.sheets.totals import Total, value_in
 from equivalens.tables.scales import conversion
 
 _EXPONENTS = 1 / 3, 0.5, 1, 1.5, 2, 3, 4
@@ -99,7 +99,7 @@ def _stated_value(
 ) -> Figure | None:
     if (row := arrangement.result) and column in row.figures:
         return row.figures[column].in_unit_or(row.unit)
-    return next((total.figures[0] for total in totals if total.kind == "value"), None)
+    return value_in(totals)
 
 
 def _estimate_and_unit(

@@ -138,12 +138,11 @@ def _is_credible(outcome: Outcome, rows: Rows) -> bool:
         return False
     failed = {check.row for check in outcome.failures}
     # A column of divisors is itself a sign that some column holds limits.
-    has_divisors = any(row.divisor or row.k for row in rows.all)
-    if not has_divisors and _replaces_estimates(outcome, rows):
+    if not rows.has_divisors and _replaces_estimates(outcome, rows):
         return _shows_limits(outcome)
     if not failed:
         return outcome.confirmations > 0
-    may_be_slips = has_divisors or all(check.is_near for check in outcome.failures)
+    may_be_slips = rows.has_divisors or all(check.is_near for check in outcome.failures)
     may_be_slips &= not any(map(str.isdigit, outcome.reading.roles))  # a header that is not known
     return len(outcome.confirmed_rows) > (0 if may_be_slips else len(failed))
 

@@ -54,10 +54,7 @@ def unsettled(rows: Rows, outcomes: list[Outcome], errors: list[InputError]) -> 
     for first, second in itertools.combinations(plain, 2):
         if row := differing_row(first, second):
             return two_readings_fit(rows, first, second, row)
-    return InputError(
-        f"{rows.name} needs a column u, U, half-width, or ± with a divisor; its headers are "
-        f"{rows.table.headers}. If one of them is meant, give {how_to_choose('u')}"
-    )
+    return rows.table.lacking("needs a column u, U, half-width, or ± with a divisor", "u")
 
 
 def _shown(rows: Rows, row: Row) -> str:

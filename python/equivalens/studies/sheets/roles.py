@@ -24,7 +24,7 @@ class Role(NamedTuple):
 
 def role_options(rows: Rows) -> dict[str, list[Role]]:
     """By column."""
-    has_divisors = any(row.divisor or row.k for row in rows.all)
+    has_divisors = rows.has_divisors
     has_limits = any(column in rows for column in ("U", "half_width", "limit", "size"))
     has_sizes = has_limits or any(column in rows for column in ("u", "open_u", "u_rel"))
     # With divisors and nothing else to divide, a column of values must hold the limits.

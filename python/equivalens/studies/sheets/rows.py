@@ -11,7 +11,6 @@ from equivalens.studies.sheets.distributions import Shape, root_in, shape_in
 from equivalens.studies.sheets.figures import Figure, figures_in, is_blank
 from equivalens.tables.budget_headers import ESTIMATES, LABELS, SIZES
 from equivalens.tables.cells import INFINITE
-from equivalens.tables.choices import how_to_choose
 from equivalens.tables.grids import quoted
 from equivalens.tables.table import Table
 from equivalens.tables.units import NO_UNIT
@@ -19,6 +18,7 @@ from equivalens.tables.unread import unused
 from equivalens.units.labels import bare_unit
 
 _SECTION = re.compile(r"type [ab]\b|(?:random|systematic)(?: \w+)?$", re.IGNORECASE)
+_TYPE = r"(?i:(?:type )?[ab]?)"
 _LOWER_BOUND = re.compile(r"[>≥]=? ?")
 
 
@@ -41,6 +41,10 @@ class Row:
     def label(self) -> str:
         return self.name or self.source
 
+    @property
+    def has_estimate(self) -> bool:
+        return any(column in self.figures for column in ESTIMATES)
+
     def error(self, cause: str) -> InputError:
         return InputError(f"{self.where}: {quoted(self.label)}: {cause}")
 
@@ -53,21 +57,23 @@ class Rows:
         self.name_column, source_column = self._label_columns()
         self._figures = {c: figures_in(table, c) for c in (*ESTIMATES, *SIZES) if c in table}
         self._read_sensitivities()
-        self.others = [column for column in self._other_columns() if self._read_other(column)]
+        others = self._other_columns()
+        for column in others:
+            self._read_other(column)
         self._figures = {column: own for column, own in self._figures.items() if any(own)}
-        self.others = [column for column in self.others if column in self._figures]
+        self.others = [column for column in others if column in self._figures]
         rows = self._rows(source_column)
         self.all = [row for row in rows if row.figures or not _SECTION.match(row.label)]
         if not self.all:
             raise InputError(f"{self.name} has no rows of data below its header")
+        self.has_divisors = any(row.divisor or row.k for row in self.all)
 
     def __contains__(self, column: object) -> bool:
         """Whether the column has any figure."""
         return column in self._figures
 
     def header(self, column: str) -> str:
-        heading = self.table.heading(column)
-        return heading.text if heading else column
+        return self.table.header(column)
 
     def is_chosen(self, column: str) -> bool:
         heading = self.table.heading(column)
@@ -85,10 +91,7 @@ class Rows:
         """That of the inputs' names, which a model may settle, and that of their sources."""
         filled = [column for column in LABELS if any(self.texts(column))]
         if not filled:
-            raise InputError(
-                f"{self.name} has no column quantity, to name each row; its headers are "
-                f"{self.table.headers}. If one of them is meant, give {how_to_choose('quantity')}"
-            )
+            raise self.table.lacking("has no column quantity, to name each row", "quantity")
 
         def preference(column: str) -> tuple[bool, int]:
             named = {as_parsed(text) for text in self.texts(column)} & {*(self.model_names or ())}
@@ -113,13 +116,12 @@ class Rows:
         known = [column for column in ("combined", "variance", "share") if column in self.table]
         return known + list(map(self.table.including, self.table.unread))
 
-    def _read_other(self, column: str) -> bool:
+    def _read_other(self, column: str) -> None:
         try:
             self._figures[column] = figures_in(self.table, column)
         except InputError:
             if any(re.search(r"\d", text) for text in self.table.measures(column).cells):
                 self.warn_of_unused(column)
-        return column in self._figures
 
     def _factors(self, column: str) -> list[float | None]:
         if column not in self.table:
@@ -180,9 +182,6 @@ class Rows:
                 raise row.error(str(error)) from None
             rows.append(row)
         return rows
-
-
-_TYPE = r"(?i:(?:type )?[ab]?)"
 
 
 def _is_shape(text: str) -> bool:

@@ -79,7 +79,7 @@ def slopes_of(
     """The likeliest first. The input is in `unit`, and its uncertainty was `written` in another."""
     c = sensitivity.value if sensitivity else 1.0
     if sensitivity and sensitivity.unit and not sensitivity.is_relative:
-        return [Option(c * _factor_with_unit(sensitivity, value, unit, output, row), "unit")]
+        return [Option(c * _factor_with_unit(sensitivity, unit, output, row), "unit")]
     options = []
     in_value_unit = output.factor_from_value
     share, output_share = None if value else share_in(unit), output.share
@@ -144,7 +144,7 @@ def product_unit(sensitivity_unit: str, unit: str) -> tuple[float, str] | None:
     return (scale, unit) if not rest else None
 
 
-def _factor_with_unit(c: Figure, value: float, unit: str, output: Output, row: Row) -> float:
+def _factor_with_unit(c: Figure, unit: str, output: Output, row: Row) -> float:
     if (share := share_in(c.unit)) and (factor := output.factor_from(unit)) is not None:
         return share * factor
     if found := product_unit(c.unit, unit):

@@ -38,6 +38,11 @@ class Total:
     is_relative: bool = False
 
 
+def value_in(totals: list[Total]) -> Figure | None:
+    """That which they state for y."""
+    return next((total.figures[0] for total in totals if total.kind == "value"), None)
+
+
 def totals_of(rows: Rows) -> list[Total]:
     margin, first = rows.table.margin, rows.all[0].number
     totals: list[Total] = []
