@@ -3,6 +3,7 @@
 
 #include "equivalens/errors.hpp"
 #include "regression/fit_checked.hpp"
+#include "regression/kernel_choice.hpp"
 #include "regression/solver/line_search.hpp"
 #include "regression/solver/plain_line.hpp"
 #include "regression/solver/solver.hpp"
@@ -170,10 +171,10 @@ Fit fit_checked(std::shared_ptr<const Observations> data, const Model& model,
     fit.curve = model.make(data->x);
     fit.line = model.line;
     fit.method = options.method;
-    const bool is_plain =
-        model.line != Model::Line::no && !options.derivatives &&
-        !(options.method == Method::wtls ? data->has_full() : data->is_correlated());
-    if (!is_plain || !fit_plain_line(fit)) fit_any_curve(fit, options.derivatives);
+    const FitJob job = options.derivatives ? FitJob::single_with_derivatives : FitJob::single;
+    if (choose_kernel(job, *data, fit.line, fit.method) != FitKernel::plain_line ||
+        !fit_plain_line(fit))
+        fit_any_curve(fit, options.derivatives);
     fit.scale_dof = options.scale ? static_cast<double>(data->size() - model.size) : INFINITY;
     fit.scale = options.scale ? fit.chi2 / fit.scale_dof : 1;
     fit.inner_factor *= std::sqrt(fit.scale);

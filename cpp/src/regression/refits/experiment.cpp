@@ -4,6 +4,7 @@
 
 #include "equivalens/errors.hpp"
 #include "regression/fit_checked.hpp"
+#include "regression/kernel_choice.hpp"
 #include "regression/refits/line_rows.hpp"
 #include "regression/refits/vector_refit.hpp"
 
@@ -167,18 +168,22 @@ Experiment::Experiment(const Fit& fit, const Values& dx, const Values& dy) {
     const Fit truth = truth_of(fit);
     Values deviations = joined(dx, dy);
     std::shared_ptr<const WholeFit> stage;
-    if (LineBasis::exists(*fit.data, fit.line, fit.method)) {
-        const auto line = std::make_shared<WholeLine>(truth);
-        if (const Matrix& transform = line->transform(); transform.size()) {
-            deviations = combine(graph, transform, dx);
-            deviations = joined(deviations, combine(graph, transform, dy));
+    switch (choose_kernel(FitJob::experiments, truth)) {
+        case FitKernel::line_lanes:
+            stage = std::make_shared<WholeLine>(truth);
+            break;
+        case FitKernel::line_in_basis: {
+            const auto line = std::make_shared<WholeLine>(truth);
+            deviations = combine(graph, line->transform(), dx);
+            deviations = joined(deviations, combine(graph, line->transform(), dy));
+            stage = line;
+            break;
         }
-        stage = line;
-    } else if (const ObservedFit observed(truth, condition_for_covariance);
-               VectorRefit::exists(observed)) {
-        stage = std::make_shared<WholeCurve>(observed);
-    } else {
-        stage = std::make_shared<WholeFit>(truth);
+        case FitKernel::curve_lanes:
+            stage = std::make_shared<WholeCurve>(ObservedFit(truth, condition_for_covariance));
+            break;
+        default:
+            stage = std::make_shared<WholeFit>(truth);
     }
     const Values found = graph.call(stage, deviations);
     coordinates_.assign(found.begin(), found.begin() + p);

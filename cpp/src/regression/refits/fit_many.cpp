@@ -6,6 +6,7 @@
 #include "equivalens/memory.hpp"
 #include "montecarlo/scheduler.hpp"
 #include "regression/fit_checked.hpp"
+#include "regression/kernel_choice.hpp"
 #include "regression/refits/curve_rows.hpp"
 #include "regression/refits/line_rows.hpp"
 
@@ -43,12 +44,12 @@ public:
     }
 
     /// Each round settles the rows that resemble one of them. The full solver has the rest.
-    void fit_curves() {
+    void fit_curves(FitKernel kernel) {
         results.chi2.setConstant(not_a_number);
         std::vector<Index> open(x_.rows());
         std::iota(open.begin(), open.end(), 0);
         for (int idle = 0;
-             open.size() >= fewest_rows && idle < 3 && model_.line == Model::Line::no;) {
+             kernel == FitKernel::curve_lanes && open.size() >= fewest_rows && idle < 3;) {
             const std::size_t before = open.size();
             if (const std::optional<Fit> reference = typical_fit(open, idle))
                 if (!fit_like(*reference, open)) break;
@@ -96,8 +97,8 @@ private:
 
     /// False if the vector refit cannot serve this kind of fit.
     bool fit_like(const Fit& reference, std::span<const Index> open) {
+        if (choose_kernel(FitJob::rows, reference) != FitKernel::curve_lanes) return false;
         const ObservedFit observed(reference, condition_for_covariance);
-        if (!VectorRefit::exists(observed)) return false;
         const CurveRows plan(observed, options_.scale);
         if (plan.is_external()) return false;
         const std::size_t chunk = chunk_;
@@ -128,12 +129,12 @@ FitBatch fit_many(Eigen::Ref<const RowMatrix> x, Eigen::Ref<const RowMatrix> y, 
     shared.x = shared.y = Vector::Ones(x.cols());
     check_design(shared, model, options);
     ManyFits fits(x, y, shared, model, options, threads);
-    // The change of basis costs as much as some tens of single fits.
-    if (LineBasis::exists(shared, model.line, options.method) &&
-        (x.rows() > 32 || !shared.has_full()))
+    const FitJob job = x.rows() <= few_rows_limit ? FitJob::few_rows : FitJob::rows;
+    const FitKernel kernel = choose_kernel(job, shared, model.line, options.method);
+    if (kernel == FitKernel::line_lanes || kernel == FitKernel::line_in_basis)
         fits.fit_lines();
     else
-        fits.fit_curves();
+        fits.fit_curves(kernel);
     return std::move(fits.results);
 }
 

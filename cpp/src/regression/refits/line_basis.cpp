@@ -4,11 +4,6 @@
 
 namespace equivalens {
 
-bool LineBasis::exists(const Observations& data, Model::Line line, Method method) {
-    return line != Model::Line::no &&
-           (method == Method::iso6143 || !data.has_full() || data.cov_xy.is_zero());
-}
-
 LineBasis::LineBasis(const Observations& data, Model::Line line, Method method, double slope) {
     const Index n = data.size();
     Vector vx = data.cov_x.diagonal, vy = data.cov_y.diagonal;

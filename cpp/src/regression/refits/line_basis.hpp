@@ -13,7 +13,6 @@ struct LineBasis {
     std::vector<LinePoint> points;
     Matrix transform;  // from the observations to this basis; empty for the identity
 
-    static bool exists(const Observations& data, Model::Line line, Method method);
     LineBasis(const Observations& data, Model::Line line, Method method, double slope);
 
     Vector apply(const Vector& v) const { return transform.size() ? Vector(transform * v) : v; }

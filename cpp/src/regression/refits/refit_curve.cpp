@@ -57,13 +57,13 @@ Rescue by_full_solver(const ObservedFit& observed, const Matrix& basis) {
 
 }  // namespace
 
-Values refit_curve(const Fit& fit, const Values& dx, const Values& dy) {
+Values refit_curve(const Fit& fit, FitKernel kernel, const Values& dx, const Values& dy) {
     if (const Index n = fit.data->size(); n > max_points)
         throw InputError(
             text("the curve has ", n, " points; the limit for its Monte Carlo is ", max_points));
     const ObservedFit observed(fit, condition_for_steps);
     const Values deviations = joined(dx, dy);
-    if (!VectorRefit::exists(observed))
+    if (kernel == FitKernel::dense_steps)
         return refit_correlated(observed, deviations, by_full_solver(observed, {}));
     const auto stage =
         std::make_shared<CurveStage>(observed, by_full_solver(observed, observed.basis));

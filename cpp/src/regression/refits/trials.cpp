@@ -41,8 +41,7 @@ Trial draw_points(Noise& noise, const Observations& data) {
 Trial draw_trial(Graph& graph, const Fit& fit, bool with_points) {
     const Observations& data = *fit.data;
     Noise noise(graph, fit.scale, fit.scale_dof);
-    if (fit.method == Method::wtls && data.has_full() &&
-        LineBasis::exists(data, fit.line, fit.method)) {
+    if (choose_kernel(FitJob::trials, fit) == FitKernel::line_in_basis) {
         const LineBasis basis = basis_of(fit);
         Values dx, dy;
         for (const LinePoint& point : basis.points) {
@@ -64,9 +63,10 @@ Trial draw_trial(Graph& graph, const Fit& fit, bool with_points) {
 Values refit(const Fit& fit, const Values& dx, const Values& dy) {
     if (std::ssize(dx) != fit.data->size() || dy.size() != dx.size())
         throw InputError("a refit needs one deviation for each coordinate");
-    if (!LineBasis::exists(*fit.data, fit.line, fit.method)) return refit_curve(fit, dx, dy);
+    const FitKernel kernel = choose_kernel(FitJob::trials, fit);
+    if (kernel == FitKernel::line_lanes) return refit_line(fit, basis_of(fit), dx, dy);
+    if (kernel != FitKernel::line_in_basis) return refit_curve(fit, kernel, dx, dy);
     const LineBasis basis = basis_of(fit);
-    if (!basis.transform.size()) return refit_line(fit, basis, dx, dy);
     Graph& graph = *dx[0].graph;
     const Values along_x = combine(graph, basis.transform, dx);
     return refit_line(fit, basis, along_x, combine(graph, basis.transform, dy));

@@ -13,8 +13,6 @@ namespace equivalens {
 /// The lanes hold the inner parameters or, if the observed fit has a basis, the way along it.
 struct VectorRefit {
     /// The points must be independent, but for common factors.
-    static bool exists(const ObservedFit& observed) { return !observed.metric.is_dense(); }
-
     VectorRefit(const ObservedFit& observed, bool with_covariance);
     VectorRefit(const VectorRefit&) = delete;  // `settings` points into it
 

@@ -37,6 +37,12 @@ bool Metric::split_common_factors() {
     return true;
 }
 
+bool Metric::is_dense_at(const Observations& data, const Vector& slopes) {
+    Metric metric(data);
+    metric.slopes_ = (data.cov_x.diagonal.array() > 0).select(slopes, 0.0);
+    return data.has_full() && !metric.split_common_factors();
+}
+
 void Metric::assemble() {
     const Index n = data_.size();
     if (!factor_.size()) factor_ = unset<Matrix>(n, n);

@@ -25,6 +25,8 @@ public:
     const Vector& slopes() const { return slopes_; }
     /// Whether M had to be factorised in full.
     bool is_dense() const { return is_dense_; }
+    /// Whether it would have to be at these slopes. Costs O(n).
+    static bool is_dense_at(const Observations& data, const Vector& slopes);
     Vector variances() const;
     /// One over the part of each residual's uncertainty that other points do not share.
     const Vector& inverse_roots() const { return inverse_roots_; }
