@@ -16,6 +16,7 @@ _Estimates: TypeAlias = tuple[
 version: str
 block_size: int
 max_correlated_points: int
+rounding_of_correlation: float
 
 def instruction_sets() -> list[str]: ...
 def default_instruction_set() -> str: ...

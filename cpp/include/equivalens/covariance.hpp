@@ -13,6 +13,8 @@ using Matrix = Eigen::MatrixXd;
 using Index = Eigen::Index;
 
 constexpr Index max_correlated_points = 5000;
+/// For each row of a correlation matrix. A smaller share of a variance does not count in the rank.
+constexpr double rounding_of_correlation = 2e-15;
 
 /// Independent normal deviations, stretched by one scale. If that was estimated with finite `dof`,
 /// it is drawn too, and they are jointly Student's t.
@@ -79,6 +81,10 @@ struct Observations {
     /// Throws InputError unless the parts fit together as one covariance matrix.
     void check_covariances() const;
 };
+
+/// F with F F' = `matrix`, which is positive semidefinite. It has as many columns as the matrix has
+/// rank, and is triangular unless that is nearly singular.
+Matrix square_root(const Matrix& matrix);
 
 void require_finite(const Vector& values, const std::string& name);
 void require_positive_semidefinite(const Matrix& matrix, const std::string& name);

@@ -14,6 +14,8 @@ namespace {
 
 // What rounding alone may do to a correlation coefficient.
 constexpr double rounding = 1e-11;
+// Below this, the rank of a correlation matrix is in question, and its factor needs pivoting.
+constexpr double least_pivot = 1e-3;
 // The size from which a first, rough factorisation saves time.
 constexpr Index worth_single_precision = 256;
 
@@ -80,21 +82,37 @@ Vector common_factor(const Matrix& matrix) {
     return v;
 }
 
-/// F with F F' = matrix: triangular if possible, and otherwise of the matrix's true rank.
+/// Cholesky's method, which takes the largest variance that is left first, and ends at the rank.
+Matrix pivoted_factor(const Matrix& correlation) {
+    const Index n = correlation.rows();
+    Matrix factor = unset<Matrix>(n, n);
+    Vector left = correlation.diagonal();
+    Index rank = 0;
+    for (Index pivot; left.maxCoeff(&pivot) > rounding_of_correlation * n; ++rank) {
+        const auto done = factor.leftCols(rank);
+        const Vector column =
+            (correlation.col(pivot) - done * done.row(pivot).transpose()) / std::sqrt(left[pivot]);
+        // Rounding must not take more from a variance than is left of it.
+        const Vector most = left.cwiseMax(0.0).cwiseSqrt();
+        factor.col(rank) = column.cwiseMin(most).cwiseMax(-most);
+        left -= factor.col(rank).cwiseAbs2();
+        left[pivot] = 0;
+        if (rank % 64 == 63) poll_interrupt();
+    }
+    return factor.leftCols(rank);
+}
+
+}  // namespace
+
 Matrix square_root(const Matrix& matrix) {
     const Vector scale = inverse_deviations(matrix), u = matrix.diagonal().cwiseSqrt();
     const Matrix correlation = scale.asDiagonal() * matrix * scale.asDiagonal();
     Matrix factor = correlation;
     factor.diagonal().setOnes();
-    if (Vector scratch; cholesky(factor, scratch) < 0 && factor.diagonal().minCoeff() > 1e-5)
+    if (Vector scratch; cholesky(factor, scratch) < 0 && factor.diagonal().minCoeff() > least_pivot)
         return u.asDiagonal() * Matrix(factor.triangularView<Eigen::Lower>());
-    const Spectrum parts = spectrum(correlation);
-    const Index rank = (parts.values.array() > 1e-14 * parts.values.maxCoeff()).count();
-    return u.asDiagonal() * parts.vectors.rightCols(rank) *
-           parts.values.tail(rank).cwiseSqrt().asDiagonal();
+    return u.asDiagonal() * pivoted_factor(correlation);
 }
-
-}  // namespace
 
 void require_finite(const Vector& values, const std::string& name) {
     for (Index i = 0; i < values.size(); ++i)

@@ -61,7 +61,7 @@ def nearly_singular(inputs: Inputs) -> list[Group]:
         for group in inputs.correlated
         if inputs.given_by_covariance.intersection(group.names)
         and np.any(np.abs(np.abs(group.correlation) - 0.5) < 0.5 - 5e-16)  # not all 0 and ±1
-        and (group.factor.shape[1] < len(group.names) or np.linalg.norm(group.factor[:, 0]) < 1e-4)
+        and (group.factor.shape[1] < len(group.names) or np.abs(group.factor[:, -1]).max() < 1e-3)
     ]
 
 

@@ -14,19 +14,18 @@ from equivalens.propagation.composite import SampledColumn, draw_row
 from equivalens.propagation.copula import Marginal, normal_correlations
 from equivalens.propagation.distributions import Distribution
 
-ROUNDING_OF_CORRELATION = 2e-15
+ROUNDING_OF_CORRELATION = _core.rounding_of_correlation
 
 
 def factor_of(matrix: Floats, names: list[str], impossible: str) -> Floats:
     """F with F Fᵀ = the correlation matrix, and as many columns as it has rank."""
-    values, vectors = np.linalg.eigh(matrix)
-    if values[0] < -1e-11 * len(names):
+    try:
+        return _core.square_root(matrix)
+    except InputError:
         raise InputError(
             f"the correlations among {', '.join(names)} {impossible} "
-            f"(their matrix has the eigenvalue {values[0]:.3g})"
-        )
-    kept = values > ROUNDING_OF_CORRELATION * len(names)
-    return np.asarray(vectors[:, kept] * np.sqrt(values[kept]))
+            f"(their matrix has the eigenvalue {np.linalg.eigvalsh(matrix)[0]:.3g})"
+        ) from None
 
 
 @dataclass(frozen=True)
