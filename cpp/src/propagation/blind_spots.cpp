@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <map>
 #include <numbers>
 
 #include "equivalens/interrupt.hpp"
@@ -24,7 +25,8 @@ public:
           directions_(directions),
           found_(found),
           inputs_(estimates.u.size()),
-          marks_(found.value.size() * inputs_) {}
+          marks_(found.value.size() * inputs_),
+          hidden_(found.value.size()) {}
 
     /// Marks the inputs along which an output curves, jumps or leaves its domain within 2 u.
     void try_each_direction(const Values& outputs) {
@@ -65,12 +67,14 @@ public:
             changes_.row(input) = (at.segment(first_step, steps) - at.tail(steps)) / 2;
             largest_contribution = std::max(largest_contribution, contribution(output, input));
         }
+        mark_hidden(output);
         // This would only repeat a warning that the output already has.
         if (!std::ranges::any_of(marks_of(output), is_marked))
             weigh_second_order(output, 1e-6 * largest_contribution);
     }
 
     std::vector<Blindness> marks() && {
+        for (std::size_t output = 0; output < hidden_.size(); ++output) mark_hidden(output);
         return std::ranges::any_of(marks_, is_marked) ? std::move(marks_)
                                                       : std::vector<Blindness>{};
     }
@@ -93,6 +97,15 @@ private:
 
     void note_effect(std::size_t output, int input, double effect) {
         if (effect > rounding(output) && contribution(output, input) < hidden_share * effect)
+            hidden_[output][input] = std::max(hidden_[output][input], effect);
+    }
+
+    /// Marks the inputs that first order does not see, if together they could matter.
+    void mark_hidden(std::size_t output) {
+        double total = 0;
+        for (const auto [input, effect] : hidden_[output]) total += effect;
+        if (total < negligible_share * found_.u[output]) return;
+        for (const auto [input, effect] : hidden_[output])
             marks_of(output)[input] = Blindness::hidden;
     }
 
@@ -123,6 +136,7 @@ private:
     const FirstOrder& found_;
     std::size_t inputs_;
     std::vector<Blindness> marks_;
+    std::vector<std::map<int, double>> hidden_;  // for each output, the effects by input
     RowMatrix changes_;
 };
 

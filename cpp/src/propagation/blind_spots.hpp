@@ -9,6 +9,9 @@ namespace equivalens {
 constexpr double notable_share = 1.0 / 3;
 /// A contribution this far below an input's effect counts as none.
 constexpr double hidden_share = 1e-6;
+/// Of u: an effect of this size at 2 u moves the mean by 0.5 % of u, the finest tolerance of a
+/// validation to two digits.
+constexpr double negligible_share = 0.02;
 /// Of the size of an output and its terms.
 constexpr double rounding_share = 1e-12;
 
