@@ -15,8 +15,9 @@ using HistogramState = std::tuple<LayoutState, double, double, Counts>;
 using SumsState = std::tuple<std::uint64_t, std::uint64_t, std::vector<double>>;
 using ControlState = std::tuple<double, double, double, double, double, double>;
 using StrataState = std::tuple<std::size_t, ControlState, HistogramState, HistogramState>;
-using SummaryState = std::tuple<bool, std::uint64_t, std::uint64_t, std::vector<HistogramState>,
-                                std::vector<SumsState>, std::vector<StrataState>>;
+using SummaryState =
+    std::tuple<bool, std::uint64_t, std::uint64_t, std::vector<HistogramState>,
+               std::vector<SumsState>, std::vector<StrataState>, std::vector<double>>;
 
 template <class Struct, class Tuple>
 Struct from_tuple(const Tuple& members) {
@@ -38,7 +39,8 @@ Histogram restore_histogram(const HistogramState& state) {
 }
 
 SummaryState save(const Summary& summary) {
-    SummaryState state{summary.with_covariance, summary.trials, summary.failed, {}, {}, {}};
+    SummaryState state{summary.with_covariance, summary.trials, summary.failed, {}, {}, {},
+                       summary.centres};
     for (const Histogram& histogram : summary.histograms)
         std::get<3>(state).push_back(save_histogram(histogram));
     for (const auto& [first, subtree] : summary.sums.subtrees())
@@ -54,8 +56,8 @@ SummaryState save(const Summary& summary) {
 }
 
 Summary restore(const SummaryState& state) {
-    const auto& [with_covariance, trials, failed, histograms, sums, strata] = state;
-    Summary summary({}, with_covariance);
+    const auto& [with_covariance, trials, failed, histograms, sums, strata, centres] = state;
+    Summary summary(centres, {}, with_covariance);
     summary.trials = trials;
     summary.failed = failed;
     for (const HistogramState& each : histograms)
@@ -119,6 +121,9 @@ void bind_simulation(py::module_& module) {
     py::class_<Summary>(module, "Summary")
         .def_readonly("trials", &Summary::trials)
         .def_readonly("failed", &Summary::failed)
+        .def_readonly("has_covariance", &Summary::with_covariance)
+        .def_property_readonly("histograms",
+                               [](const Summary& self) { return self.histograms.size(); })
         .def_property_readonly("is_controlled",
                                [](const Summary& self) { return self.is_controlled(); })
         .def("drop_controls", [](Summary& self) { self.strata.clear(); })
@@ -137,13 +142,17 @@ void bind_simulation(py::module_& module) {
     const py::call_guard<Unlocked> unlocked;
     py::class_<Simulator>(module, "Simulator")
         .def(py::init([](Graph& graph, const Ids& outputs, std::uint64_t seed,
-                         const std::string& instruction_set, bool with_controls,
-                         std::size_t summed_only) {
+                         const std::string& instruction_set, bool with_controls) {
             const Unlocked unlocked;
-            return Simulator(values(graph, outputs), seed, instruction_set, with_controls,
-                             summed_only);
+            return Simulator(values(graph, outputs), seed, instruction_set, with_controls);
         }))
-        .def("start", &Simulator::start, unlocked)
+        .def(
+            "start",
+            [](const Simulator& self, std::uint64_t planned, bool covariance,
+               std::size_t histograms, double control_tail) {
+                return self.start(planned, {covariance, histograms, control_tail});
+            },
+            unlocked)
         .def("run", run);
 
     py::class_<Judge>(module, "Judge")

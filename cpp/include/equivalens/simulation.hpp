@@ -26,14 +26,12 @@ struct RunOptions {
 class Simulator {
 public:
     /// `with_controls` adds the linear model of each output to the graph. It changes no trial.
-    /// The last outputs may be `summed_only`: they have a mean, and no quantiles or covariance.
     Simulator(const Values& outputs, std::uint64_t seed,
               const std::string& instruction_set = default_instruction_set(),
-              bool with_controls = false, std::size_t summed_only = 0);
+              bool with_controls = false);
 
-    /// An empty summary for a run of `planned` or more, laid out from the first trials. Given the
-    /// probability of a `tail`, it has a control for each output that follows its linear model.
-    Summary start(std::uint64_t planned, bool with_covariance = true, double tail = 0) const;
+    /// An empty summary for a run of `planned` or more, laid out from the first trials.
+    Summary start(std::uint64_t planned, const Statistics& wanted = {}) const;
 
     /// Adds `trials` trials from the start of `first_block`. Returns the threads that it used.
     /// After an exception the summary is of no further use.
@@ -52,7 +50,6 @@ private:
     Program program_;
     std::optional<Program> with_linear_;  // gives the outputs, and then their linear models
     std::vector<LinearModel> models_;
-    std::size_t summed_only_;
     std::uint64_t seed_;
     const Kernels& code_;
 };

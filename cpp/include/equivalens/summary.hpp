@@ -10,14 +10,25 @@
 
 namespace equivalens {
 
+/// What a run keeps, besides the mean and the variance of every output.
+struct Statistics {
+    bool covariance = true;
+    /// How many outputs, from the first on, have a histogram and thus quantiles.
+    std::size_t histograms = SIZE_MAX;
+    /// Given the probability of a tail, each of those has a control if it follows its linear model.
+    double control_tail = 0;
+};
+
 /// What remains of any number of trials, in memory that does not grow with them.
 ///
 /// Summaries of separate blocks merge in any order to the same bits. A trial fails if any of its
 /// outputs is not finite. It is then counted, and left out of every figure.
 struct Summary {
-    Summary(const std::vector<Layout>& layouts, bool with_covariance);
+    Summary(std::vector<double> centres, const std::vector<Layout>& layouts, bool with_covariance);
     Summary(Summary&&) = default;  // and no copy, as the counts are large
     Summary& operator=(Summary&&) = default;
+
+    std::size_t outputs() const { return centres.size(); }
 
     /// For other blocks of the same run.
     Summary emptied() const;
@@ -41,10 +52,11 @@ struct Summary {
     std::size_t plain_sum_count() const;
     std::size_t sum_count() const;
 
+    std::vector<double> centres;  // about which the moments of each output are summed
     bool with_covariance;
     std::uint64_t trials = 0, failed = 0;
-    std::vector<Histogram> histograms;
-    /// Empty, or with an entry for each output. Clearing it leaves the summary of a plain run.
+    std::vector<Histogram> histograms;  // of the first outputs
+    /// Empty, or with an entry for each histogram. Clearing it leaves the summary of a plain run.
     std::vector<std::optional<Strata>> strata;
     BlockSums sums;
 };

@@ -103,8 +103,7 @@ public:
         for (std::size_t i = 0; i < outputs_; ++i) {
             sums[i] = rows[i].sum;
             sums[outputs_ + i] = rows[i].squares;
-            if (i + simulator_.summed_only_ < outputs_)
-                count(row(i), size_, rows[i], summary.histograms[i]);
+            if (i < summary.histograms.size()) count(row(i), size_, rows[i], summary.histograms[i]);
         }
         if (summary.with_covariance)
             code.multiply_rows(rows_, outputs_, stride, size_, sums.data() + 2 * outputs_);
@@ -142,8 +141,7 @@ private:
     std::vector<RowSums> sum_rows(const Summary& summary) const {
         std::vector<RowSums> rows(outputs_);
         for (std::size_t i = 0; i < outputs_; ++i)
-            rows[i] =
-                simulator_.code_.sum_row(row(i), size_, summary.histograms[i].layout().centre);
+            rows[i] = simulator_.code_.sum_row(row(i), size_, summary.centres[i]);
         return rows;
     }
 
@@ -155,8 +153,8 @@ private:
 };
 
 Simulator::Simulator(const Values& outputs, std::uint64_t seed, const std::string& instruction_set,
-                     bool with_controls, std::size_t summed_only)
-    : program_(outputs), summed_only_(summed_only), seed_(seed), code_(kernels(instruction_set)) {
+                     bool with_controls)
+    : program_(outputs), seed_(seed), code_(kernels(instruction_set)) {
     if (program_.inputs()) throw InputError("a simulation draws all its inputs");
     if (!with_controls) return;
     Linearisation linear = linearise(outputs, code_);
@@ -164,9 +162,9 @@ Simulator::Simulator(const Values& outputs, std::uint64_t seed, const std::strin
     if (!models_.empty()) with_linear_.emplace(joined(outputs, linear.trials));
 }
 
-Summary Simulator::start(std::uint64_t planned, bool with_covariance, double tail) const {
+Summary Simulator::start(std::uint64_t planned, const Statistics& wanted) const {
     constexpr std::uint64_t pilot_trials = 1024, enough = 256, max_blocks = 256;
-    const bool with_linear = with_linear_ && tail > 0;
+    const bool with_linear = with_linear_ && wanted.control_tail > 0;
     Block block(*this, with_linear);
     std::uint64_t drawn = 0;
     std::vector<std::vector<double>> values(outputs());
@@ -182,19 +180,24 @@ Summary Simulator::start(std::uint64_t planned, bool with_covariance, double tai
     // tenth of the Monte Carlo error.
     const int bits = planned <= 1'000'000'000 ? 10 : 13;
     std::vector<Layout> layouts;
-    for (const std::vector<double>& row : values) layouts.push_back(Layout::from_pilot(row, bits));
-    Summary summary(layouts, with_covariance);
+    std::vector<double> centres;
+    for (const std::vector<double>& row : values) {
+        const Layout layout = Layout::from_pilot(row, bits);
+        centres.push_back(layout.centre);
+        if (layouts.size() < wanted.histograms) layouts.push_back(layout);
+    }
+    Summary summary(std::move(centres), layouts, wanted.covariance);
     if (!with_linear || drawn != pilot_trials || values[0].size() != drawn) return summary;
-    for (std::size_t i = 0; i < outputs(); ++i)
+    for (std::size_t i = 0; i < layouts.size(); ++i)
         if (follows(values[i], {block.row(outputs() + i), pilot_trials}))
-            if (const std::optional<Control> control = models_[i].control(tail))
+            if (const std::optional<Control> control = models_[i].control(wanted.control_tail))
                 summary.add_control(i, *control);
     return summary;
 }
 
 int Simulator::run(Summary& summary, std::uint64_t first_block, std::uint64_t trials,
                    const RunOptions& options) const {
-    if (summary.histograms.size() != outputs() || (!summary.strata.empty() && !with_linear_))
+    if (summary.outputs() != outputs() || (!summary.strata.empty() && !with_linear_))
         throw InputError("the summary is of another run");
     std::mutex mutex;
     std::list<Summary> helpers_counts;

@@ -27,7 +27,7 @@ public:
     }
 
     double plain_variance(std::size_t i) const {
-        return std::max(covariance(summary_.histograms.size() + i, i, i), 0.0);
+        return std::max(covariance(summary_.outputs() + i, i, i), 0.0);
     }
 
     struct Figures {
@@ -36,8 +36,7 @@ public:
     };
 
     Figures of(std::size_t i) const {
-        const Figures plain{summary_.histograms[i].layout().centre + sums_[i] / count_,
-                            plain_variance(i)};
+        const Figures plain{summary_.centres[i] + sums_[i] / count_, plain_variance(i)};
         if (!summary_.is_controlled(i)) return plain;
         const Control& control = summary_.strata[i]->control;
         const Eigen::Array4d means =
@@ -62,26 +61,27 @@ private:
 template <class Figure>
 Eigen::VectorXd for_each_output(const Summary& summary, Figure figure) {
     const Moments moments(summary);
-    Eigen::VectorXd result(summary.histograms.size());
-    for (std::size_t i = 0; i < summary.histograms.size(); ++i)
-        result[i] = figure(i, moments.of(i));
+    Eigen::VectorXd result(summary.outputs());
+    for (std::size_t i = 0; i < summary.outputs(); ++i) result[i] = figure(i, moments.of(i));
     return result;
 }
 
 }  // namespace
 
-Summary::Summary(const std::vector<Layout>& layouts, bool with_covariance)
-    : with_covariance(with_covariance), histograms(layouts.begin(), layouts.end()) {}
+Summary::Summary(std::vector<double> centres, const std::vector<Layout>& layouts,
+                 bool with_covariance)
+    : centres(std::move(centres)),
+      with_covariance(with_covariance),
+      histograms(layouts.begin(), layouts.end()) {}
 
 std::size_t Summary::plain_sum_count() const {
-    const std::size_t outputs = histograms.size();
-    return 2 * outputs + (with_covariance ? outputs * (outputs - 1) / 2 : 0);
+    return 2 * outputs() + (with_covariance ? outputs() * (outputs() - 1) / 2 : 0);
 }
 
 std::size_t Summary::sum_count() const { return plain_sum_count() + control_sums * strata.size(); }
 
 Summary Summary::emptied() const {
-    Summary empty({}, with_covariance);
+    Summary empty(centres, {}, with_covariance);
     for (const Histogram& histogram : histograms) empty.histograms.emplace_back(histogram.layout());
     for (std::size_t i = 0; i < strata.size(); ++i)
         if (strata[i]) empty.add_control(i, strata[i]->control);
@@ -90,8 +90,8 @@ Summary Summary::emptied() const {
 
 void Summary::merge(const Summary& other) {
     const auto has_control = [](const std::optional<Strata>& each) { return each.has_value(); };
-    if (&other == this || other.histograms.size() != histograms.size() ||
-        other.with_covariance != with_covariance ||
+    if (&other == this || other.outputs() != outputs() ||
+        other.histograms.size() != histograms.size() || other.with_covariance != with_covariance ||
         !std::ranges::equal(strata, other.strata, {}, has_control, has_control))
         throw InputError("these summaries are not parts of one run");
     trials += other.trials;
@@ -113,7 +113,7 @@ void Summary::add_control(std::size_t output, const Control& control) {
 
 bool Summary::is_controlled(std::size_t output) const {
     // The trials that are left after a failure no longer have the linear model's distribution.
-    if (strata.empty() || !strata[output] || failed) return false;
+    if (output >= strata.size() || !strata[output] || failed) return false;
     const Strata& own = *strata[output];
     const double expected = own.control.tail * trials, deviation = std::sqrt(expected);
     const auto is_plausible = [&](const Histogram& tail) {
@@ -146,8 +146,8 @@ Eigen::MatrixXd Summary::covariance() const {
     Eigen::MatrixXd result = variance().asDiagonal();
     // Corrected variances keep the correlations of the trials.
     std::vector<double> stretch;
-    std::size_t position = 2 * histograms.size();
-    for (std::size_t i = 0; i < histograms.size(); ++i) {
+    std::size_t position = 2 * outputs();
+    for (std::size_t i = 0; i < outputs(); ++i) {
         const double plain = moments.plain_variance(i);
         stretch.push_back(result(i, i) == plain ? 1 : std::sqrt(result(i, i) / plain));
         for (std::size_t j = 0; j < i; ++j)
@@ -158,14 +158,14 @@ Eigen::MatrixXd Summary::covariance() const {
 }
 
 Quantiles Summary::quantiles(std::size_t output) const {
-    const Histogram& histogram = histograms.at(output);
-    return Quantiles(histogram, is_controlled(output) ? &*strata[output] : nullptr);
+    if (output >= histograms.size()) throw InputError("this run kept no quantiles of that output");
+    return Quantiles(histograms[output], is_controlled(output) ? &*strata[output] : nullptr);
 }
 
 Eigen::VectorXd Summary::moment_errors() const {
     return for_each_output(*this, [&](std::size_t i, const Moments::Figures& figures) {
         if (figures.error || figures.variance == 0) return figures.error.value_or(0);
-        const double fourth = Quantiles(histograms[i]).fourth_moment(figures.mean);
+        const double fourth = Quantiles(histograms.at(i)).fourth_moment(figures.mean);
         const double excess = fourth / figures.variance - figures.variance;
         return std::sqrt(std::max(excess / 4, figures.variance) / (trials - failed));
     });

@@ -12,6 +12,7 @@ from equivalens.equivalence.part import Part, Reference, StudentSpread, covarian
 from equivalens.equivalence.participants import Participants, require_excluded_among
 from equivalens.equivalence.subsets import largest_consistent_subset
 from equivalens.errors import InputError
+from equivalens.montecarlo.plan import Statistics
 from equivalens.results import SIGNIFICANCE, Finding
 
 RANDOM_EFFECTS = ("dersimonian_laird", "paule_mandel", "reml")
@@ -219,9 +220,9 @@ def _median_covariances(rule: Consensus, cov_x: Floats) -> tuple[Floats, float, 
     value, degrees = replace(rule, centre=0).express(graph, draw(graph, cov_x))
     trials = min(max(2 * 10**7 // len(cov_x), 10**5), 10**6)
     simulator = _core.Simulator(
-        graph, [value, *degrees], _MEDIAN_SEED, _core.default_instruction_set(), False, 0
+        graph, [value, *degrees], _MEDIAN_SEED, _core.default_instruction_set(), False
     )
-    summary = simulator.start(trials, False, 0)
+    summary = simulator.start(trials, *Statistics())
     simulator.run(summary, 0, trials, thread_count(), False, None)
     variance, of_degrees = float(summary.variance()[0]), summary.variance()[1:]
     with_median = (cov_x.diagonal() + variance - of_degrees) / 2

@@ -11,6 +11,7 @@ from equivalens import _core
 from equivalens.arguments import Floats
 from equivalens.errors import InputError
 from equivalens.expression.symbol import Symbol
+from equivalens.montecarlo.plan import Statistics
 from equivalens.montecarlo.run import Outputs, Run
 from equivalens.montecarlo.validation import VERDICTS, Linear, coverage_factor, coverage_factors
 from equivalens.results import Result
@@ -77,7 +78,7 @@ class Experiments:
 
     def run(self, trials: int, **options: Any) -> "CoverageTest":
         count = len(self.outputs.names)
-        run = Run(self, self.outputs, keep=False, summed_only=count + len(self.tests), **options)
+        run = Run(self, self.outputs, Statistics(histograms=count), keep=False, **options)
         run.until(lambda _: trials, trials)
         summary = run.summary
         if not (done := summary.trials - summary.failed):

@@ -1,7 +1,7 @@
 """All that is needed to run any block of a simulation, here or on another machine."""
 
-from dataclasses import dataclass
-from typing import Protocol
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Protocol
 
 from equivalens import _core
 
@@ -12,16 +12,38 @@ class TrialModel(Protocol):
         ...
 
 
+class Statistics(NamedTuple):
+    """What a run keeps, besides the mean and the variance of every output."""
+
+    covariance: bool = False
+    histograms: int = 0  # how many outputs, from the first on, have quantiles
+    control_tail: float = 0  # if given, the linear model corrects their figures wherever it can
+
+
 @dataclass(frozen=True)
 class Plan:
     model: TrialModel
     seed: int
     instruction_set: str
-    with_controls: bool = False
-    summed_only: int = 0  # the last outputs, of which only the mean is wanted
+    statistics: Statistics
 
     def simulator(self) -> _core.Simulator:
         graph = _core.Graph()
-        outputs = self.model._express_trial(graph)
-        options = self.instruction_set, self.with_controls, self.summed_only
-        return _core.Simulator(graph, outputs, self.seed, *options)
+        outputs, with_controls = self.model._express_trial(graph), self.statistics.control_tail > 0
+        return _core.Simulator(graph, outputs, self.seed, self.instruction_set, with_controls)
+
+
+@dataclass(frozen=True)
+class Rerun:
+    """The same seed gives the same trials, so a statistic that was not kept can be found later."""
+
+    plan: Plan
+    planned: int
+    trials: int
+    threads: int
+
+    def keeping(self, statistics: Statistics) -> _core.Summary:
+        simulator = replace(self.plan, statistics=statistics).simulator()
+        summary = simulator.start(self.planned, *statistics)
+        simulator.run(summary, 0, self.trials, self.threads, False, None)
+        return summary

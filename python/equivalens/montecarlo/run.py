@@ -11,7 +11,7 @@ from equivalens import _core
 from equivalens.arguments import Floats, flag, thread_count, whole
 from equivalens.errors import InputError, warn
 from equivalens.machine import available_memory
-from equivalens.montecarlo.plan import Plan, TrialModel
+from equivalens.montecarlo.plan import Plan, Rerun, Statistics, TrialModel
 from equivalens.montecarlo.progress import ProgressBar
 from equivalens.montecarlo.simulation import Simulation, figure
 
@@ -36,21 +36,15 @@ class Run:
         self,
         model: TrialModel,
         outputs: Outputs,
+        statistics: Statistics,
         *,
         seed: int | None,
         threads: int | None,
         keep: bool,
         executor: Any,
         progress: bool | None,
-        control_tail: float = 0,
-        summed_only: int = 0,
     ) -> None:
-        """With a `control_tail`, the linear model corrects the figures wherever it can."""
-        seed = checked_seed(seed)
-        self.plan = Plan(
-            model, seed, _core.default_instruction_set(), control_tail > 0, summed_only
-        )
-        self._control_tail = control_tail
+        self.plan = Plan(model, checked_seed(seed), _core.default_instruction_set(), statistics)
         self._outputs, self._keep, self._progress = outputs, flag("keep", keep), progress
         self._threads = thread_count(1 if executor is not None and threads is None else threads)
         self._threads_used = 1
@@ -64,9 +58,8 @@ class Run:
     def until(self, wanted: Callable[[_core.Summary], int], most: int) -> bool:
         """Grow to the trials that are `wanted` next, up to `most`. True if no more are wanted."""
         simulator = self.plan.simulator()
-        summary = self.summary = simulator.start(
-            most, not self.plan.summed_only, self._control_tail
-        )
+        summary = self.summary = simulator.start(most, *self.plan.statistics)
+        self._planned = most
         bar = ProgressBar(self._progress)
         try:
             while (count := wanted(summary)) > summary.trials and summary.trials < most:
@@ -122,12 +115,11 @@ class Run:
         self.warn_of_failures()
         pieces = [self._samples[first] for first in sorted(self._samples)]
         samples = np.concatenate(pieces) if len(pieces) > 1 else next(iter(pieces), None)
-        cov = summary.covariance()
+        is_whole = summary.has_covariance and summary.histograms
         return Simulation(
             names=self._outputs.names,
             mean=figure(summary.mean(), is_scalar),
-            u=figure(np.sqrt(cov.diagonal()), is_scalar),
-            cov=cov,
+            u=figure(np.sqrt(summary.variance()), is_scalar),
             trials=summary.trials,
             failed=summary.failed,
             seed=self.plan.seed,
@@ -137,4 +129,7 @@ class Run:
             samples=samples[:, 0] if is_scalar and samples is not None else samples,
             unit=unit,
             _summary=summary,
+            _rerun=None
+            if is_whole
+            else Rerun(self.plan, self._planned, summary.trials, self._threads),
         )

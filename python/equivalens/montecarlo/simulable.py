@@ -10,6 +10,7 @@ import numpy as np
 from equivalens import _core
 from equivalens.arguments import positive, probability, resolution, whole
 from equivalens.errors import InputError, warn
+from equivalens.montecarlo.plan import Statistics
 from equivalens.montecarlo.run import Outputs, Run
 from equivalens.montecarlo.simulation import Simulation
 from equivalens.montecarlo.validation import Judge, Linear, Validation
@@ -24,7 +25,9 @@ _MOST_FOR_DIGITS = 10**9
 _MOST_FOR_VERDICT = 10**8
 _MOST_TRIALS = 10**15
 _LEAST_SPACINGS = 20  # of doubles, in a u
-_MOST_OUTPUTS = 2001  # their covariance grows with the square
+_MOST_OUTPUTS = 5000
+# Beyond so many outputs, their covariance and histograms cost more than a second run of the trials.
+_MANY_OUTPUTS, _MANY_UNCOMPILED_OUTPUTS = 256, 2048
 
 
 def checked_trials(trials: int | None) -> int | None:
@@ -93,7 +96,14 @@ class Simulable:
         default = _DEFAULT_TRIALS if digits is None else _MOST_FOR_DIGITS
         most = checked_trials(trials) or default
         wanted = None if digits is None else whole("digits", digits, 1, 6)
-        run = self._run(seed=seed, threads=threads, keep=keep, executor=executor, progress=progress)
+        run = self._run(
+            needs_quantiles=wanted is not None,
+            seed=seed,
+            threads=threads,
+            keep=keep,
+            executor=executor,
+            progress=progress,
+        )
         if wanted is None:
             run.until(lambda _: most, most)
         elif not run.until(partial(_trials_for_digits, wanted, min(most, _DEFAULT_TRIALS)), most):
@@ -171,7 +181,7 @@ class Simulable:
 
     def _judged_run(self, judge: Judge, trials: int | None, **options: Any) -> Run:
         most = trials or _MOST_FOR_VERDICT
-        run = self._run(control_tail=judge.core.control_tail(most), **options)
+        run = self._run(needs_quantiles=True, control_tail=judge.core.control_tail(most), **options)
         run.until(judge.core.trials_wanted if trials is None else lambda _: most, most)
         return run
 
@@ -197,8 +207,18 @@ class Simulable:
             )
         return outputs
 
-    def _run(self, with_cautions: bool = True, **options: Any) -> Run:
-        run = Run(self, self._checked_outputs(), **options)
+    def _run(
+        self,
+        needs_quantiles: bool,
+        control_tail: float = 0,
+        with_cautions: bool = True,
+        **options: Any,
+    ) -> Run:
+        outputs = self._checked_outputs()
+        count = len(outputs.names)
+        many = _MANY_OUTPUTS if outputs.evaluation == "compiled" else _MANY_UNCOMPILED_OUTPUTS
+        histograms = count if needs_quantiles or count <= many else 0
+        run = Run(self, outputs, Statistics(count <= many, histograms, control_tail), **options)
         for caution in self._cautions() if with_cautions else ():
             warn(caution)
         return run

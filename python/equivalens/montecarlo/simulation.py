@@ -1,5 +1,6 @@
 """The result of a Monte Carlo run."""
 
+import functools
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from equivalens import _core
 from equivalens.arguments import Floats, flag, probability
+from equivalens.montecarlo.plan import Rerun, Statistics
 from equivalens.results import Result
 
 Figure = Any  # an array in the order of the names, or a float for one unnamed output
@@ -31,7 +33,6 @@ class Simulation(Result):
     names: list[str]
     mean: Figure
     u: Figure
-    cov: Floats
     trials: int
     failed: int
     seed: int
@@ -41,6 +42,24 @@ class Simulation(Result):
     samples: Floats | None
     unit: str | None
     _summary: _core.Summary
+    _rerun: Rerun | None = None  # if the summary lacks a statistic
+
+    @functools.cached_property
+    def cov(self) -> Floats:
+        """The covariance of the outputs. For very many, it takes a second run of the trials."""
+        if self._summary.has_covariance or not self._rerun:
+            return self._summary.covariance()
+        plain = self._rerun.keeping(Statistics(covariance=True)).covariance()
+        # A control variate corrects the variances, and leaves the correlations.
+        plain_u = np.sqrt(plain.diagonal())
+        stretch = np.divide(self.u, plain_u, out=np.ones_like(plain_u), where=plain_u > 0)
+        return np.asarray(plain * np.outer(stretch, stretch))
+
+    @functools.cached_property
+    def _with_histograms(self) -> _core.Summary:
+        if self._summary.histograms or not self._rerun:
+            return self._summary
+        return self._rerun.keeping(Statistics(histograms=len(self.names)))
 
     def interval(self, p: float = 0.95, shortest: bool = False) -> tuple[Figure, Figure]:
         """The ends of the interval that holds a share `p` of the trials.
@@ -50,7 +69,7 @@ class Simulation(Result):
         p = probability("p", p)
         ends = np.array(
             [
-                self._summary.quantiles(output).interval(p, flag("shortest", shortest), 0, 0)
+                quantiles_of(self, output).interval(p, flag("shortest", shortest), 0, 0)
                 for output in range(len(self.names))
             ]
         )
@@ -74,3 +93,7 @@ class Simulation(Result):
             "high": np.atleast_1d(high),
             "coverage": None,
         }
+
+
+def quantiles_of(simulation: Simulation, output: int) -> _core.Quantiles:
+    return simulation._with_histograms.quantiles(output)

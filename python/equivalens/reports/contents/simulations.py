@@ -8,7 +8,7 @@ import numpy as np
 
 from equivalens.arguments import resolution
 from equivalens.errors import InputError
-from equivalens.montecarlo.simulation import Simulation
+from equivalens.montecarlo.simulation import Simulation, quantiles_of
 from equivalens.montecarlo.validation import Validation
 from equivalens.reports.cells import (
     Cell,
@@ -163,7 +163,7 @@ def _interval_ends(
 ) -> list[float] | None:
     """None where a tail is too heavy for the summary to resolve."""
     try:
-        return [end[0] for end in simulation._summary.quantiles(output).interval(p, shortest, 0, 0)]
+        return [end[0] for end in quantiles_of(simulation, output).interval(p, shortest, 0, 0)]
     except InputError:
         return None
 

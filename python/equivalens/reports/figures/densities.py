@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from equivalens.errors import InputError
-from equivalens.montecarlo.simulation import Simulation
+from equivalens.montecarlo.simulation import Simulation, quantiles_of
 from equivalens.montecarlo.validation import Validation
 from equivalens.reports.cells import over_unit
 from equivalens.reports.contents.simulations import has_density, simulation_of
@@ -39,7 +39,7 @@ def _draw(check: Simulation | Validation, output: int, unit: str | None, ax: "Ax
     p = check.p if isinstance(check, Validation) else 0.95
     if not has_density(simulation, output, p):
         raise InputError("there is no density to draw: every trial failed, or a tail is too heavy")
-    quantiles = simulation._summary.quantiles(output)
+    quantiles = quantiles_of(simulation, output)
     intervals = {
         name: [end[0] for end in quantiles.interval(p, name == "Shortest", 0, 0)]
         for name in ("Symmetric", "Shortest")
