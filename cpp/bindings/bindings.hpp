@@ -5,8 +5,8 @@
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
+#include "equivalens/equation.hpp"
 #include "equivalens/errors.hpp"
-#include "equivalens/graph.hpp"
 #include "interpreter.hpp"
 
 namespace equivalens::bindings {
@@ -36,7 +36,35 @@ inline Ids ids(const Values& values) {
     return result;
 }
 
+/// The outputs, a row each, for inputs with a row each.
+Array evaluated(const Values& outputs, const Array& inputs);
+
+/// What Python knows as a Calculation. It is compiled when a derivative is first needed.
+class SharedCalculation {
+public:
+    explicit SharedCalculation(std::shared_ptr<const Calculation> given) : core(std::move(given)) {}
+    explicit SharedCalculation(const Values& outputs)
+        : core(std::make_shared<const Calculation>(outputs)) {}
+
+    /// Needs Python's lock, which also guards the compiled form.
+    const Equation& equation() {
+        if (equation_) return *equation_;
+        auto compiled = [&] {
+            const Unlocked unlocked;
+            return std::make_shared<const Equation>(*core);
+        }();
+        if (!equation_) equation_ = std::move(compiled);
+        return *equation_;
+    }
+
+    std::shared_ptr<const Calculation> core;
+
+private:
+    std::shared_ptr<const Equation> equation_;
+};
+
 void bind_graph(py::module_& module);
+void bind_calculation(py::module_& module);
 void bind_propagation(py::module_& module);
 void bind_simulation(py::module_& module);
 void bind_regression(py::module_& module);

@@ -1,50 +1,33 @@
 #include "bindings.hpp"
-#include "equivalens/program.hpp"
+#include "equivalens/effective_dof.hpp"
 #include "equivalens/roots.hpp"
 
 namespace equivalens::bindings {
 
 namespace {
 
-/// The function takes an array with a row for each input, and returns a row for each output.
-ExternalFunction calling(py::function function) {
-    // The last owner may be a thread that does not hold the GIL.
-    const std::shared_ptr<py::function> shared(new py::function(std::move(function)),
-                                               [](py::function* held) {
-                                                   const Locked lock;
-                                                   delete held;
-                                               });
-    return [shared](InputRows in, OutputRows out, std::size_t width) {
-        const Locked lock;
-        Array arguments({in.size(), width});
-        for (std::size_t i = 0; i < in.size(); ++i)
-            std::copy_n(in[i], width, arguments.mutable_data(i));
-        const auto results = call(*shared, arguments).cast<Array>();
-        if (static_cast<std::size_t>(results.size()) != out.size() * width)
-            throw std::length_error("the function returned the wrong number of values");
-        for (std::size_t i = 0; i < out.size(); ++i)
-            std::copy_n(results.data() + i * width, width, out[i]);
-    };
+Array evaluate(Graph& graph, const Ids& outputs, const Array& inputs) {
+    return evaluated(values(graph, outputs), inputs);
 }
 
-Array evaluate(Graph& graph, const Ids& outputs, const Array& inputs) {
-    if (inputs.ndim() != 2) throw InputError("each input needs a row");
-    const std::size_t count = inputs.shape(1);
-    const Program program(values(graph, outputs));
-    Array results({outputs.size(), count});
-    std::vector<const double*> from;
-    std::vector<double*> to;
-    for (py::ssize_t i = 0; i < inputs.shape(0); ++i) from.push_back(inputs.data() + i * count);
-    for (std::size_t i = 0; i < outputs.size(); ++i)
-        to.push_back(results.mutable_data() + i * count);
-    {
-        const Unlocked unlocked;
-        program.evaluate(from, to, count);
-    }
-    return results;
+int inverse_dof(Graph& graph, const Ids& variances, const std::vector<double>& dof, int total) {
+    std::vector<VarianceTerm<Value>> terms;
+    for (const Value variance : values(graph, variances))
+        terms.push_back({variance, dof.at(terms.size())});
+    return inverse_effective_dof(terms, value(graph, total)).id;
 }
 
 }  // namespace
+
+Array evaluated(const Values& outputs, const Array& inputs) {
+    if (inputs.ndim() != 2) throw InputError("each input needs a row");
+    const Eigen::Map<const RowMatrix> rows(inputs.data(), inputs.shape(0), inputs.shape(1));
+    RowMatrix results = [&] {
+        const Unlocked unlocked;
+        return evaluate_rows(Program(outputs), rows);
+    }();
+    return py::cast(std::move(results));
+}
 
 void bind_graph(py::module_& module) {
     using Numbers = std::vector<double>;
@@ -57,8 +40,10 @@ void bind_graph(py::module_& module) {
 
     py::class_<Graph>(module, "Graph")
         .def(py::init())
+        .def_static("as_written", [] { return std::make_unique<Graph>(Graph::Form::as_written); })
         .def("constant", [](Graph& g, double number) { return g.constant(number).id; })
         .def("input", [](Graph& g) { return g.input().id; })
+        .def("inputs", [](Graph& g, std::size_t count) { return ids(g.inputs(count)); })
         .def("unknown", [](Graph& g) { return g.unknown().id; })
         .def("solve",
              [](Graph& g, const Ids& unknowns, const Ids& residuals, const Ids& starts) {
@@ -74,7 +59,7 @@ void bind_graph(py::module_& module) {
         .def("declare", [](Graph& g, Shape shape, double parameter,
                            const Ids& drawn) { g.declare(shape, parameter, values(g, drawn)); })
         .def("apply",
-             [](Graph& g, const std::string& name, const Ids& operands) {
+             [](Graph& g, std::string_view name, const Ids& operands) {
                  return g.apply(operation_named(name), values(g, operands)).id;
              })
         .def("linear",
@@ -91,12 +76,7 @@ void bind_graph(py::module_& module) {
                      .interpolate({table.data(), table.data() + table.size()}, value(g, position))
                      .id;
              })
-        .def("external",
-             [](Graph& g, py::function function, const Ids& operands, std::size_t outputs,
-                Numbers steps) {
-                 return ids(g.call(external_stage(calling(function), outputs, steps),
-                                   values(g, operands)));
-             })
+        .def("inverse_effective_dof", inverse_dof)
         .def("derivatives",
              [](Graph& g, const Ids& outputs, int input) {
                  return ids(g.derivatives(values(g, outputs), value(g, input)));

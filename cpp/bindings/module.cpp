@@ -33,6 +33,7 @@ PYBIND11_MODULE(_core, module) {
     module.def("default_instruction_set", default_instruction_set);
     module.def("force_instruction_set", force_instruction_set);
     bindings::bind_graph(module);
+    bindings::bind_calculation(module);
     bindings::bind_propagation(module);
     bindings::bind_simulation(module);
     bindings::bind_regression(module);

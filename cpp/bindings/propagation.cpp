@@ -8,55 +8,77 @@ namespace equivalens::bindings {
 namespace {
 
 using Numbers = std::vector<double>;
-using Groups = std::vector<std::pair<std::vector<int>, Eigen::MatrixXd>>;
-using EstimatesState = std::tuple<Numbers, Numbers, Numbers, Groups>;
 using Columns = std::vector<std::optional<Array>>;
+using Groups = std::vector<std::tuple<std::vector<int>, Eigen::MatrixXd, double>>;
+using Spots = std::vector<std::tuple<int, int, int>>;
+using FirstOrderState = std::tuple<Eigen::VectorXd, Eigen::VectorXd, Eigen::VectorXd,
+                                   Eigen::VectorXd, RowMatrix, RowMatrix, Eigen::VectorXd, bool>;
 
-Estimates as_estimates(EstimatesState state) {
-    auto& [values, u, dof, groups] = state;
+Estimates as_estimates(Numbers values, Numbers u, Numbers dof, Groups groups) {
     Estimates estimates{std::move(values), std::move(u), std::move(dof)};
-    for (auto& [members, factor] : groups)
-        estimates.groups.push_back({std::move(members), std::move(factor)});
+    for (auto& [members, factor, group_dof] : groups)
+        estimates.groups.push_back({std::move(members), std::move(factor), group_dof});
     return estimates;
 }
 
-/// A table with a row for each output: value, u, dof, magnitude, the variance that correlations add
-/// as a share, and then the sensitivities, the contributions and the shares of the inputs.
-py::tuple first_order(const Equation& equation, EstimatesState state, bool with_blind_spots) {
-    const Estimates estimates = as_estimates(std::move(state));
-    const FirstOrder found = [&] {
-        const Unlocked unlocked;
-        return equation.first_order(estimates, with_blind_spots);
-    }();
-    const Eigen::Index outputs = found.value.size(), n = equation.inputs();
-    Array array({outputs, 5 + 3 * n});
-    Eigen::Map<RowMatrix> table(array.mutable_data(), outputs, 5 + 3 * n);
-    py::list blind;
-    for (Eigen::Index i = 0; i < outputs; ++i) {
-        double rest = found.u[i] > 0 ? 1 : not_a_number;
-        for (Eigen::Index j = 0; j < n; ++j) {
-            const double slope = found.sensitivities(i, j);
-            const double contribution = estimates.u[j] ? std::abs(slope) * estimates.u[j] : 0;
-            const double share =
-                found.u[i] > 0 ? std::pow(contribution / found.u[i], 2) : not_a_number;
-            table(i, 5 + j) = slope;
-            table(i, 5 + n + j) = contribution;
-            table(i, 5 + 2 * n + j) = share;
-            rest -= share;
-            if (!found.blindness.empty() && found.blindness[i * n + j] != Blindness::none)
-                blind.append(py::make_tuple(i, static_cast<int>(found.blindness[i * n + j]), j));
-        }
-        table.row(i).head<5>() << found.value[i], found.u[i], found.dof[i], found.magnitude[i],
-            rest * !estimates.groups.empty() + 0.0;
-    }
-    const bool is_sound = found.is_defined && found.u.cwiseAbs2().allFinite();
-    return py::make_tuple(array, outputs > 1 ? py::cast(found.parts) : py::none(), is_sound, blind);
+/// Of a result that is no budget. One number may stand for all outputs.
+FirstOrder stated_first_order(const Array& value, const Array& u, const Array& dof,
+                              const Array& magnitude) {
+    const auto spread = [count = value.size()](const Array& given) -> Eigen::VectorXd {
+        if (given.size() == 1) return Eigen::VectorXd::Constant(count, *given.data());
+        if (given.size() != count) throw InputError("each output needs each figure");
+        return Eigen::Map<const Eigen::VectorXd>(given.data(), count);
+    };
+    return {spread(value), spread(u), spread(dof), spread(magnitude)};
+}
+
+template <Eigen::VectorXd FirstOrder::* member>
+Array copy_of(const FirstOrder& found) {
+    Array array((found.*member).size());
+    std::ranges::copy(found.*member, array.mutable_data());
+    return array;
+}
+
+void bind_first_order(py::module_& module) {
+    py::class_<FirstOrder>(module, "FirstOrder")
+        .def(py::init(&stated_first_order), "value"_a, "u"_a, "dof"_a = INFINITY,
+             "magnitude"_a = 0.0)
+        .def_property_readonly("value", copy_of<&FirstOrder::value>)
+        .def_property_readonly("u", copy_of<&FirstOrder::u>)
+        .def_property_readonly("dof", copy_of<&FirstOrder::dof>)
+        .def_property_readonly("magnitude", copy_of<&FirstOrder::magnitude>)
+        .def_readonly("sensitivities", &FirstOrder::sensitivities)
+        .def_readonly("parts", &FirstOrder::parts)
+        .def_property_readonly("contributions", &FirstOrder::contributions)
+        .def_property_readonly("is_sound",
+                               [](const FirstOrder& self) {
+                                   return self.is_defined && self.u.cwiseAbs2().allFinite();
+                               })
+        .def_property_readonly("blind_spots",
+                               [](const FirstOrder& self) {
+                                   Spots spots;
+                                   for (const auto [output, cause, input] : self.blind_spots)
+                                       spots.emplace_back(output, static_cast<int>(cause), input);
+                                   return spots;
+                               })
+        .def("drop_rounding", &FirstOrder::drop_rounding)
+        .def(py::pickle(
+            [](const FirstOrder& f) {
+                return FirstOrderState{f.value,         f.u,     f.dof,     f.magnitude,
+                                       f.sensitivities, f.parts, f.input_u, f.is_defined};
+            },
+            [](FirstOrderState state) {
+                return std::apply([](auto&... parts) { return FirstOrder{std::move(parts)...}; },
+                                  state);
+            }));
 }
 
 /// The blind spots as rows of (row, output, blindness, input).
 Eigen::Matrix<std::int64_t, Eigen::Dynamic, 4, Eigen::RowMajor> sweep_into(
-    const Equation& equation, EstimatesState state, std::size_t rows, const Columns& values,
-    const Columns& u, std::array<std::optional<Array>, 4> figures, int threads) {
+    SharedCalculation& calculation, const Estimates& estimates, std::size_t rows,
+    const Columns& values, const Columns& u, std::array<std::optional<Array>, 4> figures,
+    int threads) {
+    const Equation& equation = calculation.equation();
     const auto addresses = [&](const Columns& columns) {
         std::vector<const double*> found;
         for (const std::optional<Array>& column : columns) {
@@ -78,12 +100,11 @@ Eigen::Matrix<std::int64_t, Eigen::Dynamic, 4, Eigen::RowMajor> sweep_into(
     const SweepFigures targets{target(0, 1), target(1, 1), target(2, 1),
                                target(3, equation.inputs())};
     const Unlocked unlocked;
-    const std::vector<BlindRow> blind =
-        sweep(equation, as_estimates(std::move(state)), columns, targets, threads);
+    const std::vector<BlindRow> blind = sweep(equation, estimates, columns, targets, threads);
     Eigen::Matrix<std::int64_t, Eigen::Dynamic, 4, Eigen::RowMajor> table(blind.size(), 4);
     for (std::size_t k = 0; k < blind.size(); ++k)
-        table.row(k) << blind[k].row, blind[k].output, static_cast<int>(blind[k].blindness),
-            blind[k].input;
+        table.row(k) << blind[k].row, blind[k].spot.output, static_cast<int>(blind[k].spot.cause),
+            blind[k].spot.input;
     return table;
 }
 
@@ -94,21 +115,30 @@ void bind_propagation(py::module_& module) {
         if (u.size() != values.size()) throw InputError("each value needs a u");
         return nearby(values, u, count);
     });
-    py::class_<Equation>(module, "Equation")
-        .def(py::init([](Graph& graph, const Ids& outputs) {
-            const Unlocked unlocked;
-            return std::make_unique<Equation>(values(graph, outputs));
-        }))
-        .def("first_order", first_order)
-        .def("express",
-             [](const Equation& self, Graph& graph, const Ids& arguments) {
-                 const auto [outputs, slopes] = self.express(values(graph, arguments));
-                 std::vector<std::map<int, int>> by_input(outputs.size());
-                 for (const Slope& slope : slopes)
-                     by_input[slope.output][slope.input] = slope.value.id;
-                 return std::pair{ids(outputs), by_input};
-             })
-        .def("sweep", sweep_into);
+    module.def("effective_dof", [](const RowMatrix& contributions, const Numbers& dof) {
+        Eigen::VectorXd found(contributions.rows());
+        for (Eigen::Index row = 0; row < found.size(); ++row)
+            found[row] = effective_dof({contributions.data() + row * contributions.cols(),
+                                        static_cast<std::size_t>(contributions.cols())},
+                                       dof);
+        return found;
+    });
+    py::class_<Estimates>(module, "Estimates").def(py::init(&as_estimates));
+    bind_first_order(module);
+    module.def("first_order", [](SharedCalculation& calculation, const Estimates& estimates,
+                                 bool with_blind_spots) {
+        const Equation& equation = calculation.equation();
+        const Unlocked unlocked;
+        return equation.first_order(estimates, with_blind_spots);
+    });
+    module.def("express_with_slopes", [](SharedCalculation& calculation, Graph& graph,
+                                         const Ids& arguments) {
+        const auto [outputs, slopes] = calculation.equation().express(values(graph, arguments));
+        std::vector<std::map<int, int>> by_input(outputs.size());
+        for (const Slope& slope : slopes) by_input[slope.output][slope.input] = slope.value.id;
+        return std::pair{ids(outputs), by_input};
+    });
+    module.def("sweep", sweep_into);
 }
 
 }  // namespace equivalens::bindings

@@ -30,7 +30,7 @@ if TYPE_CHECKING:
         Trapezoidal,
         Triangular,
     )
-    from equivalens.propagation.links import Shared
+    from equivalens.propagation.measurement import Shared
     from equivalens.propagation.result import BudgetResult
     from equivalens.propagation.sweep import Sweep
     from equivalens.propagation.sweep_validation import SweepValidation
@@ -54,7 +54,7 @@ _MODULES = {
     "propagation.distributions": "Arcsine CurvilinearTrapezoid Exponential Gamma LogNormal Normal "
     "Rectangular StudentT Trapezoidal Triangular",
     "propagation.chain": "covariance",
-    "propagation.links": "Shared",
+    "propagation.measurement": "Shared",
     "propagation.result": "BudgetResult",
     "propagation.sweep": "Sweep",
     "propagation.sweep_validation": "SweepValidation",

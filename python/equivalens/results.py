@@ -9,9 +9,12 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from equivalens import _core
+from equivalens.errors import InputError, suggestion
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+    from equivalens.propagation.measurement import ResultGraph
 
 FORMAT = 1
 SIGNIFICANCE = 0.05  # of every chi-square test
@@ -31,7 +34,7 @@ class Finding:
 
 
 @dataclass(frozen=True)
-class Source:
+class Provenance:
     """What a result keeps of the files that it was read from."""
 
     title: str | None = None
@@ -44,6 +47,24 @@ class Source:
 def new_token() -> bytes:
     """Tells one quantity from all others, also in another process."""
     return os.urandom(16)
+
+
+class Chainable:
+    """What a budget takes as an earlier result. It is one quantity wherever it is used."""
+
+    def _graph(self) -> "ResultGraph":
+        raise NotImplementedError
+
+
+def graph_of(result: Chainable) -> "ResultGraph":
+    return result._graph()
+
+
+def place_of(name: Any, names: list[str]) -> int:
+    """For `result[name]`."""
+    if not isinstance(name, str) or name not in names:
+        raise InputError(f"there is no output {name!r}; {suggestion(name, names)}")
+    return names.index(name)
 
 
 def plain(value: Any) -> Any:
@@ -61,7 +82,7 @@ class Result:
     """Display and export. The imports from `reports` are the package's only calls upward."""
 
     _kind: ClassVar[str]
-    _source: Source = Source()
+    _provenance: Provenance = Provenance()
 
     def _figures(self) -> dict[str, Any]:
         raise NotImplementedError
@@ -71,14 +92,14 @@ class Result:
         common = {
             "format": FORMAT,
             "kind": self._kind,
-            "title": self._source.title,
+            "title": self._provenance.title,
             "unit": getattr(self, "unit", None),
             "findings": [asdict(finding) for finding in getattr(self, "findings", ())],
             "provenance": {
                 "version": _core.version,
-                "inputs": self._source.inputs,
-                "warnings": self._source.warnings,
-                "notes": self._source.notes,
+                "inputs": self._provenance.inputs,
+                "warnings": self._provenance.warnings,
+                "notes": self._provenance.notes,
             },
         }
         converted: dict[str, Any] = plain(common | self._figures())
@@ -99,3 +120,8 @@ class Result:
         from equivalens.reports import as_html
 
         return as_html(self)
+
+
+def kind_of(result: Result) -> str:
+    """As JSON names it."""
+    return result._kind

@@ -3,22 +3,20 @@
 import numpy as np
 
 from equivalens import _core
-from equivalens.expression.expression import Tape
-from equivalens.expression.tracing import evaluate
+from equivalens.expression.tracing import record
 
 
 def recorded(function, inputs):
-    tape = Tape(inputs)
-    return tape.expression([function(*tape.inputs)])
+    return record(lambda *symbols: [function(*symbols)], inputs).calculation
 
 
 def values(function, *rows):
-    return evaluate(recorded(function, len(rows)), np.array(rows, dtype=float))[0]
+    return recorded(function, len(rows)).evaluate(np.array(rows, dtype=float))[0]
 
 
 def gradient(function, *point):
     graph = _core.Graph()
-    inputs = [graph.input() for _ in point]
+    inputs = graph.inputs(len(point))
     outputs = recorded(function, len(point)).express(graph, inputs)
     slopes = [graph.derivatives(outputs, each)[0] for each in inputs]
     return graph.evaluate(slopes, np.array(point, dtype=float)[:, None])[:, 0]

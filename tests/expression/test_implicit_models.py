@@ -153,9 +153,8 @@ def test_a_compiled_function_gives_what_numpy_gives(function):
         expected = [float(function(a, b)) for a, b, _ in run.samples]
         slopes = optimize.approx_fprime([0.31, 0.72], lambda v: float(function(*v)), 1e-12**0.75)
     assert run.samples[:, 2] == pytest.approx(expected, rel=1e-13, abs=1e-14)
-    assert budget._equation.linearise(np.array([0.31, 0.72]))[1][2] == pytest.approx(
-        slopes, rel=1e-3, abs=1e-5
-    )
+    at_the_values = eq.Budget(lambda a, b: function(a, b), {"a": 0.31, "b": 0.72}).gum()
+    assert list(at_the_values.sensitivities.values()) == pytest.approx(slopes, rel=1e-3, abs=1e-5)
 
 
 def test_the_same_in_formulas():

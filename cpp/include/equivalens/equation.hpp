@@ -6,16 +6,17 @@
 #include <span>
 #include <vector>
 
-#include "equivalens/program.hpp"
+#include "equivalens/calculation.hpp"
 
 namespace equivalens {
 
-using RowMatrix = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
-
-/// Inputs that depend on each other. F F' is their correlation matrix.
+/// Inputs that move together along the columns of F, in units of their u. They make one term of the
+/// effective degrees of freedom. F F' is their correlation matrix, or its part for this term if an
+/// input is in several groups.
 struct CorrelatedGroup {
     std::vector<int> members;
     Eigen::MatrixXd factor;
+    double dof;
 };
 
 struct Estimates {
@@ -32,21 +33,39 @@ enum class Blindness : std::uint8_t {
     bent,    // the output is far from linear within the uncertainty of the input
 };
 
-/// Each matrix has a row for each output.
-struct FirstOrder {
-    Eigen::VectorXd value, u, dof;
-    Eigen::VectorXd magnitude;  // of the terms that make up the value
-    RowMatrix sensitivities;
-    RowMatrix parts;  // P, with P P' the covariance of the outputs
-    bool is_defined;  // every value is finite, and every sensitivity to an uncertain input
-    /// For each output and then each input. Empty if there is none, or none was looked for.
-    std::vector<Blindness> blindness = {};
+struct BlindSpot {
+    int output;
+    Blindness cause;
+    int input;
 };
 
-/// A calculation from inputs to outputs, with the derivatives of the outputs.
+/// Each matrix has a row for each output. A result that is no budget has the vectors only.
+struct FirstOrder {
+    Eigen::VectorXd value, u, dof;
+    Eigen::VectorXd magnitude;  // of the terms that make up the value, whose rounding is no spread
+    RowMatrix sensitivities = {};
+    RowMatrix parts = {};  // P, with P P' the covariance of the outputs
+    Eigen::VectorXd input_u = {};
+    bool is_defined = true;  // every value is finite, and every sensitivity to an uncertain input
+    std::vector<BlindSpot> blind_spots = {};  // if they were looked for
+
+    /// |sensitivity| u. It is zero for an exact input, even if the sensitivity is undefined.
+    double contribution(Eigen::Index output, Eigen::Index input) const {
+        return input_u[input] ? std::abs(sensitivities(output, input)) * input_u[input] : 0;
+    }
+    RowMatrix contributions() const;
+
+    /// Makes u zero where it is only the rounding of terms that cancel, and add up to `sizes`.
+    void drop_rounding(const Eigen::VectorXd& sizes);
+};
+
+/// For independent `contributions` with these degrees of freedom.
+double effective_dof(std::span<const double> contributions, std::span<const double> dof);
+
+/// A calculation, compiled with the derivatives of its outputs.
 class Equation {
 public:
-    explicit Equation(const Values& outputs);
+    explicit Equation(const Calculation& calculation);
 
     std::size_t inputs() const { return graph_.input_nodes().size(); }
     const Values& outputs() const { return outputs_; }
@@ -77,8 +96,7 @@ struct SweepFigures {
 
 struct BlindRow {
     std::size_t row;
-    int output, input;
-    Blindness blindness;
+    BlindSpot spot;
 };
 
 /// Does what first_order does for each row. A row that has no result is NaN for that output.

@@ -2,6 +2,7 @@
 
 #include <memory>
 
+#include "equivalens/calculation.hpp"
 #include "equivalens/covariance.hpp"
 #include "equivalens/curve.hpp"
 
@@ -54,8 +55,6 @@ struct Fit {
 /// A line is fitted at its lowest minimum; any other curve at the one downhill from its start.
 /// Throws InputError or ConvergenceError, and never returns a fit that did not converge.
 Fit fit(Observations data, const Model& model, const FitOptions& options = {});
-
-using RowMatrix = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
 
 using Rows = const Eigen::Ref<const RowMatrix>&;
 

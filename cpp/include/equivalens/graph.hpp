@@ -6,7 +6,7 @@
 #include <map>
 #include <memory>
 #include <set>
-#include <string>
+#include <string_view>
 #include <vector>
 
 #include "equivalens/operation.hpp"
@@ -58,11 +58,15 @@ struct Source {
 
 /// A calculation, written once and then run on many trials at a time by a Program.
 ///
-/// A node follows its operands. Equal elementwise nodes are shared, and constants are folded.
-/// Each draw is a new, independent quantity.
+/// A node follows its operands. Each draw is a new, independent quantity.
 class Graph {
 public:
-    Graph() = default;
+    enum class Form {
+        simplified,  // equal elementwise nodes are shared, and constants are folded
+        as_written,  // every operation is kept, as a check of units needs it
+    };
+
+    explicit Graph(Form form = Form::simplified) : form_(form) {}
     Graph(const Graph&) = delete;  // values point here
     Graph& operator=(const Graph&) = delete;
 
@@ -88,6 +92,9 @@ public:
     void declare(Shape shape, double parameter, const Values& values);
     /// The independent sources of all that is random in the outputs.
     std::vector<Source> sources_of(const Values& outputs) const;
+
+    /// Does here what `node` does, to these operands. For a stage it gives the first result.
+    Value repeat(const Node& node, const Values& operands);
 
     /// Repeats here the calculation of `outputs`, which belong to another graph, with `arguments`
     /// in place of that graph's inputs.
@@ -115,6 +122,7 @@ private:
     std::vector<int> ids(const Values& values) const;
     Value simplified(Op op, const Values& operands);
 
+    Form form_;
     std::vector<Node> nodes_;
     std::vector<int> inputs_;
     std::vector<Source> declared_;
@@ -124,7 +132,8 @@ private:
 };
 
 /// The elementwise operation of this name. Throws InputError if there is none.
-Op operation_named(const std::string& name);
+Op operation_named(std::string_view name);
+const char* name_of(Op op);
 
 /// `weight` times the derivative of y = op(x...) by operand k.
 Value partial(Op op, const Values& x, std::size_t k, Value weight, Value y);

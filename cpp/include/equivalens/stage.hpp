@@ -41,12 +41,6 @@ public:
     virtual std::vector<double> steps() const { return {}; }
 };
 
-using ExternalFunction = std::function<void(InputRows, OutputRows, std::size_t width)>;
-
-/// Wraps a function that could not be written as a graph.
-std::shared_ptr<const Stage> external_stage(ExternalFunction function, std::size_t outputs,
-                                            std::vector<double> steps);
-
 /// Solves one unconverged trial from its values, by slower and safer means.
 using Rescue = std::function<void(std::span<const double>, std::span<double>)>;
 
@@ -60,7 +54,6 @@ struct Iteration {
     int max_steps;
     std::size_t results;  // how many of the leading state values are wanted
     Rescue rescue = {};   // is given the fixed values
-    Tangents tangents = {};
 };
 
 /// Repeats a step from `start` until every trial has converged.

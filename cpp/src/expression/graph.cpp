@@ -41,7 +41,16 @@ double fold(Op op, const std::vector<double>& numbers) {
 
 }  // namespace
 
-Op operation_named(const std::string& name) {
+const char* name_of(Op op) {
+    static constexpr const char* others[] = {"constant",    "input",  "linear",  "lookup",
+                                             "interpolate", "normal", "student", "uniform",
+                                             "gamma",       "stage",  "result"};
+    static_assert(std::size(others) == static_cast<std::size_t>(Op::result) + 1);
+    const auto index = static_cast<std::size_t>(op);
+    return op > Op::result ? elementwise_operations[index - std::size(others)].name : others[index];
+}
+
+Op operation_named(std::string_view name) {
     for (const Elementwise& entry : elementwise_operations)
         if (name == entry.name) return entry.op;
     throw InputError(text("there is no operation '", name, "'"));
@@ -131,6 +140,7 @@ Value Graph::simplified(Op op, const Values& operands) {
 Value Graph::apply(Op op, const Values& operands) {
     if (operands.size() != operand_count(op)) throw InputError("wrong number of operands");
     std::vector<int> operand_ids = ids(operands);
+    if (form_ == Form::as_written) return append({op, std::move(operand_ids)});
     std::vector<double> numbers;
     for (const Value& operand : operands)
         if (const double* number = as_constant(operand)) numbers.push_back(*number);
@@ -251,6 +261,15 @@ std::vector<bool> Graph::needed_for(const Values& outputs, const std::vector<int
     return needed;
 }
 
+Value Graph::repeat(const Node& node, const Values& operands) {
+    if (node.op == Op::constant) return constant(node.data.at(0));
+    if (node.op == Op::linear)
+        return linear(node.data.at(0), {node.data.begin() + 1, node.data.end()}, operands);
+    if (node.op == Op::stage) return call(node.stage, operands).at(0);
+    if (node.op > Op::result) return apply(node.op, operands);
+    return append({node.op, ids(operands), node.data});
+}
+
 Values Graph::substitute(const Values& outputs, const Values& arguments) {
     Values inputs;
     for (const int id : outputs.at(0).graph->inputs_) inputs.push_back({outputs[0].graph, id});
@@ -271,16 +290,12 @@ Values Graph::substitute(const Values& outputs, const Values& arguments, const V
         if (node.op == Op::input) throw InputError("an unknown is used outside its equations");
         Values operands;
         for (const int operand : node.operands) operands.push_back(copies[operand]);
-        if (node.op == Op::constant)
-            copies[id] = constant(node.data[0]);
-        else if (node.op == Op::linear)
-            copies[id] = linear(node.data[0], {node.data.begin() + 1, node.data.end()}, operands);
-        else if (node.op == Op::stage)
-            std::ranges::copy(call(node.stage, operands), copies.begin() + id + 1);
-        else if (node.op > Op::result)
-            copies[id] = apply(node.op, operands);
-        else
-            copies[id] = append({node.op, ids(operands), node.data});
+        copies[id] = repeat(node, operands);
+        if (node.op == Op::stage) {
+            const int first = copies[id].id;
+            for (int k = 0; k < static_cast<int>(node.stage->outputs()); ++k)
+                copies[id + 1 + k] = {this, first + k};
+        }
     }
     Values results;
     for (const Value& output : outputs) results.push_back(copies[output.id]);

@@ -44,10 +44,10 @@ Values solve_rows(std::vector<Values> rows) {
 /// The equations in a graph of their own, whose inputs are the unknowns and then the parameters.
 class System {
 public:
-    System(const Values& unknowns, const Values& parameters, const Values& residuals)
-        : size_(unknowns.size()),
-          inputs_(graph_.inputs(size_ + parameters.size())),
-          figures_(graph_.substitute(residuals, inputs_, joined(unknowns, parameters))) {
+    explicit System(const Calculation& equations)
+        : size_(equations.outputs().size()),
+          inputs_(graph_.inputs(equations.inputs())),
+          figures_(equations.express(graph_, inputs_)) {
         const Values own = figures_;
         figures_ = joined(figures_, rounding_of(own));
         for (const Value by : inputs_) figures_ = joined(figures_, graph_.derivatives(own, by));
@@ -210,31 +210,86 @@ Iteration newton_step(Graph& graph, const System& system, std::size_t n, std::si
     return {next, where(is_root, graph.constant(0), is_open), max_newton_steps, n};
 }
 
+/// The search for the roots, as a program of the operands. It has those that are constant built in.
+Program search_program(const System& system, std::size_t n, const Values& operands) {
+    Graph graph, step_graph;
+    Values given = graph.inputs(operands.size());
+    for (std::size_t k = 0; k < given.size(); ++k)
+        if (const double* number = operands[k].graph->as_constant(operands[k]))
+            given[k] = graph.constant(*number);
+    const Values parameters(given.begin(), given.end() - n), starts(given.end() - n, given.end());
+    const Values weights = weights_at(system.at(starts, parameters), starts);
+    const Values near = after_full_steps(system, parameters, weights, starts);
+    Values state = joined(joined(near, near), Values(n, graph.constant(0)));
+    state = joined(state, {graph.constant(INFINITY), graph.constant(1)});
+    const Iteration iteration = newton_step(step_graph, system, n, parameters.size());
+    return Program(iterate(iteration, joined(parameters, weights), state));
+}
+
+class RootStage : public Stage {
+public:
+    RootStage(std::shared_ptr<const Calculation> given, const Values& operands)
+        : equations(std::move(given)),
+          system_(*equations),
+          search_(search_program(system_, equations->outputs().size(), operands)) {}
+
+    std::size_t outputs() const override { return search_.outputs(); }
+    std::size_t working_rows() const override { return search_.working_rows(); }
+    bool is_external() const override { return search_.is_external(); }
+
+    Runner runner(const Kernels& code, std::size_t width) const override {
+        const auto machine = std::make_shared<Machine>(search_, code, width);
+        return [machine, width](InputRows in, OutputRows out) {
+            for (std::size_t i = 0; i < in.size(); ++i)
+                std::copy_n(in[i], width, machine->input(i));
+            machine->run();
+            for (std::size_t i = 0; i < out.size(); ++i)
+                std::copy_n(machine->output(i), width, out[i]);
+        };
+    }
+
+    /// By the theorem of implicit functions.
+    Tangents tangents() const override {
+        return [this](const Values& operands, const Values& roots, const Values& changes) {
+            const std::size_t n = roots.size(), count = operands.size() - n;
+            const System::At at = system_.at(roots, {operands.begin(), operands.begin() + count});
+            Values right(n, roots[0].graph->constant(0));
+            for (std::size_t i = 0; i < n; ++i)
+                for (std::size_t k = 0; k < count; ++k)
+                    right[i] = right[i] - at.slopes[i][n + k] * changes[k];
+            const auto is_zero = [](Value each) { return each.graph->is(each, 0); };
+            return std::ranges::all_of(right, is_zero) ? right : at.change_for(right);
+        };
+    }
+
+    const std::shared_ptr<const Calculation> equations;
+
+private:
+    System system_;
+    Program search_;
+};
+
 }  // namespace
 
 Values solve(const Values& unknowns, const Values& residuals, const Values& starts) {
     const std::size_t n = unknowns.size();
     if (n == 0 || residuals.size() != n || starts.size() != n)
         throw InputError("each unknown needs one equation and one start");
-    Graph step_graph, &graph = *starts[0].graph;
     const Values parameters = parameters_of(unknowns, residuals);
-    const auto system = std::make_shared<const System>(unknowns, parameters, residuals);
-    Iteration iteration = newton_step(step_graph, *system, n, parameters.size());
-    iteration.tangents = [=, count = parameters.size()](const Values& x, const Values& roots,
-                                                        const Values& changes) {
-        const System::At at = system->at(roots, {x.begin(), x.begin() + count});
-        Values right(n, roots[0].graph->constant(0));
-        for (std::size_t i = 0; i < n; ++i)
-            for (std::size_t k = 0; k < count; ++k)
-                right[i] = right[i] - at.slopes[i][n + k] * changes[k];
-        const auto is_zero = [](Value each) { return each.graph->is(each, 0); };
-        return std::ranges::all_of(right, is_zero) ? right : at.change_for(right);
-    };
-    const Values weights = weights_at(system->at(starts, parameters), starts);
-    const Values near = after_full_steps(*system, parameters, weights, starts);
-    Values state = joined(joined(near, near), Values(n, graph.constant(0)));
-    state = joined(state, {graph.constant(INFINITY), graph.constant(1)});
-    return iterate(iteration, joined(parameters, weights), state);
+    return solve(std::make_shared<const Calculation>(residuals, joined(unknowns, parameters)),
+                 joined(parameters, starts));
+}
+
+Values solve(std::shared_ptr<const Calculation> equations, const Values& operands) {
+    if (operands.size() != equations->inputs() || operands.size() < equations->outputs().size())
+        throw InputError("each parameter needs a value, and each unknown a start");
+    return operands[0].graph->call(std::make_shared<RootStage>(std::move(equations), operands),
+                                   operands);
+}
+
+std::shared_ptr<const Calculation> equations_of(const Stage& stage) {
+    const auto* const root = dynamic_cast<const RootStage*>(&stage);
+    return root ? root->equations : nullptr;
 }
 
 }  // namespace equivalens

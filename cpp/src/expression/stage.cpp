@@ -10,24 +10,6 @@ namespace equivalens {
 
 namespace {
 
-class ExternalStage : public Stage {
-public:
-    ExternalStage(ExternalFunction function, std::size_t outputs, std::vector<double> steps)
-        : function_(std::move(function)), outputs_(outputs), steps_(std::move(steps)) {}
-
-    std::size_t outputs() const override { return outputs_; }
-    bool is_external() const override { return true; }
-    std::vector<double> steps() const override { return steps_; }
-    Runner runner(const Kernels&, std::size_t width) const override {
-        return [this, width](InputRows in, OutputRows out) { function_(in, out, width); };
-    }
-
-private:
-    ExternalFunction function_;
-    std::size_t outputs_;
-    std::vector<double> steps_;
-};
-
 class IterationStage : public Stage {
 public:
     IterationStage(const Iteration& iteration, std::size_t fixed)
@@ -36,13 +18,11 @@ public:
           states_(iteration.next_state.size()),
           results_(iteration.results),
           max_steps_(iteration.max_steps),
-          rescue_(iteration.rescue),
-          tangents_(iteration.tangents) {}
+          rescue_(iteration.rescue) {}
 
     std::size_t outputs() const override { return results_; }
     std::size_t working_rows() const override { return step_.working_rows(); }
     bool is_external() const override { return step_.is_external(); }
-    Tangents tangents() const override { return tangents_; }
 
     Runner runner(const Kernels& code, std::size_t width) const override {
         const auto machine = std::make_shared<Machine>(step_, code, width);
@@ -70,7 +50,6 @@ private:
     std::size_t fixed_, states_, results_;
     int max_steps_;
     Rescue rescue_;
-    Tangents tangents_;
 };
 
 }  // namespace
@@ -82,11 +61,6 @@ void rescue_trial(const Rescue& rescue, InputRows in, OutputRows out, std::size_
     if (rescue) rescue(values, results);
     for (std::size_t i = 0; i < out.size(); ++i) out[i][trial] = results[i];
     poll_interrupt();
-}
-
-std::shared_ptr<const Stage> external_stage(ExternalFunction function, std::size_t outputs,
-                                            std::vector<double> steps) {
-    return std::make_shared<ExternalStage>(std::move(function), outputs, std::move(steps));
 }
 
 Values iterate(const Iteration& iteration, const Values& fixed, const Values& start) {

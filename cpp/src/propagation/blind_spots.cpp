@@ -65,7 +65,8 @@ public:
             note_effect(output, input,
                         at.segment(1, nearby_points).cwiseAbs().maxCoeff() * estimates_.u[input]);
             changes_.row(input) = (at.segment(first_step, steps) - at.tail(steps)) / 2;
-            largest_contribution = std::max(largest_contribution, contribution(output, input));
+            largest_contribution =
+                std::max(largest_contribution, found_.contribution(output, input));
         }
         mark_hidden(output);
         // This would only repeat a warning that the output already has.
@@ -73,10 +74,15 @@ public:
             weigh_second_order(output, 1e-6 * largest_contribution);
     }
 
-    std::vector<Blindness> marks() && {
-        for (std::size_t output = 0; output < hidden_.size(); ++output) mark_hidden(output);
-        return std::ranges::any_of(marks_, is_marked) ? std::move(marks_)
-                                                      : std::vector<Blindness>{};
+    std::vector<BlindSpot> spots() {
+        std::vector<BlindSpot> found;
+        for (int output = 0; output < std::ssize(hidden_); ++output) {
+            mark_hidden(output);
+            for (int input = 0; input < static_cast<int>(inputs_); ++input)
+                if (const Blindness mark = marks_of(output)[input]; is_marked(mark))
+                    found.push_back({output, mark, input});
+        }
+        return found;
     }
 
 private:
@@ -85,9 +91,6 @@ private:
         return {&marks_[output * inputs_], inputs_};
     }
 
-    double contribution(std::size_t output, int input) const {
-        return std::abs(found_.sensitivities(output, input)) * estimates_.u[input];
-    }
     double rounding(std::size_t output) const {
         return rounding_share * (std::abs(found_.value[output]) + found_.magnitude[output]);
     }
@@ -96,7 +99,7 @@ private:
     }
 
     void note_effect(std::size_t output, int input, double effect) {
-        if (effect > rounding(output) && contribution(output, input) < hidden_share * effect)
+        if (effect > rounding(output) && found_.contribution(output, input) < hidden_share * effect)
             hidden_[output][input] = std::max(hidden_[output][input], effect);
     }
 
@@ -157,7 +160,7 @@ RowMatrix probing_points(const Estimates& estimates, const Directions& direction
     return points;
 }
 
-std::vector<Blindness> blind_spots(const Values& outputs, std::span<const Slope> slopes,
+std::vector<BlindSpot> blind_spots(const Values& outputs, std::span<const Slope> slopes,
                                    Eigen::Ref<const RowMatrix> probed, const Estimates& estimates,
                                    const Directions& directions, const FirstOrder& found) {
     Search search(estimates, directions, found);
@@ -168,7 +171,7 @@ std::vector<Blindness> blind_spots(const Values& outputs, std::span<const Slope>
                           probed.middleRows(first, end - first));
         if (end < slopes.size()) poll_interrupt();
     }
-    return std::move(search).marks();
+    return search.spots();
 }
 
 }  // namespace equivalens

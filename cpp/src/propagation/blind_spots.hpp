@@ -19,7 +19,7 @@ constexpr double rounding_share = 1e-12;
 RowMatrix probing_points(const Estimates& estimates, const Directions& directions);
 
 /// `probed` has a row for each of the `slopes`, and a column for each of those points.
-std::vector<Blindness> blind_spots(const Values& outputs, std::span<const Slope> slopes,
+std::vector<BlindSpot> blind_spots(const Values& outputs, std::span<const Slope> slopes,
                                    Eigen::Ref<const RowMatrix> probed, const Estimates& estimates,
                                    const Directions& directions, const FirstOrder& found);
 

@@ -34,7 +34,7 @@ public:
         starts_.push_back(steps_.size());
     }
 
-    /// One input, or one group. For the degrees of freedom it is one term, with its fewest.
+    /// One input, or one group. It is one term of the effective degrees of freedom.
     struct Term {
         std::size_t first, end;
         double dof;
@@ -48,28 +48,27 @@ private:
 };
 
 inline Directions::Directions(const Estimates& estimates) {
-    std::vector<const CorrelatedGroup*> group_of(estimates.u.size());
-    for (const CorrelatedGroup& group : estimates.groups)
-        for (const int member : group.members) group_of.at(member) = &group;
-    steps_.reserve(group_of.size());
-    starts_.reserve(group_of.size() + 1);
-    terms_.reserve(group_of.size());
-    for (int input = 0; input < std::ssize(group_of); ++input) {
-        const CorrelatedGroup* const group = group_of[input];
-        if (group ? group->members[0] != input : estimates.u[input] == 0) continue;
-        Term term{size(), 0, estimates.dof[input]};
-        if (!group) add({input, estimates.u[input]});
-        for (Eigen::Index column = 0; group && column < group->factor.cols(); ++column) {
-            for (Eigen::Index row = 0; row < group->factor.rows(); ++row) {
-                const int member = group->members[row];
-                const double step = estimates.u[member] * group->factor(row, column);
+    std::vector<bool> is_grouped(estimates.u.size());
+    steps_.reserve(is_grouped.size());
+    starts_.reserve(is_grouped.size() + 1);
+    terms_.reserve(is_grouped.size());
+    for (const auto& [members, factor, dof] : estimates.groups) {
+        for (const int member : members) is_grouped.at(member) = true;
+        const std::size_t first = size();
+        for (Eigen::Index column = 0; column < factor.cols(); ++column) {
+            for (Eigen::Index row = 0; row < factor.rows(); ++row) {
+                const int member = members.at(row);
+                const double step = estimates.u[member] * factor(row, column);
                 if (step != 0) steps_.push_back({member, step});
-                term.dof = std::min(term.dof, estimates.dof[member]);
             }
             starts_.push_back(steps_.size());
         }
-        term.end = size();
-        terms_.push_back(term);
+        terms_.push_back({first, size(), dof});
+    }
+    for (int input = 0; input < std::ssize(is_grouped); ++input) {
+        if (is_grouped[input] || estimates.u[input] == 0) continue;
+        add({input, estimates.u[input]});
+        terms_.push_back({size() - 1, size(), estimates.dof[input]});
     }
 }
 

@@ -3,6 +3,7 @@
 #include <cmath>
 #include <utility>
 
+#include "equivalens/effective_dof.hpp"
 #include "equivalens/errors.hpp"
 #include "equivalens/interrupt.hpp"
 #include "propagation/blind_spots.hpp"
@@ -11,23 +12,9 @@ namespace equivalens {
 
 namespace {
 
-Values copied_into(Graph& graph, const Values& outputs) {
-    return graph.substitute(outputs, graph.inputs(outputs.at(0).graph->input_nodes().size()));
-}
-
 Values with_slopes(Values outputs, const std::vector<Slope>& slopes) {
     for (const Slope& slope : slopes) outputs.push_back(slope.value);
     return outputs;
-}
-
-RowMatrix rows_of(const Program& program, const RowMatrix& points) {
-    RowMatrix results(program.outputs(), points.cols());
-    std::vector<const double*> from(points.rows());
-    std::vector<double*> to(results.rows());
-    for (std::size_t i = 0; i < from.size(); ++i) from[i] = points.row(i).data();
-    for (std::size_t i = 0; i < to.size(); ++i) to[i] = results.row(i).data();
-    program.evaluate(from, to, points.cols());
-    return results;
 }
 
 /// Fills in the figures of an output from its sensitivities.
@@ -44,11 +31,11 @@ void combine(FirstOrder& found, Eigen::Index output, const Estimates& estimates,
         parts[index] = std::abs(sum) < cancelled_share * size ? 0 : sum;
     }
     const double u = found.u[output] = safe_norm(parts);
-    double inverse_dof = 0;  // JCGM 100, G.2b
+    std::vector<VarianceTerm<double>> shares;  // as the variances may be beyond a double's range
     for (const auto [first, end, dof] : directions.terms())
         if (u > 0 && std::isfinite(dof))
-            inverse_dof += std::pow(safe_norm(parts.subspan(first, end - first)) / u, 4) / dof;
-    found.dof[output] = 1 / inverse_dof;
+            shares.push_back({std::pow(safe_norm(parts.subspan(first, end - first)) / u, 2), dof});
+    found.dof[output] = 1 / inverse_effective_dof(shares, 1.0);
     found.magnitude[output] = 0;
     for (std::size_t input = 0; input < estimates.u.size(); ++input) {
         if (estimates.u[input] == 0) continue;  // its sensitivity may be undefined
@@ -66,6 +53,31 @@ double safe_norm(std::span<const double> numbers) {
     return (norm > 1e-140 && norm < 1e140) || std::isnan(norm) ? norm : vector.stableNorm();
 }
 
+double effective_dof(std::span<const double> contributions, std::span<const double> dof) {
+    if (dof.size() != contributions.size()) throw InputError("each contribution needs a dof");
+    const double u = safe_norm(contributions);
+    std::vector<VarianceTerm<double>> shares;
+    for (std::size_t k = 0; k < dof.size() && u > 0; ++k)
+        shares.push_back({std::pow(contributions[k] / u, 2), dof[k]});
+    return 1 / inverse_effective_dof(shares, 1.0);
+}
+
+RowMatrix FirstOrder::contributions() const {
+    return RowMatrix::NullaryExpr(
+        sensitivities.rows(), sensitivities.cols(),
+        [this](Eigen::Index output, Eigen::Index input) { return contribution(output, input); });
+}
+
+void FirstOrder::drop_rounding(const Eigen::VectorXd& sizes) {
+    if (sizes.size() != parts.rows()) throw InputError("each output needs a size");
+    for (Eigen::Index output = 0; output < sizes.size(); ++output) {
+        if (u[output] > cancelled_share * sizes[output]) continue;
+        u[output] = 0;
+        dof[output] = INFINITY;
+        parts.row(output).setZero();
+    }
+}
+
 RowMatrix nearby(std::span<const double> values, std::span<const double> u, Eigen::Index count) {
     RowMatrix points(values.size(), count + 1);
     for (std::size_t input = 0; input < values.size(); ++input) {
@@ -80,8 +92,8 @@ RowMatrix nearby(std::span<const double> values, std::span<const double> u, Eige
     return points;
 }
 
-Equation::Equation(const Values& outputs)
-    : outputs_(copied_into(graph_, outputs)),
+Equation::Equation(const Calculation& calculation)
+    : outputs_(calculation.express(graph_, graph_.inputs(calculation.inputs()))),
       slopes_(graph_.gradients(outputs_)),
       values_and_slopes_(with_slopes(outputs_, slopes_)) {}
 
@@ -102,15 +114,16 @@ FirstOrder Equation::first_order(const Estimates& estimates, bool with_blind_spo
         throw InputError("each input needs a value, a u and a dof");
     const Directions directions(estimates);
     with_blind_spots &= directions.size() > 0;
-    const RowMatrix rows =
-        rows_of(values_and_slopes_, with_blind_spots ? probing_points(estimates, directions)
-                                                     : nearby(estimates.values, estimates.u, 0));
+    const RowMatrix rows = evaluate_rows(
+        values_and_slopes_, with_blind_spots ? probing_points(estimates, directions)
+                                             : nearby(estimates.values, estimates.u, 0));
     FirstOrder found{rows.col(0).head(count),
                      Eigen::VectorXd(count),
                      Eigen::VectorXd(count),
                      Eigen::VectorXd(count),
                      RowMatrix::Zero(count, inputs()),
                      RowMatrix(count, directions.size()),
+                     Eigen::Map<const Eigen::VectorXd>(estimates.u.data(), inputs()),
                      rows.col(0).head(count).allFinite()};
     for (std::size_t k = 0; k < slopes_.size(); ++k)
         found.sensitivities(slopes_[k].output, slopes_[k].input) = rows(count + k, 0) + 0.0;
@@ -119,8 +132,8 @@ FirstOrder Equation::first_order(const Estimates& estimates, bool with_blind_spo
         if (output) poll_interrupt();
     }
     if (with_blind_spots)
-        found.blindness = blind_spots(outputs_, slopes_, rows.bottomRows(slopes_.size()), estimates,
-                                      directions, found);
+        found.blind_spots = blind_spots(outputs_, slopes_, rows.bottomRows(slopes_.size()),
+                                        estimates, directions, found);
     return found;
 }
 

@@ -5,6 +5,7 @@
 #include <cmath>
 #include <mutex>
 
+#include "equivalens/effective_dof.hpp"
 #include "equivalens/equation.hpp"
 #include "equivalens/errors.hpp"
 #include "equivalens/interrupt.hpp"
@@ -17,6 +18,9 @@ namespace equivalens {
 namespace {
 
 constexpr std::size_t rows_per_task = 8192;
+// The graph sums plain squares. A row whose figures pass these limits needs the scaled sums of
+// first_order, so each is turned into a part of its risk.
+constexpr double largest_square = 1e280, least_u = 1e-140, least_contribution = 1e-146;
 
 /// The calculation for a row. Its inputs are the given values and then the given uncertainties.
 class RowGraph {
@@ -41,13 +45,13 @@ public:
 
     const std::vector<const double*>& given() const { return given_; }
 
-    /// Gives the wanted figures, and last a number that is below 1 if the row needs no closer look.
+    /// Gives the wanted figures, and last a risk, which is below 1 if the row needs no fallback.
     /// Adds to `targets` where each figure goes.
     Program program(const SweepFigures& figures, std::size_t rows, std::vector<double*>& targets) {
         Values wanted, radii;
         for (const Value& u : u_) radii.push_back(2.0 * u);
-        const Values bends = figures.value ? curvature_bounds(outputs_, radii) : Values{};
-        Value doubt = general_.constant(0);
+        const Values curvatures = figures.value ? curvature_bounds(outputs_, radii) : Values{};
+        Value risk = general_.constant(0);
         const auto want = [&](double* target, std::size_t index, Value value) {
             if (!target) return;
             wanted.push_back(value);
@@ -62,10 +66,11 @@ public:
             for (std::size_t j = 0; j < u_.size(); ++j)
                 want(figures.contributions, j * outputs_.size() + i, contribution(i, j));
             // Each term is small or else large, infinite or NaN.
-            doubt = multiply_add(square(outputs_[i]) + variance, general_.constant(1e-280), doubt);
-            doubt = doubt + (figures.value ? blindness(i, u, bends[i]) : 1e-140 / u);
+            risk = multiply_add(square(outputs_[i]) + variance,
+                                general_.constant(1 / largest_square), risk);
+            risk = risk + (figures.value ? blindness(i, u, curvatures[i]) : least_u / u);
         }
-        wanted.push_back(doubt);
+        wanted.push_back(risk);
         return Program(graph_.substitute(wanted, arguments_));
     }
 
@@ -83,7 +88,7 @@ private:
     std::pair<Value, Value> combined(std::size_t output) {
         const Value zero = general_.constant(0);
         Value variance = zero;
-        std::vector<std::pair<Value, double>> uncertain_terms;
+        std::vector<VarianceTerm<Value>> uncertain_terms;
         for (const auto [first, end, dof] : directions_.terms()) {
             Value term = std::isfinite(dof) ? zero : variance;
             for (std::size_t index = first; index < end; ++index) {
@@ -100,25 +105,23 @@ private:
                 term = multiply_add(part, part, term);
             }
             variance = std::isfinite(dof) ? variance + term : term;
-            if (std::isfinite(dof)) uncertain_terms.emplace_back(term, dof);
+            if (std::isfinite(dof)) uncertain_terms.push_back({term, dof});
         }
-        Value inverse = zero;
-        for (const auto& [term, dof] : uncertain_terms)
-            inverse = inverse + square(term / variance) / dof;
-        return {variance, 1.0 / inverse};
+        return {variance, 1.0 / inverse_effective_dof(uncertain_terms, variance)};
     }
 
-    /// Each test of blind_spots needs a bend several times that which makes this 1.
-    Value blindness(std::size_t output, Value u, Value bend) {
+    /// Each test of blind_spots needs a curvature bound several times that which makes this 1.
+    Value blindness(std::size_t output, Value u, Value curvature) {
         Value least = u * (3 * notable_share * hidden_share);
         const std::vector<bool> is_used = general_.needed_for({outputs_[output]});
         for (std::size_t j = 0; j < u_.size(); ++j) {
             const double* const slope = general_.as_constant(slopes_[output][j]);
             const bool may_hide = is_used[general_.input_nodes()[j]] && (!slope || *slope == 0);
-            if (may_hide && !general_.is(u_[j], 0) && !general_.is(bend, 0))
+            if (may_hide && !general_.is(u_[j], 0) && !general_.is(curvature, 0))
                 least = minimum(least, contribution(output, j));
         }
-        return multiply_add(bend, general_.constant(4 * hidden_share), general_.constant(1e-146)) /
+        return multiply_add(curvature, general_.constant(4 * hidden_share),
+                            general_.constant(least_contribution)) /
                least;
     }
 
@@ -130,36 +133,35 @@ private:
 };
 
 /// One thread's means of evaluating a row alone.
-class CloserLook {
+class Fallback {
 public:
-    CloserLook(const Equation& equation, const Estimates& estimates, const SweepColumns& columns,
-               const SweepFigures& figures)
+    Fallback(const Equation& equation, const Estimates& estimates, const SweepColumns& columns,
+             const SweepFigures& figures)
         : equation_(equation), at_(estimates), columns_(columns), figures_(figures) {}
 
-    void take(std::size_t row, std::vector<BlindRow>& blind) {
+    void evaluate(std::size_t row, std::vector<BlindRow>& blind) {
         const std::size_t inputs = equation_.inputs(), outputs = equation_.outputs().size();
         for (std::size_t j = 0; j < inputs; ++j) {
             if (columns_.values[j]) at_.values[j] = columns_.values[j][row];
             if (columns_.u[j]) at_.u[j] = columns_.u[j][row];
         }
         const FirstOrder found = equation_.first_order(at_, figures_.value);
+        const auto has_result = [&](std::size_t i) {
+            return std::isfinite(found.value[i] + found.u[i] * found.u[i]);
+        };
         for (std::size_t i = 0; i < outputs; ++i) {
-            const bool has_result = std::isfinite(found.value[i] + found.u[i] * found.u[i]);
             const auto write = [&](double* target, std::size_t index, double figure) {
                 if (target)
-                    target[index * columns_.rows + row] = has_result ? figure : not_a_number;
+                    target[index * columns_.rows + row] = has_result(i) ? figure : not_a_number;
             };
             write(figures_.value, i, found.value[i]);
             write(figures_.u, i, found.u[i]);
             write(figures_.dof, i, found.dof[i]);
-            for (std::size_t j = 0; j < inputs; ++j) {
-                write(figures_.contributions, j * outputs + i,
-                      at_.u[j] ? std::abs(found.sensitivities(i, j)) * at_.u[j] : 0);
-                if (!has_result || found.blindness.empty()) continue;
-                if (const Blindness mark = found.blindness[i * inputs + j]; mark != Blindness::none)
-                    blind.push_back({row, static_cast<int>(i), static_cast<int>(j), mark});
-            }
+            for (std::size_t j = 0; j < inputs; ++j)
+                write(figures_.contributions, j * outputs + i, found.contribution(i, j));
         }
+        for (const BlindSpot& spot : found.blind_spots)
+            if (has_result(spot.output)) blind.push_back({row, spot});
         poll_interrupt();
     }
 
@@ -180,20 +182,20 @@ std::vector<BlindRow> sweep(const Equation& equation, const Estimates& estimates
     const Kernels& code = kernels();
     std::vector<std::vector<BlindRow>> by_task((columns.rows + rows_per_task - 1) / rows_per_task);
     run_tasks(by_task.size(), program.is_external() ? 1 : threads, [&]() -> Task {
-        return [&, look = CloserLook(equation, estimates, columns, figures),
-                doubts = std::vector<double>(rows_per_task)](std::uint64_t task) mutable {
+        return [&, fallback = Fallback(equation, estimates, columns, figures),
+                risks = std::vector<double>(rows_per_task)](std::uint64_t task) mutable {
             const std::size_t first = task * rows_per_task;
             const std::size_t count = std::min(rows_per_task, columns.rows - first);
             std::vector<const double*> from = graph.given();
             std::vector<double*> to = targets;
             for (const double*& column : from) column += first;
             for (double*& column : to) column += first;
-            to.push_back(doubts.data());
+            to.push_back(risks.data());
             program.evaluate(from, to, count, code);
-            const Eigen::Map<const Eigen::ArrayXd> found(doubts.data(), count);
+            const Eigen::Map<const Eigen::ArrayXd> found(risks.data(), count);
             if (std::isfinite(found.sum()) && found.maxCoeff() < 1) return;
             for (std::size_t row = 0; row < count; ++row)
-                if (!(doubts[row] < 1)) look.take(first + row, by_task[task]);
+                if (!(risks[row] < 1)) fallback.evaluate(first + row, by_task[task]);
         };
     });
     std::vector<BlindRow> blind;

@@ -16,7 +16,7 @@ from equivalens.errors import ConvergenceError, InputError
 from equivalens.regression.fitting import fit
 from equivalens.regression.models import BUILT_IN, Powers, curve_for
 from equivalens.regression.result import Fit
-from equivalens.results import SIGNIFICANCE, Finding, Source
+from equivalens.results import SIGNIFICANCE, Finding, Provenance
 from equivalens.units.quantities import label_of, number_in
 
 _SECONDS_IN_A_YEAR = 365.2425 * 86400
@@ -100,7 +100,7 @@ def against_curve(
 
     stated = fitted(0)
     tau = _dark_uncertainty(fitted, stated) if dark else None
-    curve = replace(fitted(tau) if tau else stated, _source=Source(axes=(axis, "x")))
+    curve = replace(fitted(tau) if tau else stated, _provenance=Provenance(axes=(axis, "x")))
     cov_x = entrants.cov + (tau or 0) ** 2 * identity
     x_ref, slopes, factor = curve._solution.core.predict(at)
     carried = np.where(u_at > 0, slopes, 0) * u_at

@@ -13,7 +13,7 @@ from equivalens.equivalence.subsets import critical_values
 from equivalens.errors import InputError
 from equivalens.expression.symbol import Symbol
 from equivalens.montecarlo.coverage import Outcome
-from equivalens.montecarlo.validation import Linear, coverage_factor
+from equivalens.montecarlo.validation import coverage_factor
 
 if TYPE_CHECKING:
     from equivalens.equivalence.result import Comparison
@@ -54,14 +54,14 @@ class Repeat:
     def tau(self) -> float:
         return (self.comparison.reference.tau or 0.0) if self.true_tau is None else self.true_tau
 
-    def _linear(self) -> Linear:
-        return self.comparison._linear()
+    def _first_order(self) -> _core.FirstOrder:
+        return self.comparison._first_order()
 
     def _express_experiment(self, graph: _core.Graph, p: float) -> list[Outcome | Symbol]:
         network = self.comparison._network
         parts = [self._at_the_truth(part, p) for part in network.parts]
         errors = replace(network, parts=parts).express(graph)
-        variances: list[Any] = np.square(self._linear().u).tolist()
+        variances: list[Any] = np.square(self._first_order().u).tolist()
         factors: list[Any] = [coverage_factor(p, math.inf)] * len(errors)
         first = len(errors) - len(self.comparison.D)
         if first and isinstance(key := parts[0].rule, _Anew):

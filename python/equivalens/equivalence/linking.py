@@ -17,7 +17,7 @@ from equivalens.equivalence.participants import lab_names, require_few_enough
 from equivalens.equivalence.renaming import current_names, require_distinct
 from equivalens.equivalence.result import Comparison, comparison_of
 from equivalens.errors import InputError, suggestion
-from equivalens.results import SIGNIFICANCE, Finding, Source
+from equivalens.results import SIGNIFICANCE, Finding, Provenance
 
 Pairs = list[tuple[int, int]]  # each linking laboratory's key degree and regional degree
 
@@ -73,10 +73,10 @@ def link(
         findings=[*key.findings, *own, *_findings(record)],
         renamed=current,
     )
-    inputs = {**key._source.inputs, **regional._source.inputs}
-    warnings = (*key._source.warnings, *regional._source.warnings)
-    notes = (*key._source.notes, *regional._source.notes)
-    return replace(linked, _source=Source(inputs=inputs, warnings=warnings, notes=notes))
+    inputs = {**key._provenance.inputs, **regional._provenance.inputs}
+    warnings = (*key._provenance.warnings, *regional._provenance.warnings)
+    notes = (*key._provenance.notes, *regional._provenance.notes)
+    return replace(linked, _provenance=Provenance(inputs=inputs, warnings=warnings, notes=notes))
 
 
 def _require_linkable(key: Comparison, regional: Comparison) -> None:

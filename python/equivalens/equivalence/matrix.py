@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from equivalens.arguments import Floats
-from equivalens.results import Result, Source
+from equivalens.results import Provenance, Result
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -26,7 +26,7 @@ class Matrix(Result):
     k: float
     unit: str | None
     renamed: dict[str, str]
-    _source: Source = Result._source
+    _provenance: Provenance = Result._provenance
 
     def _figures(self) -> dict[str, Any]:
         return {key: getattr(self, key) for key in ("k", "labs", "comparisons", "D", "U")}

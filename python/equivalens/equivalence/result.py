@@ -16,8 +16,7 @@ from equivalens.equivalence.part import Reference
 from equivalens.errors import InputError
 from equivalens.montecarlo.run import Outputs
 from equivalens.montecarlo.simulable import Simulable
-from equivalens.montecarlo.validation import Linear
-from equivalens.results import Finding, Result, Source
+from equivalens.results import Finding, Provenance, Result
 
 if TYPE_CHECKING:
     from equivalens.montecarlo.coverage import CoverageTest
@@ -55,7 +54,7 @@ class Comparison(Result, Simulable):
     unit: str | None
     _network: Network
     renamed: dict[str, str] = field(default_factory=dict)
-    _source: Source = Result._source
+    _provenance: Provenance = Result._provenance
     _shown_alternatives: "dict[str, Comparison] | None" = None  # for the reports
 
     @property
@@ -78,7 +77,7 @@ class Comparison(Result, Simulable):
             k=self.k,
             unit=self.unit,
             renamed=dict(self.renamed),
-            _source=self._source,
+            _provenance=self._provenance,
         )
 
     def alternatives(self) -> dict[str, Reference]:
@@ -155,12 +154,12 @@ class Comparison(Result, Simulable):
         ]
         return Outputs(names if self.reference.method in _NO_ONE_VALUE else ["reference", *names])
 
-    def _linear(self) -> Linear:
+    def _first_order(self) -> _core.FirstOrder:
         magnitude = float(np.abs(self.D).max() + self.u.max())
         if self.reference.method in _NO_ONE_VALUE:
-            return Linear(self.D, self.u_D, magnitude=magnitude)
+            return _core.FirstOrder(self.D, self.u_D, magnitude=magnitude)
         value, u = np.append(self.x_ref[0], self.D), np.append(self.u_ref[0], self.u_D)
-        return Linear(value, u, magnitude=magnitude)
+        return _core.FirstOrder(value, u, magnitude=magnitude)
 
     def _validation_obstacle(self) -> str | None:
         if any(reference.method == "median" for reference in self.references.values()):

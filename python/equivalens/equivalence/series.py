@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from equivalens.equivalence.result import Comparison
-from equivalens.results import Finding, Result, Source
+from equivalens.results import Finding, Provenance, Result
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -15,7 +15,7 @@ class Series(Result):
 
     by: str
     results: list[Comparison]
-    _source: Source = Result._source
+    _provenance: Provenance = Result._provenance
 
     @property
     def titles(self) -> list[str]:
@@ -33,7 +33,7 @@ class Series(Result):
 
     def _figures(self) -> dict[str, Any]:
         titled = (
-            replace(each, _source=replace(self._source, title=title))
+            replace(each, _provenance=replace(self._provenance, title=title))
             for title, each in zip(self.titles, self.results, strict=True)
         )
         return {"by": self.by, "results": [each.to_dict() for each in titled]}

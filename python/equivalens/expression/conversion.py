@@ -10,8 +10,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NoReturn
 
+import numpy as np
+
+from equivalens import _core
 from equivalens.errors import InputError
-from equivalens.expression.expression import Expression, Tape
 from equivalens.expression.symbol import Symbol
 from equivalens.expression.temperatures import Kind, of_difference, of_sum
 from equivalens.units.registry import TEMPERATURE, Unit, coherent_label, unit_of
@@ -51,22 +53,17 @@ class _Term:
 
 
 def converted(
-    expression: Expression,
+    calculation: _core.Calculation,
     inputs: Sequence[tuple[str, str | None, float]],
     outputs: Sequence[str],
     unit: str | None,
-) -> tuple[Expression, str | None, list[str | None]]:
+) -> tuple[_core.Calculation, str | None, list[str | None]]:
     """From the name, unit and estimate of each input. Also gives the unit of the outputs, if they
     share one, and the label of each as an input of another calculation."""
-    tape = Tape(len(inputs))
-    terms = [_input(node, *each) for node, each in zip(tape.inputs, inputs, strict=True)]
-    for step in expression.steps:
-        if isinstance(step, float):
-            terms.append(_Term(Symbol(tape, tape.constant(step)), f"{step:g}", constant=step))
-        else:
-            terms.append(_Step(tape, step[0], [terms[i] for i in step[1]], step[2]).result())
-    results = [terms[index] for index in expression.outputs]
-    labels = [unit or _own_label(each, terms[: len(inputs)]) for each in results]
+    graph = _core.Graph()
+    terms = [_input(Symbol(graph, graph.input()), *each) for each in inputs]
+    results = _rewritten(graph, calculation, terms)
+    labels = [unit or _own_label(each, terms) for each in results]
     if len(set(labels)) > 1:
         labels = [coherent_label(each.unit.dimension) for each in results]
     nodes = list(map(_output, outputs, results, labels))
@@ -74,7 +71,44 @@ def converted(
         f"Δ{label}" if each.kind is Kind.DIFFERENCE and unit_of(label).offset else label
         for each, label in zip(results, labels, strict=True)
     ]
-    return tape.expression(nodes), labels[0] if len(set(labels)) == 1 else None, passed_on
+    rewritten = _core.Calculation(graph, [each.index for each in nodes])
+    return rewritten, labels[0] if len(set(labels)) == 1 else None, passed_on
+
+
+def _rewritten(
+    graph: _core.Graph, calculation: _core.Calculation, inputs: list[_Term]
+) -> list[_Term]:
+    terms, roots = list(inputs), []
+    for node in calculation.nodes[len(inputs) :]:
+        name, operands = node.operation, [terms[index] for index in node.operands]
+        if name == "constant":
+            (number,) = node.data
+            terms.append(
+                _Term(Symbol(graph, graph.constant(number)), f"{number:g}", constant=number)
+            )
+        elif equations := node.equations:
+            roots = _roots(graph, equations, operands)
+            terms.append(roots[0])  # stands for the call, whose results follow
+        else:
+            is_root = name == "result"
+            terms.append(
+                roots.pop(0) if is_root else _Step(graph, name, operands, node.data).result()
+            )
+    return [terms[index] for index in calculation.outputs]
+
+
+def _roots(graph: _core.Graph, equations: _core.Calculation, operands: list[_Term]) -> list[_Term]:
+    count, text = len(equations.outputs), "the unknown of solve, which has the unit of its start,"
+    parameters, starts = operands[:-count], operands[-count:]
+    unknowns = [
+        replace(each, node=Symbol(graph, graph.unknown()), text=text, estimate=None, constant=None)
+        for each in starts
+    ]
+    parts = unknowns, _rewritten(graph, equations, unknowns + parameters), starts
+    roots = graph.solve(*([each.node.index for each in part] for part in parts))
+    return [
+        replace(each, node=Symbol(graph, root)) for each, root in zip(unknowns, roots, strict=True)
+    ]
 
 
 def _input(node: Symbol, name: str, label: str | None, estimate: float) -> _Term:
@@ -122,10 +156,10 @@ def _output(name: str, result: _Term, label: str | None) -> Any:
 
 @dataclass
 class _Step:
-    tape: Tape
+    graph: _core.Graph
     name: str
     operands: list[_Term]
-    data: tuple[float, ...]
+    data: list[float]
 
     def result(self) -> _Term:
         name, first = self.name, self.operands[0]
@@ -144,13 +178,11 @@ class _Step:
             model, nodes = self._aligned(self.operands)
             plain = _Term(None, "", angle_factor=1 if name in _ANGLES else None)
             return self._like(model if name in _ALIKE else plain, nodes)
+        if name == "where" and math.isnan(self.operands[2].constant or 0):  # NaN has any unit
+            return self._like(self.operands[1], [each.node for each in self.operands])
         if name == "where":
             model, nodes = self._aligned(self.operands[1:])
             return self._like(model, [first.node, *nodes])
-        if name in ("unknown", "root"):
-            model = first if name == "unknown" else self.operands[int(self.data[0])]
-            found = self._like(model, [each.node for each in self.operands])
-            return replace(found, text="the unknown of solve, which has the unit of its start,")
         if first.unit.dimension:
             raise InputError(
                 f"{'interp' if name == 'lookup' else name} needs a plain number, not {first}"
@@ -167,7 +199,10 @@ class _Step:
             text = (f" {sign} " if is_sum else sign).join(texts)
         else:
             text = f"{self.name}({', '.join(texts)})"
-        node = Symbol(self.tape, self.tape.apply(self.name, [n.index for n in nodes], self.data))
+        if self.name == "lookup":
+            node = Symbol(self.graph, self.graph.lookup(np.array(self.data), nodes[0].index))
+        else:
+            node = nodes[0].apply(self.name, nodes)
         fresh: dict[str, Any] = {"node": node, "text": text, "estimate": None, "constant": None}
         return replace(model, **fresh | changes)
 

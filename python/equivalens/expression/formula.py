@@ -8,7 +8,7 @@ import re
 import sys
 import unicodedata
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial, reduce
 from typing import Any
@@ -51,7 +51,7 @@ _TESTS = frozenset(  # their results count as the numbers 1 and 0
 
 def _special(name: str, x: Any) -> Any:
     if isinstance(x, Symbol):  # which spares the loading of SciPy
-        return x._apply(name, [x])
+        return x.apply(name, [x])
     from scipy import special
 
     return getattr(special, name)(x)
@@ -63,7 +63,12 @@ def _extreme(of_two: Any, *values: Any) -> Any:
 
 def _interp(*values: Any) -> Any:
     count = len(values) // 2
-    return interp(values[0], values[1 : 1 + count], values[1 + count :])
+    knots, levels = values[1 : 1 + count], values[1 + count :]
+    if not any(isinstance(each, Symbol) for each in knots) and not np.all(
+        np.diff(knots, axis=0) > 0
+    ):
+        raise Untraceable("the abscissae of interp must rise")
+    return interp(values[0], knots, levels)
 
 
 _CIRCULAR = [name + h for name in ("sin", "cos", "tan") for h in ("", "h")]
@@ -129,14 +134,17 @@ class Formula:
 
     def __call__(self, values: Mapping[str, Any]) -> Any:
         known = _CONSTANTS | {as_parsed(name): value for name, value in values.items()}
-        for name in self.names:
-            if name not in known:
-                raise self._error(f"'{name}' is not an input; {suggestion(name, values)}")
+        self.require_inputs(known, values)
         try:
             with np.errstate(all="ignore"):
                 return self._run(self._steps, known)
-        except Untraceable:
-            raise self._error("the abscissae of interp must rise") from None
+        except Untraceable as refusal:
+            raise self._error(str(refusal)) from None
+
+    def require_inputs(self, parsed: Container[str], as_written: Iterable[str]) -> None:
+        for name in self.variables():
+            if name not in parsed:
+                raise self._error(f"'{name}' is not an input; {suggestion(name, as_written)}")
 
     def _run(self, steps: list[_Step], known: dict[str, Any]) -> Any:
         stack: list[Any] = []

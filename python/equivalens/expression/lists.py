@@ -1,17 +1,19 @@
-"""NumPy's functions of lists. NumPy does not look for traced values inside a list, so a model that
-calls one is traced as a copy that has these in their place."""
+"""NumPy's functions of lists, for lists that hold traced values."""
 
 import functools
+import itertools
+import math
+import threading
 from collections.abc import Callable, Iterator
-from types import CellType, CodeType, FunctionType
+from contextlib import contextmanager
+from types import FunctionType
 from typing import Any
 
 import numpy as np
 
-from equivalens.expression.symbol import Symbol
+from equivalens.expression.symbol import Symbol, recording
 
 _MOST_IN_TURN = 8  # knots; a longer table is searched by halves
-_LIBRARIES = ("numpy", "scipy", "equivalens")
 
 
 def _items(given: Any) -> list[Any]:
@@ -24,19 +26,8 @@ def _first_traced(*given: Any) -> Symbol | None:
     return next((x for each in candidates for x in _items(each) if isinstance(x, Symbol)), None)
 
 
-def largest(values: Any, *rest: Any, **options: Any) -> Any:
-    return _extreme(np.maximum, np.max, values, rest, options)
-
-
-def smallest(values: Any, *rest: Any, **options: Any) -> Any:
-    return _extreme(np.minimum, np.min, values, rest, options)
-
-
-def _extreme(of_two: Any, plain: Any, values: Any, rest: Any, options: Any) -> Any:
-    is_whole = (rest, options) in (((), {}), ((0,), {}), ((), {"axis": 0}))
-    if is_whole and not isinstance(values, Symbol) and _first_traced(values) is not None:
-        return functools.reduce(of_two, values)
-    return plain(values, *rest, **options)
+def _extreme(of_two: Any, a: Any, axis: Any = None) -> Any:
+    return functools.reduce(of_two, a) if axis in (None, 0) else of_two.reduce(a, axis)
 
 
 def interp(
@@ -48,9 +39,9 @@ def interp(
     if len(knots) != len(levels) or not knots:
         raise ValueError("np.interp needs as many ordinates as abscissae")
     is_fixed = _first_traced(knots) is None
-    if period is not None or (is_fixed and not np.all(np.diff(knots) > 0)):
-        traced.refuse("it calls np.interp with a period, or with abscissae that do not rise")
-    at: Any = Symbol(traced.recorder, traced.index_of(x))
+    if period is not None or (is_fixed and np.any(np.diff(knots) == 0)):
+        traced.refuse("it calls np.interp with a period, or with abscissae that repeat")
+    at: Any = Symbol(traced.graph, traced.index_of(x))
     if len(knots) == 1:
         inside = levels[0]
     elif len(knots) > _MOST_IN_TURN and is_fixed and _first_traced(levels) is None:
@@ -58,7 +49,13 @@ def interp(
     else:
         inside = _in_turn(at, knots, levels)
     inside = np.where(at > knots[-1], levels[-1] if right is None else right, inside)
-    return np.where(at < knots[0], levels[0] if left is None else left, inside)
+    found = np.where(at < knots[0], levels[0] if left is None else left, inside)
+    rises = functools.reduce(np.minimum, [a <= b for a, b in itertools.pairwise(knots)], True)
+    if not isinstance(rises, Symbol) and rises:
+        return found
+    if active := recording.get():
+        active.conditions.append(at.index_of(rises))
+    return at.apply("where", [rises, found, math.nan])
 
 
 def _in_turn(x: Any, knots: list[Any], levels: list[Any]) -> Any:
@@ -72,8 +69,7 @@ def _in_turn(x: Any, knots: list[Any], levels: list[Any]) -> Any:
 
 def _by_halves(x: Any, knots: Any, levels: Any) -> Any:
     def entry(table: Any, place: Any) -> Any:
-        operands = [x.index_of(place)]
-        return Symbol(x.recorder, x.recorder.apply("lookup", operands, tuple(table.tolist())))
+        return Symbol(x.graph, x.graph.lookup(table, x.index_of(place)))
 
     place: Any = 0.0
     for power in reversed(range((len(knots) - 2).bit_length())):
@@ -83,56 +79,43 @@ def _by_halves(x: Any, knots: Any, levels: Any) -> Any:
     return entry(slopes, place) * (x - entry(knots[:-1], place)) + entry(levels[:-1], place)
 
 
-_REPLACEMENTS: dict[str, Callable[..., Any]] = {
-    "max": largest,
-    "amax": largest,
-    "min": smallest,
-    "amin": smallest,
-    "interp": interp,
+_OURS: dict[Any, Callable[..., Any]] = {
+    **dict.fromkeys((np.max, np.amax), functools.partial(_extreme, np.maximum)),
+    **dict.fromkeys((np.min, np.amin), functools.partial(_extreme, np.minimum)),
+    np.interp: interp,
 }
+_redirection_lock = threading.Lock()
+_redirections: list[None] = []  # one for each tracing that needs it
+_plain_code = {function: function.__wrapped__.__code__ for function in _OURS}
 
 
-class _NumPy:
-    def __getattr__(self, name: str) -> Any:
-        if name.startswith("__"):
-            raise AttributeError(name)
-        return _REPLACEMENTS.get(name) or getattr(np, name)
+def _redirected(*arguments: Any, _choose: Any, **options: Any) -> Any:
+    return _choose(*arguments, **options)
 
 
-def _names(code: CodeType) -> Iterator[str]:
-    yield from code.co_names
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _names(constant)
+def _choose(ours: Any, plain: Any, *arguments: Any, **options: Any) -> Any:
+    is_traced = _first_traced(*arguments, *options.values()) is not None
+    return (ours if is_traced else plain)(*arguments, **options)
 
 
-def seeing_into_lists(function: Any, depth: int = 3) -> Any:
-    """The function itself, unless it or one of its helpers calls one of these."""
-    if type(function) is not FunctionType or not depth:
-        return function
-    if (function.__module__ or "").partition(".")[0] in _LIBRARIES:
-        return function
-    names = set(_names(function.__code__))
+@contextmanager
+def seeing_into_lists() -> Iterator[None]:
+    """Meanwhile NumPy's functions hand a list of traced values to ours, and do all else as ever.
 
-    def replaced(value: Any) -> Any:
-        if value is np:
-            return _NumPy() if names & _REPLACEMENTS.keys() else value
-        own = (new for name, new in _REPLACEMENTS.items() if value is getattr(np, name))
-        return next(own, None) or seeing_into_lists(value, depth - 1)
-
-    def replaced_cell(cell: CellType) -> CellType:
-        try:
-            new = replaced(cell.cell_contents)
-        except ValueError:  # a variable that is not yet set
-            return cell
-        return cell if new is cell.cell_contents else CellType(new)
-
-    known, cells = function.__globals__, function.__closure__ or ()
-    changes = {n: new for n in names & known.keys() if (new := replaced(known[n])) is not known[n]}
-    closure = tuple(map(replaced_cell, cells))
-    if not changes and all(new is old for new, old in zip(closure, cells, strict=True)):
-        return function
-    twin = FunctionType(function.__code__, known | changes, None, function.__defaults__, closure)
-    twin.__kwdefaults__ = function.__kwdefaults__
-    twin.__dict__.update(function.__dict__)
-    return twin
+    NumPy offers no hook for what is inside a list. A model may reach these functions under any name
+    and through any number of helpers, so it is their bodies that are exchanged.
+    """
+    with _redirection_lock:
+        _redirections.append(None)
+        for function, code in _plain_code.items():
+            body = function.__wrapped__
+            plain = FunctionType(code, body.__globals__, None, body.__defaults__)
+            body.__kwdefaults__ = {"_choose": functools.partial(_choose, _OURS[function], plain)}
+            body.__code__ = _redirected.__code__
+    try:
+        yield
+    finally:
+        with _redirection_lock:
+            _redirections.pop()
+            for function, code in () if _redirections else _plain_code.items():
+                function.__wrapped__.__code__ = code

@@ -5,12 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from equivalens import _core
 from equivalens.arguments import floats
 from equivalens.errors import InputError
-from equivalens.expression.expression import Tape, recording
-from equivalens.expression.lists import seeing_into_lists
-from equivalens.expression.symbol import Symbol, Untraceable
+from equivalens.expression.symbol import Recording, Symbol, recording
+from equivalens.expression.tracing import Traced, trace
 
 _MOST_UNKNOWNS = 12
 
@@ -29,9 +27,9 @@ def solve(function: Callable[..., Any], start: Any) -> Any:
     starts = list(start) if is_system else [start]
     if not 0 < len(starts) <= _MOST_UNKNOWNS:
         raise InputError(f"solve takes 1 to {_MOST_UNKNOWNS} unknowns, not {len(starts)}")
-    residuals = _as_residuals(seeing_into_lists(function), len(starts), is_system)
-    if tape := recording.get():
-        found: list[Any] = _recorded(tape, residuals, starts)
+    residuals = _as_residuals(function, len(starts), is_system)
+    if active := recording.get():
+        found: list[Any] = _recorded(active, residuals, starts)
     else:
         found = _computed(residuals, floats("start", starts).tolist())
     return found if is_system else found[0]
@@ -54,26 +52,22 @@ def _as_residuals(function: Callable[..., Any], count: int, is_system: bool) -> 
     return residuals
 
 
-def _recorded(tape: Tape, residuals: Residuals, starts: list[Any]) -> list[Symbol]:
-    unknowns = [
-        Symbol(tape, tape.apply("unknown", [Symbol(tape, 0).index_of(start)])) for start in starts
+def _recorded(active: Recording, residuals: Residuals, starts: list[Any]) -> list[Symbol]:
+    graph, conditions = active.graph, len(active.conditions)
+    unknowns = [Symbol(graph, graph.unknown()) for _ in starts]
+    parts = [
+        list(map(unknowns[0].index_of, each)) for each in (unknowns, residuals(unknowns), starts)
     ]
-    operands = list(map(unknowns[0].index_of, [*unknowns, *residuals(unknowns), *starts]))
-    return [Symbol(tape, tape.apply("root", operands, (k,))) for k in range(len(starts))]
+    del active.conditions[conditions:]  # they may rest on the unknowns; a breach still gives NaN
+    return [Symbol(graph, root) for root in graph.solve(*parts)]
 
 
 def _computed(residuals: Residuals, starts: list[float]) -> list[float]:
-    try:
-        with Tape(1) as tape:
-            expression = tape.expression(_recorded(tape, residuals, starts))
-        if tape.refusal is None:
-            graph = _core.Graph()
-            roots = expression.express(graph, [graph.input()])
-            return [float(root) for root in graph.evaluate(roots, np.zeros((1, 1)))[:, 0]]
-    except InputError:
-        raise
-    except (Untraceable, TypeError, ValueError):
-        pass
+    def roots() -> list[Any]:
+        return list(solve(lambda *unknowns: residuals(unknowns), starts))
+
+    if isinstance(traced := trace(roots, 0, None), Traced):
+        return [float(root) for root in traced.calculation.evaluate(np.zeros((0, 1)))[:, 0]]
     from scipy import optimize
 
     found = optimize.root(lambda x: np.ravel(residuals(x.tolist())), starts, tol=1e-13)

@@ -1,16 +1,15 @@
-"""A stand-in for a number, which records the arithmetic and NumPy calls made on it."""
+"""A stand-in for a number, which writes the arithmetic and NumPy calls on it into a graph."""
 
 import functools
 from collections.abc import Callable, Sequence
+from contextvars import ContextVar
+from dataclasses import dataclass, field
 from numbers import Real
-from typing import Any, NoReturn, Protocol
+from typing import Any, NoReturn
 
 import numpy as np
 
-
-class Recorder(Protocol):
-    def constant(self, number: float, /) -> int: ...
-    def apply(self, name: str, operands: Sequence[int], /) -> int: ...
+from equivalens import _core
 
 
 class Untraceable(Exception):
@@ -20,6 +19,17 @@ class Untraceable(Exception):
         super().__init__(reason)
         self.branches = branches
 
+
+@dataclass
+class Recording:
+    """The tracing that is under way, for calls that cannot tell it from their arguments."""
+
+    graph: _core.Graph
+    conditions: list[int] = field(default_factory=list)  # that the abscissae of an interp rise
+    refusal: Untraceable | None = None  # kept in case the function swallows it
+
+
+recording: ContextVar[Recording | None] = ContextVar("recording", default=None)
 
 # The functions of NumPy and SciPy that the core has under the same name.
 _NATIVE = frozenset({
@@ -74,24 +84,24 @@ def _arithmetic(name: str, is_reflected: bool = False) -> Callable[["Symbol", An
     ufunc = getattr(np, name)
 
     def operate(self: "Symbol", other: Any) -> Any:
-        recorder, kind = self.recorder, type(other)
-        if kind is Symbol and other.recorder is recorder and not other.is_truth:
+        graph, kind = self.graph, type(other)
+        if kind is Symbol and other.graph is graph and not other.is_truth:
             index = other.index
         elif kind is float or kind is int:
-            index = recorder.constant(float(other))
+            index = graph.constant(float(other))
         else:
             return ufunc(other, self) if is_reflected else ufunc(self, other)
         operands = (index, self.index) if is_reflected else (self.index, index)
-        return Symbol(recorder, recorder.apply(name, operands))
+        return Symbol(graph, graph.apply(name, operands))
 
     return operate
 
 
 class Symbol(np.lib.mixins.NDArrayOperatorsMixin):
-    """One value of a recorder. It never becomes a number, so no branch can depend on it."""
+    """One value of a graph. It never becomes a number, so no branch can depend on it."""
 
-    def __init__(self, recorder: Recorder, index: int, is_truth: bool = False) -> None:
-        self.recorder, self.index, self.is_truth = recorder, index, is_truth
+    def __init__(self, graph: _core.Graph, index: int, is_truth: bool = False) -> None:
+        self.graph, self.index, self.is_truth = graph, index, is_truth
 
     __add__ = __iadd__ = _arithmetic("add")
     __sub__ = __isub__ = _arithmetic("subtract")
@@ -104,22 +114,22 @@ class Symbol(np.lib.mixins.NDArrayOperatorsMixin):
     __rtruediv__ = _arithmetic("divide", is_reflected=True)
 
     def index_of(self, operand: Any) -> int:
-        if isinstance(operand, Symbol) and operand.recorder is self.recorder:
+        if isinstance(operand, Symbol) and operand.graph is self.graph:
             return operand.index
         if isinstance(operand, np.ndarray) and operand.ndim == 0:
             return self.index_of(operand.item())
         if isinstance(operand, Real | np.bool_):
-            return self.recorder.constant(float(operand))
+            return self.graph.constant(float(operand))
         self.refuse(f"it computes with a {type(operand).__name__}")
 
-    def _apply(self, name: str, operands: Sequence[Any]) -> "Symbol":
+    def apply(self, name: str, operands: Sequence[Any]) -> "Symbol":
         indices = [self.index_of(operand) for operand in operands]
-        return Symbol(self.recorder, self.recorder.apply(name, indices))
+        return Symbol(self.graph, self.graph.apply(name, indices))
 
     def refuse(self, reason: str, branches: bool = False) -> NoReturn:
         refusal = Untraceable(reason, branches)
-        if hasattr(self.recorder, "refusal"):
-            self.recorder.refusal = refusal
+        if active := recording.get():
+            active.refusal = refusal
         raise refusal
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *operands: Any, **options: Any) -> Any:
@@ -132,13 +142,13 @@ class Symbol(np.lib.mixins.NDArrayOperatorsMixin):
             self.refuse(f"it calls {name}, which the core does not have")
         if name == "add" and all(map(_is_truth, operands)):  # Python gives 2 where NumPy gives 1
             self.refuse("it adds two comparisons (multiply each by 1.0 first)", branches=True)
-        result = self._apply(name, operands) if name in _NATIVE else _DERIVED[name](*operands)
+        result = self.apply(name, operands) if name in _NATIVE else _DERIVED[name](*operands)
         keeps_truth = name in ("multiply", "minimum", "maximum") and all(map(_is_truth, operands))
-        return Symbol(self.recorder, result.index, name in _TESTS or keeps_truth)
+        return Symbol(self.graph, result.index, name in _TESTS or keeps_truth)
 
     def __array_function__(self, function: Any, _: Any, operands: Any, options: Any) -> Any:
         if function is np.where and len(operands) == 3:
-            return self._apply("where", operands)
+            return self.apply("where", operands)
         if function is np.interp:
             from equivalens.expression.lists import interp
 

@@ -1,37 +1,116 @@
-"""Traces a Python function, or else wraps it."""
+"""Traces a function: calls it with symbols, and checks the graph that they leave."""
 
 import math
 import traceback
+from collections.abc import Callable, Sequence
 from types import CodeType, FunctionType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from equivalens import _core
 from equivalens.arguments import Floats
 from equivalens.errors import InputError
-from equivalens.expression.expression import Expression, Tape
-from equivalens.expression.external import External, Function, agree, call_each, call_once
-from equivalens.expression.symbol import TRACED_NAMES, Untraceable
+from equivalens.expression.callback import Function, agree, call_each
+from equivalens.expression.lists import seeing_into_lists
+from equivalens.expression.symbol import TRACED_NAMES, Recording, Symbol, Untraceable, recording
 
-Calculation = Expression | External
-_REACH = 6
+_REACH = 6  # of a trial, in units of the probes' own spread
 _SAFE_NAMES = TRACED_NAMES | {"pi", "e"}
 
 
-def evaluate(calculation: Calculation, inputs: Floats) -> Floats:
-    """The outputs, a row each, for inputs with a row each."""
-    graph = _core.Graph()
-    return graph.evaluate(calculation.express(graph, [graph.input() for _ in inputs]), inputs)
+class Traced(NamedTuple):
+    calculation: _core.Calculation
+    conditions: _core.Calculation | None = None  # whether the abscissae of each interp rise
 
 
-def fingerprint(function: Any, depth: int = 3) -> tuple[Any, ...] | None:
+def require_conditions(conditions: _core.Calculation | None, values: Sequence[float]) -> None:
+    if conditions and not conditions.evaluate(np.array(values, dtype=float)[:, None]).all():
+        raise InputError("the abscissae of interp must rise, and at the given values they do not")
+
+
+def record(function: Function, inputs: int) -> Traced:
+    """What the function does with symbols. Its errors are passed on."""
+    graph = _core.Graph.as_written()
+    symbols, active = [Symbol(graph, node) for node in graph.inputs(inputs)], Recording(graph)
+    token = recording.set(active)
+    try:
+        outputs = list(map(Symbol(graph, 0).index_of, function(*symbols)))
+    except Exception:
+        if active.refusal is None:
+            raise
+    finally:
+        recording.reset(token)
+    if active.refusal:
+        raise active.refusal
+    conditions = _core.Calculation(graph, active.conditions) if active.conditions else None
+    return Traced(_core.Calculation(graph, outputs), conditions)
+
+
+def trace(
+    function: Function, inputs: int, probes: Callable[[], Floats] | None
+) -> Traced | Untraceable:
+    """The function's graph, or the reason why it has none.
+
+    `probes` gives the points at which to check it, with a row for each input.
+    """
+    found = _checked_record(function, inputs, probes)
+    if isinstance(found, Traced):
+        return found
+    with seeing_into_lists():
+        return _checked_record(function, inputs, probes)
+
+
+def _checked_record(
+    function: Function, inputs: int, probes: Callable[[], Floats] | None
+) -> Traced | Untraceable:
+    try:
+        traced = record(function, inputs)
+    except Exception as error:
+        frames = (frame for frame, _ in traceback.walk_tb(error.__traceback__))
+        if any(frame.f_globals.get("__name__", "").startswith("scipy.") for frame in frames):
+            return Untraceable("it calls SciPy")  # whose own branches only check its arguments
+        if isinstance(error, Untraceable):
+            return error
+        return Untraceable(f"tracing it raised {error!r}")
+    if probes is None:
+        return traced
+    points = probes()
+    if any(_reproduces(traced.calculation, function, points, way) for way in (False, True)):
+        return traced
+    return Untraceable("it treats numbers differently from traced values", branches=True)
+
+
+def _reproduces(
+    graph: _core.Calculation, function: Function, probes: Floats, as_numpy: bool
+) -> bool:
+    """Whether the two agree at the probes, and as far beyond them as a trial may go.
+
+    A function can tell a traced value from a number by its type, and then take another path.
+    """
+    centre = probes.mean(axis=1, keepdims=True)
+    points = np.hstack([probes, centre + _REACH * (probes - centre)])
+    found = graph.evaluate(points)
+    try:
+        expected = call_each(function, len(found), points, as_numpy)
+    except Exception:
+        return False
+    if (found == expected).all():
+        return True
+    # A failure may take different forms.
+    defined = np.isfinite([found, expected]).all(axis=(0, 1))
+    is_near = np.arange(points.shape[1]) < probes.shape[1]
+    parts = defined & is_near, defined & ~is_near
+    return all(agree(found[:, part], expected[:, part]) for part in parts if part.any())
+
+
+def fingerprint(function: Any, callers: tuple[Any, ...] = ()) -> tuple[Any, ...] | None:
     """All that decides what a function does, if it can reach nothing but its arguments, numbers,
     NumPy's functions and other such functions.
 
-    It cannot then tell a traced value from a number, so its record needs no check.
+    It cannot then tell a traced value from a number, so its graph needs no check, and serves again.
     """
-    if type(function) is not FunctionType or function.__dict__ or depth == 0:
+    if type(function) is not FunctionType or function.__dict__ or function in callers:
         return None
     code, known = function.__code__, function.__globals__
     if function.__defaults__ or function.__kwdefaults__ or CodeType in map(type, code.co_consts):
@@ -41,9 +120,8 @@ def fingerprint(function: Any, depth: int = 3) -> tuple[Any, ...] | None:
     except ValueError:  # a variable that is not yet set
         return None
     for name in code.co_names:  # each may be that of a variable, of an attribute, or of both
-        if name not in _SAFE_NAMES and (
-            name not in known or name in vars(np) or name in vars(math)
-        ):
+        is_variable = name in known and name not in vars(np) and name not in vars(math)
+        if not is_variable and name not in _SAFE_NAMES:
             return None
         reached.append(known.get(name, np))
     parts: list[Any] = [code]
@@ -53,62 +131,5 @@ def fingerprint(function: Any, depth: int = 3) -> tuple[Any, ...] | None:
         elif each is np or each is math or type(each) is np.ufunc:
             parts.append(each)
         else:
-            parts.append(fingerprint(each, depth - 1))
+            parts.append(fingerprint(each, (*callers, function)))
     return None if None in parts else tuple(parts)
-
-
-def trace(function: Function, outputs: int, probes: Floats) -> Calculation:
-    """Record the function, and check the record against it at the probes, a row for each input."""
-    tape = Tape(len(probes))
-    refusal: Exception | None
-    try:
-        with tape:
-            expression = tape.expression(function(*tape.inputs))
-        refusal = tape.refusal
-    except Exception as error:
-        refusal = tape.refusal or error
-    if refusal is None:
-        if any(_reproduces(expression, function, probes, as_numpy) for as_numpy in (False, True)):
-            return expression
-        refusal = Untraceable("it treats numbers differently from traced values", branches=True)
-    if _arose_in_scipy(refusal):  # whose own branches only check its arguments
-        refusal = Untraceable("it calls SciPy")
-    if not isinstance(refusal, Untraceable):
-        refusal = Untraceable(f"tracing it raised {refusal!r}")
-    every_probe = range(probes.shape[1])
-    if not refusal.branches and call_once(function, outputs, probes, every_probe) is not None:
-        return External(function, outputs, str(refusal), takes_arrays=True)
-    try:
-        call_each(function, outputs, probes)
-    except Exception as error:
-        raise InputError(f"the model fails when it is called with numbers: {error!r}") from error
-    return External(function, outputs, str(refusal), takes_arrays=False)
-
-
-def _arose_in_scipy(error: Exception) -> bool:
-    frames = traceback.walk_tb(error.__traceback__)
-    return any(frame.f_globals.get("__name__", "").startswith("scipy.") for frame, _ in frames)
-
-
-def _reproduces(expression: Expression, function: Function, probes: Floats, as_numpy: bool) -> bool:
-    """Whether the two agree at the probes, and as far beyond them as a trial may go.
-
-    A function can tell a traced value from a number by its type, and then take another path.
-    """
-    centre = probes.mean(axis=1, keepdims=True)
-    points = np.hstack([probes, centre + _REACH * (probes - centre)])
-    try:
-        expected = call_each(function, len(expression.outputs), points, as_numpy)
-    except Exception:
-        return False
-    found = evaluate(expression, points)
-    if (found == expected).all():
-        return True
-    # A failure may take different forms.
-    defined = np.isfinite([found, expected]).all(axis=(0, 1))
-    is_near = np.arange(points.shape[1]) < probes.shape[1]
-    return all(
-        agree(found[:, part], expected[:, part])
-        for part in (defined & is_near, defined & ~is_near)
-        if part.any()
-    )

@@ -1,7 +1,7 @@
 """Repeats an experiment, and counts how often the interval stated from it holds the truth."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
@@ -13,7 +13,7 @@ from equivalens.errors import InputError
 from equivalens.expression.symbol import Symbol
 from equivalens.montecarlo.plan import Statistics
 from equivalens.montecarlo.run import Outputs, Run
-from equivalens.montecarlo.validation import VERDICTS, Linear, coverage_factor, coverage_factors
+from equivalens.montecarlo.validation import VERDICTS, coverage_factor, coverage_factors
 from equivalens.results import Result
 
 _ALLOWED_MISSES = 1.2  # times those that p allows: 94 % for 95 %
@@ -21,6 +21,7 @@ _STANDARD_ERRORS = 3
 _ROUNDING = 1e-14
 _FURTHEST = 1e9  # errors, in u
 _TABLED_DOF = 256
+_NEARLY_ZERO = 1e-300  # stands for zero in a divisor
 
 
 @dataclass(frozen=True)
@@ -37,16 +38,25 @@ class Repeatable(Protocol):
         """An outcome for each output, and then whether each of the subject's tests rejects."""
         ...
 
-    def _linear(self) -> Linear: ...
+    def _first_order(self) -> _core.FirstOrder: ...
 
 
-def student_factor(graph: _core.Graph, p: float, inverse_dof: Any, least: float) -> Any:
-    """`coverage_factor` for the degrees of freedom of a trial, which are never below `least`."""
+def student_factor(
+    graph: _core.Graph, p: float, variance: Any, estimated: Sequence[tuple[Any, float]]
+) -> Any:
+    """`coverage_factor` for the effective degrees of freedom of a trial. Some terms of its
+    `variance` are `estimated`, each with its degrees of freedom."""
     normal = coverage_factor(p, math.inf)
-    if least == math.inf:
+    if not estimated:
         return normal
+    node = Symbol(graph, graph.constant(0)).index_of
+    sizes, dofs = zip(*estimated, strict=True)
+    total, least = node(np.maximum(variance, _NEARLY_ZERO)), min(dofs)
+    inverse_dof: Any = Symbol(
+        graph, graph.inverse_effective_dof(list(map(node, sizes)), dofs, total)
+    )
     table = coverage_factors(p, np.maximum(np.arange(_TABLED_DOF + 1.0), least))
-    dof = (1 + 1e-12) / np.maximum(inverse_dof, 1e-300)
+    dof = (1 + 1e-12) / np.maximum(inverse_dof, _NEARLY_ZERO)
     beyond = normal + inverse_dof * ((table[-1] - normal) * _TABLED_DOF)
     tabled: Any = Symbol(graph, graph.lookup(table, dof.index))
     return np.where(dof < _TABLED_DOF, tabled, beyond)
@@ -64,13 +74,13 @@ class Experiments:
     tests: tuple[str, ...] = ()
 
     def _express_trial(self, graph: _core.Graph) -> list[int]:
-        found, linear = self.subject._express_experiment(graph, self.p), self.subject._linear()
+        found, linear = self.subject._express_experiment(graph, self.p), self.subject._first_order()
         # Where u is zero, the error is rounding.
         slack = np.where(linear.u, 0, _ROUNDING * (np.abs(linear.value) + linear.magnitude))
         distances, hits = [], []
         for each, least in zip(found, slack, strict=False):
             assert isinstance(each, Outcome)
-            u = np.sqrt(np.maximum(each.variance, max(least**2, 1e-300)))
+            u = np.sqrt(np.maximum(each.variance, max(least**2, _NEARLY_ZERO)))
             distances.append(np.minimum(np.absolute(each.error) / u, _FURTHEST))
             hits.append(distances[-1] <= (self.k or each.factor))
         nodes = [*distances, *hits, *found[len(hits) :]]

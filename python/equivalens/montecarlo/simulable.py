@@ -1,5 +1,6 @@
 """Gives a result its `monte_carlo`, `validate` and `coverage_test`."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -10,10 +11,11 @@ import numpy as np
 from equivalens import _core
 from equivalens.arguments import positive, probability, resolution, whole
 from equivalens.errors import InputError, warn
+from equivalens.expression.callback import Callback, evaluation_of
 from equivalens.montecarlo.plan import Statistics
 from equivalens.montecarlo.run import Outputs, Run
 from equivalens.montecarlo.simulation import Simulation
-from equivalens.montecarlo.validation import Judge, Linear, Validation
+from equivalens.montecarlo.validation import Judge, Validation
 
 if TYPE_CHECKING:
     from equivalens.expression.symbol import Symbol
@@ -53,7 +55,7 @@ class Simulable:
     def _outputs(self) -> Outputs:
         raise NotImplementedError
 
-    def _linear(self) -> Linear:
+    def _first_order(self) -> _core.FirstOrder:
         raise NotImplementedError
 
     def _express_experiment(self, graph: _core.Graph, p: float) -> "list[Outcome | Symbol]":
@@ -66,6 +68,10 @@ class Simulable:
     def _cause_of_failure(self, p: float) -> str | None:
         """What is known to make a validation fail."""
         return None
+
+    def _callbacks(self) -> Sequence[Callback]:
+        """The functions of a trial that are not compiled."""
+        return ()
 
     def _cautions(self) -> list[str]:
         """What to warn of before the trials."""
@@ -134,7 +140,7 @@ class Simulable:
         if obstacle := self._validation_obstacle():
             raise InputError(obstacle)
         p = probability("p", p)
-        judge = Judge(self._linear(), p, digits, shortest, plain)
+        judge = Judge(self._first_order(), p, digits, shortest, plain)
         run = self._judged_run(
             judge,
             checked_trials(trials),
@@ -175,7 +181,9 @@ class Simulable:
 
         p, k = probability("p", p), None if k is None else positive("k", k)
         outputs, count = self._checked_outputs(), checked_trials(trials) or _DEFAULT_TRIALS
-        if outputs.evaluation != "compiled":
+        for callback in self._callbacks():
+            callback.require_unchanged()
+        if self._callbacks():
             warn("the model is not compiled, so the experiments run at Python's speed")
         return Experiments(subject, outputs, p, k, self._tests()).run(count, **options)
 
@@ -190,7 +198,7 @@ class Simulable:
         coarse = _LEAST_SPACINGS * resolution(np.atleast_1d(simulation.mean))
         if np.any(simulation.u < coarse) and not self._validation_obstacle():
             with suppress(InputError):  # without a linear u, the output may well be a constant
-                u = self._linear().u
+                u = self._first_order().u
                 for output in np.flatnonzero((u > 0) & (u < coarse))[:1]:
                     warn(
                         f"u of {simulation.names[output]} is close to the resolution of a double "
@@ -205,7 +213,7 @@ class Simulable:
             raise InputError(
                 f"a simulation has 1 to {_MOST_OUTPUTS} outputs, and this has {len(outputs.names)}"
             )
-        return outputs
+        return replace(outputs, evaluation=evaluation_of(self._callbacks()))
 
     def _run(
         self,
@@ -219,6 +227,23 @@ class Simulable:
         many = _MANY_OUTPUTS if outputs.evaluation == "compiled" else _MANY_UNCOMPILED_OUTPUTS
         histograms = count if needs_quantiles or count <= many else 0
         run = Run(self, outputs, Statistics(count <= many, histograms, control_tail), **options)
-        for caution in self._cautions() if with_cautions else ():
-            warn(caution)
+        if with_cautions:
+            prepare_trials(self)
         return run
+
+
+def prepare_trials(subject: Simulable) -> None:
+    """Warns of what bears on the trials, and refuses a function that has changed."""
+    callbacks = subject._callbacks()
+    for callback in callbacks:
+        callback.require_unchanged()
+    for caution in [*subject._cautions(), *dict.fromkeys(each.caution for each in callbacks)]:
+        warn(caution)
+
+
+def judged_summary(
+    subject: Simulable, judge: Judge, trials: int | None, seed: int
+) -> _core.Summary:
+    """One of many validations, on this thread and in silence."""
+    options = {"threads": 1, "keep": False, "executor": None, "progress": False}
+    return subject._judged_run(judge, trials, seed=seed, with_cautions=False, **options).summary

@@ -14,21 +14,11 @@ from equivalens.results import Result
 VERDICTS = ("passed", "undecided", "failed")  # as the core numbers them, with the worst last
 
 
-@dataclass(frozen=True)
-class Linear:
-    """The first-order figures of each output."""
-
-    value: Floats
-    u: Floats
-    dof: Floats | float = math.inf
-    # The size of the terms that make up the value. Their rounding is not a spread.
-    magnitude: Floats | float = 0.0
-
-    def interval(self, p: float, is_scalar: bool = False) -> tuple[Figure, Figure]:
-        dof = np.broadcast_to(self.dof, self.u.shape)
-        half_width = coverage_factors(probability("p", p), dof) * self.u
-        low, high = self.value - half_width, self.value + half_width
-        return figure(low, is_scalar), figure(high, is_scalar)
+def linear_interval(
+    found: _core.FirstOrder, p: float, is_scalar: bool = False
+) -> tuple[Figure, Figure]:
+    half_width = coverage_factors(probability("p", p), found.dof) * found.u
+    return figure(found.value - half_width, is_scalar), figure(found.value + half_width, is_scalar)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -116,15 +106,13 @@ def coverage_factors(p: float, dof: Floats) -> Floats:
 class Judge:
     """Holds the linear intervals, and judges them by the trials so far."""
 
-    def __init__(self, linear: Linear, p: float, digits: int, shortest: bool, plain: bool) -> None:
+    def __init__(
+        self, found: _core.FirstOrder, p: float, digits: int, shortest: bool, plain: bool
+    ) -> None:
         self._p, self._digits = p, whole("digits", digits, 1, 6)
         self._shortest = flag("shortest", shortest)
-        claims = [
-            (value, u, coverage_factor(p, dof), magnitude)
-            for value, u, dof, magnitude in np.broadcast(
-                linear.value, linear.u, linear.dof, linear.magnitude
-            )
-        ]
+        rows = zip(found.value, found.u, found.dof, found.magnitude, strict=True)
+        claims = [(value, u, coverage_factor(p, dof), size) for value, u, dof, size in rows]
         self.core = _core.Judge(claims, p, self._digits, self._shortest, flag("plain", plain))
 
     def validation(self, simulation: Simulation) -> Validation:

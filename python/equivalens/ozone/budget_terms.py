@@ -11,7 +11,10 @@ from equivalens.errors import InputError, suggestion, warn
 from equivalens.ozone.columns import is_nmol_per_mol
 from equivalens.ozone.srp import CROSS_SECTIONS
 from equivalens.propagation.budget import Budget
+from equivalens.propagation.chain import Chain
+from equivalens.propagation.inputs import Inputs
 from equivalens.propagation.result import BudgetResult
+from equivalens.propagation.views import chain_of
 
 
 def first_order_result(budget: Any) -> BudgetResult:
@@ -29,19 +32,20 @@ def formula_terms(
     budget: BudgetResult, common: Iterable[str], adds_cross_section: bool
 ) -> tuple[float, float]:
     """u0 and u_rel²."""
-    inputs = budget._inputs
-    is_common, factor = _marked(common, inputs.names), inputs.factor()
+    chain = chain_of(budget)
+    inputs, is_common = chain.inputs, _marked(common, chain.inputs.names)
+    factor = _covariance_factor(inputs)
     if np.any(factor[is_common] @ factor[~is_common].T):
         raise InputError("an input in common is correlated with one that is not")
     is_cross_section = np.array([_is_cross_section(value) for value in inputs.values])
     if adds_cross_section and np.any(is_common & is_cross_section & (inputs.u > 0)):
         raise InputError("common names the cross-section, so include_cross_section counts it twice")
-    value, slopes = _linearised(budget, inputs.values)
+    value, slopes = _linearised(chain, inputs.values)
     if value == 0 and is_common.any():
         raise InputError("the budget is at x = 0, where it has no relative uncertainty")
 
     others = ~is_common & (inputs.u > 0)
-    at_zero = _slopes_at_zero(budget, others) if value and others.any() else slopes
+    at_zero = _slopes_at_zero(chain, others) if value and others.any() else slopes
     vanishes = others & ~is_cross_section & (np.abs(at_zero) < np.abs(slopes) / 2)
     for index in np.flatnonzero(vanishes):
         warn(
@@ -65,15 +69,24 @@ def _is_cross_section(value: float) -> bool:
     return any(value in (section.sigma, section.alpha0) for section in CROSS_SECTIONS.values())
 
 
-def _linearised(budget: BudgetResult, point: Floats) -> tuple[float, Floats]:
-    values, slopes = budget._equation.linearise(point)
-    return float(values[0]), np.where(budget._inputs.u > 0, slopes[0], 0)
+def _covariance_factor(inputs: Inputs) -> Floats:
+    """F with F Fᵀ = the covariance of the inputs. Each source has its own run of columns."""
+    blocks = [np.zeros((len(inputs.names), 0))]
+    for source in inputs.sources:
+        blocks.append(np.zeros((len(inputs.names), source.factor.shape[1])))
+        blocks[-1][source.places] = source.factor
+    return np.hstack(blocks)
 
 
-def _slopes_at_zero(budget: BudgetResult, movable: Any) -> Floats:
+def _linearised(chain: Chain, point: Floats) -> tuple[float, Floats]:
+    found = chain.linearised(point)
+    return float(found.value[0]), np.where(chain.inputs.u > 0, found.sensitivities[0], 0)
+
+
+def _slopes_at_zero(chain: Chain, movable: Any) -> Floats:
     """Ozone is taken away through the input that has to change least, which is D in an SRP."""
-    values = budget._inputs.values
-    roots = [found for index in np.flatnonzero(movable) if (found := _root(budget, int(index)))]
+    values = chain.inputs.values
+    roots = [found for index in np.flatnonzero(movable) if (found := _root(chain, int(index)))]
     if not roots:
         raise InputError(
             "no input outside common can bring the budget to x = 0, where u0 is found; "
@@ -89,17 +102,17 @@ def _slopes_at_zero(budget: BudgetResult, movable: Any) -> Floats:
     index, _, slopes = chosen = min(roots, key=unlikeness)
     if unlikeness(chosen) == (1, True):
         warn(
-            f"u0 is found by taking the input '{budget._inputs.names[index]}' to zero, as if it "
+            f"u0 is found by taking the input '{chain.inputs.names[index]}' to zero, as if it "
             "were the reading; if it is a scale factor, name it in common"
         )
     return slopes
 
 
-def _root(budget: BudgetResult, index: int) -> tuple[int, float, Floats] | None:
-    point = budget._inputs.values.copy()
-    start, _ = _linearised(budget, point)
+def _root(chain: Chain, index: int) -> tuple[int, float, Floats] | None:
+    point = chain.inputs.values.copy()
+    start, _ = _linearised(chain, point)
     for _ in range(20):  # too few for 1/x to pass as zero
-        value, slopes = _linearised(budget, point)
+        value, slopes = _linearised(chain, point)
         if not np.isfinite(value + slopes.sum()) or slopes[index] == 0:
             return None
         if abs(value) < 1e-9 * abs(start):

@@ -5,7 +5,7 @@ from typing import Any
 
 from equivalens.ozone.lines import Line
 from equivalens.ozone.result import UNIT, OzoneResult
-from equivalens.results import Result, Source
+from equivalens.results import Provenance, Result
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class History(Result):
 
     rows: list[HistoryRow]
     unit: str = UNIT
-    _source: Source = Result._source
+    _provenance: Provenance = Result._provenance
 
     def _figures(self) -> dict[str, Any]:
         return {"rows": [asdict(row) for row in self.rows]}

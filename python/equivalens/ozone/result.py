@@ -8,14 +8,13 @@ import numpy as np
 from equivalens import _core
 from equivalens.montecarlo.run import Outputs
 from equivalens.montecarlo.simulable import Simulable
-from equivalens.montecarlo.validation import Linear
 from equivalens.ozone.lines import Line, Repeatability
 from equivalens.ozone.measurement import Measurement
 from equivalens.ozone.photometer import Photometer
 from equivalens.ozone.rules import OFFICIAL
 from equivalens.ozone.setup import Setup
 from equivalens.ozone.trials import trial_of_protocol_a, trial_of_protocol_b
-from equivalens.results import Finding, Result, Source
+from equivalens.results import Finding, Provenance, Result
 
 if TYPE_CHECKING:
     from equivalens.expression.symbol import Symbol
@@ -108,7 +107,7 @@ class OzoneResult(Result, Simulable):
     findings: list[Finding]
     _setup: Setup  # `evaluation.evaluated` gives the other method's result from it
     unit: str = UNIT
-    _source: Source = Result._source
+    _provenance: Provenance = Result._provenance
 
     @property
     def photometers(self) -> dict[str, Photometer]:
@@ -163,9 +162,9 @@ class OzoneResult(Result, Simulable):
     def _outputs(self) -> Outputs:
         return Outputs(list(self._estimates()))
 
-    def _linear(self) -> Linear:
+    def _first_order(self) -> _core.FirstOrder:
         value, u = np.array(list(self._estimates().values())).T
-        return Linear(value, u)
+        return _core.FirstOrder(value, u)
 
     def _express_trial(self, graph: _core.Graph) -> list[int]:
         if self.calibration is None:

@@ -1,29 +1,22 @@
 """An uncertainty budget."""
 
-import math
+import functools
 from collections.abc import Callable, Mapping
-from operator import attrgetter
 from typing import TYPE_CHECKING, Any
-
-import numpy as np
 
 from equivalens.arguments import flag, label, positive, probability
 from equivalens.errors import InputError, warn
-from equivalens.montecarlo.simulation import Figure
-from equivalens.montecarlo.validation import coverage_factor, coverage_factors
+from equivalens.expression.tracing import require_conditions
 from equivalens.propagation import units
-from equivalens.propagation.blind_spots import blind_spots
-from equivalens.propagation.composite import Quantity
-from equivalens.propagation.equation import equation_for
-from equivalens.propagation.first_order import first_order, lost_in_rounding, unequal_dof
-from equivalens.propagation.inputs import HasLinks, Inputs
-from equivalens.propagation.result import BudgetResult, Propagation
+from equivalens.propagation.chain import Chain, direct_inputs
+from equivalens.propagation.measurement import Measurement, arguments_for
+from equivalens.propagation.model import model_for
+from equivalens.propagation.result import BudgetResult, Propagation, budget_result
 
 if TYPE_CHECKING:
     from equivalens.propagation.sweep import Sweep
 
 Model = str | Callable[..., Any]
-_unit_of = attrgetter("unit")
 
 
 class Budget(Propagation):
@@ -31,7 +24,8 @@ class Budget(Propagation):
 
     `model` is a function whose arguments are named after inputs, or a formula. A dict of them, or
     a function that returns a dict, names several outputs. `inputs` gives each name a distribution,
-    or a number for a constant. `correlations` is keyed by pairs of names.
+    or a number for a constant. `correlations` is keyed by pairs of names. `budget["m"]` is the
+    budget of one output.
 
     An input may also be another budget or its result, a fit, a value read off a curve, or a number
     of GTC or uncertainties. Units are labels, unless `convert` asks to check and convert them.
@@ -49,71 +43,36 @@ class Budget(Propagation):
         self.unit = None if unit is None else label("unit", unit)
         if convert is not False and flag("convert", convert):
             inputs = units.with_converted_sources(inputs)
-        try:
-            self._inputs = direct = Inputs(inputs, correlations)
-        except HasLinks:
-            from equivalens.propagation.chain import Chain
-
-            self._chain = Chain(inputs, correlations)
-            self._inputs, direct = self._chain.first, self._chain.direct
-        equation = equation_for(model, direct)
+        arguments = arguments_for(inputs, correlations)
+        made = model_for(model, arguments.names, functools.partial(direct_inputs, arguments))
         if convert:
-            equation, self.unit = units.with_conversions(equation, direct, self.unit)
-        elif any(map(_unit_of, direct.distributions.values())):
-            equation = units.with_slips(equation, direct)
-        self._equation = self._chain.ending_in(equation) if self._chain else equation
+            made, self.unit = units.with_conversions(made, arguments, self.unit)
+        elif any(arguments.units):
+            made = units.with_mistakes(made, arguments)
+        require_conditions(made.conditions, arguments.values)
+        self._own = Measurement.of(made, arguments)
+
+    @property
+    def _measurement(self) -> Measurement:
+        return self._own
+
+    @functools.cached_property
+    def _chain(self) -> Chain:  # type: ignore[override]
+        return Chain(self._own)
 
     def __repr__(self) -> str:
-        return f"<Budget of {', '.join(self._equation.names)} from {', '.join(self._direct.names)}>"
+        outputs, inputs = self._own.model.names, self._own.arguments.names
+        return f"<Budget of {', '.join(outputs)} from {', '.join(inputs)}>"
+
+    def __getitem__(self, name: str) -> "Budget":
+        return budget_of(*self._only(name))
 
     def gum(self, *, p: float | None = None, k: float | None = None) -> BudgetResult:
         """The first-order budget of JCGM 100. U is for the probability `p`, or for `k` (2)."""
-        p, k = _coverage(p, k)
-        equation, inputs = self._equation, self._inputs
-        found = first_order(equation, inputs, with_blind_spots=True)
-        findings = [*equation.findings, *blind_spots(equation, inputs, found)]
-        if inputs.correlated:
-            findings += unequal_dof(inputs) + lost_in_rounding(equation.names, inputs, found)
-        for finding in findings:
+        result = budget_result(self._chain, *_coverage(p, k), self.unit)
+        for finding in result.findings:
             warn(finding.message)
-        if self._chain:
-            found, inputs = self._chain.by_direct_inputs(self._chain.settled(found)), self._direct
-        figures: list[Figure]
-        if equation.is_scalar:
-            figures = found.table.tolist()[0]
-            factor: Figure = k if p is None else coverage_factor(p, figures[2])
-        else:
-            figures = list(found.table.T)
-            factor = np.full(len(found.table), k) if p is None else coverage_factors(p, figures[2])
-        names, count = inputs.names, len(inputs.names)
-        contributions = dict(zip(names, figures[5 + count :], strict=False))
-        return BudgetResult(
-            names=list(equation.names),
-            value=figures[0] if equation.has_value else math.nan,
-            u=figures[1],
-            cov=found.cov,
-            dof=figures[2],
-            k=factor,
-            U=factor * figures[1],
-            p=p,
-            sensitivities=dict(zip(names, figures[5:], strict=False)),
-            contributions=contributions,
-            source_contributions={
-                name: {
-                    title: contributions[name] * (source.u / (each.u or 1))
-                    for title, source in each.sources.items()
-                }
-                for name, each in inputs.distributions.items()
-                if isinstance(each, Quantity) and each.sources
-            },
-            shares=dict(zip(names, figures[5 + 2 * count :], strict=True)),
-            correlation_share=figures[4],
-            findings=findings,
-            unit=self.unit,
-            _equation=equation,
-            _inputs=self._inputs,
-            _chain=self._chain,
-        )
+        return result
 
     def sweep(
         self, values: Any, u: Any = None, *, k: float | None = None, p: float | None = None
@@ -128,8 +87,13 @@ class Budget(Propagation):
         from equivalens.propagation.sweep import swept
 
         p, k = _coverage(p, k)
-        points = OperatingPoints(self._equation, self._inputs, values, u, self._chain)
-        return swept(points, p, k, self.unit)
+        return swept(OperatingPoints(self._chain, values, u), p, k, self.unit)
+
+
+def budget_of(measurement: Measurement, unit: str | None) -> Budget:
+    budget = Budget.__new__(Budget)
+    budget._own, budget.unit = measurement, unit
+    return budget
 
 
 def _coverage(p: float | None, k: float | None) -> tuple[float | None, float]:

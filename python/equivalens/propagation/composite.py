@@ -26,11 +26,9 @@ from equivalens.propagation.distributions import Distribution, Normal, Student
 from equivalens.units.quantities import label_of, number_in, taking_quantities
 
 
-def effective_dof(contributions: Floats, dof: Sequence[float]) -> float:
-    """Welch–Satterthwaite, for independent contributions (JCGM 100, G.2b)."""
-    total = np.hypot.reduce(contributions, initial=0)
-    inverse = float(((contributions / total) ** 4 / dof).sum()) if total else 0
-    return 1 / inverse if inverse else math.inf
+def effective_dof(contributions: ArrayLike, dof: Sequence[float]) -> float:
+    """Welch–Satterthwaite, for independent contributions."""
+    return float(_core.effective_dof(np.array([contributions], dtype=float), dof)[0])
 
 
 class Joint:
@@ -94,7 +92,7 @@ class SampledColumn(Distribution):
         return twin
 
     def _draw(self, graph: _core.Graph, centre: float) -> Symbol:
-        drawn: Symbol = draw_row(graph, [self])[0] + (centre - self.value)
+        drawn: Symbol = Symbol(graph, draw_row(graph, [self])[0]) + (centre - self.value)
         return drawn
 
     def _deviation_at(self, z: Floats) -> Floats:
@@ -104,11 +102,11 @@ class SampledColumn(Distribution):
         return np.asarray(np.sort(self.draws)[ranks] - self.value)
 
 
-def draw_row(graph: _core.Graph, columns: list[SampledColumn]) -> list[Symbol]:
+def draw_row(graph: _core.Graph, columns: list[SampledColumn]) -> list[int]:
     row = graph.uniform(0, len(columns[0].draws))
     drawn = [graph.lookup(column.draws, row) for column in columns]
     graph.declare(_core.Shape.table, 0, drawn)
-    return [Symbol(graph, index) for index in drawn]
+    return drawn
 
 
 class Samples(Joint):
@@ -202,9 +200,7 @@ class Quantity(Distribution):
         }
         twin = self.__copy__()
         uncertain = [part for part in sources.values() if part.u]
-        dof = effective_dof(
-            np.array([part.u for part in uncertain]), [part.dof for part in uncertain]
-        )
+        dof = effective_dof([part.u for part in uncertain], [part.dof for part in uncertain])
         twin.__dict__.update(sources=sources, _uncertain=uncertain, u=float(followed), dof=dof)
         return super(Quantity, twin)._moved(value, u)
 

@@ -11,7 +11,6 @@ import numpy as np
 from equivalens import _core
 from equivalens.arguments import Floats
 from equivalens.errors import InputError
-from equivalens.expression.symbol import Symbol
 from equivalens.propagation.distributions import Distribution
 
 _REACH, _STEP = 8.5, 1 / 512  # one normal draw in 10¹⁷ lies beyond the tables
@@ -42,13 +41,13 @@ class Marginal:
                 break
         self.series /= np.linalg.norm(self.series)
 
-    def draw(self, graph: _core.Graph, weights: Floats, normals: list[int]) -> Symbol:
+    def draw(self, graph: _core.Graph, weights: Floats, normals: list[int]) -> int:
         """At the normal variable that these weights make of the `normals`."""
         value, u = self._distribution.value, self._distribution.u
         if self._distribution._student_dof == np.inf:
-            return Symbol(graph, graph.linear(value, u * weights, normals))
+            return graph.linear(value, u * weights, normals)
         position = graph.linear(_REACH / _STEP, weights / _STEP, normals)
-        return Symbol(graph, graph.interpolate(value + self._table, position))
+        return graph.interpolate(value + self._table, position)
 
 
 def _hermite_polynomials() -> Iterator[Floats]:

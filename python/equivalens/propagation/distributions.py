@@ -133,6 +133,12 @@ class Student(Distribution):
         return np.asarray(-self.u * t)
 
 
+class Calculated(Student):
+    """The first-order figures of a value that is no input of its own."""
+
+    _shape, _is_stated = "earlier result", False
+
+
 class Normal(Student):
     """A normal input, from `u`, or from `U` with `k`. With `dof` it is drawn as t, scaled by u."""
 
@@ -374,3 +380,15 @@ class Constant(Distribution):
 
     def __init__(self, value: float, unit: str | None = None) -> None:
         super().__init__(value, 0.0, None, unit)
+
+
+def width_in_u(shape: type[Distribution]) -> float | None:
+    """The half-width of a shape that has limits and no other parameter."""
+    return shape._width_in_u if issubclass(shape, _Bounded) else None
+
+
+def with_relative_u(distribution: Distribution, share: float) -> Distribution:
+    """A copy whose u is this share of its value, wherever a sweep takes that. Zero for none."""
+    twin = distribution.__copy__()
+    twin._relative_u = share
+    return twin

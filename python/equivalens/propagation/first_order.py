@@ -1,83 +1,109 @@
-"""The law of propagation of uncertainty (JCGM 100, 5.2; JCGM 102, 6.2)."""
+"""The law of propagation of uncertainty (JCGM 100, 5.2; JCGM 102, 6.2), and where it fails."""
 
-from typing import NamedTuple, NoReturn
+import itertools
+from collections.abc import Iterable
 
 import numpy as np
 
+from equivalens import _core
 from equivalens.arguments import Floats
 from equivalens.errors import InputError
-from equivalens.montecarlo.validation import Linear
-from equivalens.propagation.equation import Equation
-from equivalens.propagation.groups import ROUNDING_OF_CORRELATION, Group
 from equivalens.propagation.inputs import Inputs
+from equivalens.propagation.sources import Source
 from equivalens.results import Finding
 
-
-class FirstOrder(NamedTuple):
-    """The `table` has a row for each output: its value, u, dof, the size of its terms, the share of
-    its correlations, and then the sensitivities, the contributions and the shares of the inputs."""
-
-    table: Floats
-    cov: Floats
-    blind_spots: list[tuple[int, int, int]]  # the output, the cause and the input
-
-    @property
-    def linear(self) -> Linear:
-        return Linear(*self.table.T[:4])
-
-    @property
-    def sensitivities(self) -> Floats:
-        return np.hsplit(self.table[:, 5:], 3)[0]
-
-    @property
-    def contributions(self) -> Floats:
-        return np.hsplit(self.table[:, 5:], 3)[1]
+Spot = tuple[int, int, int]  # a blind one: the output, the cause and the input
+_HIDDEN, _BENT, _ROUGH = 1, 2, 3  # the first two as the core numbers them
+_CAUSES = {
+    _HIDDEN: "has a sensitivity of zero to {}, and yet depends on it",
+    _BENT: "is far from linear within the uncertainty of {}",
+    _ROUGH: "is too rough for a numerical derivative by {}",
+}
+_LEAST_PIVOT = 1e-3  # of a correlation's factor; below it, the rounding of the matrix may matter
 
 
-def first_order(equation: Equation, inputs: Inputs, with_blind_spots: bool = False) -> FirstOrder:
-    compiled = equation.compiled(len(inputs.names))
-    table, parts, is_sound, blind = compiled.first_order(inputs.estimates(), with_blind_spots)
-    if not is_sound:
-        _refuse(equation, inputs, FirstOrder(table, table, []))
-    return FirstOrder(table, np.square(table[:, 1:2]) if parts is None else parts @ parts.T, blind)
-
-
-def _refuse(equation: Equation, inputs: Inputs, found: FirstOrder) -> NoReturn:
-    value = found.linear.value
-    for output in np.flatnonzero(~np.isfinite(value))[:1]:
-        raise InputError(f"{equation.names[output]} is {value[output]} at the inputs' values")
-    for output, index in np.argwhere(~np.isfinite(found.sensitivities) & (inputs.u > 0))[:1]:
+def first_order(
+    calculation: _core.Calculation,
+    outputs: list[str],
+    inputs: Inputs,
+    with_blind_spots: bool = False,
+) -> _core.FirstOrder:
+    found = _core.first_order(calculation, inputs.estimates(), with_blind_spots)
+    if found.is_sound:
+        return found
+    if not (is_finite := np.isfinite(found.value)).all():
+        output = int(np.argmin(is_finite))
+        raise InputError(f"{outputs[output]} is {found.value[output]} at the inputs' values")
+    if len(undefined := np.argwhere(~np.isfinite(found.sensitivities) & (inputs.u > 0))):
+        output, place = undefined[0]
         raise InputError(
-            f"the sensitivity of {equation.names[output]} to '{inputs.names[index]}' is not finite "
-            "at the inputs' values, so there is no first-order uncertainty; use Monte Carlo"
+            f"the sensitivity of {outputs[output]} to '{inputs.names[place]}' is not finite at the "
+            "inputs' values, so there is no first-order uncertainty; use Monte Carlo"
         )
     raise InputError("the variance is beyond a double's range; change the unit")
 
 
-def nearly_singular(inputs: Inputs) -> list[Group]:
-    """Computed covariances, such as a fit's, whose least variance may be lost in their rounding."""
-    return [
-        group
-        for group in inputs.correlated
-        if inputs.given_by_covariance.intersection(group.names)
-        and np.any(np.abs(np.abs(group.correlation) - 0.5) < 0.5 - 5e-16)  # not all 0 and ±1
-        and (group.factor.shape[1] < len(group.names) or np.abs(group.factor[:, -1]).max() < 1e-3)
-    ]
+def covariance_of(found: _core.FirstOrder) -> Floats:
+    parts = found.parts
+    return np.square(found.u)[:, None] if len(parts) == 1 else parts @ parts.T
 
 
-def lost_in_rounding(names: list[str], inputs: Inputs, found: FirstOrder) -> list[Finding]:
+def rough_slopes(calculation: _core.Calculation) -> list[Spot]:
+    """Where a numerical derivative changes with its step, or drowns in rounding."""
+    return [(output, _ROUGH, place) for output, place in calculation.rough_slopes()]
+
+
+def is_shown(inputs: Inputs, cause: int, place: int) -> bool:
+    """A curve's inner parameters are ours, and one of them is always idle in its middle."""
+    return cause != _HIDDEN or inputs.names[place] not in inputs.of_curves()
+
+
+def blind_spots(
+    calculation: _core.Calculation, inputs: Inputs, found: _core.FirstOrder
+) -> list[Spot]:
+    spots = [spot for spot in found.blind_spots if is_shown(inputs, *spot[1:])]
+    warned = {output for output, _, _ in spots}
+    return spots + [spot for spot in rough_slopes(calculation) if spot[0] not in warned]
+
+
+def spot_findings(outputs: list[str], inputs: list[str], spots: Iterable[Spot]) -> list[Finding]:
     findings = []
-    for group in nearly_singular(inputs):
-        terms = np.hypot.reduce(found.contributions[:, group.indices], axis=1)
-        blur = terms * (ROUNDING_OF_CORRELATION * len(group.names)) ** 0.5
+    for (output, cause), own in itertools.groupby(sorted(spots), lambda spot: spot[:2]):
+        listed = ", ".join(f"'{inputs[place]}'" for _, _, place in own)
+        message = (
+            f"{outputs[output]} {_CAUSES[cause].format(listed)}; the first-order u may be wrong, "
+            "so check it by Monte Carlo"
+        )
+        findings.append(Finding("first_order", message))
+    return findings
+
+
+def nearly_singular(inputs: Inputs) -> list[Source]:
+    """Computed covariances, such as a fit's, whose least variance may be lost in their rounding."""
+
+    def is_nearly_singular(source: Source) -> bool:
+        ((factor, _),), sizes = source.terms, np.abs(source.correlation)
+        is_exact = np.all((sizes < 5e-16) | (sizes > 1 - 5e-16))
+        return not is_exact and (
+            factor.shape[1] < len(factor) or np.abs(factor).max(axis=0).min() < _LEAST_PIVOT
+        )
+
+    return [each for each in inputs.correlated if each.is_computed and is_nearly_singular(each)]
+
+
+def lost_in_rounding(outputs: list[str], inputs: Inputs, found: _core.FirstOrder) -> list[Finding]:
+    findings = []
+    for source in nearly_singular(inputs):
+        terms = np.hypot.reduce(found.contributions[:, source.places], axis=1)
+        blur = terms * (_core.rounding_of_correlation * len(source.names)) ** 0.5
         findings += [
             Finding(
                 "rounding",
-                f"{names[output]}: the terms of {', '.join(group.names)} cancel to within the "
+                f"{outputs[output]}: the terms of {', '.join(source.names)} cancel to within the "
                 "rounding of their covariance, so u may be far too small, by Monte Carlo too. If "
                 "they are a fit's parameters, use its predict, or centre x before the fit",
             )
-            for output in np.flatnonzero(blur > 0.1 * found.linear.u)
+            for output in np.flatnonzero(blur > 0.1 * found.u)
         ]
     return findings
 
@@ -86,9 +112,9 @@ def unequal_dof(inputs: Inputs) -> list[Finding]:
     return [
         Finding(
             "dof",
-            f"the correlated inputs {', '.join(group.names)} differ in their degrees of freedom; "
+            f"the correlated inputs {', '.join(source.names)} differ in their degrees of freedom; "
             f"the smallest, {min(dof):g}, is used for them all",
         )
-        for group in inputs.correlated
-        if max(dof := [member.dof for member in group.members]) > min(dof) * (1 + 1e-9)
+        for source in inputs.correlated
+        if source.is_stated and max(dof := [m.dof for m in source.members]) > min(dof) * (1 + 1e-9)
     ]

@@ -2,28 +2,25 @@
 
 import copy
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from equivalens.arguments import Floats, label, other_order, vector
 from equivalens.errors import InputError, suggestion, warn
-from equivalens.propagation.distributions import Constant, Exponential, Normal, Positive
-from equivalens.propagation.equation import Equation
-from equivalens.propagation.inputs import Inputs
+from equivalens.propagation.chain import Chain
+from equivalens.propagation.distributions import Constant, Distribution, Exponential, Positive
 from equivalens.units.quantities import number_in
 
-if TYPE_CHECKING:
-    from equivalens.propagation.chain import Chain
+Columns = dict[str, Floats]
 
 
 class OperatingPoints:
-    def __init__(
-        self, equation: Equation, inputs: Inputs, values: Any, u: Any, chain: "Chain | None" = None
-    ) -> None:
-        self.equation, self.inputs, self.chain = equation, inputs, chain
-        self._direct_names = chain.direct.names if chain else []
-        self._names = [name for name in inputs.names if name not in inputs.of_curves()]
+    def __init__(self, chain: Chain, values: Any, u: Any) -> None:
+        self.chain, inner = chain, chain.inputs.of_curves()
+        self.distributions: dict[str, Distribution] = {
+            name: each for name, each in chain.inputs.distributions.items() if name not in inner
+        }
         self.values, self.u = self._columns("values", values), self._columns("u", u)
         lengths = {
             f"{argument}['{name}']": len(column)
@@ -50,21 +47,21 @@ class OperatingPoints:
         columns = {}
         for key, column in _items(given):
             name = label(f"a name in {argument}", key)
-            if name not in self.inputs.distributions and name in self._direct_names:
+            if name not in self.distributions and name in self.chain.measurement.arguments.names:
                 raise InputError(
                     f"{argument}: '{name}' is an earlier result; sweep the inputs that it is made "
-                    f"of, among {', '.join(self._names)}"
+                    f"of, among {', '.join(self.distributions)}"
                 )
-            if name not in self._names:
-                hint = suggestion(name, self._names)
+            if name not in self.distributions:
+                hint = suggestion(name, self.distributions)
                 raise InputError(f"{argument}: '{name}' is not an input; {hint}")
-            where, unit = f"{argument}['{name}']", self.inputs.distributions[name].unit
+            where, unit = f"{argument}['{name}']", self.distributions[name].unit
             column = number_in(where, column, unit, is_difference=argument == "u")
             columns[name] = vector(where, column).copy()
         return columns
 
     def _check_u(self, name: str) -> None:
-        distribution, u = self.inputs.distributions[name], self.u[name]
+        distribution, u = self.distributions[name], self.u[name]
         if isinstance(distribution, Exponential):
             raise InputError(f"u['{name}']: the u of an exponential input is its value")
         if not distribution._can_stretch:
@@ -77,7 +74,7 @@ class OperatingPoints:
             _refuse(f"u['{name}']", u, u < 0, "is negative; an uncertainty is zero or more")
 
     def _check_values(self, name: str) -> None:
-        distribution, values = self.inputs.distributions[name], self.values[name]
+        distribution, values = self.distributions[name], self.values[name]
         if isinstance(distribution, Positive):
             cause = f"is not above zero, as a {distribution._shape} input must be"
             _refuse(f"values['{name}']", values, values <= 0, cause)
@@ -89,33 +86,33 @@ class OperatingPoints:
                 row = int(np.argmin(followed != 0)) + 1
                 warn(f"the u of '{name}' is relative, so it is zero in row {row}, as its value is")
 
-    def inputs_at(self, row: int) -> Inputs | None:
+    def chain_at(self, row: int) -> Chain | None:
         """None where a number of the row is missing."""
         changes = {}
         for name in self.values | self.u:
-            own = self.inputs.distributions[name]
+            own = self.distributions[name]
             value = float(self.values[name][row]) if name in self.values else own.value
             u = float(self.u[name][row]) if name in self.u else own.u
             if not math.isfinite(value + u):
                 return None
             changes[name] = value, u
-        return self.inputs.moved(changes)
+        return self.chain.at(self.chain.inputs.moved(changes))
 
-    def of_direct_inputs(self, value: Floats, u: Floats) -> "OperatingPoints":
-        """For a chain's last model, whose inputs have a row each in these."""
-        assert self.chain
-        twin, names = copy.copy(self), self.chain.direct.names
-        twin.equation, twin.chain = self.chain.model, None
-        twin.inputs = Inputs(dict.fromkeys(names, Normal(1, u=1)), None)
-        twin.values, twin.u = dict(zip(names, value, strict=True)), dict(zip(names, u, strict=True))
+    def with_columns(self, chain: Chain, values: Columns, u: Columns) -> "OperatingPoints":
+        """Of a chain with these or other first inputs. The columns are not checked."""
+        twin = copy.copy(self)
+        twin.chain, twin.distributions, twin.values, twin.u = (
+            chain,
+            chain.inputs.distributions,
+            values,
+            u,
+        )
+        twin.rows = len(next(iter((values | u).values())))
         return twin
 
     def part(self, rows: slice) -> "OperatingPoints":
-        twin = copy.copy(self)
-        twin.values = {name: column[rows] for name, column in self.values.items()}
-        twin.u = {name: column[rows] for name, column in self.u.items()}
-        twin.rows = len(range(self.rows)[rows])
-        return twin
+        values, u = ({name: c[rows] for name, c in each.items()} for each in (self.values, self.u))
+        return self.with_columns(self.chain, values, u)
 
 
 def _items(given: Any) -> list[tuple[Any, Any]]:

@@ -1,7 +1,10 @@
 """A budget evaluated to first order."""
 
+import functools
+import math
+from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,109 +12,174 @@ import numpy as np
 from equivalens import _core
 from equivalens.arguments import Floats
 from equivalens.errors import InputError
+from equivalens.expression.callback import Callback
 from equivalens.montecarlo.run import Outputs
 from equivalens.montecarlo.simulable import Simulable
 from equivalens.montecarlo.simulation import Figure, figure
-from equivalens.montecarlo.validation import Linear
-from equivalens.propagation.equation import Equation
-from equivalens.propagation.first_order import first_order, lost_in_rounding, nearly_singular
-from equivalens.propagation.inputs import Inputs
-from equivalens.results import Finding, Result, Source
+from equivalens.montecarlo.validation import coverage_factor, coverage_factors
+from equivalens.propagation.chain import Chain
+from equivalens.propagation.composite import Quantity
+from equivalens.propagation.first_order import (
+    blind_spots,
+    covariance_of,
+    lost_in_rounding,
+    nearly_singular,
+    spot_findings,
+    unequal_dof,
+)
+from equivalens.propagation.measurement import Measurement, ResultGraph
+from equivalens.results import Chainable, Finding, Provenance, Result, place_of
 
 if TYPE_CHECKING:
     from equivalens.expression.symbol import Symbol
     from equivalens.montecarlo.coverage import Outcome
-    from equivalens.propagation.chain import Chain
+
+_LEAST_SHARE = 1e-12  # of the correlations; any less is the rounding of the other shares
 
 
-class Propagation(Simulable):
-    """Trials of an equation, for a budget and for its result alike."""
+class Propagation(Simulable, Chainable):
+    """The trials and the graph of a chain, for a budget and for its result alike."""
 
-    _is_linked = True
-    _equation: Equation  # of the first inputs, if it ends a chain
-    _inputs: Inputs
-    _chain: "Chain | None" = None
+    unit: str | None
+    _chain: Chain
+    __iter__ = None  # an output is picked by its name, so this is no sequence
 
     @property
-    def _direct(self) -> Inputs:
-        return self._chain.direct if self._chain else self._inputs
+    def _measurement(self) -> Measurement:
+        return self._chain.measurement
+
+    def _graph(self) -> ResultGraph:
+        model = self._measurement.model
+        if model.has_estimates and not model.has_value:
+            raise InputError(
+                "it has no value, though its inputs have; give its sheet a row with the result, "
+                "or a model"
+            )
+        return ResultGraph(
+            self._measurement, model.units or [self.unit] * len(model.names), model.names
+        )
+
+    def _only(self, name: str) -> tuple[Measurement, str | None]:
+        chosen = self._measurement.only(place_of(name, self._measurement.model.names))
+        return chosen, self.unit or next(iter(chosen.model.units), None)
 
     def _express_trial(self, graph: _core.Graph) -> list[int]:
-        return self._equation.calculation.express(graph, self._inputs.draw(graph))
+        return self._chain.calculation.express(graph, self._chain.inputs.draw(graph))
 
     def _express_experiment(self, graph: _core.Graph, p: float) -> "list[Outcome | Symbol]":
         from equivalens.propagation.experiments import budget_outcomes
 
-        return [*budget_outcomes(graph, self._equation, self._inputs, p)]
+        return [*budget_outcomes(graph, self._chain, p)]
 
     def _outputs(self) -> Outputs:
-        equation = self._equation
-        return Outputs(list(equation.names), equation.is_scalar, equation.calculation.evaluation)
+        return Outputs(list(self._measurement.model.names), self._measurement.model.is_scalar)
 
-    def _linear(self) -> Linear:
-        found = first_order(self._equation, self._inputs)
-        return (self._chain.settled(found) if self._chain else found).linear
+    def _first_order(self) -> _core.FirstOrder:
+        return self._chain.first_order()
+
+    def _callbacks(self) -> Sequence[Callback]:
+        return self._chain.callbacks
 
     def _cautions(self) -> list[str]:
-        calculation = self._equation.calculation
-        cautions = [finding.message for finding in self._equation.findings] + [
+        chain, findings = self._chain, list(self._chain.findings)
+        if nearly_singular(chain.inputs):
+            with suppress(InputError):  # trials need no derivatives
+                findings += lost_in_rounding(chain.model.names, chain.inputs, chain.first_order())
+        return [finding.message for finding in findings] + [
             f"input '{name}' is drawn as t with 2 or fewer degrees of freedom, which has no finite "
             "variance: the Monte Carlo u will not settle, though the intervals hold"
-            for name, distribution in self._inputs.distributions.items()
+            for name, distribution in chain.inputs.distributions.items()
             if not distribution._has_variance
         ]
-        if nearly_singular(self._inputs):
-            with suppress(InputError):  # trials need no derivatives
-                found = first_order(self._equation, self._inputs)
-                lost = lost_in_rounding(self._equation.names, self._inputs, found)
-                cautions += [finding.message for finding in lost]
-        return cautions + calculation.cautions()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class BudgetResult(Result, Propagation):
     """What `Budget.gum` gives. Figures are floats for one unnamed output, and otherwise arrays in
-    the order of `names`. `p` is None where `k` was given.
-
-    `sensitivities`, `contributions` (|sensitivity|·u) and `shares` (of the variance) are keyed by
-    input. `source_contributions[input][source]` divides those of each `Quantity`. The shares and
-    `correlation_share`, which may be negative, add up to 1; all are NaN where u is zero.
-    """
+    the order of `names`. `p` is None where `k` was given. `result["m"]` is one output alone."""
 
     _kind = "budget"
 
     names: list[str]
     value: Figure
     u: Figure
-    cov: Floats
     dof: Figure
     k: Figure
     U: Figure
     p: float | None
-    sensitivities: dict[str, Figure]
-    contributions: dict[str, Figure]
-    source_contributions: dict[str, dict[str, Figure]]
-    shares: dict[str, Figure]
-    correlation_share: Figure
     findings: list[Finding]
     unit: str | None
-    _equation: Equation
-    _inputs: Inputs
-    _chain: "Chain | None" = None
-    _source: Source = Result._source
+    _chain: Chain
+    _found: _core.FirstOrder  # by the first inputs
+    _provenance: Provenance = Result._provenance
+
+    def __getitem__(self, name: str) -> "BudgetResult":
+        (measurement, unit), k = self._only(name), float(np.ravel(self.k)[0])
+        chosen = budget_result(Chain(measurement), self.p, k, unit)
+        return replace(chosen, _provenance=self._provenance)
+
+    @functools.cached_property
+    def cov(self) -> Floats:
+        """The covariance matrix of the outputs."""
+        return covariance_of(self._found)
+
+    @functools.cached_property
+    def sensitivities(self) -> dict[str, Figure]:
+        """The derivatives of the outputs, by input."""
+        return self._by_input(self._direct.sensitivities)
+
+    @functools.cached_property
+    def contributions(self) -> dict[str, Figure]:
+        """|sensitivity|·u, by input."""
+        return self._by_input(self._direct.contributions)
+
+    @functools.cached_property
+    def source_contributions(self) -> dict[str, dict[str, Figure]]:
+        """The contribution of each `Quantity`, divided among its sources."""
+        return {
+            name: {
+                title: self.contributions[name] * (source.u / (each.u or 1))
+                for title, source in each.sources.items()
+            }
+            for name, each in self._chain.direct.distributions.items()
+            if isinstance(each, Quantity) and each.sources
+        }
+
+    @functools.cached_property
+    def shares(self) -> dict[str, Figure]:
+        """The share of each input in the variance. It is NaN where u is zero."""
+        return self._by_input(self._shares())
+
+    @functools.cached_property
+    def correlation_share(self) -> Figure:
+        """What the correlations add to the `shares`, to make 1. It may be negative."""
+        rest = 1 - self._shares().sum(axis=1)
+        return figure(np.where(np.abs(rest) < _LEAST_SHARE, 0, rest), self._chain.model.is_scalar)
 
     @property
     def first_contributions(self) -> dict[str, Figure]:
         """The contributions of the inputs at the start of a chain. A fitted curve counts as one."""
-        found, inputs = first_order(self._equation, self._inputs), self._inputs
+        found, inputs = self._found, self._chain.inputs
         parts = dict(zip(inputs.names, found.contributions.T, strict=True))
-        for names, solution in inputs.curves:
-            slopes = found.sensitivities[:, list(map(inputs.names.index, names))]
-            for name in names:
+        for curve in (source for source in inputs.correlated if source.is_curve):
+            for name in curve.names:
                 del parts[name]
-            whole = np.linalg.norm(slopes @ solution.core.inner_factor, axis=1)
-            parts[names[0].replace("[0]", "")] = whole
-        return {name: figure(part, self._equation.is_scalar) for name, part in parts.items()}
+            whole = np.linalg.norm(found.sensitivities[:, curve.places] @ curve.factor, axis=1)
+            parts[curve.names[0].replace("[0]", "")] = whole
+        return {name: figure(part, self._chain.model.is_scalar) for name, part in parts.items()}
+
+    @functools.cached_property
+    def _direct(self) -> _core.FirstOrder:
+        return self._chain.by_direct_inputs() if self._chain.joined else self._found
+
+    def _by_input(self, table: Floats) -> dict[str, Figure]:
+        columns = table[0].tolist() if self._chain.model.is_scalar else table.T.copy()
+        return dict(zip(self._measurement.arguments.names, columns, strict=True))
+
+    def _shares(self) -> Floats:
+        u = self._found.u[:, None]
+        with np.errstate(all="ignore"):
+            return np.where(u > 0, np.square(self._direct.contributions / u), np.nan)
 
     def _figures(self) -> dict[str, Any]:
         def of_output(figures: Any, index: int) -> Any:
@@ -121,7 +189,31 @@ class BudgetResult(Result, Propagation):
 
         keys = ("value", "u", "dof", "k", "U", "sensitivities", "contributions")
         figures = {key: getattr(self, key) for key in (*keys, "source_contributions")}
-        if self._chain:
+        if self._chain.joined:
             figures["first_contributions"] = self.first_contributions
         outputs = [{"name": name} | of_output(figures, i) for i, name in enumerate(self.names)]
         return {"method": "gum", "cov": self.cov, "p": self.p, "outputs": outputs}
+
+
+def budget_result(chain: Chain, p: float | None, k: float, unit: str | None) -> BudgetResult:
+    model, inputs, found = chain.model, chain.inputs, chain.first_order(with_blind_spots=True)
+    findings = list(chain.findings)
+    if (chain.callbacks or found.blind_spots) and (
+        spots := blind_spots(chain.calculation, inputs, found)
+    ):
+        findings += spot_findings(model.names, inputs.names, spots)
+    if inputs.correlated:
+        findings += unequal_dof(inputs) + lost_in_rounding(model.names, inputs, found)
+    figures: list[Figure] = [found.value, found.u, found.dof]
+    value, u, dof = [each.item() for each in figures] if model.is_scalar else figures
+    if p is None:
+        factor: Figure = k if model.is_scalar else np.full(len(u), k)
+    else:
+        factor = coverage_factor(p, dof) if model.is_scalar else coverage_factors(p, dof)
+    value = value if model.has_value else math.nan
+    result = BudgetResult(
+        list(model.names), value, u, dof, factor, factor * u, p, findings, unit, chain, found
+    )
+    if chain.callbacks:
+        _ = result._direct  # now, while the functions are known to be unchanged
+    return result

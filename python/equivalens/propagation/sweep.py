@@ -1,6 +1,5 @@
 """One budget at many operating points."""
 
-import copy
 import functools
 from collections.abc import Iterable
 from contextlib import suppress
@@ -9,19 +8,26 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from equivalens import _core
 from equivalens.arguments import Floats, thread_count
 from equivalens.errors import InputError, warn
-from equivalens.expression.external import External
 from equivalens.montecarlo.validation import coverage_factors
-from equivalens.propagation.blind_spots import all_spots, is_shown, messages
+from equivalens.propagation.chain import Chain
+from equivalens.propagation.distributions import Normal
 from equivalens.propagation.first_order import (
-    first_order,
+    Spot,
+    blind_spots,
+    is_shown,
     lost_in_rounding,
     nearly_singular,
+    spot_findings,
     unequal_dof,
 )
+from equivalens.propagation.inputs import Inputs
+from equivalens.propagation.measurement import Arguments, Measurement
+from equivalens.propagation.model import Model
 from equivalens.propagation.operating_points import OperatingPoints
-from equivalens.results import Finding, Result, Source
+from equivalens.results import Finding, Provenance, Result
 
 if TYPE_CHECKING:
     from equivalens.propagation.sweep_validation import SweepValidation
@@ -48,12 +54,12 @@ class Sweep(Result):
     _points: OperatingPoints
     _blind_spots: Any  # rows of (row, output, cause, input)
     _other_findings: list[Finding]
-    _source: Source = Result._source
+    _provenance: Provenance = Result._provenance
 
     @functools.cached_property
     def dof(self) -> Floats:
         """The effective degrees of freedom."""
-        if all(each.dof == np.inf for each in self._points.inputs.distributions.values()):
+        if all(each.dof == np.inf for each in self._points.chain.inputs.members):
             return np.where(np.isnan(self.u), np.nan, np.inf)
         return _Evaluation(self._points, "dof").shown("dof")
 
@@ -72,26 +78,20 @@ class Sweep(Result):
     @functools.cached_property
     def contributions(self) -> dict[str, Floats]:
         """|sensitivity|·u, by input."""
-        points = self._points
-        if points.chain:
-            earlier = copy.copy(points)
-            earlier.equation = points.chain.of_direct_inputs()
-            found = _Evaluation(earlier, "value", "u")
-            points = points.of_direct_inputs(found.shown("value").T, found.shown("u").T)
+        points = _of_direct_inputs(self._points)
         by_input = _Evaluation(points, "contributions").shown("contributions")
-        return dict(zip(points.inputs.names, by_input, strict=True))
+        return dict(zip(points.chain.inputs.names, by_input, strict=True))
 
     @functools.cached_property
     def findings(self) -> list[Finding]:
         """Those of `gum`, by row."""
         rows, starts = np.unique(self._blind_spots[:, 0], return_index=True)
         by_row = np.split(self._blind_spots[:, 1:], starts[1:])
+        inputs = self._points.chain.inputs.names
         return self._other_findings + [
-            Finding("first_order", f"row {row + 1}: {message}", point=row + 1)
+            _in_row(row, finding)
             for row, spots in zip(rows.tolist(), by_row, strict=False)
-            for message in messages(
-                self.names, self._points.inputs.names, map(tuple, spots.tolist())
-            )
+            for finding in spot_findings(self.names, inputs, map(tuple, spots.tolist()))
         ]
 
     def validate(
@@ -116,15 +116,11 @@ class Sweep(Result):
             self, Criteria.checked(digits, p, plain, trials, seed), threads, executor, progress
         )
 
-    def _by_output(self, figures: Any) -> Any:
-        """With a row for each output."""
-        return np.reshape(figures, (len(self.u), -1)).T
-
     def _figures(self) -> dict[str, Any]:
         def of_output(index: int) -> dict[str, Any]:
             keys = ("value", "u", "dof", "k", "U")
-            parts = {name: self._by_output(c)[index] for name, c in self.contributions.items()}
-            own = {key: self._by_output(getattr(self, key))[index] for key in keys}
+            parts = {name: by_output(self, c)[index] for name, c in self.contributions.items()}
+            own = {key: by_output(self, getattr(self, key))[index] for key in keys}
             return {"name": self.names[index]} | own | {"contributions": parts}
 
         return {
@@ -136,12 +132,34 @@ class Sweep(Result):
         }
 
 
+def by_output(sweep: Sweep, figures: Any) -> Any:
+    """With a row for each output."""
+    return np.reshape(figures, (len(sweep.u), -1)).T
+
+
+def _in_row(row: int, finding: Finding) -> Finding:
+    return Finding(finding.rule, f"row {row + 1}: {finding.message}", point=row + 1)
+
+
+def _of_direct_inputs(points: OperatingPoints) -> OperatingPoints:
+    """The last model of a chain alone, at the values and the u that its arguments have."""
+    chain, names = points.chain, points.chain.measurement.arguments.names
+    if not chain.joined:
+        return points
+    to_arguments = Model.of(names, chain.joined.calculation)
+    earlier = Chain(Measurement.of(to_arguments, Arguments.of(chain.inputs)))
+    found = _Evaluation(points.with_columns(earlier, points.values, points.u), "value", "u")
+    values, u = (dict(zip(names, found.shown(each).T, strict=True)) for each in ("value", "u"))
+    stand_ins = Arguments.of(Inputs(names, [Normal(1, u=1)] * len(names)))
+    return points.with_columns(Chain(Measurement.of(chain.model, stand_ins)), values, u)
+
+
 class _Evaluation:
     """Some figures of all rows. Most programs read only the value and u, and memory is slow."""
 
     def __init__(self, points: OperatingPoints, *wanted: str) -> None:
-        self._points, equation, inputs = points, points.equation, points.inputs
-        shape = (len(equation.names), points.rows)
+        self._points, chain, inputs = points, points.chain, points.chain.inputs
+        shape = (len(chain.model.names), points.rows)
         shapes = {
             "value": shape,
             "u": shape,
@@ -152,12 +170,15 @@ class _Evaluation:
         self.spots = np.zeros((0, 4), np.int64)
         self.findings: list[Finding] = []
         # An input is in its group of correlations only where it is uncertain.
-        own = inputs.distributions
+        own = points.distributions
         self.widest = inputs.moved({n: (own[n].value, 1.0) for n in points.u if not own[n].u})
-        if isinstance(equation.calculation, External) or nearly_singular(self.widest):
+        for callback in chain.callbacks:
+            callback.require_unchanged()
+        if chain.calculation.is_one_call or nearly_singular(self.widest):
             self._one_by_one(range(points.rows))
             return
-        self.spots = equation.compiled(len(inputs.names)).sweep(
+        self.spots = _core.sweep(
+            chain.calculation,
             self.widest.estimates(),
             points.rows,
             [points.values.get(name) for name in inputs.names],
@@ -165,11 +186,11 @@ class _Evaluation:
             [self._arrays.get(name) for name in shapes],
             thread_count(),
         )
-        if inputs.curves:
+        if inputs.of_curves():
             self.spots = self.spots[
                 [is_shown(inputs, *spot) for spot in self.spots[:, 2:].tolist()]
             ]
-        grouped = [name for group in self.widest.correlated for name in group.names]
+        grouped = [name for source in self.widest.correlated for name in source.names]
         if "dof" in wanted and (exact := [points.u[n] == 0 for n in grouped if n in points.u]):
             self._one_by_one(np.flatnonzero(np.any(exact, axis=0)).tolist())
 
@@ -182,36 +203,31 @@ class _Evaluation:
                 spots += [(row, *spot) for spot in self._evaluate(row)]
         self.spots = np.array(spots, np.int64).reshape(-1, 4)
 
-    def _evaluate(self, row: int) -> list[tuple[int, int, int]]:
-        if (inputs := self._points.inputs_at(row)) is None:
+    def _evaluate(self, row: int) -> list[Spot]:
+        if (chain := self._points.chain_at(row)) is None:
             return []
-        equation = self._points.equation.centred_on(inputs)
-        found = first_order(equation, inputs, with_blind_spots="value" in self._arrays)
+        found = chain.first_order(with_blind_spots="value" in self._arrays)
         for name, array in self._arrays.items():
-            array[..., row] = (
-                found.contributions.T if name == "contributions" else getattr(found.linear, name)
-            )
+            array[..., row] = getattr(found, name).T
         if "value" not in self._arrays:
             return []
-        self.findings += [
-            Finding(each.rule, f"row {row + 1}: {each.message}", point=row + 1)
-            for each in lost_in_rounding(equation.names, inputs, found)
-        ]
-        return all_spots(equation, inputs, found)
+        lost = lost_in_rounding(chain.model.names, chain.inputs, found)
+        self.findings += [_in_row(row, each) for each in lost]
+        return blind_spots(chain.calculation, chain.inputs, found)
 
     def shown(self, name: str) -> Floats:
         array = self._arrays[name]
-        return array[..., 0, :] if self._points.equation.is_scalar else array.swapaxes(-1, -2)
+        return array[..., 0, :] if self._points.chain.model.is_scalar else array.swapaxes(-1, -2)
 
 
 def swept(points: OperatingPoints, p: float | None, k: float, unit: str | None) -> Sweep:
-    found = _Evaluation(points, "value", "u")
+    found, model = _Evaluation(points, "value", "u"), points.chain.model
     # In a sweep, a finding's point is a row of the sweep.
-    of_model = [replace(finding, point=None) for finding in points.equation.findings]
+    of_model = [replace(finding, point=None) for finding in points.chain.findings]
     general = [*of_model, *unequal_dof(found.widest)]
-    names = list(points.equation.names)
+    names = list(model.names)
     value, u = found.shown("value"), found.shown("u")
-    if not points.equation.has_value and not (points.values and not points.equation.has_estimates):
+    if not model.has_value and not (points.values and not model.has_estimates):
         value = np.full_like(value, np.nan)
     for finding in general:
         warn(finding.message)
@@ -227,7 +243,7 @@ def swept(points: OperatingPoints, p: float | None, k: float, unit: str | None) 
     if len(found.spots):
         rows = np.unique(found.spots[:, 0])
         first = map(tuple, found.spots[found.spots[:, 0] == rows[0], 1:].tolist())
-        example = messages(names, points.inputs.names, first)[0]
+        example = spot_findings(names, points.chain.inputs.names, first)[0].message
         warn(
             f"{rows_text(rows, points.rows)}: first order may be blind. "
             f"In row {rows[0] + 1}, {example}"

@@ -14,11 +14,10 @@ from equivalens.arguments import Floats, flag, probability, thread_count, whole
 from equivalens.errors import InputError, warn
 from equivalens.montecarlo.progress import ProgressBar
 from equivalens.montecarlo.run import checked_seed
-from equivalens.montecarlo.simulable import checked_trials
+from equivalens.montecarlo.simulable import checked_trials, judged_summary, prepare_trials
 from equivalens.montecarlo.validation import VERDICTS, Judge, read_rulings
 from equivalens.montecarlo.workers import Workers, as_the_caller
-from equivalens.propagation.equation import Equation
-from equivalens.propagation.inputs import Inputs
+from equivalens.propagation.chain import Chain
 from equivalens.propagation.operating_points import OperatingPoints
 from equivalens.propagation.result import Propagation
 from equivalens.propagation.sweep import Sweep, rows_text
@@ -91,30 +90,25 @@ class Criteria:
 
 @dataclass
 class _Row(Propagation):
-    _equation: Equation
-    _inputs: Inputs
+    _chain: Chain
 
 
 def _validated(
     points: OperatingPoints, criteria: Criteria, stop: threading.Event | None = None
 ) -> Floats:
     """The figures [figure, row, output]."""
-    table = np.full((_RULING + 3, points.rows, len(points.equation.names)), np.nan)
+    table = np.full((_RULING + 3, points.rows, len(points.chain.model.names)), np.nan)
     table[0], table[_RULING:] = VERDICTS.index("undecided"), 0
     for index in range(points.rows):
         if stop and stop.is_set():
             break
-        if (inputs := points.inputs_at(index)) is None:
+        if (chain := points.chain_at(index)) is None:
             continue
         try:
-            row = _Row(points.equation.centred_on(inputs), inputs)
-            judge = Judge(row._linear(), criteria.p, criteria.digits, False, criteria.plain)
+            judge = Judge(chain.first_order(), criteria.p, criteria.digits, False, criteria.plain)
         except InputError:  # the sweep has warned of this row
             continue
-        options = {"threads": 1, "keep": False, "executor": None, "progress": False}
-        summary = row._judged_run(
-            judge, criteria.trials, seed=criteria.seed, with_cautions=False, **options
-        ).summary
+        summary = judged_summary(_Row(chain), judge, criteria.trials, criteria.seed)
         table[:_RULING, index] = judge.core.rulings(summary)
         table[_RULING:, index].T[:] = summary.trials, summary.failed, summary.is_controlled
     return table
@@ -170,11 +164,9 @@ def validate_rows(
     sweep: Sweep, criteria: Criteria, threads: int | None, executor: Any, progress: bool | None
 ) -> SweepValidation:
     points, count = sweep._points, thread_count(threads)
-    for caution in _Row(points.equation, points.inputs)._cautions():
-        warn(caution)
-    is_compiled = points.equation.calculation.evaluation == "compiled"
+    prepare_trials(_Row(points.chain))
     with contextlib.closing(ProgressBar(progress, "rows")) as bar:
-        table = _tables(points, criteria, count if is_compiled else 1, executor, bar)
+        table = _tables(points, criteria, 1 if points.chain.callbacks else count, executor, bar)
     codes, arrays = read_rulings(table[:_RULING])
     trials, failed, is_controlled = table[_RULING:, :, 0].astype(np.int64)
     if failed.any():

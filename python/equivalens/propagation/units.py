@@ -5,12 +5,10 @@ from dataclasses import replace
 from typing import Any
 
 from equivalens.errors import InputError
-from equivalens.expression.expression import Expression
-from equivalens.expression.external import External
-from equivalens.expression.slips import unit_slips
+from equivalens.expression.unit_mistakes import unit_mistakes
 from equivalens.propagation.composite import Quantity
-from equivalens.propagation.equation import Equation
-from equivalens.propagation.inputs import Inputs
+from equivalens.propagation.measurement import Arguments
+from equivalens.propagation.model import Model
 from equivalens.results import Finding
 from equivalens.units.labels import can_be_added
 
@@ -25,35 +23,30 @@ def with_converted_sources(inputs: Any) -> Any:
 
 
 def with_conversions(
-    equation: Equation, inputs: Inputs, unit: str | None
-) -> tuple[Equation, str | None]:
+    model: Model, arguments: Arguments, unit: str | None
+) -> tuple[Model, str | None]:
     from equivalens.expression.conversion import converted
 
-    if isinstance(equation.calculation, External):
-        reason = equation.calculation.reason
-        raise InputError(f"convert needs a model that can be compiled, but {reason}")
-    assert isinstance(equation.calculation, Expression)
-    known = [(name, each.unit, each.value) for name, each in inputs.distributions.items()]
-    calculation, unit, labels = converted(equation.calculation, known, equation.names, unit)
-    return replace(equation, calculation=calculation, units=tuple(labels)), unit
+    if callbacks := model.calculation.callbacks:
+        raise InputError(f"convert needs a model that can be compiled, but {callbacks[0].reason}")
+    known = list(zip(arguments.names, arguments.units, arguments.values, strict=True))
+    calculation, unit, labels = converted(model.calculation, known, model.names, unit)
+    if conditions := model.conditions:
+        conditions = converted(conditions, known, ["interp"] * len(conditions.outputs), None)[0]
+    return replace(model, calculation=calculation, conditions=conditions, units=labels), unit
 
 
-def with_slips(equation: Equation, inputs: Inputs) -> Equation:
-    slips = mixed_sources(inputs)
-    if isinstance(equation.calculation, Expression):
-        units = tuple((name, each.unit) for name, each in inputs.distributions.items())
-        slips += unit_slips(equation.calculation, units)
-    return (
-        replace(equation, findings=tuple(Finding("units", s) for s in slips)) if slips else equation
-    )
-
-
-def mixed_sources(inputs: Inputs) -> list[str]:
-    return [
+def with_mistakes(model: Model, arguments: Arguments) -> Model:
+    mistakes = [
         f"'{name}' is in {whole.unit}, but its source '{title}' is in {source.unit}; units are "
         "only labels, so give both in one, or ask for convert"
-        for name, whole in inputs.distributions.items()
+        for name, whole in arguments.origins[0][0].distributions.items()
         if isinstance(whole, Quantity) and whole.unit
         for title, source in whole.sources.items()
         if source.unit and not can_be_added(whole.unit, source.unit)
     ]
+    units = tuple(zip(arguments.names, arguments.units, strict=True))
+    mistakes += unit_mistakes(model.calculation, units)
+    return (
+        replace(model, findings=tuple(Finding("units", m) for m in mistakes)) if mistakes else model
+    )

@@ -3,16 +3,13 @@
 import functools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from equivalens import _core
 from equivalens.arguments import Floats
-from equivalens.expression.external import External
-
-if TYPE_CHECKING:
-    from equivalens.expression.tracing import Calculation
+from equivalens.expression.callback import Callback
 
 
 @dataclass(frozen=True)
@@ -25,7 +22,7 @@ class Curve:
     name: str
     parameters: Sequence[str]
     powers: Sequence[float] = ()
-    calculation: "Calculation | None" = None
+    calculation: _core.Calculation | None = None
     start: Sequence[float] = ()
     fixed: Mapping[str, float] = field(default_factory=dict)
 
@@ -46,6 +43,11 @@ class Curve:
         names = [self.parameters[place] for place in self.free]
         return _core.Model.expression(graph, value, names, np.array(self.start)[self.free])
 
+    @property
+    def callbacks(self) -> list[Callback]:
+        """Its function, if that is not compiled."""
+        return self.calculation.callbacks if self.calculation else []
+
     def __reduce__(self) -> tuple[Any, ...]:
         return Curve, tuple(getattr(self, each.name) for each in fields(self))
 
@@ -64,9 +66,8 @@ class Curve:
 
     def centred_at(self, x: Floats, params: Floats, u: Floats) -> "Curve":
         """Starts from `params`, with numerical derivatives that are tuned for them."""
-        assert isinstance(self.calculation, External)
         scales = np.append(np.ptp(x), np.maximum(np.abs(params), u))
-        calculation = self.calculation.with_steps(probes(x, params), scales, scales / 2**20)
+        calculation = self.callbacks[0].calculation(probes(x, params), scales, scales / 2**20)
         return replace(self, calculation=calculation, start=params.tolist())
 
 

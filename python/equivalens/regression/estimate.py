@@ -1,5 +1,6 @@
 """Values read off a fitted curve."""
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -16,24 +17,26 @@ from equivalens.arguments import (
     optional_matrix,
 )
 from equivalens.errors import InputError, warn
+from equivalens.expression.callback import Callback
 from equivalens.montecarlo.run import Outputs
 from equivalens.montecarlo.simulable import Simulable
 from equivalens.montecarlo.simulation import Figure, figure
-from equivalens.montecarlo.validation import Linear
+from equivalens.montecarlo.validation import linear_interval
 from equivalens.regression.solution import Solution
-from equivalens.results import Result, new_token
+from equivalens.results import Chainable, Result, new_token
 
 if TYPE_CHECKING:
     from equivalens.expression.symbol import Symbol
     from equivalens.montecarlo.coverage import Outcome
+    from equivalens.propagation.measurement import ResultGraph
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Estimate(Result, Simulable):
+class Estimate(Result, Simulable, Chainable):
     """What `Fit.predict` and `Fit.invert` give: `value` and `u`, which are floats for a single
     number and otherwise arrays, and the covariance matrix `cov` of the values."""
 
-    _kind, _is_linked = "estimate", True
+    _kind = "estimate"
 
     value: Figure
     u: Figure
@@ -62,7 +65,7 @@ class Estimate(Result, Simulable):
 
         Off a scaled fit it has Student's factor, for the effective degrees of freedom.
         """
-        return self._linear().interval(p, isinstance(self.value, float))
+        return linear_interval(self._first_order(), p, isinstance(self.value, float))
 
     def _figures(self) -> dict[str, Any]:
         return {
@@ -75,14 +78,25 @@ class Estimate(Result, Simulable):
     def _outputs(self) -> Outputs:
         letter, is_scalar = "x" if self._is_inverse else "y", isinstance(self.value, float)
         names = [letter] if is_scalar else [f"{letter}{i + 1}" for i in range(len(self._given))]
-        return Outputs(names, is_scalar, self._solution.evaluation)
+        return Outputs(names, is_scalar)
 
-    def _linear(self) -> Linear:
-        value, u = np.atleast_1d(self.value, self.u)
-        of_curve = np.hypot.reduce(self._factor, axis=1)
-        with np.errstate(all="ignore"):  # Welch–Satterthwaite: the given u is taken as known
-            dof = np.where(of_curve, self._solution.dof * (u / of_curve) ** 4, np.inf)
-        return Linear(value, u, dof)
+    def _first_order(self) -> _core.FirstOrder:
+        of_given = self._sensitivity * np.sqrt(self._given_covariance.diagonal)  # taken as known
+        terms = np.column_stack([np.hypot.reduce(self._factor, axis=1), of_given])
+        dof = _core.effective_dof(terms, [self._solution.dof, np.inf])
+        return _core.FirstOrder(np.atleast_1d(self.value), np.atleast_1d(self.u), dof)
+
+    def _graph(self) -> "ResultGraph":
+        return self._kept_graph
+
+    @functools.cached_property
+    def _kept_graph(self) -> "ResultGraph":
+        from equivalens.regression.graphs import estimate_graph
+
+        return estimate_graph(self)
+
+    def _callbacks(self) -> Sequence[Callback]:
+        return self._solution.curve.callbacks
 
     def _cautions(self) -> list[str]:
         return self._solution.cautions()
@@ -109,6 +123,8 @@ class Estimate(Result, Simulable):
 
 def read_off(solution: Solution, is_inverse: bool, given: Any, u: Any, cov: Any) -> Estimate:
     letter = "y" if is_inverse else "x"
+    for callback in solution.curve.callbacks:
+        callback.require_unchanged()
     if any(map(has_unit, (given, u, cov))):
         from equivalens.regression.labelled import coordinate_in
 

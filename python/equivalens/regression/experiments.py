@@ -19,7 +19,7 @@ def parameter_outcomes(
     graph: _core.Graph, solution: Solution, dx: list[int], dy: list[int], p: float
 ) -> list[Outcome]:
     experiment, factor = solution.core.experiment(graph, dx, dy), coverage_factor(p, solution.dof)
-    found = solution.curve.all_nodes(graph, solution.core.trial_params(graph, experiment.inner()))
+    found = solution.parameters(graph, experiment.inner())
     return [
         Outcome(Symbol(graph, node) - true, Symbol(graph, experiment.variance(graph, node)), factor)
         for node, true in zip(found, solution.figures()[0].tolist(), strict=True)
@@ -42,7 +42,7 @@ def estimate_outcomes(graph: _core.Graph, estimate: "Estimate", p: float) -> lis
             found = core.trial_predict(graph, inner, x)
             total = variance = of_curve + slope * slope * own
         if own and dof < math.inf:
-            factor = student_factor(graph, p, np.square(of_curve / total) / dof, dof)
+            factor = student_factor(graph, p, total, [(of_curve, dof)])
         else:
             factor = coverage_factor(p, dof)
         outcomes.append(Outcome(Symbol(graph, found) - true, variance, factor))

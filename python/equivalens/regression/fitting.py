@@ -24,7 +24,6 @@ from equivalens.arguments import (
     warn_of_lost_digits,
 )
 from equivalens.errors import ConvergenceError, InputError
-from equivalens.expression.external import External
 from equivalens.regression.models import ModelArgument, curve_for
 from equivalens.regression.result import Fit, FitBatch
 from equivalens.regression.solution import METHODS, Uncertainties, solve
@@ -103,7 +102,7 @@ def fit(
         warn_of_order(x=x, y=y, ux=ux, uy=uy, cov_x=cov_x, cov_y=cov_y)
     curve = curve_for(model, start, fixed, abscissae)
     solution = solve(abscissae, ordinates, given, curve, choice("method", method, METHODS), scale)
-    if isinstance(curve.calculation, External):  # its steps were chosen at the starting values
+    if curve.calculation and curve.callbacks:  # its steps were chosen at the starting values
         curve = curve.centred_at(abscissae, *solution.figures()[:2])
         solution = solve(abscissae, ordinates, given, curve, method, scale)
     if (point := solution.core.coarse_point) and given is not _UNIT_WEIGHTS:
@@ -145,7 +144,7 @@ def fit_many(
     given = _uncertainties(ux, uy, cov_x, cov_y, cov_xy, scale)
     curve = curve_for(model, start, fixed, xs.ravel())
     threads = thread_count(threads)
-    is_external = isinstance(curve.calculation, External)
+    is_external = bool(curve.callbacks)
     params, u, chi2 = _core.fit_many(
         np.ascontiguousarray(xs),
         np.ascontiguousarray(ys),

@@ -7,11 +7,10 @@ import numpy as np
 
 from equivalens.arguments import Floats
 from equivalens.errors import InputError
-from equivalens.expression.expression import Tape
-from equivalens.expression.external import External
+from equivalens.expression.callback import Callback
 from equivalens.expression.formula import Formula
-from equivalens.expression.lists import seeing_into_lists
-from equivalens.expression.tracing import trace
+from equivalens.expression.freezing import frozen
+from equivalens.expression.tracing import Traced, record, require_conditions, trace
 from equivalens.regression.curve import Curve, probes
 from equivalens.regression.parameters import checked_start, in_order, names_in, starting_values
 
@@ -24,10 +23,10 @@ def formula_curve(text: str, start: Any, fixed: dict[str, float]) -> Curve:
     )
     fixed = in_order(fixed, names)
     values = starting_values(checked_start(start), fixed, names)
-    tape = Tape(1 + len(names))
-    with tape:
-        value = formula(dict(zip(["x", *names], tape.inputs, strict=True)))
-    return Curve(formula.text, names, (), tape.expression([value]), values, fixed)
+    inputs = ["x", *names]
+    traced = record(lambda *given: [formula(dict(zip(inputs, given, strict=True)))], len(inputs))
+    require_conditions(traced.conditions, [0, *values])
+    return Curve(formula.text, names, (), traced.calculation, values, fixed)
 
 
 def function_curve(
@@ -39,9 +38,13 @@ def function_curve(
     names = names_in(function, start, fixed)
     fixed = in_order(fixed, names)
     values = np.array(starting_values(start, fixed, names))
-    function = seeing_into_lists(function)
-    calculation = trace(lambda *inputs: [function(*inputs)], 1, probes(x, values))
+    points = probes(x, values)
+    traced = trace(lambda *inputs: [function(*inputs)], len(points), lambda: points)
+    if isinstance(traced, Traced):
+        require_conditions(traced.conditions, points[:, 0].tolist())
+        return Curve("function", names, (), traced.calculation, values.tolist(), fixed)
+    twin = frozen(function)
+    callback = Callback(lambda *at: [function(*at)], lambda *at: [twin(*at)], 1, points, traced)
+    calculation = callback.calculation(points, *np.zeros((2, len(points))))
     curve = Curve("function", names, (), calculation, values.tolist(), fixed)
-    if isinstance(calculation, External):
-        return curve.centred_at(x[np.isfinite(x)], values, np.zeros_like(values))
-    return curve
+    return curve.centred_at(x[np.isfinite(x)], values, np.zeros_like(values))

@@ -1,6 +1,7 @@
 """The result of a fit."""
 
-from collections.abc import Mapping
+import functools
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -9,29 +10,34 @@ from numpy.typing import ArrayLike
 
 from equivalens import _core
 from equivalens.arguments import Floats
+from equivalens.expression.callback import Callback
 from equivalens.montecarlo.run import Outputs
 from equivalens.montecarlo.simulable import Simulable
-from equivalens.montecarlo.validation import Linear
+from equivalens.montecarlo.validation import linear_interval
 from equivalens.regression.estimate import Estimate, read_off, warn_if_extrapolated
 from equivalens.regression.solution import Solution
-from equivalens.results import SIGNIFICANCE, Finding, Result, Source
+from equivalens.results import SIGNIFICANCE, Chainable, Finding, Provenance, Result, place_of
 
 if TYPE_CHECKING:
     from equivalens.expression.symbol import Symbol
     from equivalens.montecarlo.coverage import Outcome
+    from equivalens.propagation.measurement import ResultGraph
+    from equivalens.propagation.result import BudgetResult
 
 LARGEST_GOF = 2  # ISO 6143
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit(Result, Simulable):
+class Fit(Result, Simulable, Chainable):
     """A fitted curve: `params`, a0 first, with their `u` and `cov`.
 
     `x_adjusted` and `y_adjusted` are the points as moved onto the curve. `ssd` is the sum of the
     squares of those moves, each in units of its stated uncertainty, and `gof` is the largest.
+    `fit["a1"]` is one parameter, as a `BudgetResult`.
     """
 
-    _kind, _is_linked = "fit", True
+    _kind = "fit"
+    __iter__ = None  # a parameter is picked by its name, so this is no sequence
 
     params: Floats
     u: Floats
@@ -46,7 +52,12 @@ class Fit(Result, Simulable):
     _has_uncertainties: bool
     unit: str | None = None
     _predictions: Estimate | None = None  # what a study asked for
-    _source: Source = Result._source
+    _provenance: Provenance = Result._provenance
+
+    def __getitem__(self, name: str) -> "BudgetResult":
+        from equivalens.regression.graphs import parameter_result
+
+        return parameter_result(self._graph(), place_of(name, self.names))
 
     @property
     def method(self) -> str:
@@ -107,7 +118,7 @@ class Fit(Result, Simulable):
 
         A scaled fit has Student's factor for `dof`, and any other the normal one.
         """
-        return self._linear().interval(p)
+        return linear_interval(self._first_order(), p)
 
     def predict(
         self, x: ArrayLike, ux: ArrayLike | None = None, cov_x: ArrayLike | None = None
@@ -129,18 +140,30 @@ class Fit(Result, Simulable):
         }
 
     def _outputs(self) -> Outputs:
-        return Outputs(self.names, evaluation=self._solution.evaluation)
+        return Outputs(self.names)
 
-    def _linear(self) -> Linear:
-        return Linear(self.params, self.u, self._solution.dof, magnitude=abs(self.y_adjusted).max())
+    def _first_order(self) -> _core.FirstOrder:
+        return _core.FirstOrder(
+            self.params, self.u, self._solution.dof, magnitude=abs(self.y_adjusted).max()
+        )
+
+    def _graph(self) -> "ResultGraph":
+        return self._kept_graph
+
+    @functools.cached_property
+    def _kept_graph(self) -> "ResultGraph":
+        from equivalens.regression.graphs import parameters_graph
+
+        return parameters_graph(self._solution)
+
+    def _callbacks(self) -> Sequence[Callback]:
+        return self._solution.curve.callbacks
 
     def _cautions(self) -> list[str]:
         return self._solution.cautions()
 
     def _express_trial(self, graph: _core.Graph) -> list[int]:
-        inner, _, _ = self._solution.core.draw_trial(graph, False)
-        free = self._solution.core.trial_params(graph, inner)
-        return self._solution.curve.all_nodes(graph, free)
+        return self._solution.parameters(graph, self._solution.core.draw_trial(graph, False)[0])
 
     def _express_experiment(self, graph: _core.Graph, p: float) -> "list[Outcome | Symbol]":
         from equivalens.regression.experiments import parameter_outcomes

@@ -1,5 +1,6 @@
 """A solved fit in the core."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -40,9 +41,9 @@ class Solution:
         step = f"Δ{y}" if is_celsius(y) else y
         return [y if not p else f"({step})/({x})**{p:g}" if x else step for p in powers]
 
-    @property
-    def evaluation(self) -> str:
-        return self.curve.calculation.evaluation if self.curve.calculation else "compiled"
+    def parameters(self, graph: _core.Graph, inner: Sequence[int]) -> list[int]:
+        """All the published parameters, from the inner ones."""
+        return self.curve.all_nodes(graph, self.core.trial_params(graph, inner))
 
     @property
     def dof(self) -> float:
@@ -50,14 +51,12 @@ class Solution:
         return self.core.scale_dof
 
     def cautions(self) -> list[str]:
-        calculation = self.curve.calculation
-        cautions = calculation.cautions() if calculation else []
-        if self.dof <= 2:
-            cautions.append(
-                "the scale has 2 or fewer degrees of freedom, so the trials have no finite "
-                "variance: the Monte Carlo u will not settle, though the intervals hold"
-            )
-        return cautions
+        if self.dof > 2:
+            return []
+        return [
+            "the scale has 2 or fewer degrees of freedom, so the trials have no finite variance: "
+            "the Monte Carlo u will not settle, though the intervals hold"
+        ]
 
     def figures(self) -> tuple[Floats, Floats, Floats, float, int, float, float, Floats, Floats]:
         """The public fields of a Fit."""

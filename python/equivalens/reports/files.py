@@ -115,7 +115,7 @@ def _write(file: BinaryIO, extension: str, result: Result, check: Check) -> None
 
         trials, _ = matched(result, check)
         drawn = trials if isinstance(trials, SweepValidation) else result  # it marks failed rows
-        write_figure(file, extension[1:], drawn, title=result._source.title)
+        write_figure(file, extension[1:], drawn, title=result._provenance.title)
 
 
 def _is_same_file(target: str, other: AnyPath) -> bool:

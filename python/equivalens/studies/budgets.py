@@ -10,9 +10,11 @@ from equivalens.errors import note, warn
 from equivalens.expression.formula import Formula
 from equivalens.propagation import composite, distributions
 from equivalens.propagation.budget import Budget
-from equivalens.propagation.links import OneOutput
 from equivalens.propagation.result import BudgetResult
 from equivalens.propagation.sweep import Sweep
+from equivalens.propagation.views import chain_of, sweep_view
+from equivalens.regression.views import fit_view
+from equivalens.results import graph_of
 from equivalens.studies.arrays import read_array
 from equivalens.studies.fits import fit_study
 from equivalens.studies.settings import COMMON_KEYS, MISPLACED, Section
@@ -39,7 +41,7 @@ def budget_study(study: Section) -> BudgetResult | Sweep:
     p, k = study.number("p", default=None), study.number("k", default=None)
     if "sweep" in study:
         sweep = sweep_table(budget, study.file("sweep"), p, k)
-        if sheet and sheet.is_tangent and sweep._points.values:
+        if sheet and sheet.is_tangent and sweep_view(sweep).points.values:
             warn(
                 f"{study.name}: the sheet's sensitivities hold at its own estimates, and are kept "
                 "in every row of the sweep; give a model"
@@ -105,18 +107,18 @@ def _inputs(listed: Section, converts: bool) -> dict[Any, Any]:
 def _earlier_result(entry: Section, count: int) -> Any:
     entry.allow("study", "output")
     result = entry.result_of("study", {"budget": _earlier_budget, "fit": fit_study})
-    offered = [result, *filter(None, [getattr(result, "_predictions", None)])]
-    outputs = {
-        name: OneOutput(each, index)
-        for each in offered
-        for index, name in enumerate(each._outputs().names)
-    }
-    if isinstance(result, Budget) and not result._equation.has_value:
+    model = chain_of(result).model if isinstance(result, Budget) else None
+    offered = [result] if model else [result, *filter(None, [fit_view(result).predictions])]
+    with entry.naming_errors("study"):
+        graphs = list(map(graph_of, offered))
+    outputs = {name: (graph, place) for graph in graphs for place, name in enumerate(graph.names)}
+    if model and not model.has_value:
         note(f"{entry.where('study')}: its sheet gives y no value, so it is a correction of 0.")
     if "output" in entry:
-        if isinstance(result, Budget) and result._equation.is_scalar:
-            outputs.setdefault("y", OneOutput(result, 0))  # whatever a sheet calls it
-        return outputs[entry.choice("output", outputs)]
+        if model and model.is_scalar:
+            outputs.setdefault("y", (graphs[0], 0))  # whatever a sheet calls it
+        graph, place = outputs[entry.choice("output", outputs)]
+        return graph.only(place)
     if len(offered) > 1 or len(outputs) != count:
         entry.fail("output", f"this key is missing; the choices are {', '.join(outputs)}")
     return result

@@ -48,12 +48,14 @@ def evaluate_study(path: Path, inputs: Inputs, method: str | None = None) -> Any
 
 def with_source(result: Any, inputs: Inputs, title: str | None = None) -> Any:
     inputs.account_for_columns()
-    return replace(result, _source=replace(result._source, title=title, inputs=dict(inputs.hashes)))
+    return replace(
+        result, _provenance=replace(result._provenance, title=title, inputs=dict(inputs.hashes))
+    )
 
 
 def with_warnings(result: Any, messages: Iterable[str]) -> Any:
-    source = result._source
+    source = result._provenance
     recorded = dict.fromkeys([*source.warnings, *map(Note, source.notes), *messages])
     notes = tuple(str(each) for each in recorded if isinstance(each, Note))
     warnings = tuple(each for each in recorded if not isinstance(each, Note))
-    return replace(result, _source=replace(source, warnings=warnings, notes=notes))
+    return replace(result, _provenance=replace(source, warnings=warnings, notes=notes))

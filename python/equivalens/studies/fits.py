@@ -13,7 +13,7 @@ from equivalens.regression.fitting import fit
 from equivalens.regression.models import BUILT_IN, Powers
 from equivalens.regression.result import Fit
 from equivalens.regression.solution import METHODS
-from equivalens.results import Source
+from equivalens.results import Provenance
 from equivalens.studies.arrays import read_array
 from equivalens.studies.correlations import has_covariances, point_covariances, product_spellings
 from equivalens.studies.settings import COMMON_KEYS, Section
@@ -117,8 +117,8 @@ def fit_b_least(file: File, measurements: File | None, **options: Any) -> Fit:
         x, ux = table.numbers("response"), table.numbers("u_response")
         with table.naming_errors():
             predictions = result.predict(x, ux)
-    source = Source(axes=("response", "amount"))
-    return replace(result, unit=amount_unit.unit, _predictions=predictions, _source=source)
+    source = Provenance(axes=("response", "amount"))
+    return replace(result, unit=amount_unit.unit, _predictions=predictions, _provenance=source)
 
 
 def _by_name(study: Section, key: str) -> dict[str, float]:

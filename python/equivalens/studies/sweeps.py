@@ -2,6 +2,7 @@
 
 from equivalens.propagation.budget import Budget
 from equivalens.propagation.sweep import Sweep
+from equivalens.propagation.views import chain_of
 from equivalens.tables.headers import InputVocabulary
 from equivalens.tables.reader import read_table
 from equivalens.tables.sources import File
@@ -9,7 +10,7 @@ from equivalens.tables.units import SharedUnit
 
 
 def sweep_table(budget: Budget, file: File, p: float | None, k: float | None) -> Sweep:
-    distributions = budget._inputs.distributions
+    distributions = chain_of(budget).inputs.distributions
     vocabulary = InputVocabulary(distributions)
     table = read_table(file, vocabulary)
     values, u = {}, {}

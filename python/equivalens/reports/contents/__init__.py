@@ -76,10 +76,10 @@ def document_for(result: Result, check: Check, *, is_full: bool) -> Document:
     stated = {finding.message for finding in findings}
     return replace(
         document,
-        title=result._source.title or document.title,
-        verdicts=[*verdicts, *(Verdict(f"Note: {each}") for each in result._source.notes)],
+        title=result._provenance.title or document.title,
+        verdicts=[*verdicts, *(Verdict(f"Note: {each}") for each in result._provenance.notes)],
         findings=[_worded(finding) for finding in findings],
-        warnings=[message for message in result._source.warnings if message not in stated],
+        warnings=[message for message in result._provenance.warnings if message not in stated],
         sections=[section for section in sections if section.blocks],
     )
 
@@ -131,5 +131,5 @@ def _provenance(result: Result, check: Trials | None, method: str) -> Section:
         facts += [Fact("Trials", simulation.trials), Fact("Seed", simulation.seed)]
     else:
         facts.append(Fact("Monte Carlo validation", "not run"))
-    facts += [Fact(name, f"SHA-256 {digest}") for name, digest in result._source.inputs.items()]
+    facts += [Fact(name, f"SHA-256 {digest}") for name, digest in result._provenance.inputs.items()]
     return Section("Provenance", [Facts(facts)])

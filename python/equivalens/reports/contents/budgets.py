@@ -10,6 +10,7 @@ from equivalens.expression.formula import Formula, as_parsed
 from equivalens.propagation.composite import Quantity
 from equivalens.propagation.distributions import Distribution
 from equivalens.propagation.result import BudgetResult
+from equivalens.propagation.views import chain_of, shape_of
 from equivalens.reports.cells import (
     Cell,
     Fixed,
@@ -56,7 +57,7 @@ class Term:
 def terms_of(budget: BudgetResult, output: int) -> list[Term]:
     """Each input, followed by its sources."""
     u, terms = _of(budget.u, output), []
-    for name, distribution in budget._direct.distributions.items():
+    for name, distribution in chain_of(budget).direct.distributions.items():
         parts = [(None, distribution, budget.contributions[name])] + [
             (source, distribution.sources[source], contribution)
             for source, contribution in budget.source_contributions.get(name, {}).items()
@@ -69,7 +70,7 @@ def terms_of(budget: BudgetResult, output: int) -> list[Term]:
 
 
 def is_correlated(budget: BudgetResult) -> bool:
-    return bool(budget._direct.correlated)
+    return bool(chain_of(budget).direct.correlated)
 
 
 def describe_budget(budget: BudgetResult, is_full: bool) -> Document:
@@ -92,7 +93,9 @@ def describe_budget(budget: BudgetResult, is_full: bool) -> Document:
         else []
     )
     dof = {(t.name, t.source): t.distribution.dof for t in terms if t.contribution}
-    if len(dof) > 1 and (len(budget._inputs.groups) > 1 or any(source for _, source in dof)):
+    if len(dof) > 1 and (
+        len(chain_of(budget).inputs.sources) > 1 or any(source for _, source in dof)
+    ):
         details += few_dof_caution(min(dof.values()))
     sections = [Section("Result", results), Section("Budget", details)]
     return Document("Uncertainty budget", verdicts, sections, main, METHOD)
@@ -100,7 +103,7 @@ def describe_budget(budget: BudgetResult, is_full: bool) -> Document:
 
 def budget_blocks(budget: BudgetResult, owner: str = "") -> list[Block]:
     """The equations, the table of each output, and the correlations of the inputs."""
-    formulas = zip(budget.names, budget._equation.formulas, strict=True)
+    formulas = zip(budget.names, chain_of(budget).model.formulas, strict=True)
     equations = [Fact("Model", f"{name} = {formula}") for name, formula in formulas if formula]
     blocks: list[Block] = [Facts(equations)] if equations else []
     blocks += [
@@ -111,13 +114,16 @@ def budget_blocks(budget: BudgetResult, owner: str = "") -> list[Block]:
         blocks.append(f"Abridged: only the first {MOST_BUDGETS} outputs have their budget shown.")
     if is_correlated(budget):
         blocks.append(_input_correlations(budget))
-    if budget._chain:
+    if chain_of(budget).joined:
         blocks.append(_first_inputs_table(budget))
     return blocks
 
 
 def _first_inputs_table(budget: BudgetResult) -> Table:
-    outputs, known = range(min(len(budget.names), MOST_BUDGETS)), budget._inputs.distributions
+    outputs, known = (
+        range(min(len(budget.names), MOST_BUDGETS)),
+        chain_of(budget).inputs.distributions,
+    )
     rows: list[Row] = []
     for name, parts in budget.first_contributions.items():
         contributions = [Significant(_of(parts, output)) for output in outputs]
@@ -125,7 +131,7 @@ def _first_inputs_table(budget: BudgetResult) -> Table:
             rows.append([name, None, None, "fitted curve", *contributions])
         elif each.u:
             rows.append(
-                [name, Measured(each.value, each.u), each.unit, each._shape, *contributions]
+                [name, Measured(each.value, each.u), each.unit, shape_of(each), *contributions]
             )
     columns = [
         Column("First input"),
@@ -209,7 +215,7 @@ def _budget_table(budget: BudgetResult, output: int, caption: str) -> Table:
     )
     unused = {
         "Source": not budget.source_contributions,
-        "Value": not budget._equation.has_estimates,
+        "Value": not chain_of(budget).model.has_estimates,
         "Unit": not any(term.distribution.unit for term in terms) and not budget.unit,
         "dof": all(math.isinf(term.distribution.dof) for term in terms),
     }
@@ -235,10 +241,10 @@ def _idle_input_notes(budget: BudgetResult) -> list[str]:
     """A row of zeros is easily overlooked, and may be a term that was left out of the model."""
     idle = [
         name
-        for name, distribution in budget._direct.distributions.items()
+        for name, distribution in chain_of(budget).direct.distributions.items()
         if distribution.u and not np.any(budget.sensitivities[name])
     ]
-    formulas = [text for text in budget._equation.formulas if text]
+    formulas = [text for text in chain_of(budget).model.formulas if text]
     if not idle:
         return []
     if len(formulas) < len(budget.names):  # a function does not show which inputs it uses
@@ -255,7 +261,7 @@ def _term_cells(budget: BudgetResult, output: int, term: Term) -> dict[str, Cell
         cells["Sensitivity"] = Significant(_of(budget.sensitivities[term.name], output), 4)
     if term.source is None or part.value:
         cells["Value"] = Rounded(part.value, part.u)
-    cells["Distribution"] = part._shape
+    cells["Distribution"] = shape_of(part)
     if part.u:
         cells["u"], cells["dof"] = Significant(part.u), dof_cell(part.dof)
         cells["Contribution"], cells["Share"] = Significant(term.contribution), _share(term.share)
@@ -267,7 +273,7 @@ def _share(share: float) -> Number:
 
 
 def _input_correlations(budget: BudgetResult) -> Table:
-    groups = budget._direct.correlated
+    groups = chain_of(budget).direct.correlated
     found = [np.argwhere(np.triu(group.correlation, 1)) for group in groups]
     owners = np.repeat(np.arange(len(groups)), [len(pairs) for pairs in found])
     pairs = np.concatenate(found)

@@ -68,7 +68,7 @@ def describe_fit(fit: Fit, is_full: bool) -> Document:
         blocks.append(Picture(caption, fit, "curve"))
     sections, main = [Section("Fit", blocks)], parameters
     if (estimate := fit._predictions) is not None:
-        main = _estimate_table(estimate, fit._source.axes, fit.unit)
+        main = _estimate_table(estimate, fit._provenance.axes, fit.unit)
         sections.append(Section("Predictions", [main, *_estimate_details(estimate, is_full)]))
     if is_full:
         sections.append(Section("Points", [_points_table(fit)]))
@@ -101,7 +101,7 @@ def _fit_verdict(fit: Fit) -> Verdict:
 
 
 def _fit_facts(fit: Fit) -> list[Fact]:
-    x, y = fit._source.axes
+    x, y = fit._provenance.axes
     facts = [Fact("Curve", curve_formula(fit))]
     if fit.fixed:
         facts.append(Fact("Held fixed", ", ".join(fit.fixed)))
@@ -212,7 +212,7 @@ def _estimate_details(estimate: Estimate, is_full: bool) -> list[Block]:
     blocks, dof = _estimate_correlations(estimate, is_full), estimate._solution.dof
     if dof == np.inf:
         return blocks
-    (low, high), u = estimate._linear().interval(0.95), np.atleast_1d(estimate.u)
+    (low, high), u = np.atleast_1d(*estimate.interval(0.95)), np.atleast_1d(estimate.u)
 
     def row(i: int) -> Row:
         return [i + 1, Interval(Rounded(low[i], u[i]), Rounded(high[i], u[i]))]

@@ -49,7 +49,7 @@ def reference_blocks(comparison: Comparison, reference: Reference) -> list[Block
             kind = "posterior" if reference.tau_prior else "modified Knapp-Hartung"
             facts.append(Fact(f"95 % interval ({kind})", _interval(reference), unit))
     elif curve := reference.curve:
-        axis = curve._source.axes[0]
+        axis = curve._provenance.axes[0]
         facts.append(Fact("Curve", f"{curve_formula(curve)}, for the result y and the '{axis}' x"))
         blocks.append(parameters_table(curve))
     else:

@@ -1,9 +1,12 @@
 """What is said of a sweep and of its validation."""
 
+from functools import partial
+
 import numpy as np
 
-from equivalens.propagation.sweep import Sweep, rows_text
+from equivalens.propagation.sweep import Sweep, by_output, rows_text
 from equivalens.propagation.sweep_validation import SweepValidation
+from equivalens.propagation.views import sweep_of, sweep_view
 from equivalens.reports.cells import (
     Cell,
     Measured,
@@ -35,7 +38,7 @@ _MOST_VERDICTS = 6
 
 def describe_sweep(sweep: Sweep, is_full: bool, check: SweepValidation | None = None) -> Document:
     outputs = range(min(len(sweep.names), MOST_BUDGETS))
-    formulas = zip(sweep.names, sweep._points.equation.formulas, strict=True)
+    formulas = zip(sweep.names, sweep_view(sweep).points.chain.model.formulas, strict=True)
     equations = [Fact("Model", f"{name} = {formula}") for name, formula in formulas if formula]
     tables = [_table(sweep, output, is_full) for output in outputs]
     blocks: list[Block] = [Facts(equations), *tables] if equations else [*tables]
@@ -55,12 +58,12 @@ def describe_sweep(sweep: Sweep, is_full: bool, check: SweepValidation | None = 
 
 
 def _statement(sweep: Sweep, output: int) -> Verdict:
-    name, U = sweep.names[output], sweep._by_output(sweep.U)[output]
+    name, U = sweep.names[output], by_output(sweep, sweep.U)[output]
     empty = np.flatnonzero(np.isnan(U))
     if len(empty) == len(U):
         return Verdict(f"{name} has no result in any of the {counted(len(U), 'row')}.", "failed")
     least, most = Significant(np.nanmin(U)), with_unit(Significant(np.nanmax(U)), sweep.unit)
-    factor = f"for {percent(sweep.p)}" if sweep.p else f"with k = {Number(sweep._k)}"
+    factor = f"for {percent(sweep.p)}" if sweep.p else f"with k = {Number(sweep_view(sweep).k)}"
     text = f"U({name}) runs from {least} to {most} {factor}, over {counted(len(U), 'row')}."
     if len(empty):
         return Verdict(f"{text} There is no result in {rows_text(empty, len(U))}.", "undecided")
@@ -68,17 +71,17 @@ def _statement(sweep: Sweep, output: int) -> Verdict:
 
 
 def _table(sweep: Sweep, output: int, is_full: bool) -> Table:
-    points = sweep._points
-    distributions = points.inputs.distributions
+    points = sweep_view(sweep).points
+    distributions = points.chain.inputs.distributions
     given = [(Column(name, distributions[name].unit), c) for name, c in points.values.items()]
     given += [(Column(f"u({name})", distributions[name].unit), c) for name, c in points.u.items()]
     value, u, dof, k, U = (
-        sweep._by_output(each)[output]
+        by_output(sweep, each)[output]
         for each in (sweep.value, sweep.u, sweep.dof, sweep.k, sweep.U)
     )
     # An earlier result has a contribution, but is not among the first inputs.
     parts = {
-        name: sweep._by_output(contribution)[output]
+        name: by_output(sweep, contribution)[output]
         for name, contribution in (sweep.contributions if is_full else {}).items()
         if name not in distributions or distributions[name].u or name in points.u
     }
@@ -110,9 +113,9 @@ def _table(sweep: Sweep, output: int, is_full: bool) -> Table:
 
 
 def describe_sweep_validation(check: SweepValidation, is_full: bool) -> Document:
-    sweep, verdicts = check._sweep, np.array(check.verdicts)
+    sweep, verdicts = sweep_of(check), np.array(check.verdicts)
     distance, error, tolerance = map(
-        sweep._by_output,
+        partial(by_output, sweep),
         (
             np.maximum(check.d_low, check.d_high),
             np.maximum(check.u_low, check.u_high),

@@ -26,7 +26,7 @@ def fit_drawings(fit: Fit) -> dict[str, Drawing]:
         top, bottom = style.split(ax, (2.2, 1))
         entries = _draw_curve(top, fit._solution, fit._predictions, fit._has_uncertainties)
         style.legend(top, entries)
-        style.dress(top, y=over_unit(fit._source.axes[1], fit.unit))
+        style.dress(top, y=over_unit(fit._provenance.axes[1], fit.unit))
         _draw_residuals(bottom, fit)
 
     def residuals(ax: "Axes") -> None:
@@ -87,7 +87,7 @@ def _draw_residuals(ax: "Axes", fit: Fit) -> list[tuple[Any, str]]:
     grid, _, u_curve = _sampled(fit._solution, x)
     band = ax.fill_between(grid, -2 * u_curve, 2 * u_curve, **_BAND)
     style.zero_line(ax)
-    style.dress(ax, fit._source.axes[0], over_unit("Residual", fit.unit))
+    style.dress(ax, fit._provenance.axes[0], over_unit("Residual", fit.unit))
     return [_points(ax, x, residuals, 0 * u, u, 0, "Residuals"), (band, _BAND_LABEL)]
 
 

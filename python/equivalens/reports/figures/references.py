@@ -55,8 +55,8 @@ def _draw_curve(comparison: Comparison, rule: ReferenceCurve, ax: "Axes") -> Non
     style.zero_line(bottom)
     style.legend(top, entries)
     style.dress(top, y=over_unit("x", comparison.unit))
-    style.dress(bottom, rule.fit._source.axes[0], over_unit("D ± U", comparison.unit))
-    bottom.ticklabel_format(axis="x", useOffset=rule.fit._source.axes[0] != "year")
+    style.dress(bottom, rule.fit._provenance.axes[0], over_unit("D ± U", comparison.unit))
+    bottom.ticklabel_format(axis="x", useOffset=rule.fit._provenance.axes[0] != "year")
 
 
 def _draw_posteriors(comparison: Comparison, posterior: Posterior, ax: "Axes") -> None:

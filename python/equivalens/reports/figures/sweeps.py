@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from equivalens.arguments import Floats
-from equivalens.propagation.sweep import Sweep
+from equivalens.propagation.sweep import Sweep, by_output
 from equivalens.propagation.sweep_validation import SweepValidation
+from equivalens.propagation.views import sweep_of, sweep_view
 from equivalens.reports.cells import over_unit
 from equivalens.reports.figures import style
 from equivalens.reports.figures.drawing import Drawing
@@ -33,18 +34,18 @@ def sweep_drawings(sweep: Sweep, verdicts: list[str] | None = None) -> dict[str,
 
 
 def validation_drawings(check: SweepValidation) -> dict[str, Drawing]:
-    return sweep_drawings(check._sweep, check.verdicts)
+    return sweep_drawings(sweep_of(check), check.verdicts)
 
 
 def _abscissa(sweep: Sweep) -> tuple[Floats, str]:
     """The one thing that changes, or the first if it runs one way. Otherwise the row."""
-    points = sweep._points
+    points = sweep_view(sweep).points
     columns = [(name, name, column) for name, column in points.values.items()]
     columns = columns or [(f"u({name})", name, column) for name, column in points.u.items()]
     title, name, column = columns[0]
     steps = np.diff(column)
     if np.isfinite(column).all() and (len(columns) == 1 or (steps > 0).all() or (steps < 0).all()):
-        return column, over_unit(title, points.inputs.distributions[name].unit)
+        return column, over_unit(title, points.chain.inputs.distributions[name].unit)
     return np.arange(1.0, points.rows + 1), "Row"
 
 
@@ -54,15 +55,17 @@ def _thinned(rows: Any) -> Any:
 
 def _draw(sweep: Sweep, verdicts: list[str] | None, output: int, ax: "Axes") -> None:
     top, bottom = style.split(ax, (1.2, 1))
-    (x, x_label), U = _abscissa(sweep), sweep._by_output(sweep.U)[output]
+    (x, x_label), U = _abscissa(sweep), by_output(sweep, sweep.U)[output]
     shown = _thinned(np.argsort(x, kind="stable"))
     marker = "o" if len(shown) <= _MOST_MARKERS else None
     (line,) = top.plot(x[shown], U[shown], color=style.BLUE, marker=marker, markersize=3)
     entries: list[tuple[Any, str]] = [
-        (line, f"U for {percent(sweep.p)}" if sweep.p else f"U with k = {sweep._k:g}")
+        (line, f"U for {percent(sweep.p)}" if sweep.p else f"U with k = {sweep_view(sweep).k:g}")
     ]
     judged = np.where(np.isnan(U), "", verdicts or "")
-    blind = np.unique(sweep._blind_spots[sweep._blind_spots[:, 1] == output, 0])
+    blind = np.unique(
+        sweep_view(sweep).blind_spots[sweep_view(sweep).blind_spots[:, 1] == output, 0]
+    )
     marked = (blind, *(np.flatnonzero(judged == verdict) for verdict in ("undecided", "failed")))
     for (label, look), rows in zip(_LOOKS.items(), map(_thinned, marked), strict=True):
         if len(rows):
@@ -85,10 +88,10 @@ def _draw(sweep: Sweep, verdicts: list[str] | None, output: int, ax: "Axes") -> 
 
 def _draw_shares(ax: "Axes", sweep: Sweep, output: int, x: Floats, rows: Any) -> None:
     """Lines and not a stack, since correlations can take a share away."""
-    u = sweep._by_output(sweep.u)[output][rows]
+    u = by_output(sweep, sweep.u)[output][rows]
     with np.errstate(all="ignore"):
         shares = {
-            name: 100 * (sweep._by_output(part)[output][rows] / u) ** 2
+            name: 100 * (by_output(sweep, part)[output][rows] / u) ** 2
             for name, part in sweep.contributions.items()
         }
     largest = {name: np.nan_to_num(share).max() for name, share in shares.items()}
@@ -96,7 +99,7 @@ def _draw_shares(ax: "Axes", sweep: Sweep, output: int, x: Floats, rows: Any) ->
     lines = [(name, shares[name], colour) for name, colour in zip(names, _COLOURS, strict=False)]
     if others := names[len(lines) :]:
         lines.append((f"{len(others)} more", sum(shares[name] for name in others), style.GREY))
-    if sweep._points.inputs.correlated:
+    if sweep_view(sweep).points.chain.inputs.correlated:
         lines.append(("Correlations", 100 - sum(shares.values()), "#000000"))
     entries = []
     for index, (name, share, colour) in enumerate(lines):

@@ -7,13 +7,16 @@ from typing import Any
 
 import numpy as np
 
+from equivalens._core import FirstOrder
 from equivalens.errors import InputError, note, warn
 from equivalens.expression.formula import Formula
-from equivalens.propagation.budget import Budget
+from equivalens.propagation.budget import Budget, budget_of
+from equivalens.propagation.chain import Chain
 from equivalens.propagation.composite import Quantity
-from equivalens.propagation.distributions import Distribution
-from equivalens.propagation.first_order import FirstOrder, first_order
+from equivalens.propagation.distributions import Distribution, with_relative_u
+from equivalens.propagation.measurement import Measurement
 from equivalens.propagation.result import BudgetResult
+from equivalens.propagation.views import chain_of
 from equivalens.results import Finding
 from equivalens.studies.sheets import models
 from equivalens.studies.sheets.arrangements import arrangements
@@ -66,7 +69,8 @@ class BudgetSheet:
             unit=(linear.unit if linear else self._unit) or None,
             convert=convert and not linear,  # a linear model has its conversions in its slopes
         )
-        equation, found = budget._equation, _single_first_order(budget)
+        chain = chain_of(budget)
+        found = _single_first_order(chain)
         stated = value_in(outcome.totals)
         sums, checks = None, []
         if linear:
@@ -82,14 +86,14 @@ class BudgetSheet:
         self._announce_result_row(checks)
         checks = [*disagreements(self._rows, outcome, sums), *checks]
         name = outcome.reading.arrangement.name
-        budget._equation = replace(
-            equation,
-            names=[name] if name and equation.is_scalar else equation.names,
-            findings=(*(() if linear else equation.findings), *map(self._finding, checks)),
+        model = replace(
+            chain.model,
+            names=[name] if name and chain.model.is_scalar else chain.model.names,
+            findings=(*(() if linear else chain.findings), *map(self._finding, checks)),
             has_value=not linear or linear.has_value,
             has_estimates=outcome.reading.column("estimate") is not None,
         )
-        return budget
+        return budget_of(Measurement.of(model, chain.measurement.arguments), budget.unit)
 
     def _require_digits(self) -> None:
         table, column = self._rows.table, self._outcome.reading.column("estimate")
@@ -120,10 +124,10 @@ class BudgetSheet:
         return Finding("sheet", message, point=self._rows.all.index(check.row) + 1)
 
 
-def _single_first_order(budget: Budget) -> FirstOrder | None:
-    if len(budget._equation.names) == 1:
+def _single_first_order(chain: Chain) -> FirstOrder | None:
+    if len(chain.model.names) == 1:
         with suppress(InputError):  # the trials need no first order
-            return first_order(budget._equation, budget._inputs)
+            return chain.first_order()
     return None
 
 
@@ -141,8 +145,7 @@ def _distribution(source: Source, value: float, unit: str | None) -> Distributio
         made: Distribution = row.shape.distribution(value, u=source.u, dof=row.dof, unit=unit)
     except InputError as error:
         raise row.error(str(error)) from None
-    made._relative_u = source.relative
-    return made
+    return with_relative_u(made, source.relative)
 
 
 def sheet_result(file: File, model: str | None) -> BudgetResult:

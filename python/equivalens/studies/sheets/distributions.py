@@ -7,7 +7,13 @@ from typing import Any
 
 from equivalens.errors import InputError
 from equivalens.montecarlo.validation import coverage_factor
-from equivalens.propagation.distributions import Arcsine, Normal, Rectangular, Triangular
+from equivalens.propagation.distributions import (
+    Arcsine,
+    Normal,
+    Rectangular,
+    Triangular,
+    width_in_u,
+)
 from equivalens.studies.shapes import shape_named
 from equivalens.studies.sheets.figures import SLACK
 from equivalens.units.labels import folded
@@ -43,7 +49,7 @@ class Shape:
 
     @property
     def half_width_in_u(self) -> float | None:
-        return None if self.distribution is Normal else self.distribution._width_in_u
+        return width_in_u(self.distribution)
 
     def coverage_factor(self, dof: float) -> float | None:
         if self.factor or not self.probability or self.half_width_in_u:

@@ -5,9 +5,9 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+from equivalens._core import FirstOrder
 from equivalens.errors import InputError, note, warn
 from equivalens.expression.formula import as_parsed
-from equivalens.propagation.first_order import FirstOrder
 from equivalens.studies.sheets.checks import Sums
 from equivalens.studies.sheets.figures import FRACTION, ratio, with_unit
 from equivalens.studies.sheets.outcomes import Outcome
@@ -43,7 +43,7 @@ class LinearModel:
 
     def sums(self, outcome: Outcome, found: FirstOrder) -> Sums:
         """Those of the finished budget, with its correlations, in the sheet's unit."""
-        value, u, dof = found.table[0, :3].tolist()
+        value, u, dof = found.value.item(), found.u.item(), found.dof.item()
         output = outcome.reading.output
         if self.has_value and output.value is None:
             output = output._replace(value=value / self.scale / (output.factor_from_value or 1))

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from equivalens._core import FirstOrder
 from equivalens.errors import InputError, warn
 from equivalens.expression.formula import Formula, as_parsed
-from equivalens.propagation.first_order import FirstOrder
 from equivalens.studies.sheets.checks import Sums
 from equivalens.studies.sheets.figures import Figure, ratio
 from equivalens.studies.sheets.outcomes import Outcome
@@ -52,7 +52,7 @@ def check_inputs(rows: Rows, outcome: Outcome) -> None:
 
 def sums_of_model(outcome: Outcome, unit: str | None, found: FirstOrder) -> Sums:
     """The model's figures, in the unit of the sheet's contributions. `unit` is the model's."""
-    value, u, dof = found.table[0, :3].tolist()
+    value, u, dof = found.value.item(), found.u.item(), found.dof.item()
     output = Output(outcome.reading.output.unit, unit or unit_of_model(outcome, value), value)
     figures = _stated_uncertainties(outcome)
     stated = math.hypot(*(f.value * (outcome.reading.output.factor_for(f) or 1) for f in figures))
@@ -95,7 +95,7 @@ def _with_prefix(unit: str, stated: float, ours: float) -> str:
 def value_check(stated: Figure, unit: str | None, found: FirstOrder) -> Check:
     """Of the value in the sheet's result row."""
     factor = (ratio(unit, stated.unit) if unit and stated.unit else 1) or 1
-    value, u = (factor * each for each in found.table[0, :2].tolist())
+    value, u = factor * found.value.item(), factor * found.u.item()
     holds = abs(stated.value - value) <= 0.51 * stated.last_digit + _ROUNDING_OF_ESTIMATES * u
     message = f"the sheet's result is {stated}, and ours is {value:.12g}"
     if factor != 1:

@@ -57,7 +57,7 @@ def _procedure(result: OzoneResult) -> str:
     transfer = result._setup.transfer
     route = f"through {transfer.name}" if transfer else "side by side"
     rules = counted(len(result.findings), "finding") if result.findings else "no findings"
-    if warnings := result._source.warnings:
+    if warnings := result._provenance.warnings:
         rules += f"; {counted(len(warnings), 'warning')}"
     return f"Protocol {result.protocol}, {route}; method {result.method}; {rules}."
 

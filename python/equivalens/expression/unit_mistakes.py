@@ -3,29 +3,33 @@
 import functools
 import re
 from collections.abc import Iterator
+from typing import Any
 
-from equivalens.expression.expression import Expression
+from equivalens import _core
 from equivalens.units.labels import can_be_added, is_angle_but_no_radian, is_celsius, spelling
 
 _ADVICE = "units are only labels, so convert in the model, or ask for convert"
 _DIFFERENCE = re.compile(r"d_?[Tt]|[Δδ]|.*(?i:delta|diff|rise)")  # as the name of a temperature
 
 
+Units = tuple[tuple[str, str | None], ...]  # the name and the unit of each input
+
+
 @functools.lru_cache(maxsize=64)
-def unit_slips(expression: Expression, inputs: tuple[tuple[str, str | None], ...]) -> list[str]:
-    """`inputs` has the name and the unit of each."""
-    return [f"{slip}; {_ADVICE}" for slip in dict.fromkeys(_slips(expression, inputs))]
-
-
-def _slips(expression: Expression, inputs: tuple[tuple[str, str | None], ...]) -> Iterator[str]:
+def unit_mistakes(calculation: _core.Calculation, inputs: Units) -> list[str]:
     # For each value: one bare input of each unit that it sums, and any Celsius factor.
     sums = [{spelling(unit): (name, unit)} if unit else {} for name, unit in inputs]
     factors = [
         (name, unit) if unit and is_celsius(unit) and not _DIFFERENCE.match(name) else None
         for name, unit in inputs
     ]
-    for step in expression.steps:
-        operation, operands = ("", ()) if isinstance(step, float) else step[:2]
+    return [f"{each}; {_ADVICE}" for each in dict.fromkeys(_mistakes(calculation, sums, factors))]
+
+
+def _mistakes(calculation: _core.Calculation, sums: list[Any], factors: list[Any]) -> Iterator[str]:
+    nodes = calculation.nodes
+    for node in nodes[len(sums) :]:
+        operation, operands = node.operation, node.operands
         summed, factor = {}, None
         if operation in ("add", "subtract"):
             left, right = (sums[index] for index in operands)
@@ -42,14 +46,20 @@ def _slips(expression: Expression, inputs: tuple[tuple[str, str | None], ...]) -
                     yield f"{operation} takes radians, but '{name}' is in {unit}"
         elif operation in ("multiply", "power", "sqrt"):
             factor = factors[operands[0]] or factors[operands[-1]]
-            place = operands[-1] - len(inputs)
-            exponent = expression.steps[place] if operation == "power" and place >= 0 else None
-            if factor and isinstance(exponent, float) and exponent < 0:
+            exponent = nodes[operands[-1]]
+            is_fixed_power = operation == "power" and exponent.operation == "constant"
+            if factor and is_fixed_power and exponent.data[0] < 0:
                 yield _division(*factor)
         elif operation == "divide":
             if divisor := factors[operands[1]]:
                 yield _division(*divisor)
             factor = factors[operands[0]]
+        elif equations := node.equations:
+            unknowns = len(equations.outputs)
+            parameters = operands[:-unknowns]
+            inner_sums: list[Any] = [{}] * unknowns + [sums[index] for index in parameters]
+            inner_factors = [None] * unknowns + [factors[index] for index in parameters]
+            yield from _mistakes(equations, inner_sums, inner_factors)
         sums.append(summed)
         factors.append(factor)
 

@@ -1,0 +1,37 @@
+#pragma once
+
+#include <Eigen/Core>
+
+#include "equivalens/program.hpp"
+
+namespace equivalens {
+
+using RowMatrix = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
+
+/// A finished graph: outputs as functions of inputs. It never changes, so any number of results
+/// and threads may share it. Its first nodes are the inputs, and it has only what the outputs need.
+class Calculation {
+public:
+    /// Of the inputs of the outputs' graph.
+    explicit Calculation(const Values& outputs);
+    /// Of any values of that graph, whatever they were calculated from.
+    Calculation(const Values& outputs, const Values& inputs);
+
+    const Graph& graph() const { return graph_; }
+    std::size_t inputs() const { return graph_.input_nodes().size(); }
+    const Values& outputs() const { return outputs_; }
+
+    /// The outputs at `arguments`, which are values of `graph`.
+    Values express(Graph& graph, const Values& arguments) const {
+        return graph.substitute(outputs_, arguments);
+    }
+
+private:
+    Graph graph_{Graph::Form::as_written};
+    Values outputs_;
+};
+
+/// A row for each output of the program, from a row for each input.
+RowMatrix evaluate_rows(const Program& program, const Eigen::Ref<const RowMatrix>& inputs);
+
+}  // namespace equivalens

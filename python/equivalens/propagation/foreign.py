@@ -1,0 +1,158 @@
+"""Numbers of GTC and uncertainties. Each is a sum over elementary variables of its library."""
+
+import math
+import sys
+import threading
+from collections import defaultdict
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from equivalens import _core
+from equivalens.arguments import Floats
+from equivalens.propagation.composite import correlation_of
+from equivalens.propagation.distributions import Normal
+from equivalens.propagation.inputs import Inputs
+from equivalens.propagation.sources import Source, Term, connected
+from equivalens.results import new_token
+
+
+class Component(NamedTuple):
+    """What one variable adds to a number."""
+
+    size: float  # the sensitivity times the variable's u
+    dof: float
+    correlations: dict[Hashable, float]  # with each variable that is estimated together with it
+
+
+@dataclass(eq=False)
+class ForeignNumber(Inputs):
+    components: dict[Hashable, Component] = field(
+        default_factory=dict
+    )  # by the variable's identity
+    tags: Sequence["_Tag"] = ()
+
+
+def is_foreign(given: Any) -> bool:
+    kind = type(given)
+    is_real = hasattr(kind, "std_dev") or kind.__name__ == "UncertainReal"
+    return is_real and kind.__module__.partition(".")[0] in ("uncertainties", "GTC")
+
+
+def foreign_number(given: Any) -> ForeignNumber:
+    components: dict[Hashable, Component] = {}
+    if hasattr(type(given), "std_dev"):
+        tags = [_tag_of(variable) for variable in given.derivatives if variable.std_dev]
+        for variable, token in tags:
+            components[token] = Component(
+                given.derivatives[variable] * variable.std_dev, math.inf, {}
+            )
+        member = Normal(given.nominal_value, u=given.std_dev)
+        return ForeignNumber([""], [member], components=components, tags=tags)
+    for leaf, size in (*given._u_components.items(), *given._d_components.items()):
+        together = [*getattr(leaf, "ensemble", ()), *getattr(leaf, "complex", ())]
+        correlations = dict.fromkeys(together, 0.0) | getattr(leaf, "correlation", {})
+        components[leaf.uid] = Component(size, leaf.df, correlations)
+    # GTC states no dof for correlated variables that are no ensemble.
+    dof = given.df if given.df > 0 else min(each.dof for each in components.values())
+    return ForeignNumber([""], [Normal(given.x, u=given.u, dof=dof)], components=components)
+
+
+class _Tag(NamedTuple):
+    """The identity of a variable of uncertainties, which has none that outlasts a copy."""
+
+    variable: Any
+    token: bytes
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _tag_of, tuple(self)  # a variable that is copied with a result stays its source
+
+
+class _Tokens:
+    """Variables allow no weak references, so those that nothing else holds are dropped at times."""
+
+    def __init__(self) -> None:
+        self._by_variable: dict[Any, bytes] = {}
+        self._lock, self._room = threading.Lock(), 1000
+
+    def of(self, variable: Any, token: bytes | None) -> bytes:
+        with self._lock:
+            if len(self._by_variable) > self._room:
+                self._by_variable[type(variable)(0, 1)] = b""  # shows the count of an unused one
+                counts = list(map(sys.getrefcount, self._by_variable))
+                entries = zip(self._by_variable.items(), counts, strict=True)
+                self._by_variable = dict(entry for entry, count in entries if count > counts[-1])
+                self._room = 1000 + 2 * len(self._by_variable)
+            return self._by_variable.setdefault(variable, token or new_token())
+
+
+_tokens = _Tokens()
+
+
+def _tag_of(variable: Any, token: bytes | None = None) -> _Tag:
+    return _Tag(variable, _tokens.of(variable, token))
+
+
+class _SharedVariables(Source):
+    is_stated = False
+
+    def draw(self, graph: _core.Graph) -> list[int]:
+        return self._draw_as_t(graph)
+
+
+def shared_sources(numbers: dict[int, ForeignNumber], inputs: Inputs) -> list[Source]:
+    """For the `numbers`, by their places among the inputs, that have variables in common."""
+    variables: dict[Hashable, Component] = {}
+    sizes: dict[Hashable, dict[int, float]] = defaultdict(dict)  # by place, as shares of its u
+    for place, number in numbers.items():
+        for key, component in number.components.items():
+            if component.size and (u := number.members[0].u):
+                variables[key], sizes[key][place] = component, component.size / u
+    terms: list[tuple[list[int], Term]] = []
+    for keys in connected(
+        [key, *variables.keys() & v.correlations] for key, v in variables.items()
+    ):
+        places = sorted({place for key in keys for place in sizes[key]})
+        factor = np.array([[sizes[key].get(place, 0) for key in keys] for place in places])
+        if len(keys) > 1:
+            matrix = [[variables[a].correlations.get(b, 0) for b in keys] for a in keys]
+            factor = factor @ _core.square_root(np.array(matrix))
+        terms.append((places, Term(factor, min(variables[key].dof for key in keys))))
+    sources: list[Source] = []
+    for places in (sorted(each) for each in connected(own for own, _ in terms) if len(each) > 1):
+        merged = _merged({place: row for row, place in enumerate(places)}, terms)
+        correlation = correlation_of(np.asarray(sum(factor @ factor.T for factor, _ in merged)))
+        sources.append(
+            _SharedVariables([], [], [], correlation).at(places, inputs.names, inputs.members)
+        )
+        sources[-1].terms = merged
+    return sources
+
+
+def _merged(rows: dict[int, int], terms: list[tuple[list[int], Term]]) -> list[Term]:
+    """The terms of these places, as few as keep the degrees of freedom of every function of them.
+
+    Those with infinite ones make one, and so do those that a number shares with no other.
+    """
+    known, merged = np.zeros((len(rows), len(rows))), []
+    own: dict[int, list[tuple[float, float]]] = defaultdict(list)
+
+    def widened(places: list[int], factor: Floats) -> Floats:
+        whole = np.zeros((len(rows), factor.shape[1]))
+        whole[[rows[place] for place in places]] = factor
+        return whole
+
+    for places, (factor, dof) in (each for each in terms if each[0][0] in rows):
+        if dof == math.inf:
+            known[np.ix_(*[[rows[place] for place in places]] * 2)] += factor @ factor.T
+        elif len(places) == 1:
+            own[places[0]].append((float(np.linalg.norm(factor)), dof))
+        else:
+            merged.append(Term(widened(places, factor), dof))
+    for place, parts in own.items():
+        sizes, dofs = zip(*parts, strict=True)
+        dof = float(_core.effective_dof(np.array([sizes]), dofs)[0])
+        merged.append(Term(widened([place], np.array([[math.hypot(*sizes)]])), dof))
+    return [*merged, Term(_core.square_root(known), math.inf)] if known.any() else merged

@@ -1,0 +1,173 @@
+"""Turns a measurement model, in any of its forms, into one calculation."""
+
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from numbers import Real
+from types import FunctionType
+from typing import Any
+
+import numpy as np
+
+from equivalens import _core
+from equivalens.arguments import MOST_CORRELATED, Floats, label
+from equivalens.errors import InputError, suggestion
+from equivalens.expression.callback import Callback
+from equivalens.expression.formula import Formula, as_parsed
+from equivalens.expression.freezing import frozen
+from equivalens.expression.tracing import Traced, fingerprint, trace
+from equivalens.propagation.inputs import Inputs
+from equivalens.results import Finding
+
+Part = Callable[[Sequence[Any]], Any]  # of the inputs in their order
+# A program that makes many budgets mostly makes them of a few models.
+_MOST_REMEMBERED = 64
+_remembered: dict[tuple[Any, ...], "Model"] = {}
+
+
+@dataclass(frozen=True)
+class Model:
+    names: list[str]  # of the outputs
+    is_scalar: bool
+    formulas: Sequence[str | None]  # None for a function
+    calculation: _core.Calculation
+    conditions: _core.Calculation | None = None  # see Traced
+    findings: tuple[Finding, ...] = ()  # that hold for any evaluation
+    units: Sequence[str | None] = ()  # of the outputs, if they were converted
+    has_value: bool = True  # if not, as of some budget sheets, the output is a deviation
+    has_estimates: bool = True  # if not, so are the inputs
+
+    @staticmethod
+    def of(names: list[str], calculation: _core.Calculation, is_scalar: bool = False) -> "Model":
+        return Model(names, is_scalar, [None] * len(names), calculation)
+
+    def only(self, output: int) -> "Model":
+        part, calculation = slice(output, output + 1), self.calculation.only([output])
+        own = Model(self.names[part], True, self.formulas[part], calculation, None, self.findings)
+        return replace(own, units=self.units[part])
+
+    def centred_on(self, inputs: Inputs) -> "Model":
+        """With the steps of any numerical derivative chosen for these inputs."""
+        if not self.calculation.is_one_call:
+            return self
+        return replace(self, calculation=self.calculation.centred(*_neighbourhood(inputs)))
+
+
+def _neighbourhood(inputs: Inputs) -> tuple[Floats, Floats, Floats]:
+    return inputs.values[:, None], inputs.u, inputs.u / 16
+
+
+def model_for(given: Any, names: list[str], inputs: Callable[[], Inputs]) -> Model:
+    """`names` are those of the `inputs`, which are asked for only to try a function at them."""
+    is_named = not isinstance(given, str | FunctionType) and isinstance(given, Mapping)
+    parts = {label("an output", key): m for key, m in given.items()} if is_named else {"y": given}
+    marks = [each if isinstance(each, str) else fingerprint(each) for each in parts.values()]
+    key = (is_named, tuple(parts), tuple(marks), *names)
+    if model := _remembered.get(key):
+        return model
+    function = _Outputs(parts, is_named, names)
+    traced = trace(function, len(names), (lambda: inputs().nearby()) if None in marks else None)
+    if not isinstance(traced, Traced):
+        probes = (direct := inputs()).nearby()
+        count = _count_of_outputs(function, probes)
+        twin = _Outputs({name: frozen(part) for name, part in parts.items()}, is_named, names)
+        callback = Callback(function, twin, count, probes, traced)
+        return function.model(callback.calculation(*_neighbourhood(direct)))
+    model = function.model(*traced)
+    if None not in marks:
+        if len(_remembered) >= _MOST_REMEMBERED:
+            _remembered.clear()
+        _remembered[key] = model
+    return model
+
+
+class _Outputs:
+    """A model as one function, from the inputs in their order to a list of the outputs."""
+
+    def __init__(self, parts: dict[str, Any], is_named: bool, names: list[str]) -> None:
+        if not parts:
+            raise InputError("the model has no outputs")
+        places = {as_parsed(name): place for place, name in enumerate(names)}
+        self._parts = [_part(each, names, places) for each in parts.values()]
+        self._formulas = {name: p if isinstance(p, str) else None for name, p in parts.items()}
+        self._is_named = is_named
+        self._keys: list[Any] = []  # of the dict or the list that one function gives
+
+    def __call__(self, *values: Any) -> list[Any]:
+        results = [part(values) for part in self._parts]
+        first = results[0]
+        if self._is_named or not isinstance(first, Mapping | tuple | list) or not first:
+            return results
+        self._keys = self._keys or list(first if isinstance(first, Mapping) else range(len(first)))
+        return [first[key] for key in self._keys]
+
+    def model(self, calculation: _core.Calculation, conditions: Any = None) -> Model:
+        """Once a call has shown what the outputs are."""
+        keys = [f"y{k + 1}" if isinstance(k, int) else label("an output", k) for k in self._keys]
+        names, is_scalar = keys or list(self._formulas), not (keys or self._is_named)
+        if len(names) > MOST_CORRELATED:
+            raise InputError(f"there are {len(names)} outputs; the limit is {MOST_CORRELATED}")
+        if len(set(names)) < len(names):
+            raise InputError(f"the outputs' names are not unique: {', '.join(names)}")
+        formulas = [self._formulas.get(name) for name in names]
+        return Model(names, is_scalar, formulas, calculation, conditions)
+
+
+def _count_of_outputs(function: _Outputs, probes: Floats) -> int:
+    """From a call at the estimates or, if the model has a pole there, close to them."""
+    failure: Exception | None = None
+    points = probes[:, :5].T
+    for point in (*points, *points.tolist()):  # as NumPy's numbers, and then as Python's
+        try:
+            with np.errstate(all="ignore"):
+                results = function(*point)
+        except InputError:
+            raise
+        except Exception as error:
+            failure = failure or error
+            continue
+        for result in results:
+            single = result.item() if isinstance(result, np.ndarray) and not result.ndim else result
+            if not isinstance(single, Real | np.bool_):
+                kind = type(single).__name__
+                raise InputError(f"the model must give one real number for each output, not {kind}")
+        return len(results)
+    raise InputError(f"the model fails at the inputs' values: {failure!r}") from failure
+
+
+def _part(model: Any, names: list[str], places: dict[str, int]) -> Part:
+    if isinstance(model, str):
+        formula = Formula(model)
+        formula.require_inputs(places, names)
+        used = {name: places[name] for name in formula.names if name in places}
+        return lambda values: formula({name: values[place] for name, place in used.items()})
+    try:
+        parameters = inspect.signature(model).parameters.values()
+    except (TypeError, ValueError):
+        raise InputError(
+            f"the model must be a formula, or a function with named arguments, not {model!r}"
+        ) from None
+    by_position: list[tuple[int | None, Any]] = []  # with their defaults
+    by_keyword: dict[str, int] = {}
+    for each in parameters:
+        if each.kind is each.VAR_KEYWORD:
+            taken = {index for index, _ in by_position}
+            by_keyword |= {name: index for name, index in places.items() if index not in taken}
+        elif each.kind is each.VAR_POSITIONAL:
+            raise InputError(f"the model's arguments must be named after inputs, not *{each.name}")
+        elif each.name not in places and each.default is each.empty:
+            hint = suggestion(each.name, names)
+            raise InputError(f"the model's argument '{each.name}' is not an input; {hint}")
+        elif each.kind is each.POSITIONAL_ONLY:
+            by_position.append((places.get(each.name), each.default))
+        elif each.name in places:
+            by_keyword[each.name] = places[each.name]
+    # Python matches each keyword against all the parameters, so its time grows with their square.
+    code = model.__code__ if type(model) is FunctionType and not model.__dict__ else None
+    if code and not by_position and tuple(by_keyword) == code.co_varnames[: code.co_argcount]:
+        order = list(by_keyword.values())
+        return lambda values: model(*map(values.__getitem__, order))
+    return lambda values: model(
+        *[default if index is None else values[index] for index, default in by_position],
+        **{keyword: values[index] for keyword, index in by_keyword.items()},
+    )

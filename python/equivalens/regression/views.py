@@ -1,0 +1,40 @@
+"""What reports, studies, comparisons and ozone protocols read of fits and their estimates."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from equivalens.arguments import Floats
+from equivalens.regression.estimate import Estimate
+from equivalens.regression.result import Fit
+from equivalens.regression.solution import Solution
+
+
+class FitView(NamedTuple):
+    has_uncertainties: bool  # or else the weights are 1
+    predictions: Estimate | None  # what a study asked for
+
+
+class EstimateView(NamedTuple):
+    is_inverse: bool  # x from y
+    given: Floats
+    u_given: Floats
+
+
+def solution_of(result: Fit | Estimate) -> Solution:
+    """The curve, the points and the fit in the core."""
+    return result._solution
+
+
+def fit_view(fit: Fit) -> FitView:
+    return FitView(fit._has_uncertainties, fit._predictions)
+
+
+def estimate_view(estimate: Estimate) -> EstimateView:
+    u_given = np.sqrt(estimate._given_covariance.diagonal)
+    return EstimateView(estimate._is_inverse, estimate._given, u_given)
+
+
+def with_predictions(fit: Fit, predictions: Estimate | None) -> Fit:
+    return replace(fit, _predictions=predictions)
