@@ -65,6 +65,7 @@ private:
 
 void bind_graph(py::module_& module);
 void bind_calculation(py::module_& module);
+void bind_sources(py::module_& module);
 void bind_propagation(py::module_& module);
 void bind_simulation(py::module_& module);
 void bind_regression(py::module_& module);

@@ -1,5 +1,6 @@
 #include "bindings.hpp"
 #include "equivalens/effective_dof.hpp"
+#include "equivalens/interpolation.hpp"
 #include "equivalens/roots.hpp"
 
 namespace equivalens::bindings {
@@ -31,13 +32,6 @@ Array evaluated(const Values& outputs, const Array& inputs) {
 
 void bind_graph(py::module_& module) {
     using Numbers = std::vector<double>;
-    py::enum_<Shape>(module, "Shape")
-        .value("gamma", Shape::gamma)
-        .value("arcsine", Shape::arcsine)
-        .value("curvilinear", Shape::curvilinear)
-        .value("log_normal", Shape::log_normal)
-        .value("table", Shape::table);
-
     py::class_<Graph>(module, "Graph")
         .def(py::init())
         .def_static("as_written", [] { return std::make_unique<Graph>(Graph::Form::as_written); })
@@ -50,14 +44,7 @@ void bind_graph(py::module_& module) {
                  return ids(solve(values(g, unknowns), values(g, residuals), values(g, starts)));
              })
         .def("normal", [](Graph& g, double mean, double u) { return g.normal(mean, u).id; })
-        .def("student", [](Graph& g, double dof, double centre,
-                           double scale) { return g.student(dof, centre, scale).id; })
-        .def("students",
-             [](Graph& g, double dof, std::size_t count) { return ids(g.students(dof, count)); })
-        .def("uniform", [](Graph& g, double low, double width) { return g.uniform(low, width).id; })
         .def("gamma", [](Graph& g, double shape) { return g.gamma(shape).id; })
-        .def("declare", [](Graph& g, Shape shape, double parameter,
-                           const Ids& drawn) { g.declare(shape, parameter, values(g, drawn)); })
         .def("apply",
              [](Graph& g, std::string_view name, const Ids& operands) {
                  return g.apply(operation_named(name), values(g, operands)).id;
@@ -70,11 +57,12 @@ void bind_graph(py::module_& module) {
              [](Graph& g, const Array& table, int index) {
                  return g.lookup({table.data(), table.data() + table.size()}, value(g, index)).id;
              })
-        .def("interpolate",
-             [](Graph& g, const Array& table, int position) {
-                 return g
-                     .interpolate({table.data(), table.data() + table.size()}, value(g, position))
-                     .id;
+        .def("interp",
+             [](Graph& g, int x, const Ids& knots, const Ids& levels, int left, int right) {
+                 const auto [found, rises] =
+                     interpolation(value(g, x), values(g, knots), values(g, levels), value(g, left),
+                                   value(g, right));
+                 return std::pair{found.id, g.is(rises, 1) ? Ids{} : Ids{rises.id}};
              })
         .def("inverse_effective_dof", inverse_dof)
         .def("derivatives",

@@ -34,6 +34,7 @@ PYBIND11_MODULE(_core, module) {
     module.def("force_instruction_set", force_instruction_set);
     bindings::bind_graph(module);
     bindings::bind_calculation(module);
+    bindings::bind_sources(module);
     bindings::bind_propagation(module);
     bindings::bind_simulation(module);
     bindings::bind_regression(module);

@@ -126,13 +126,6 @@ void bind_covariance(py::module_& module) {
                                   state);
             }));
     module.attr("rounding_of_correlation") = rounding_of_correlation;
-    module.def(
-        "square_root",
-        [](const Matrix& matrix) {
-            require_positive_semidefinite(matrix, "the matrix");
-            return square_root(matrix);
-        },
-        py::call_guard<Unlocked>());
     module.def("proportional_covariance", [](const Array& x, const Array& u, double alpha) {
         return proportional_covariance(to_vector(x), per_point(u, x.size(), "u"), alpha);
     });

@@ -53,6 +53,7 @@ class Chainable:
     """What a budget takes as an earlier result. It is one quantity wherever it is used."""
 
     def _graph(self) -> "ResultGraph":
+        """An error's message continues the words "input 'x'"."""
         raise NotImplementedError
 
 

@@ -16,7 +16,7 @@ def assert_survives_pickling(fit):
     assert fit_again.to_dict() == fit.to_dict()
     assert estimate_again.to_dict() == estimate.to_dict()
     assert np.array_equal(fit_again.predict([3, 4]).cov, fit.predict([3, 4]).cov)
-    if fit._solution.evaluation == "compiled":
+    if not fit._solution.curve.callbacks:
         first, second = (each.monte_carlo(100, seed=1) for each in (estimate, estimate_again))
         assert np.array_equal(first.cov, second.cov)
 

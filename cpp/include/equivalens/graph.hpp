@@ -50,7 +50,7 @@ enum class Shape {
 };
 
 /// Random values of a known shape, whose draws serve nothing else.
-struct Source {
+struct Draws {
     Shape shape;
     double parameter;
     std::vector<int> nodes;
@@ -62,8 +62,8 @@ struct Source {
 class Graph {
 public:
     enum class Form {
-        simplified,  // equal elementwise nodes are shared, and constants are folded
-        as_written,  // every operation is kept, as a check of units needs it
+        simplified,  // equal elementwise nodes are shared, and x * 1 is x
+        as_written,  // only constants are folded, as a check of units needs all the rest
     };
 
     explicit Graph(Form form = Form::simplified) : form_(form) {}
@@ -91,7 +91,7 @@ public:
     /// States the shape of values that were made from draws. It only makes a validation faster.
     void declare(Shape shape, double parameter, const Values& values);
     /// The independent sources of all that is random in the outputs.
-    std::vector<Source> sources_of(const Values& outputs) const;
+    std::vector<Draws> sources_of(const Values& outputs) const;
 
     /// Does here what `node` does, to these operands. For a stage it gives the first result.
     Value repeat(const Node& node, const Values& operands);
@@ -125,7 +125,7 @@ private:
     Form form_;
     std::vector<Node> nodes_;
     std::vector<int> inputs_;
-    std::vector<Source> declared_;
+    std::vector<Draws> declared_;
     std::set<double> tabled_dofs_;
     std::map<std::uint64_t, int> constants_;
     std::map<std::array<int, 4>, int> elementwise_;

@@ -23,7 +23,7 @@ struct Summand {
     double atom = 0;  // of a table, the largest share that may lie at one value
 };
 
-Summand summand_of(const Graph& graph, const Source& source, std::span<const double> weights);
+Summand summand_of(const Graph& graph, const Draws& source, std::span<const double> weights);
 
 /// What is known of L, which has the mean zero and follows Y - centre.
 struct Control {

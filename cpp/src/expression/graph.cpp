@@ -140,11 +140,11 @@ Value Graph::simplified(Op op, const Values& operands) {
 Value Graph::apply(Op op, const Values& operands) {
     if (operands.size() != operand_count(op)) throw InputError("wrong number of operands");
     std::vector<int> operand_ids = ids(operands);
-    if (form_ == Form::as_written) return append({op, std::move(operand_ids)});
     std::vector<double> numbers;
     for (const Value& operand : operands)
         if (const double* number = as_constant(operand)) numbers.push_back(*number);
     if (numbers.size() == operands.size()) return constant(fold(op, numbers));
+    if (form_ == Form::as_written) return append({op, std::move(operand_ids)});
     if (const Value simple = simplified(op, operands); simple.graph) return simple;
 
     std::array<int, 4> key{static_cast<int>(op), -1, -1, -1};
@@ -232,8 +232,8 @@ void Graph::declare(Shape shape, double parameter, const Values& values) {
     declared_.push_back({shape, parameter, ids(values)});
 }
 
-std::vector<Source> Graph::sources_of(const Values& outputs) const {
-    std::vector<Source> sources = declared_;
+std::vector<Draws> Graph::sources_of(const Values& outputs) const {
+    std::vector<Draws> sources = declared_;
     for (int id = 0; id < std::ssize(nodes_); ++id) {
         const Node& node = nodes_[id];
         if (node.op == Op::normal) sources.push_back({Shape::normal, 0, {id}});
@@ -242,10 +242,10 @@ std::vector<Source> Graph::sources_of(const Values& outputs) const {
         if (node.op == Op::gamma) sources.push_back({Shape::gamma, node.data[0], {id}});
     }
     std::vector<int> given;
-    for (const Source& source : sources)
+    for (const Draws& source : sources)
         given.insert(given.end(), source.nodes.begin(), source.nodes.end());
     const std::vector<bool> needed = needed_for(outputs, given);
-    std::erase_if(sources, [&](const Source& source) {
+    std::erase_if(sources, [&](const Draws& source) {
         return std::ranges::none_of(source.nodes, [&](int id) { return needed[id]; });
     });
     return sources;

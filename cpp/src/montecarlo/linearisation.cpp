@@ -53,11 +53,11 @@ Eigen::MatrixXd slopes_of(const Program& program, const std::vector<Nudge>& nudg
 
 Linearisation linearise(const Values& outputs, const Kernels& code) {
     Graph& graph = *outputs.at(0).graph;
-    const std::vector<Source> sources = graph.sources_of(outputs);
+    const std::vector<Draws> sources = graph.sources_of(outputs);
     std::vector<int> nodes;
     std::vector<Nudge> nudges;
     Values drawn;
-    for (const Source& source : sources)
+    for (const Draws& source : sources)
         for (const int node : source.nodes) {
             const double one = 1;
             const Summand alone =
@@ -78,7 +78,7 @@ Linearisation linearise(const Values& outputs, const Kernels& code) {
         LinearModel model{slopes(nodes.size(), i)};
         double offset = 0;
         const double* next = weights.data();
-        for (const Source& source : sources) {
+        for (const Draws& source : sources) {
             const std::span own(next, source.nodes.size());
             next += own.size();
             if (std::ranges::all_of(own, [](double slope) { return slope == 0; })) continue;

@@ -147,7 +147,7 @@ Summand table_summand(Eigen::ArrayXd values) {
 
 }  // namespace
 
-Summand summand_of(const Graph& graph, const Source& source, std::span<const double> weights) {
+Summand summand_of(const Graph& graph, const Draws& source, std::span<const double> weights) {
     const std::vector<double>& data = graph.nodes()[source.nodes[0]].data;
     const double weight = weights[0], size = std::abs(weight);
     switch (source.shape) {

@@ -106,9 +106,9 @@ private:
     /// Marks the inputs that first order does not see, if together they could matter.
     void mark_hidden(std::size_t output) {
         double total = 0;
-        for (const auto [input, effect] : hidden_[output]) total += effect;
+        for (const auto& [input, effect] : hidden_[output]) total += effect;
         if (total < negligible_share * found_.u[output]) return;
-        for (const auto [input, effect] : hidden_[output])
+        for (const auto& [input, effect] : hidden_[output])
             marks_of(output)[input] = Blindness::hidden;
     }
 

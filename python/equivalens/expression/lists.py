@@ -1,8 +1,6 @@
 """NumPy's functions of lists, for lists that hold traced values."""
 
 import functools
-import itertools
-import math
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -12,8 +10,6 @@ from typing import Any
 import numpy as np
 
 from equivalens.expression.symbol import Symbol, recording
-
-_MOST_IN_TURN = 8  # knots; a longer table is searched by halves
 
 
 def _items(given: Any) -> list[Any]:
@@ -35,48 +31,16 @@ def interp(
 ) -> Any:
     if (traced := _first_traced(x, xp, fp, left, right)) is None:
         return np.interp(x, xp, fp, left, right, period)
-    knots, levels = _items(xp), _items(fp)
-    if len(knots) != len(levels) or not knots:
-        raise ValueError("np.interp needs as many ordinates as abscissae")
-    is_fixed = _first_traced(knots) is None
-    if period is not None or (is_fixed and np.any(np.diff(knots) == 0)):
+    knots, levels, node = _items(xp), _items(fp), traced.index_of
+    if period is not None or (_first_traced(knots) is None and np.any(np.diff(knots) == 0)):
         traced.refuse("it calls np.interp with a period, or with abscissae that repeat")
-    at: Any = Symbol(traced.graph, traced.index_of(x))
-    if len(knots) == 1:
-        inside = levels[0]
-    elif len(knots) > _MOST_IN_TURN and is_fixed and _first_traced(levels) is None:
-        inside = _by_halves(at, np.array(knots, float), np.array(levels, float))
-    else:
-        inside = _in_turn(at, knots, levels)
-    inside = np.where(at > knots[-1], levels[-1] if right is None else right, inside)
-    found = np.where(at < knots[0], levels[0] if left is None else left, inside)
-    rises = functools.reduce(np.minimum, [a <= b for a, b in itertools.pairwise(knots)], True)
-    if not isinstance(rises, Symbol) and rises:
-        return found
+    ends = levels[0] if left is None else left, levels[-1] if right is None else right
+    found, conditions = traced.graph.interp(
+        node(x), list(map(node, knots)), list(map(node, levels)), *map(node, ends)
+    )
     if active := recording.get():
-        active.conditions.append(at.index_of(rises))
-    return at.apply("where", [rises, found, math.nan])
-
-
-def _in_turn(x: Any, knots: list[Any], levels: list[Any]) -> Any:
-    found = None
-    for j in range(len(knots) - 1):
-        slope = (levels[j + 1] - levels[j]) / (knots[j + 1] - knots[j])
-        line = slope * (x - knots[j]) + levels[j]
-        found = np.where(x >= knots[j], line, found) if j else line
-    return found
-
-
-def _by_halves(x: Any, knots: Any, levels: Any) -> Any:
-    def entry(table: Any, place: Any) -> Any:
-        return Symbol(x.graph, x.graph.lookup(table, x.index_of(place)))
-
-    place: Any = 0.0
-    for power in reversed(range((len(knots) - 2).bit_length())):
-        # A place beyond the table reads its last entry, which the results do too.
-        place = place + 2.0**power * (x >= entry(knots[:-1], place + 2.0**power))
-    slopes = np.diff(levels) / np.diff(knots)
-    return entry(slopes, place) * (x - entry(knots[:-1], place)) + entry(levels[:-1], place)
+        active.conditions += conditions
+    return Symbol(traced.graph, found)
 
 
 _OURS: dict[Any, Callable[..., Any]] = {

@@ -62,6 +62,13 @@ def student_factor(
     return np.where(dof < _TABLED_DOF, tabled, beyond)
 
 
+def outcome_of(graph: _core.Graph, error: Any, terms: list[tuple[int, float]], p: float) -> Outcome:
+    """From the nodes of the independent terms of its variance, with their degrees of freedom."""
+    variance = Symbol(graph, graph.linear(0, [1] * len(terms), [node for node, _ in terms]))
+    estimated = [(Symbol(graph, node), dof) for node, dof in terms if dof < math.inf]
+    return Outcome(error, variance, student_factor(graph, p, variance, estimated))
+
+
 @dataclass(frozen=True)
 class Experiments:
     """A model for the engine. It gives each output's error in u, then whether each is covered,

@@ -239,11 +239,3 @@ def prepare_trials(subject: Simulable) -> None:
         callback.require_unchanged()
     for caution in [*subject._cautions(), *dict.fromkeys(each.caution for each in callbacks)]:
         warn(caution)
-
-
-def judged_summary(
-    subject: Simulable, judge: Judge, trials: int | None, seed: int
-) -> _core.Summary:
-    """One of many validations, on this thread and in silence."""
-    options = {"threads": 1, "keep": False, "executor": None, "progress": False}
-    return subject._judged_run(judge, trials, seed=seed, with_cautions=False, **options).summary

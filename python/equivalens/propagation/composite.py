@@ -4,7 +4,7 @@ import copy
 import functools
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,7 +21,6 @@ from equivalens.arguments import (
     optional_matrix,
 )
 from equivalens.errors import InputError
-from equivalens.expression.symbol import Symbol
 from equivalens.propagation.distributions import Distribution, Normal, Student
 from equivalens.units.quantities import label_of, number_in, taking_quantities
 
@@ -36,6 +35,7 @@ class Joint:
 
     _members: list[Distribution]
     _correlation: Floats
+    _joining, _is_computed = _core.Joining.by_shapes, False
 
 
 def correlation_of(cov: Floats) -> Floats:
@@ -79,34 +79,11 @@ class Readings(Joint):
 
 
 class SampledColumn(Distribution):
-    _shape = "samples"
+    _family, _shape = _core.Kind.samples, "samples"
 
     def __init__(self, draws: Floats, value: float, u: float, unit: str | None) -> None:
         super().__init__(value, u, None, unit)
-        self.draws = np.ascontiguousarray(draws)
-
-    def _moved(self, value: float, u: float) -> Self:
-        twin = super()._moved(value, u)
-        if (value, u) != (self.value, self.u):
-            twin.draws = value + (self.draws - self.value) * (u / self.u if self.u else 0)
-        return twin
-
-    def _draw(self, graph: _core.Graph, centre: float) -> Symbol:
-        drawn: Symbol = Symbol(graph, draw_row(graph, [self])[0]) + (centre - self.value)
-        return drawn
-
-    def _deviation_at(self, z: Floats) -> Floats:
-        from scipy import special
-
-        ranks = np.minimum((special.ndtr(z) * len(self.draws)).astype(int), len(self.draws) - 1)
-        return np.asarray(np.sort(self.draws)[ranks] - self.value)
-
-
-def draw_row(graph: _core.Graph, columns: list[SampledColumn]) -> list[int]:
-    row = graph.uniform(0, len(columns[0].draws))
-    drawn = [graph.lookup(column.draws, row) for column in columns]
-    graph.declare(_core.Shape.table, 0, drawn)
-    return drawn
+        self._parameters = np.append([value, u], draws)
 
 
 class Samples(Joint):
@@ -114,6 +91,8 @@ class Samples(Joint):
 
     Several outputs are columns, and are keyed by a tuple of names. Each row then stays together.
     """
+
+    _joining = _core.Joining.by_rows
 
     @taking_quantities
     def __init__(self, draws: ArrayLike, *, unit: str | None = None) -> None:
@@ -128,6 +107,8 @@ class MultivariateNormal(Joint):
 
     It is keyed by a tuple of names.
     """
+
+    _is_computed = True
 
     def __init__(self, values: ArrayLike, cov: ArrayLike) -> None:
         means = finite_vector("values", values, "value")
@@ -170,7 +151,6 @@ class Quantity(Distribution):
             effective_dof(u, [part.dof for part in parts]),
             unit,
         )
-        self._uncertain = [part for part in parts if part.u]
 
     def _in_one_unit(self) -> "Quantity":
         unit = self.unit or next((each.unit for each in self.sources.values() if each.unit), None)
@@ -189,64 +169,26 @@ class Quantity(Distribution):
 
     def _moved(self, value: float, u: float) -> Self:
         """Relative sources follow the value first, and then all are stretched alike."""
-        followed = self._u_at(np.array(value))
-        if followed is None or not followed:
-            return super()._moved(value, u)
-        sources = {
-            name: each._moved(
-                each.value, each._relative_u * abs(value) or each.u * (not each._relative_u)
+        twin = super()._moved(value, u)
+        if self._u_at(np.array(value)):
+            sources = {
+                name: each._moved(
+                    each.value, each._relative_u * abs(value) if each._relative_u else each.u
+                )
+                for name, each in self.sources.items()
+            }
+            sizes, dof = (
+                [each.u for each in sources.values()],
+                [each.dof for each in sources.values()],
             )
-            for name, each in self.sources.items()
-        }
-        twin = self.__copy__()
-        uncertain = [part for part in sources.values() if part.u]
-        dof = effective_dof([part.u for part in uncertain], [part.dof for part in uncertain])
-        twin.__dict__.update(sources=sources, _uncertain=uncertain, u=float(followed), dof=dof)
-        return super(Quantity, twin)._moved(value, u)
-
-    def _with_known_u(self) -> Self:
-        twin = super()._with_known_u()
-        twin._uncertain = [part._with_known_u() for part in self._uncertain]
+            twin.__dict__.update(sources=sources, dof=effective_dof(sizes, dof))
         return twin
 
-    def _widths(self, u: float) -> dict[str, Any]:
-        stretch = u / self.u
-        sources = {n: s._moved(stretch * s.value, stretch * s.u) for n, s in self.sources.items()}
-        return {"sources": sources, "_uncertain": [part for part in sources.values() if part.u]}
-
-    @property
-    def _student_dof(self) -> float | None:
-        kinds = [part._student_dof for part in self._uncertain]
-        if len(kinds) == 1:
-            return kinds[0]
-        return math.inf if all(kind == math.inf for kind in kinds) else None
-
-    @property
-    def _has_variance(self) -> bool:
-        return all(part._has_variance for part in self._uncertain)
-
-    def _draw(self, graph: _core.Graph, centre: float) -> Symbol:
-        *others, last = self._uncertain
-        drawn = [part._draw(graph, 0) for part in others] + [last._draw(graph, centre)]
-        return Symbol(graph, graph.linear(0, [1] * len(drawn), [each.index for each in drawn]))
-
-    def _deviation_at(self, z: Floats) -> Floats:
-        """By convolving the sources' probabilities on a fine grid."""
-        from scipy import special
-
-        if len(self._uncertain) == 1:
-            return self._uncertain[0]._deviation_at(z)
-        ranks, bins = np.linspace(-6, 6, 4801), 1 << 18
-        tables = [part._deviation_at(ranks) for part in self._uncertain]
-        step = 2.01 * sum(np.abs(table).max() for table in tables) / bins
-        edges = step * (np.arange(bins + 1) - bins // 2 - 0.5)
-        spectrum = np.ones(bins // 2 + 1, complex)
-        for table in tables:
-            shares = np.diff(np.interp(edges, table, special.ndtr(ranks), left=0, right=1))
-            spectrum *= np.fft.rfft(np.fft.ifftshift(shares))
-        shares = np.fft.fftshift(np.fft.irfft(spectrum))
-        below = np.append(0, np.cumsum(np.maximum(shares, 0)))
-        return np.asarray(np.interp(special.ndtr(np.clip(z, -6, 6)), below / below[-1], edges))
+    def _in_core(self) -> _core.Distribution:
+        parts = [each._in_core() for each in self.sources.values() if each.u]
+        return _core.Distribution(
+            _core.Kind.sum, self.value, self.u, self.dof, self._parameters, parts
+        )
 
 
 def _in_unit(sources: dict[str, Distribution], unit: str | None) -> dict[str, Distribution]:

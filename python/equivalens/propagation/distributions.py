@@ -1,14 +1,13 @@
 """The distributions of one input (JCGM 101, 6.4)."""
 
 import math
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from equivalens import _core
 from equivalens.arguments import Floats, label, non_negative, number, positive, warn_of_lost_digits
 from equivalens.errors import InputError
-from equivalens.expression.symbol import Symbol
 from equivalens.units.quantities import taking_quantities
 
 
@@ -20,6 +19,8 @@ class Distribution:
     dof: float
     unit: str | None
     _shape: str  # its name in a budget table
+    _family = _core.Kind.student
+    _parameters = np.zeros(0)  # of the shape, as the core defines them for its kind
     _is_stated = True  # by the user, and not calculated
     _relative_u = 0.0  # as a share of the value, if it was stated so and follows the value
     # First order reads u, and the trials read the shape, so neither may change without the other.
@@ -51,63 +52,23 @@ class Distribution:
     def _moved(self, value: float, u: float) -> Self:
         """The same shape at another value, and stretched to another u."""
         twin = self.__copy__()
-        twin.__dict__.update(self._widths(u) if u != self.u else {}, value=value, u=u)
+        twin.__dict__.update(value=value, u=u)
         return twin
 
     def _u_at(self, values: Floats) -> Floats | None:
         """None if u does not follow the value."""
         return self._relative_u * np.abs(values) if self._relative_u else None
 
-    def _with_known_u(self) -> Self:
-        """The distribution of the error of one measurement: normal, where this is t."""
-        twin = self.__copy__()
-        twin.dof = math.inf
-        return twin
-
-    def _widths(self, u: float) -> dict[str, Any]:
-        """The attributes that must change with u."""
-        sizes = self.__dict__.keys() & {"half_width", "top_half_width", "d"}
-        return {name: self.__dict__[name] * (u / self.u) for name in sizes}
-
     @property
     def _can_stretch(self) -> bool:
         return self.u > 0
 
-    def _draw(self, graph: _core.Graph, centre: float) -> Symbol:
-        """A draw from the distribution, moved so that its value lies at `centre`."""
-        raise NotImplementedError
-
-    def _deviation_at(self, z: Floats) -> Floats:
-        """The deviations from the value that have the same ranks as standard normal z."""
-        from scipy import special
-
-        deviations: Floats = np.sign(z) * self._deviation_beyond(special.ndtr(-np.abs(z)))
-        return deviations
-
-    def _deviation_beyond(self, tail: Floats) -> Floats:
-        """For a symmetric distribution, the deviation that a share `tail` of draws exceeds."""
-        raise NotImplementedError
-
-    @property
-    def _student_dof(self) -> float | None:
-        """The degrees of freedom if it is drawn as t (infinite for a normal), or else None."""
-        return None
-
-    @property
-    def _has_variance(self) -> bool:
-        return self.u == 0 or self._student_dof is None or self._student_dof > 2
+    def _in_core(self) -> _core.Distribution:
+        return _core.Distribution(self._family, self.value, self.u, self.dof, self._parameters, [])
 
     def __repr__(self) -> str:
         dof = f", dof={self.dof:g}" if self.dof < math.inf else ""
         return f"<{type(self).__name__} {self.value!r}, u={self.u:.6g}{dof}>"
-
-
-def uniform(graph: _core.Graph, low: float, width: float) -> Symbol:
-    return Symbol(graph, graph.uniform(low, width))
-
-
-def _scaled(graph: _core.Graph, standard: Symbol, size: float, offset: float) -> Symbol:
-    return Symbol(graph, graph.linear(offset, [size], [standard.index]))
 
 
 class Student(Distribution):
@@ -118,19 +79,6 @@ class Student(Distribution):
     @property
     def _shape(self) -> str:  # type: ignore[override]
         return "normal" if self.dof == math.inf else "t"
-
-    @property
-    def _student_dof(self) -> float:
-        return self.dof
-
-    def _draw(self, graph: _core.Graph, centre: float) -> Symbol:
-        return Symbol(graph, graph.student(self.dof, centre, self.u))
-
-    def _deviation_beyond(self, tail: Floats) -> Floats:
-        from scipy import special
-
-        t = special.ndtri(tail) if self.dof == math.inf else special.stdtrit(self.dof, tail)
-        return np.asarray(-self.u * t)
 
 
 class Calculated(Student):
@@ -194,54 +142,29 @@ class _Bounded(Distribution):
             self.half_width = u * self._width_in_u
         super().__init__(value, u, dof, unit)
 
-    def _widths(self, u: float) -> dict[str, Any]:
-        return {"half_width": u * self._width_in_u}
-
 
 class Rectangular(_Bounded):
     """Equally likely within `half_width`, which is √3 u. `dof` serves Welch–Satterthwaite only."""
 
-    _shape, _width_in_u = "rectangular", math.sqrt(3)
-
-    def _draw(self, graph: _core.Graph, centre: float) -> Symbol:
-        return uniform(graph, centre - self.half_width, 2 * self.half_width)
-
-    def _deviation_beyond(self, tail: Floats) -> Floats:
-        return self.half_width * (1 - 2 * tail)
+    _family, _shape, _width_in_u = _core.Kind.rectangular, "rectangular", math.sqrt(3)
 
 
 class Triangular(_Bounded):
     """A symmetric triangle within `half_width`, which is √6 u."""
 
-    _shape, _width_in_u = "triangular", math.sqrt(6)
-
-    def _draw(self, graph: _core.Graph, centre: float) -> Symbol:
-        a = self.half_width
-        drawn: Symbol = uniform(graph, centre - a, a) + uniform(graph, 0, a)
-        return drawn
-
-    def _deviation_beyond(self, tail: Floats) -> Floats:
-        return np.asarray(self.half_width * (1 - np.sqrt(2 * tail)))
+    _family, _shape, _width_in_u = _core.Kind.triangular, "triangular", math.sqrt(6)
 
 
 class Arcsine(_Bounded):
     """The U shape of a sinusoid with amplitude `half_width`, which is √2 u."""
 
-    _shape, _width_in_u = "arcsine", math.sqrt(2)
-
-    def _draw(self, graph: _core.Graph, centre: float) -> Symbol:
-        standard = np.sin(uniform(graph, -math.pi / 2, math.pi))
-        graph.declare(_core.Shape.arcsine, 0, [standard.index])
-        return _scaled(graph, standard, self.half_width, centre)
-
-    def _deviation_beyond(self, tail: Floats) -> Floats:
-        return self.half_width * np.cos(np.pi * tail)
+    _family, _shape, _width_in_u = _core.Kind.arcsine, "arcsine", math.sqrt(2)
 
 
 class Trapezoidal(Distribution):
     """A symmetric trapezoid with a base of ±`half_width` and a top of ±`top_half_width`."""
 
-    _shape = "trapezoidal"
+    _family, _shape = _core.Kind.trapezoidal, "trapezoidal"
 
     @taking_quantities
     def __init__(
@@ -257,23 +180,14 @@ class Trapezoidal(Distribution):
         self.top_half_width = b = non_negative("top_half_width", top_half_width)
         if b > a:
             raise InputError(f"top_half_width is {b:g}, more than half_width, {a:g}")
+        self._parameters = np.array([b / (a or 1)])
         super().__init__(value, math.hypot(a, b) / math.sqrt(6), dof, unit)
-
-    def _draw(self, graph: _core.Graph, centre: float) -> Symbol:
-        a, b = self.half_width, self.top_half_width
-        drawn: Symbol = uniform(graph, centre - a, a + b) + uniform(graph, 0, a - b)
-        return drawn
-
-    def _deviation_beyond(self, tail: Floats) -> Floats:
-        a, b = self.half_width, self.top_half_width
-        on_top = (a + b) * (0.5 - tail)
-        return np.where(on_top <= b, on_top, a - np.sqrt(2 * tail * (a * a - b * b)))
 
 
 class CurvilinearTrapezoid(Distribution):
     """A rectangle whose `half_width` is itself known only within ±`d`."""
 
-    _shape = "curvilinear trapezoid"
+    _family, _shape = _core.Kind.curvilinear, "curvilinear trapezoid"
 
     @taking_quantities
     def __init__(
@@ -288,23 +202,8 @@ class CurvilinearTrapezoid(Distribution):
         self.half_width, self.d = non_negative("half_width", half_width), non_negative("d", d)
         if self.d > self.half_width:
             raise InputError(f"d is {self.d:g}, more than half_width, {self.half_width:g}")
+        self._parameters = np.array([self.d / (self.half_width or 1)])
         super().__init__(value, math.hypot(self.half_width / math.sqrt(3), self.d / 3), dof, unit)
-
-    def _draw(self, graph: _core.Graph, centre: float) -> Symbol:
-        if self.d == 0:
-            return uniform(graph, centre - self.half_width, 2 * self.half_width)
-        d = self.d / self.half_width
-        standard = uniform(graph, 1 - d, 2 * d) * uniform(graph, -1, 2)
-        graph.declare(_core.Shape.curvilinear, d, [standard.index])
-        return _scaled(graph, standard, self.half_width, centre)
-
-    def _deviation_beyond(self, tail: Floats) -> Floats:
-        a, d = self.half_width, self.d
-        if d < 1e-7 * a:
-            return a * (1 - 2 * tail)
-        x = np.linspace(a + d, max(a - d, 1e-12 * a), 20_001)
-        beyond = (a + d - x - x * np.log((a + d) / x)) / (4 * d)
-        return np.asarray(np.interp(tail, np.append(beyond, 0.5), np.append(x, 0)))
 
 
 class Positive(Distribution):
@@ -323,56 +222,23 @@ class Positive(Distribution):
 class LogNormal(Positive):
     """A log-normal input whose mean is the value and whose standard deviation is `u`."""
 
-    _shape = "log-normal"
-
-    @property
-    def _sigma(self) -> float:
-        return math.sqrt(math.log1p((self.u / self.value) ** 2))
-
-    def _draw(self, graph: _core.Graph, centre: float) -> Symbol:
-        logarithm = Symbol(graph, graph.normal(-(self._sigma**2) / 2, self._sigma))
-        standard = np.exp(logarithm)
-        graph.declare(_core.Shape.log_normal, self._sigma, [standard.index])
-        return _scaled(graph, standard, self.value, centre - self.value)
-
-    def _deviation_at(self, z: Floats) -> Floats:
-        return self.value * np.expm1(self._sigma * z - self._sigma**2 / 2)
+    _family, _shape = _core.Kind.log_normal, "log-normal"
 
 
 class Gamma(Positive):
     """A gamma input whose mean is the value and whose standard deviation is `u`."""
 
-    _shape = "gamma"
-
-    def _draw(self, graph: _core.Graph, centre: float) -> Symbol:
-        shape = (self.value / self.u) ** 2
-        return _scaled(
-            graph, Symbol(graph, graph.gamma(shape)), self.value / shape, centre - self.value
-        )
-
-    def _deviation_at(self, z: Floats) -> Floats:
-        from scipy import special
-
-        shape, tail = (self.value / self.u) ** 2, special.ndtr(-np.abs(z))
-        if shape > 1e16:  # the skew is then smaller than the rounding of the quantiles
-            return self.u * z
-        drawn = np.where(z < 0, special.gammaincinv(shape, tail), special.gammainccinv(shape, tail))
-        return np.asarray(self.value * (drawn / shape - 1))
+    _family, _shape = _core.Kind.gamma, "gamma"
 
 
 class Exponential(Gamma):
     """A positive input of which only the estimate is known. Its u equals its value."""
 
-    _shape, _tied = "exponential", ("value", "u")
+    _family, _shape, _tied = _core.Kind.exponential, "exponential", ("value", "u")
 
     @taking_quantities
     def __init__(self, value: float, *, dof: float | None = None, unit: str | None = None) -> None:
         super().__init__(value, u=positive("value", value), dof=dof, unit=unit)
-
-    def _draw(self, graph: _core.Graph, centre: float) -> Symbol:
-        standard = -np.log(uniform(graph, 0, 1))
-        graph.declare(_core.Shape.gamma, 1, [standard.index])
-        return _scaled(graph, standard, self.value, centre - self.value)
 
 
 class Constant(Distribution):

@@ -8,14 +8,10 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from equivalens import _core
-from equivalens.arguments import Floats
-from equivalens.propagation.composite import correlation_of
 from equivalens.propagation.distributions import Normal
 from equivalens.propagation.inputs import Inputs
-from equivalens.propagation.sources import Source, Term, connected
+from equivalens.propagation.sources import Source
 from equivalens.results import new_token
 
 
@@ -95,13 +91,6 @@ def _tag_of(variable: Any, token: bytes | None = None) -> _Tag:
     return _Tag(variable, _tokens.of(variable, token))
 
 
-class _SharedVariables(Source):
-    is_stated = False
-
-    def draw(self, graph: _core.Graph) -> list[int]:
-        return self._draw_as_t(graph)
-
-
 def shared_sources(numbers: dict[int, ForeignNumber], inputs: Inputs) -> list[Source]:
     """For the `numbers`, by their places among the inputs, that have variables in common."""
     variables: dict[Hashable, Component] = {}
@@ -110,49 +99,14 @@ def shared_sources(numbers: dict[int, ForeignNumber], inputs: Inputs) -> list[So
         for key, component in number.components.items():
             if component.size and (u := number.members[0].u):
                 variables[key], sizes[key][place] = component, component.size / u
-    terms: list[tuple[list[int], Term]] = []
-    for keys in connected(
-        [key, *variables.keys() & v.correlations] for key, v in variables.items()
-    ):
-        places = sorted({place for key in keys for place in sizes[key]})
-        factor = np.array([[sizes[key].get(place, 0) for key in keys] for place in places])
-        if len(keys) > 1:
-            matrix = [[variables[a].correlations.get(b, 0) for b in keys] for a in keys]
-            factor = factor @ _core.square_root(np.array(matrix))
-        terms.append((places, Term(factor, min(variables[key].dof for key in keys))))
-    sources: list[Source] = []
-    for places in (sorted(each) for each in connected(own for own, _ in terms) if len(each) > 1):
-        merged = _merged({place: row for row, place in enumerate(places)}, terms)
-        correlation = correlation_of(np.asarray(sum(factor @ factor.T for factor, _ in merged)))
-        sources.append(
-            _SharedVariables([], [], [], correlation).at(places, inputs.names, inputs.members)
-        )
-        sources[-1].terms = merged
+    index = {key: place for place, key in enumerate(variables)}
+    described = [
+        (sizes[key], dof, {index[other]: r for other, r in correlations.items() if other in index})
+        for key, (_, dof, correlations) in variables.items()
+    ]
+    sources = []
+    for places, correlation, terms in _core.sharing_inputs(described):
+        source = Source(places, [], [], correlation, _core.Joining.by_terms)
+        source.terms = terms
+        sources.append(source.at(places, inputs.names, inputs.members))
     return sources
-
-
-def _merged(rows: dict[int, int], terms: list[tuple[list[int], Term]]) -> list[Term]:
-    """The terms of these places, as few as keep the degrees of freedom of every function of them.
-
-    Those with infinite ones make one, and so do those that a number shares with no other.
-    """
-    known, merged = np.zeros((len(rows), len(rows))), []
-    own: dict[int, list[tuple[float, float]]] = defaultdict(list)
-
-    def widened(places: list[int], factor: Floats) -> Floats:
-        whole = np.zeros((len(rows), factor.shape[1]))
-        whole[[rows[place] for place in places]] = factor
-        return whole
-
-    for places, (factor, dof) in (each for each in terms if each[0][0] in rows):
-        if dof == math.inf:
-            known[np.ix_(*[[rows[place] for place in places]] * 2)] += factor @ factor.T
-        elif len(places) == 1:
-            own[places[0]].append((float(np.linalg.norm(factor)), dof))
-        else:
-            merged.append(Term(widened(places, factor), dof))
-    for place, parts in own.items():
-        sizes, dofs = zip(*parts, strict=True)
-        dof = float(_core.effective_dof(np.array([sizes]), dofs)[0])
-        merged.append(Term(widened([place], np.array([[math.hypot(*sizes)]])), dof))
-    return [*merged, Term(_core.square_root(known), math.inf)] if known.any() else merged

@@ -1,6 +1,7 @@
 """Named inputs, and the sources of uncertainty that they make."""
 
 import copy
+import functools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -10,7 +11,7 @@ import numpy as np
 from equivalens import _core
 from equivalens.arguments import LARGEST, Floats, correlation, label, non_negative, number
 from equivalens.errors import InputError, suggestion
-from equivalens.propagation.composite import Joint, MultivariateNormal, Samples
+from equivalens.propagation.composite import Joint
 from equivalens.propagation.distributions import Constant, Distribution
 from equivalens.propagation.sources import Block, Source, correlated_sources
 from equivalens.results import Result, kind_of, new_token
@@ -70,7 +71,7 @@ class Inputs:
     def u(self) -> Floats:
         return np.array([each.u for each in self.members], dtype=float)
 
-    @property
+    @functools.cached_property
     def sources(self) -> list[Source]:
         """Every uncertain input is in one."""
         grouped, one = {place for each in self.correlated for place in each.places}, np.ones((1, 1))
@@ -98,12 +99,13 @@ class Inputs:
         """The values, and then some unremarkable points within u of them, a column each."""
         return _core.nearby([m.value for m in self.members], [m.u for m in self.members], _PROBES)
 
-    def draw(self, graph: _core.Graph) -> list[int]:
-        drawn = [graph.constant(each.value) for each in self.members]
-        for source in self.sources:
-            for place, node in zip(source.places, source.draw(graph), strict=True):
-                drawn[place] = node
-        return drawn
+    def placed(self, graph: _core.Graph, by_source: list[list[int]]) -> list[int]:
+        """A node for each input, from those of each of the `sources`."""
+        nodes = [graph.constant(each.value) for each in self.members]
+        for source, own in zip(self.sources, by_source, strict=True):
+            for place, node in zip(source.places, own, strict=True):
+                nodes[place] = node
+        return nodes
 
 
 def require_few_enough(count: int) -> None:
@@ -128,8 +130,7 @@ def stated_inputs(given: Mapping[Any, Any], correlations: Any = None) -> Inputs:
         names += names_of(key)
         members += _members(key, each)
         if len(places) > 1:
-            kinds = isinstance(each, Samples), isinstance(each, MultivariateNormal)
-            blocks.append(Block(places, each._correlation, *kinds))
+            blocks.append(Block(places, each._correlation, each._joining, each._is_computed))
     if correlations is not None:
         blocks += _pairs(correlations, names, blocks)
     correlated = correlated_sources(names, members, blocks) if blocks else ()
@@ -173,7 +174,7 @@ def _pairs(correlations: Any, names: list[str], joint: list[Block]) -> list[Bloc
             if name not in places:
                 hint = suggestion(name, names)
                 raise InputError(f"correlations: {name!r} is not an input; {hint}")
-            if name in block_of and block_of[name].is_sampled:
+            if name in block_of and block_of[name].joining == _core.Joining.by_rows:
                 raise InputError(f"correlations: the samples of '{name}' fix its correlations")
         what = f"the correlation of '{pair[0]}' and '{pair[1]}'"
         checked = correlation(what, r)

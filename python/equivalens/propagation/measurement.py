@@ -152,12 +152,12 @@ def offered_by(given: Any, name: str) -> ResultGraph | None:
     """None if `given` is no earlier result."""
     if isinstance(given, ResultGraph):
         return given
-    try:
-        if isinstance(given, Chainable):
-            return graph_of(given)
+    if not isinstance(given, Chainable):
         return ResultGraph(foreign_number(given), [None]) if is_foreign(given) else None
+    try:
+        return graph_of(given)
     except InputError as error:
-        raise InputError(f"input '{name}': {error}") from None
+        raise InputError(f"input '{name}' {error}") from None
 
 
 def arguments_for(inputs: Any, correlations: Any) -> Arguments:

@@ -10,6 +10,7 @@ from equivalens.arguments import Floats, label, other_order, vector
 from equivalens.errors import InputError, suggestion, warn
 from equivalens.propagation.chain import Chain
 from equivalens.propagation.distributions import Constant, Distribution, Exponential, Positive
+from equivalens.propagation.result import Propagation
 from equivalens.units.quantities import number_in
 
 Columns = dict[str, Floats]
@@ -18,6 +19,7 @@ Columns = dict[str, Floats]
 class OperatingPoints:
     def __init__(self, chain: Chain, values: Any, u: Any) -> None:
         self.chain, inner = chain, chain.inputs.of_curves()
+        self.outputs = len(chain.model.names)
         self.distributions: dict[str, Distribution] = {
             name: each for name, each in chain.inputs.distributions.items() if name not in inner
         }
@@ -97,6 +99,9 @@ class OperatingPoints:
                 return None
             changes[name] = value, u
         return self.chain.at(self.chain.inputs.moved(changes))
+
+    def result_at(self, row: int) -> Propagation | None:
+        return Propagation(chain) if (chain := self.chain_at(row)) else None
 
     def with_columns(self, chain: Chain, values: Columns, u: Columns) -> "OperatingPoints":
         """Of a chain with these or other first inputs. The columns are not checked."""

@@ -5,7 +5,7 @@ import math
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +13,8 @@ from equivalens import _core
 from equivalens.arguments import Floats
 from equivalens.errors import InputError
 from equivalens.expression.callback import Callback
+from equivalens.expression.symbol import Symbol
+from equivalens.montecarlo.coverage import Outcome, outcome_of
 from equivalens.montecarlo.run import Outputs
 from equivalens.montecarlo.simulable import Simulable
 from equivalens.montecarlo.simulation import Figure, figure
@@ -30,10 +32,6 @@ from equivalens.propagation.first_order import (
 from equivalens.propagation.measurement import Measurement, ResultGraph
 from equivalens.results import Chainable, Finding, Provenance, Result, place_of
 
-if TYPE_CHECKING:
-    from equivalens.expression.symbol import Symbol
-    from equivalens.montecarlo.coverage import Outcome
-
 _LEAST_SHARE = 1e-12  # of the correlations; any less is the rounding of the other shares
 
 
@@ -44,6 +42,9 @@ class Propagation(Simulable, Chainable):
     _chain: Chain
     __iter__ = None  # an output is picked by its name, so this is no sequence
 
+    def __init__(self, chain: Chain) -> None:
+        self._chain = chain
+
     @property
     def _measurement(self) -> Measurement:
         return self._chain.measurement
@@ -52,7 +53,7 @@ class Propagation(Simulable, Chainable):
         model = self._measurement.model
         if model.has_estimates and not model.has_value:
             raise InputError(
-                "it has no value, though its inputs have; give its sheet a row with the result, "
+                "has no value, though its inputs have; give its sheet a row with the result, "
                 "or a model"
             )
         return ResultGraph(
@@ -64,12 +65,25 @@ class Propagation(Simulable, Chainable):
         return chosen, self.unit or next(iter(chosen.model.units), None)
 
     def _express_trial(self, graph: _core.Graph) -> list[int]:
-        return self._chain.calculation.express(graph, self._chain.inputs.draw(graph))
+        inputs = self._chain.inputs
+        drawn = inputs.placed(graph, [source.draw(graph) for source in inputs.sources])
+        return self._chain.calculation.express(graph, drawn)
 
-    def _express_experiment(self, graph: _core.Graph, p: float) -> "list[Outcome | Symbol]":
-        from equivalens.propagation.experiments import budget_outcomes
-
-        return [*budget_outcomes(graph, self._chain, p)]
+    def _express_experiment(self, graph: _core.Graph, p: float) -> list[Outcome | Symbol]:
+        chain, sources = self._chain, self._chain.inputs.sources
+        repeats = [source.repeat(graph) for source in sources]
+        drawn = chain.inputs.placed(graph, [nodes for nodes, _ in repeats])
+        values, slopes = _core.express_with_slopes(chain.calculation, graph, drawn)
+        zero, outcomes = graph.constant(0), []
+        for value, by_input, true in zip(values, slopes, chain.first_order().value, strict=True):
+            terms = [
+                term
+                for source, (_, variances) in zip(sources, repeats, strict=True)
+                if not by_input.keys().isdisjoint(source.places)
+                for term in variances(value, [by_input.get(place, zero) for place in source.places])
+            ]
+            outcomes.append(outcome_of(graph, Symbol(graph, value) - true, terms, p))
+        return [*outcomes]
 
     def _outputs(self) -> Outputs:
         return Outputs(list(self._measurement.model.names), self._measurement.model.is_scalar)
@@ -89,7 +103,7 @@ class Propagation(Simulable, Chainable):
             f"input '{name}' is drawn as t with 2 or fewer degrees of freedom, which has no finite "
             "variance: the Monte Carlo u will not settle, though the intervals hold"
             for name, distribution in chain.inputs.distributions.items()
-            if not distribution._has_variance
+            if not distribution._in_core().has_variance
         ]
 
 

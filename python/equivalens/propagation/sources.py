@@ -2,26 +2,19 @@
 
 import copy
 import functools
-import itertools
-import math
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Self, TypeVar
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from equivalens import _core
 from equivalens.arguments import Floats
-from equivalens.errors import InputError
 from equivalens.expression.callback import Callback
-from equivalens.expression.symbol import Symbol
-from equivalens.propagation.composite import Quantity, SampledColumn, draw_row
-from equivalens.propagation.copula import Marginal, normal_correlations
 from equivalens.propagation.distributions import Distribution
 
-_Item = TypeVar("_Item", bound=Hashable)
-# From an output's node and those of its slopes by input, to its stated variances with their dof.
-Variances = Callable[[int, dict[int, int]], list[tuple[Any, float]]]
+# From the nodes of an output and of its slopes by the members, to the variances stated for it.
+Variances = Callable[[int, list[int]], list[tuple[int, float]]]
 
 
 class Block(NamedTuple):
@@ -29,15 +22,8 @@ class Block(NamedTuple):
 
     places: list[int]
     correlation: Floats
-    is_sampled: bool = False  # as whole rows of one table
+    joining: _core.Joining = _core.Joining.by_shapes
     is_computed: bool = False  # from a covariance, which is rounded
-
-
-class Term(NamedTuple):
-    """One term of the effective degrees of freedom. F Fᵀ is its part of the correlation matrix."""
-
-    factor: Floats
-    dof: float
 
 
 @dataclass(eq=False)
@@ -48,133 +34,80 @@ class Source:
     names: list[str]
     members: list[Distribution]
     correlation: Floats
-    is_sampled: bool = False
+    joining: _core.Joining = _core.Joining.by_shapes
     is_computed: bool = False
 
-    is_stated = True  # by blocks of correlations, and not by an earlier result or another library
     is_curve = False
 
-    def callbacks(self) -> list[Callback]:
-        """The functions that its draws call."""
-        return []
+    @property
+    def is_stated(self) -> bool:
+        """By blocks of correlations, and not by a fit or another library."""
+        return self.joining != _core.Joining.by_terms
 
     @functools.cached_property
-    def terms(self) -> list[Term]:
-        factor = self._factor_of(self.correlation, "are impossible: no such inputs exist")
-        return [Term(factor, min(member.dof for member in self.members))]
+    def terms(self) -> list[tuple[Floats, float]]:
+        """Those of the effective degrees of freedom: F, with F Fᵀ a part of the correlation matrix,
+        and the degrees of freedom of that part."""
+        fault, factor = "are impossible: no such inputs exist", self.correlation
+        factor = _core.correlation_factor(factor, self.names, fault) if len(factor) > 1 else factor
+        return [(factor, min(member.dof for member in self.members))]
 
     @property
     def factor(self) -> Floats:
         """F with F Fᵀ = the covariance of the members."""
-        return np.hstack([term.factor for term in self.terms]) * [[m.u] for m in self.members]
+        return np.hstack([factor for factor, _ in self.terms]) * [[m.u] for m in self.members]
 
     def at(self, places: list[int], names: list[str], members: list[Distribution]) -> Self:
-        """The same source, among other inputs."""
+        """The same source, at these places among other inputs."""
         twin = copy.copy(self)
         twin.places = places
         twin.names, twin.members = [names[p] for p in places], [members[p] for p in places]
         return twin
 
-    def draw(self, graph: _core.Graph) -> list[int]:
-        first = self.members[0]
-        if len(self.members) == 1:
-            return [first._draw(graph, first.value).index]
-        if self.is_sampled:
-            return draw_row(graph, [m for m in self.members if isinstance(m, SampledColumn)])
-        dof = first._student_dof
-        if dof is not None and all(member._student_dof == dof for member in self.members):
-            return self._draw_as_t(graph)
-        marginals = list(map(Marginal, self.names, self.members))
-        matrix = normal_correlations(marginals, self.correlation)
-        factor = self._factor_of(matrix, "cannot be drawn together with these shapes")
-        normals = graph.students(math.inf, factor.shape[1])
-        return [each.draw(graph, row, normals) for each, row in zip(marginals, factor, strict=True)]
+    def callbacks(self) -> list[Callback]:
+        """The functions that its draws call."""
+        return []
 
-    def _draw_as_t(self, graph: _core.Graph) -> list[int]:
-        """Every linear function of a multivariate t is t too, as the first-order budget assumes."""
-        drawn = [node for f, dof in self.terms for node in graph.students(dof, f.shape[1])]
-        rows = zip(self.members, self.factor, strict=True)
-        return [graph.linear(member.value, row, drawn) for member, row in rows]
+    def draw(self, graph: _core.Graph) -> list[int]:
+        return self._in_core().draw(graph)
 
     def repeat(self, graph: _core.Graph) -> tuple[list[int], Variances]:
-        """For a coverage test: the members as measured anew, and the variances then stated.
+        """For a coverage test: the members as measured anew, and the variances then stated."""
+        repetition = self._in_core().repeat(graph)
+        return repetition.members, lambda _, slopes: repetition.variances(graph, slopes)
 
-        For any one output, a covariance that is estimated from readings varies as one variance.
-        """
-        true = copy.copy(self)
-        true.members = [member._with_known_u() for member in self.members]
-        true.terms = [Term(term.factor, math.inf) for term in self.terms]
-        drawn, u = true.draw(graph), np.array([[member.u] for member in self.members])
-        estimated = [
-            (u * factor, share * _estimated_variance(graph, dof), dof)
-            for factor, whole_dof in self.terms
-            for share, dof in _shares(self.members, whole_dof)
-        ]
-
-        def variances(_: int, slopes: dict[int, int]) -> list[tuple[Any, float]]:
-            rows = [row for row, place in enumerate(self.places) if place in slopes]
-            nodes = [slopes[self.places[row]] for row in rows]
-            return [
-                (share * sum(Symbol(graph, graph.linear(0, c, nodes)) ** 2 for c in f[rows].T), dof)
-                for f, share, dof in (estimated if rows else ())
-            ]
-
-        return drawn, variances
-
-    def _factor_of(self, correlation: Floats, fault: str) -> Floats:
-        try:
-            return _core.square_root(correlation)
-        except InputError:
-            raise InputError(
-                f"the correlations among {', '.join(self.names)} {fault} "
-                f"(their matrix has the eigenvalue {np.linalg.eigvalsh(correlation)[0]:.3g})"
-            ) from None
+    def _in_core(self) -> _core.Source:
+        members = [member._in_core() for member in self.members]
+        return _core.Source(
+            self.names, members, self.correlation, self.terms, self.joining, _quantiles
+        )
 
 
-def _shares(members: list[Distribution], dof: float) -> list[tuple[float, float]]:
-    """The parts of a variance that are estimated separately, with their degrees of freedom."""
-    if len(members) > 1 or not isinstance(whole := members[0], Quantity):
-        return [(1.0, dof)]
-    return [
-        (share * (part.u / whole.u) ** 2, own)
-        for part in whole._uncertain
-        for share, own in _shares([part], part.dof)
-    ]
+def _quantiles(kind: _core.Kind, parameter: float, z: Floats) -> Floats:
+    """Of t or of a gamma distribution, at the ranks of standard normal z."""
+    from scipy import special
 
-
-def _estimated_variance(graph: _core.Graph, dof: float) -> Any:
-    """As a share of the true one."""
-    return 1.0 if dof == math.inf else Symbol(graph, graph.gamma(dof / 2)) * (2 / dof)
-
-
-def connected(links: Iterable[Iterable[_Item]]) -> list[list[_Item]]:
-    """The sets of items that the links join, directly or through others."""
-    set_of: dict[_Item, list[_Item]] = {}
-    for link in links:
-        met = {id(found): found for found in (set_of.setdefault(item, [item]) for item in link)}
-        largest, *others = sorted(met.values(), key=len, reverse=True) or [[]]
-        for item in itertools.chain(*others):
-            largest.append(item)
-            set_of[item] = largest
-    return list({id(found): found for found in set_of.values()}.values())
+    tail = special.ndtr(-np.abs(z))
+    if kind == _core.Kind.student:
+        return np.asarray(-np.sign(z) * special.stdtrit(parameter, tail))
+    lower, upper = special.gammaincinv(parameter, tail), special.gammainccinv(parameter, tail)
+    return np.asarray(np.where(z < 0, lower, upper))
 
 
 def correlated_sources(
     names: list[str], members: list[Distribution], blocks: Sequence[Block]
 ) -> list[Source]:
     """An exact input joins nothing."""
-    uncertain = [[place for place in block.places if members[place].u] for block in blocks]
-    sources: list[Source] = []
-    home: dict[int, tuple[Source, int]] = {}  # of each place, with its row there
-    for places in sorted(sorted(each) for each in connected(uncertain) if len(each) > 1):
-        own = [names[p] for p in places], [members[p] for p in places]
-        sources.append(Source(places, *own, np.eye(len(places))))
-        home |= {place: (sources[-1], row) for row, place in enumerate(places)}
-    for block, places in zip(blocks, uncertain, strict=True):
-        if len(places) > 1:
-            source, rows = home[places[0]][0], np.array([home[place][1] for place in places])
-            kept = np.array([members[place].u > 0 for place in block.places])
-            source.correlation[rows[:, None], rows] = block.correlation[kept][:, kept]
-            source.is_sampled |= block.is_sampled
-            source.is_computed |= block.is_computed
-    return sources
+    computed = {place for each in blocks if each.is_computed for place in each.places}
+    joining = {place: each.joining for each in blocks for place in each.places}
+    return [
+        Source(
+            places,
+            [names[place] for place in places],
+            [members[place] for place in places],
+            matrix,
+            joining[places[0]],
+            not computed.isdisjoint(places),
+        )
+        for places, matrix in _core.joined_blocks([b[:2] for b in blocks], [m.u for m in members])
+    ]

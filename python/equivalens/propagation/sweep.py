@@ -110,11 +110,11 @@ class Sweep(Result):
 
         The rows are shared among the `threads`, or the workers of an `executor`.
         """
-        from equivalens.propagation.sweep_validation import Criteria, validate_rows
+        from equivalens.montecarlo.rows import Criteria
+        from equivalens.propagation.sweep_validation import validate_sweep
 
-        return validate_rows(
-            self, Criteria.checked(digits, p, plain, trials, seed), threads, executor, progress
-        )
+        criteria = Criteria.checked(digits, p, plain, trials, seed)
+        return validate_sweep(self, criteria, threads, executor, progress)
 
     def _figures(self) -> dict[str, Any]:
         def of_output(index: int) -> dict[str, Any]:

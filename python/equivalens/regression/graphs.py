@@ -2,7 +2,7 @@
 
 import functools
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,7 +10,6 @@ from equivalens import _core
 from equivalens.arguments import MOST_CORRELATED
 from equivalens.errors import InputError
 from equivalens.expression.callback import Callback
-from equivalens.expression.symbol import Symbol
 from equivalens.propagation.chain import Chain
 from equivalens.propagation.composite import correlation_of
 from equivalens.propagation.distributions import Calculated, Distribution, Normal
@@ -18,7 +17,7 @@ from equivalens.propagation.inputs import Inputs
 from equivalens.propagation.measurement import Arguments, Measurement, ResultGraph, arguments_for
 from equivalens.propagation.model import Model
 from equivalens.propagation.result import BudgetResult, budget_result
-from equivalens.propagation.sources import Block, Source, Term, Variances, correlated_sources
+from equivalens.propagation.sources import Block, Source, Variances, correlated_sources
 from equivalens.regression.solution import Solution
 
 if TYPE_CHECKING:
@@ -31,7 +30,7 @@ class FittedCurve(Source):
 
     solution: Solution
 
-    is_stated, is_curve = False, True
+    is_curve = True
 
     def callbacks(self) -> list[Callback]:
         return self.solution.curve.callbacks
@@ -46,11 +45,8 @@ class FittedCurve(Source):
         if not any(member.u for member in self.members):
             return self.draw(graph), lambda *_: []
         experiment = core.experiment(graph, *core.draw_errors(graph))
-
-        def variances(value: int, _: dict[int, int]) -> list[tuple[Any, float]]:
-            return [(Symbol(graph, experiment.variance(graph, value)), self.solution.dof)]
-
-        return experiment.inner(), variances
+        dof = self.solution.dof
+        return experiment.inner(), lambda value, _: [(experiment.variance(graph, value), dof)]
 
 
 def _curve_inputs(solution: Solution) -> Inputs:
@@ -60,8 +56,10 @@ def _curve_inputs(solution: Solution) -> Inputs:
     members: list[Distribution] = [Calculated(*row, dof, None) for row in rows]
     places, factor = list(range(len(u))), factor / np.where(u > 0, u, 1)[:, None]
     names = [f"curve[{place}]" for place in places]
-    curve = FittedCurve(places, names, members, factor @ factor.T, solution=solution)
-    curve.terms = [Term(factor, dof)]
+    curve = FittedCurve(
+        places, names, members, factor @ factor.T, _core.Joining.by_terms, solution=solution
+    )
+    curve.terms = [(factor, dof)]
     return Inputs(names, members, [curve], token=solution.identity())
 
 
@@ -78,7 +76,7 @@ def parameters_graph(solution: Solution) -> ResultGraph:
 def estimate_graph(estimate: "Estimate") -> ResultGraph:
     solution, given, covariance = estimate._solution, estimate._given, estimate._given_covariance
     if (count := len(given)) > MOST_CORRELATED:
-        raise InputError(f"it has {count} values; the limit for an input is {MOST_CORRELATED}")
+        raise InputError(f"has {count} values; the limit for an input is {MOST_CORRELATED}")
     unit, given_unit = solution.units[:: 1 if estimate._is_inverse else -1]
     letter, rows = (
         "y" if estimate._is_inverse else "x",

@@ -10,11 +10,11 @@ from equivalens.errors import note, warn
 from equivalens.expression.formula import Formula
 from equivalens.propagation import composite, distributions
 from equivalens.propagation.budget import Budget
+from equivalens.propagation.measurement import offered_by
 from equivalens.propagation.result import BudgetResult
 from equivalens.propagation.sweep import Sweep
 from equivalens.propagation.views import chain_of, sweep_view
 from equivalens.regression.views import fit_view
-from equivalens.results import graph_of
 from equivalens.studies.arrays import read_array
 from equivalens.studies.fits import fit_study
 from equivalens.studies.settings import COMMON_KEYS, MISPLACED, Section
@@ -96,7 +96,7 @@ def _inputs(listed: Section, converts: bool) -> dict[Any, Any]:
         if python_key in inputs:
             listed.fail(key, "this input is given twice")
         if isinstance(listed.raw(key), dict) and "study" in listed.section(key):
-            inputs[python_key] = _earlier_result(listed.section(key), len(names))
+            inputs[python_key] = _earlier_result(listed.section(key), names)
         elif isinstance(listed.raw(key), dict):
             inputs[python_key] = _distribution(listed.section(key), names, SharedUnit(), converts)
         else:
@@ -104,13 +104,13 @@ def _inputs(listed: Section, converts: bool) -> dict[Any, Any]:
     return inputs
 
 
-def _earlier_result(entry: Section, count: int) -> Any:
+def _earlier_result(entry: Section, names: list[str]) -> Any:
     entry.allow("study", "output")
     result = entry.result_of("study", {"budget": _earlier_budget, "fit": fit_study})
     model = chain_of(result).model if isinstance(result, Budget) else None
     offered = [result] if model else [result, *filter(None, [fit_view(result).predictions])]
-    with entry.naming_errors("study"):
-        graphs = list(map(graph_of, offered))
+    with entry.naming_errors():
+        graphs = [graph for each in offered if (graph := offered_by(each, names[0]))]
     outputs = {name: (graph, place) for graph in graphs for place, name in enumerate(graph.names)}
     if model and not model.has_value:
         note(f"{entry.where('study')}: its sheet gives y no value, so it is a correction of 0.")
@@ -119,7 +119,7 @@ def _earlier_result(entry: Section, count: int) -> Any:
             outputs.setdefault("y", (graphs[0], 0))  # whatever a sheet calls it
         graph, place = outputs[entry.choice("output", outputs)]
         return graph.only(place)
-    if len(offered) > 1 or len(outputs) != count:
+    if len(offered) > 1 or len(outputs) != len(names):
         entry.fail("output", f"this key is missing; the choices are {', '.join(outputs)}")
     return result
 
