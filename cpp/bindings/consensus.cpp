@@ -1,28 +1,17 @@
 #include "equivalens/consensus.hpp"
 
-#include <map>
-
 #include "bindings.hpp"
 #include "equivalens/hierarchical.hpp"
 
 namespace equivalens::bindings {
 
 void bind_consensus(py::module_& module) {
-    static const std::map<std::string, Estimator> estimators{
-        {"weighted_mean", Estimator::weighted_mean},
-        {"mean", Estimator::mean},
-        {"median", Estimator::median},
-        {"dersimonian_laird", Estimator::dersimonian_laird},
-        {"paule_mandel", Estimator::paule_mandel},
-        {"reml", Estimator::reml},
-        {"power_moderated_mean", Estimator::power_moderated_mean}};
-
     module.def("consensus", [](Graph& graph, const std::string& name, const Ids& x,
                                const Covariance& covariance, double spread, bool with_weights,
                                const Ids& stretches) {
         const Unlocked unlocked;
-        const ConsensusValues found = consensus(estimators.at(name), values(graph, x), covariance,
-                                                spread, with_weights, values(graph, stretches));
+        const ConsensusValues found = estimator_named(name)(
+            {values(graph, x), covariance, spread, with_weights, values(graph, stretches)});
         return std::tuple{found.value.id, found.tau_squared.id, found.variance.id, found.chi2.id,
                           ids(found.weights)};
     });

@@ -8,16 +8,6 @@
 
 namespace equivalens {
 
-enum class Estimator {
-    weighted_mean,
-    mean,
-    median,
-    dersimonian_laird,
-    paule_mandel,
-    reml,
-    power_moderated_mean
-};
-
 struct ConsensusValues {
     Value value;
     Value tau_squared;  // the variance between laboratories; zero if the estimator has none
@@ -27,11 +17,27 @@ struct ConsensusValues {
     Values weights = {};
 };
 
-/// The consensus of results `x` with the given covariance. `spread` is their rough range.
-/// Results should be given about a centre, since some estimators sum their squares.
-/// Independent results may have `stretches`: a factor on each variance, which varies by trial.
-ConsensusValues consensus(Estimator estimator, const Values& x, const Covariance& covariance,
-                          double spread, bool with_weights = false, const Values& stretches = {});
+/// Results `x` with their covariance. They should be given about a centre, since some estimators
+/// sum their squares.
+struct ConsensusProblem {
+    Values x;
+    const Covariance& covariance;
+    double spread;  // their rough range
+    bool with_weights = false;
+    Values stretches = {};  // for independent results: a factor on each variance, varying by trial
+};
+
+struct Estimator {
+    std::string_view name;
+    ConsensusValues (*rule)(const ConsensusProblem&);
+    bool needs_independence = false;
+
+    ConsensusValues operator()(const ConsensusProblem& problem) const;
+};
+
+/// One of weighted_mean, mean, median, dersimonian_laird, paule_mandel, reml and
+/// power_moderated_mean.
+const Estimator& estimator_named(std::string_view name);
 
 struct WeightedMean {
     Vector weights;  // sum to 1

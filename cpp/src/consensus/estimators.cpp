@@ -76,7 +76,7 @@ struct RandomEffects {
     }
 };
 
-Value dersimonian_laird(const RandomEffects& model) {
+Value dersimonian_laird(const RandomEffects& model, double) {
     const auto at = model.weigh(model.graph().constant(0));
     // The slope of the expected chi2 by tau^2, summed over pairs so that nothing cancels.
     Value slope = model.graph().constant(0), weights = slope, shares = slope;
@@ -185,6 +185,69 @@ Value reml(const RandomEffects& model, double spread) {
                  high);
 }
 
+Value paule_mandel(const RandomEffects& model, double) {
+    const Value zero = model.graph().constant(0);
+    return solve(model, paule_mandel_equation, zero, zero, model.ceiling());
+}
+
+Value no_dark_variance(const RandomEffects& model, double) { return model.graph().constant(0); }
+
+/// From the results and their rough range to tau^2.
+using DarkVariance = Value (*)(const RandomEffects&, double);
+/// Changes the weights, and gives their mean.
+using Reweighing = Value (*)(const RandomEffects&, RandomEffects::Weighted&);
+
+ConsensusValues by_weights_with(DarkVariance dark_variance, const ConsensusProblem& problem,
+                                Reweighing reweigh = nullptr) {
+    const auto& [x, covariance, spread, with_weights, stretches] = problem;
+    const Index n = std::ssize(x);
+    Graph& graph = *x[0].graph;
+    weighted_mean(Vector::Zero(n), covariance);  // refuses results that have no weights
+
+    // In units of the smallest uncertainty, so that no power of a weight overflows.
+    const double unit = std::sqrt(covariance.diagonal.minCoeff());
+    RandomEffects model{x, Vector::Ones(n), covariance.diagonal / (unit * unit), stretches};
+    Spectrum parts;
+    if (covariance.is_full()) {
+        parts = spectrum(covariance.full / (unit * unit));
+        model = {combine(graph, parts.vectors.transpose(), x), parts.vectors.colwise().sum(),
+                 parts.values};
+    }
+    if (!(model.v.minCoeff() > 0) || !std::isfinite(std::pow(spread / unit, 2) + model.v.sum()))
+        throw InputError("the uncertainties differ too widely from each other or from the spread");
+    for (Value& z : model.z) z = z * (1 / unit);
+    const Value tau_squared = dark_variance(model, spread / unit);
+    RandomEffects::Weighted at = model.weigh(tau_squared);
+    const Value chi2 = at.chi2();
+    if (reweigh) at.mean = reweigh(model, at);
+    ConsensusValues found{at.mean * unit, tau_squared * (unit * unit), unit * unit / at.total,
+                          chi2};
+    for (Index i = 0; with_weights && i < n; ++i)
+        found.weights.push_back(at.weights[i] * model.c[i] / at.total);
+    if (with_weights && covariance.is_full())
+        found.weights = combine(graph, parts.vectors, found.weights);
+    return found;
+}
+
+ConsensusValues by_stated_weights(const ConsensusProblem& problem) {
+    if (!problem.stretches.empty()) return by_weights_with(no_dark_variance, problem);
+    Graph& graph = *problem.x[0].graph;
+    const Vector weights =
+        weighted_mean(Vector::Zero(problem.x.size()), problem.covariance).weights;
+    return {combine(graph, 0, weights, problem.x), graph.constant(0)};
+}
+
+ConsensusValues by_equal_weights(const ConsensusProblem& problem) {
+    const Index n = std::ssize(problem.x);
+    Graph& graph = *problem.x[0].graph;
+    const Vector weights = Vector::Constant(n, 1.0 / n);
+    const Value zero = graph.constant(0), mean = combine(graph, 0, weights, problem.x);
+    if (problem.stretches.empty()) return {mean, zero};
+    const Value variance =
+        combine(graph, 0, problem.covariance.diagonal / (n * n), problem.stretches);
+    return {mean, zero, variance, zero, constants(graph, weights)};
+}
+
 }  // namespace
 
 WeightedMean weighted_mean(const Vector& x, const Covariance& covariance) {
@@ -204,57 +267,33 @@ WeightedMean weighted_mean(const Vector& x, const Covariance& covariance) {
     return {ones / total, chi2};
 }
 
-ConsensusValues consensus(Estimator estimator, const Values& x, const Covariance& covariance,
-                          double spread, bool with_weights, const Values& stretches) {
-    const Index n = std::ssize(x);
-    if (n < 2 || covariance.diagonal.size() != n || !std::isfinite(spread * spread))
+ConsensusValues Estimator::operator()(const ConsensusProblem& problem) const {
+    const auto& [x, covariance, spread, with_weights, stretches] = problem;
+    if (x.size() < 2 || covariance.diagonal.size() != std::ssize(x) ||
+        !std::isfinite(spread * spread))
         throw InputError("a consensus needs two or more finite results, each with a variance");
-    if (covariance.is_full() &&
-        (!stretches.empty() || estimator == Estimator::power_moderated_mean))
+    if (covariance.is_full() && (!stretches.empty() || needs_independence))
         throw InputError("this estimate needs independent results");
     if (!stretches.empty() && stretches.size() != x.size())
         throw InputError("each result needs one stretch");
-    Graph& graph = *x[0].graph;
-    const Value zero = graph.constant(0);
-    if (estimator == Estimator::median) return {median(x), zero};
-    if (estimator == Estimator::mean) {
-        const Vector weights = Vector::Constant(n, 1.0 / n);
-        if (stretches.empty()) return {combine(graph, 0, weights, x), zero};
-        return {combine(graph, 0, weights, x), zero,
-                combine(graph, 0, covariance.diagonal / (n * n), stretches), zero,
-                constants(graph, weights)};
-    }
-    const Vector weights = weighted_mean(Vector::Zero(n), covariance).weights;
-    if (estimator == Estimator::weighted_mean && stretches.empty())
-        return {combine(graph, 0, weights, x), zero};
+    return rule(problem);
+}
 
-    // In units of the smallest uncertainty, so that no power of a weight overflows.
-    const double unit = std::sqrt(covariance.diagonal.minCoeff());
-    RandomEffects model{x, Vector::Ones(n), covariance.diagonal / (unit * unit), stretches};
-    Spectrum parts;
-    if (covariance.is_full()) {
-        parts = spectrum(covariance.full / (unit * unit));
-        model = {combine(graph, parts.vectors.transpose(), x), parts.vectors.colwise().sum(),
-                 parts.values};
-    }
-    if (!(model.v.minCoeff() > 0) || !std::isfinite(std::pow(spread / unit, 2) + model.v.sum()))
-        throw InputError("the uncertainties differ too widely from each other or from the spread");
-    for (Value& z : model.z) z = z * (1 / unit);
-    const Value tau_squared = estimator == Estimator::weighted_mean       ? zero
-                              : estimator == Estimator::dersimonian_laird ? dersimonian_laird(model)
-                              : estimator == Estimator::reml ? reml(model, spread / unit)
-                                                             : solve(model, paule_mandel_equation,
-                                                                     zero, zero, model.ceiling());
-    RandomEffects::Weighted at = model.weigh(tau_squared);
-    const Value chi2 = at.chi2();
-    if (estimator == Estimator::power_moderated_mean) at.mean = moderate(model, at);
-    ConsensusValues found{at.mean * unit, tau_squared * (unit * unit), unit * unit / at.total,
-                          chi2};
-    for (Index i = 0; with_weights && i < n; ++i)
-        found.weights.push_back(at.weights[i] * model.c[i] / at.total);
-    if (with_weights && covariance.is_full())
-        found.weights = combine(graph, parts.vectors, found.weights);
-    return found;
+const Estimator& estimator_named(std::string_view name) {
+    using Problem = const ConsensusProblem&;
+    static constexpr Estimator all[] = {
+        {"weighted_mean", by_stated_weights},
+        {"mean", by_equal_weights},
+        {"median",
+         [](Problem p) { return ConsensusValues{median(p.x), p.x[0].graph->constant(0)}; }},
+        {"dersimonian_laird", [](Problem p) { return by_weights_with(dersimonian_laird, p); }},
+        {"paule_mandel", [](Problem p) { return by_weights_with(paule_mandel, p); }},
+        {"reml", [](Problem p) { return by_weights_with(reml, p); }},
+        {"power_moderated_mean",
+         [](Problem p) { return by_weights_with(paule_mandel, p, moderate); }, true}};
+    for (const Estimator& each : all)
+        if (each.name == name) return each;
+    throw InputError(text("there is no estimator '", name, "'"));
 }
 
 }  // namespace equivalens

@@ -77,7 +77,7 @@ Values subset_weights(const Values& x, const Covariance& covariance, const Vecto
         all.weights = constants(graph, weights);
     } else {
         const Values factors = stretches.empty() ? Values(n, graph.constant(1)) : stretches;
-        all = consensus(Estimator::weighted_mean, x, covariance, 0, true, factors);
+        all = estimator_named("weighted_mean")({x, covariance, 0, true, factors});
         for (Index i = 0; i < n; ++i) variances[i] = variances[i] * factors[i];
     }
     return graph.call(std::make_shared<SubsetStage>(covariance, critical),

@@ -2,21 +2,39 @@
 
 from contextlib import suppress
 
-from equivalens.equivalence.consensus import ESTIMATORS, against_consensus
-from equivalens.equivalence.hierarchical import HIERARCHICAL, against_posterior
-from equivalens.equivalence.part import Part
-from equivalens.equivalence.participants import Participants
+from equivalens.equivalence.estimators import (
+    Estimator,
+    LargestConsistentSubset,
+    Mean,
+    Median,
+    PowerModeratedMean,
+    RandomEffects,
+)
+from equivalens.equivalence.hierarchical import Hierarchical
+from equivalens.equivalence.part import Part, Reference
 from equivalens.errors import InputError
 
-CONSENSUS_VALUES = (*ESTIMATORS, *HIERARCHICAL)
+ESTIMATORS = {
+    each.name: each
+    for each in (
+        Estimator("weighted_mean"),
+        Mean("mean"),
+        Median("median"),
+        LargestConsistentSubset("largest_consistent_subset"),
+        RandomEffects("dersimonian_laird", covers_from=25),
+        RandomEffects("paule_mandel"),
+        RandomEffects("reml"),
+        PowerModeratedMean("power_moderated_mean"),
+        Hierarchical("hierarchical_gauss"),
+        Hierarchical("hierarchical_laplace", is_laplace=True),
+    )
+}
+WITH_PRIORS = tuple(name for name, each in ESTIMATORS.items() if each.has_priors)
 
 
-def consensus_part(
-    entrants: Participants, method: str, exclude: list[str], tau_prior: float | None
-) -> Part:
-    if method in HIERARCHICAL:
-        return against_posterior(entrants, method, exclude, tau_prior)
-    return against_consensus(entrants, method, exclude)
+def estimator_of(reference: Reference) -> Estimator | None:
+    """None for given values and for a curve."""
+    return ESTIMATORS.get(reference.method)
 
 
 def alternative_parts(part: Part) -> dict[str, Part]:
@@ -26,8 +44,8 @@ def alternative_parts(part: Part) -> dict[str, Part]:
             "the laboratories have separate reference values, so no consensus is an alternative"
         )
     parts = {}
-    for method in CONSENSUS_VALUES:
+    for name, estimator in ESTIMATORS.items():
         with suppress(InputError):  # it does not apply
-            arguments = part.participants, method, list(part.excluded), own.tau_prior
-            parts[method] = part if method == own.method else consensus_part(*arguments)
+            arguments = part.participants, list(part.excluded), own.tau_prior
+            parts[name] = part if name == own.method else estimator.part(*arguments)
     return parts | {own.method: part}

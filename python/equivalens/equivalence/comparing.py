@@ -7,10 +7,9 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from equivalens.arguments import choice, flag, has_unit, label, positive
-from equivalens.equivalence.choices import CONSENSUS_VALUES, consensus_part
+from equivalens.equivalence.choices import ESTIMATORS, WITH_PRIORS
 from equivalens.equivalence.consensus import narrow_interval
 from equivalens.equivalence.given import against_given
-from equivalens.equivalence.hierarchical import HIERARCHICAL
 from equivalens.equivalence.network import Network
 from equivalens.equivalence.participants import lab_names, participants
 from equivalens.equivalence.result import Comparison, comparison_of
@@ -66,14 +65,14 @@ def compare(
         raise InputError(f"k is {factor:g}, which is not a coverage factor")
     of_curve = {"against": against, "u_against": u_against, "model": model, "dark": dark or None}
     for argument, given in (of_curve | {"tau_prior": tau_prior}).items():
-        owners = ("regression",) if argument in of_curve else HIERARCHICAL
+        owners = ("regression",) if argument in of_curve else WITH_PRIORS
         if given is not None and reference not in owners:
             raise InputError(f"{argument} is for the reference {' or '.join(owners)}")
     if x_ref is None:
         if u_ref is not None or ref_id is not None:
             raise InputError("u_ref and ref_id belong to x_ref, which is missing")
         method = "weighted_mean" if reference is None else reference
-        if choice("reference", method, (*CONSENSUS_VALUES, "regression")) == "regression":
+        if choice("reference", method, (*ESTIMATORS, "regression")) == "regression":
             from equivalens.equivalence.curve import against_curve
 
             curve = against, u_against, model or "line", flag("dark", dark)
@@ -81,7 +80,7 @@ def compare(
         else:
             tau_prior = number_in("tau_prior", tau_prior, unit, is_difference=True)
             prior = None if tau_prior is None else positive("tau_prior", tau_prior)
-            part = consensus_part(entrants, method, excluded, prior)
+            part = ESTIMATORS[method].part(entrants, excluded, prior)
         part = replace(part, excluded=excluded)
     elif reference is not None or excluded:
         raise InputError(

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from equivalens import _core
-from equivalens.equivalence.consensus import MODERATED, RANDOM_EFFECTS, Consensus
+from equivalens.equivalence.choices import ESTIMATORS, estimator_of
+from equivalens.equivalence.consensus import Consensus
 from equivalens.equivalence.part import Part, covariance
 from equivalens.equivalence.subsets import critical_values
 from equivalens.errors import InputError
@@ -29,11 +30,9 @@ class Repeat:
     def __post_init__(self) -> None:
         network = self.comparison._network
         for part in network.parts:
-            if part.reference.method == "median" and isinstance(part.rule, Consensus):
-                raise InputError(
-                    "the u of a median comes from a Monte Carlo run of its own, which an "
-                    "experiment cannot repeat; choose another reference for a coverage test"
-                )
+            estimator = estimator_of(part.reference)
+            if estimator and estimator.experiment_obstacle:
+                raise InputError(estimator.experiment_obstacle)
             has_dof = np.isfinite(part.participants.dof).any()
             if part.reference.curve and (has_dof or part.reference.tau is not None):
                 raise InputError(
@@ -64,10 +63,10 @@ class Repeat:
         variances: list[Any] = np.square(self._first_order().u).tolist()
         factors: list[Any] = [coverage_factor(p, math.inf)] * len(errors)
         first = len(errors) - len(self.comparison.D)
-        if first and isinstance(key := parts[0].rule, _Anew):
+        if first and isinstance(key := parts[0].rule, _Reestimated):
             variances[0], factors[0] = key.variances[0], key.factor
         for part in parts:
-            if isinstance(part.rule, _Anew):
+            if isinstance(part.rule, _Reestimated):
                 variances[first : first + len(part.D)] = part.rule.variances[1:]
             first += len(part.D)
         rows = zip(errors, variances, factors, strict=True)
@@ -78,19 +77,19 @@ class Repeat:
         cov = part.cov_x
         if self.true_tau is not None:
             cov = stated + self.true_tau**2 * np.eye(len(stated))
-        rule = _Anew(part, p) if _is_estimated_anew(part) else part.rule.centred()
+        rule = _Reestimated(part, p) if _is_estimated_anew(part) else part.rule.centred()
         return replace(part, cov_x=cov, rule=rule)
 
 
 def _is_estimated_anew(part: Part) -> bool:
     if np.isfinite(part.participants.dof).any() and not part.reference.tau_prior:
         return True
-    changing = (*RANDOM_EFFECTS, MODERATED, "largest_consistent_subset")
-    return isinstance(part.rule, Consensus) and part.reference.method in changing
+    estimator = estimator_of(part.reference)
+    return bool(estimator and (estimator.has_tau or estimator.chooses_subset))
 
 
 @dataclass
-class _Anew:
+class _Reestimated:
     """A rule whose uncertainties change with the results. `express` leaves them here."""
 
     part: Part
@@ -98,7 +97,7 @@ class _Anew:
     variances: list[Any] = field(default_factory=list)  # of the value, and of each degree
     factor: Any = None
 
-    def centred(self) -> "_Anew":
+    def centred(self) -> "_Reestimated":
         return self
 
     def express(self, graph: _core.Graph, deviations: list[int]) -> tuple[int | None, list[int]]:
@@ -123,7 +122,7 @@ class _Anew:
                 *(own + rest for own, rest in zip(self._own, fixed, strict=True)),
             ]
             return rule.centred().express(graph, deviations)
-        is_subset = self.part.reference.method == "largest_consistent_subset"
+        is_subset = ESTIMATORS[self.part.reference.method].chooses_subset
         value = (self._of_subset if is_subset else self._of_all)(graph, rule, deviations, stretches)
         return value, [graph.apply("subtract", [x, value]) for x in deviations]
 
@@ -133,7 +132,7 @@ class _Anew:
         value, *nodes, weights = rule.estimate(graph, results, True, stretches)
         tau_squared, variance, chi2 = (Symbol(graph, node) for node in nodes)
         self._set_variances(graph, variance, rule.included, weights)
-        if rule.estimator in RANDOM_EFFECTS:
+        if ESTIMATORS[self.part.reference.method].adds_tau:
             # Under the weights of least variance, a result's covariance with the value is u².
             inside, included = tau_squared - variance, set(rule.included)
             for i, own in enumerate(self._own):

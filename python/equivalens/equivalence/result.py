@@ -7,8 +7,7 @@ import numpy as np
 
 from equivalens import _core
 from equivalens.arguments import LARGEST, Floats, non_negative
-from equivalens.equivalence.choices import alternative_parts
-from equivalens.equivalence.consensus import MODERATED
+from equivalens.equivalence.choices import alternative_parts, estimator_of
 from equivalens.equivalence.links import Link
 from equivalens.equivalence.matrix import Matrix
 from equivalens.equivalence.network import Network
@@ -20,8 +19,6 @@ from equivalens.results import Finding, Provenance, Result
 
 if TYPE_CHECKING:
     from equivalens.montecarlo.coverage import CoverageTest
-
-_NO_ONE_VALUE = ("given", "regression")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -152,27 +149,18 @@ class Comparison(Result, Simulable):
             f"D({lab}, {comparison})" if self.links else f"D({lab})"
             for lab, comparison in zip(self.labs, self.comparisons, strict=True)
         ]
-        return Outputs(names if self.reference.method in _NO_ONE_VALUE else ["reference", *names])
+        return Outputs(["reference", *names] if estimator_of(self.reference) else names)
 
     def _first_order(self) -> _core.FirstOrder:
         magnitude = float(np.abs(self.D).max() + self.u.max())
-        if self.reference.method in _NO_ONE_VALUE:
+        if not estimator_of(self.reference):
             return _core.FirstOrder(self.D, self.u_D, magnitude=magnitude)
         value, u = np.append(self.x_ref[0], self.D), np.append(self.u_ref[0], self.u_D)
         return _core.FirstOrder(value, u, magnitude=magnitude)
 
     def _validation_obstacle(self) -> str | None:
-        if any(reference.method == "median" for reference in self.references.values()):
-            return (
-                "the uncertainties of a median come from Monte Carlo, so there is nothing to "
-                "validate; monte_carlo() gives their intervals"
-            )
-        if any(reference.method == MODERATED for reference in self.references.values()):
-            return (
-                "the uncertainties of a power-moderated mean are not propagated, so there is "
-                "nothing to validate; coverage_test() tests them"
-            )
-        return None
+        estimators = filter(None, map(estimator_of, self.references.values()))
+        return next(filter(None, (each.validation_obstacle for each in estimators)), None)
 
     def _cause_of_failure(self, p: float) -> str | None:
         """With tau known, every output would be linear in normal results."""

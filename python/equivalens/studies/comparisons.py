@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from equivalens.arguments import Floats, positive
+from equivalens.equivalence.choices import WITH_PRIORS
 from equivalens.equivalence.comparing import compare
-from equivalens.equivalence.hierarchical import HIERARCHICAL
 from equivalens.equivalence.linking import link
 from equivalens.equivalence.participants import require_excluded_among, require_few_enough
 from equivalens.equivalence.renaming import current_names, require_distinct
@@ -173,7 +173,7 @@ def _compare(table: Table, unit: SharedUnit, **options: Any) -> Comparison:
         ]
         options["exclude"] = [*options.get("exclude", ()), *left_out]
     if "dof" in table:
-        options["dof"] = _degrees_of_freedom(table, options.get("reference") in HIERARCHICAL)
+        options["dof"] = _degrees_of_freedom(table, options.get("reference") in WITH_PRIORS)
     if options.get("reference") == "regression":
         options |= _second_coordinate(table)
     with table.naming_errors():

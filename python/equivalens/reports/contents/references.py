@@ -1,5 +1,6 @@
 """What is said of the reference of a comparison, and of its alternatives."""
 
+from equivalens.equivalence.choices import estimator_of
 from equivalens.equivalence.hierarchical import Posterior
 from equivalens.equivalence.part import Reference
 from equivalens.equivalence.result import Comparison
@@ -87,24 +88,19 @@ def reference_blocks(comparison: Comparison, reference: Reference) -> list[Block
 
 def _cautions(reference: Reference) -> list[Block]:
     """Where a 95 % interval may cover under 94 %."""
-    if reference.method == "largest_consistent_subset":
-        cause = "the subset is chosen from these same results, which u and U ignore"
-    elif reference.method == "dersimonian_laird" and len(reference.included or ()) < 25:
-        cause = "the U of the degrees take tau as known"
-    elif reference.method == "power_moderated_mean":
-        cause = "the U of the degrees leave out the laboratory's share of a dark uncertainty"
-    elif reference.curve and reference.tau is not None:
+    estimator = estimator_of(reference)
+    if estimator and (cause := estimator.shortfall(len(reference.included or ()))):
+        return [f"Caution: {cause}. They can be too small; a coverage test shows how much."]
+    if reference.curve and reference.tau is not None:
         return ["Caution: the U of the degrees take tau as known. They can be too small."]
-    elif reference.curve and reference.dof == 1:
+    if reference.curve and reference.dof == 1:
         return ["Caution: with one degree of freedom, U can be too small; see a coverage test."]
-    elif reference.tau_prior:
+    if reference.tau_prior:
         return [
             "Caution: the interval is the posterior's. In a coverage test of few laboratories with "
             "a large dark uncertainty, it holds the truth only about nine times in ten."
         ]
-    else:
-        return []
-    return [f"Caution: {cause}. They can be too small; a coverage test shows how much."]
+    return []
 
 
 def alternatives_section(comparison: Comparison, others: dict[str, Comparison]) -> Section:

@@ -1,0 +1,218 @@
+"""The estimators of one consensus value, each with the degrees of equivalence against it."""
+
+from dataclasses import dataclass, replace
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from equivalens import _core
+from equivalens.arguments import Floats, thread_count
+from equivalens.equivalence.consensus import (
+    Consensus,
+    consistency,
+    eligible_for,
+    require_independent,
+)
+from equivalens.equivalence.part import Part, Reference, StudentSpread, covariance, draw
+from equivalens.equivalence.participants import Participants
+from equivalens.equivalence.subsets import largest_consistent_subset
+from equivalens.montecarlo.plan import Statistics
+from equivalens.results import SIGNIFICANCE, Finding
+
+_MEDIAN_SEED = 1
+
+
+class Covariances(NamedTuple):
+    weights: Floats  # of all the results in the value
+    variance: float  # of the value
+    of_degrees: Floats
+
+
+@dataclass(frozen=True)
+class Estimator:
+    """By itself it is the weighted mean. Subclasses change some of its steps."""
+
+    name: str
+
+    has_weights: ClassVar[bool] = True  # that come from the uncertainties
+    has_tau: ClassVar[bool] = False
+    adds_tau: ClassVar[bool] = False  # to the uncertainty of each result
+    has_priors: ClassVar[bool] = False
+    chooses_subset: ClassVar[bool] = False
+    validation_obstacle: ClassVar[str | None] = None
+    experiment_obstacle: ClassVar[str | None] = None
+
+    @property
+    def in_core(self) -> str:
+        """The name of the rule that gives the value of the included results."""
+        return self.name
+
+    def chosen(
+        self, entrants: Participants, eligible: list[int]
+    ) -> tuple[list[int], list[Finding]]:
+        return eligible, []
+
+    def weights(self, rule: Consensus, cov: Floats) -> Floats:
+        """Of the included results, which have this covariance."""
+        return _core.weighted_mean(rule.offsets[rule.included], covariance(cov))[0]
+
+    def covariances(self, rule: Consensus, cov_x: Floats) -> Covariances:
+        weights = np.zeros(len(cov_x))
+        weights[rule.included] = self.weights(rule, cov_x[np.ix_(rule.included, rule.included)])
+        slopes = np.eye(len(cov_x)) - weights
+        variance = max(float(weights @ cov_x @ weights), 0)
+        return Covariances(weights, variance, slopes @ cov_x @ slopes.T)
+
+    def shortfall(self, count: int) -> str | None:
+        """Why a 95 % interval from so many results may cover under 94 %, if it may."""
+        return None
+
+    def part(self, entrants: Participants, exclude: list[str], tau_prior: float | None) -> Part:
+        eligible = eligible_for(entrants, self.name, exclude, has_weights=self.has_weights)
+        included, findings = self.chosen(entrants, eligible)
+        count, centre = len(entrants.labs), float(np.median(entrants.x[included]))
+        stated = entrants.cov[np.ix_(included, included)]
+        rule = Consensus(self.in_core, eligible, included, stated, centre, entrants.x - centre)
+        offset, tau_squared = rule.observed()
+        cov_x = entrants.cov
+        if self.adds_tau:
+            rule, cov_x = (
+                replace(rule, bootstrap_offset=offset),
+                cov_x + tau_squared * np.eye(count),
+            )
+        weights, variance, cov = self.covariances(rule, cov_x)
+
+        chi2, p_value = consistency(rule.offsets[included], stated)
+        reference = Reference(
+            method=self.name,
+            value=centre + offset,
+            u=variance**0.5,
+            chi2=chi2,
+            dof=None if chi2 is None else len(included) - 1,
+            p_value=p_value,
+            included=[entrants.labs[index] for index in included],
+        )
+        if self.has_tau:
+            dof, widened = len(included) - 1, stated + tau_squared * np.eye(len(included))
+            scatter = _core.weighted_mean(rule.offsets[included], covariance(widened))[1] / dof
+            spread = StudentSpread(dof, max(1, scatter) ** 0.5)
+            reference = replace(reference, tau=tau_squared**0.5, _spread=spread)
+        elif p_value is not None and p_value < SIGNIFICANCE:
+            message = (
+                f"the results are inconsistent: chi2 is {chi2:.4g} for {reference.dof} degrees of "
+                f"freedom (p = {p_value:.2g}), so u of the reference value may be too small"
+            )
+            findings.append(Finding("consistency", message))
+        return Part(
+            participants=entrants,
+            reference=reference,
+            x_ref=np.full(count, reference.value),
+            u_ref=np.full(count, reference.u),
+            D=rule.offsets - offset,
+            cov=(cov + cov.T) / 2,
+            cov_x=cov_x,
+            weights=weights,
+            owners=[0] * count,
+            rule=rule,
+            findings=findings,
+        )
+
+
+class Mean(Estimator):
+    has_weights = False
+
+    def weights(self, rule: Consensus, cov: Floats) -> Floats:
+        return np.full(len(cov), 1 / len(cov))
+
+
+class Median(Estimator):
+    has_weights = False
+    validation_obstacle = (
+        "the uncertainties of a median come from Monte Carlo, so there is nothing to validate; "
+        "monte_carlo() gives their intervals"
+    )
+    experiment_obstacle = (
+        "the u of a median comes from a Monte Carlo run of its own, which an experiment cannot "
+        "repeat; choose another reference for a coverage test"
+    )
+
+    def covariances(self, rule: Consensus, cov_x: Floats) -> Covariances:
+        """By Cox's procedure B, with the mean weights.
+
+        The variances of the median and of each degree fix cov(x_i, median). Pairs stay exact.
+        """
+        graph = _core.Graph()
+        value, degrees = replace(rule, centre=0).express(graph, draw(graph, cov_x))
+        trials = min(max(2 * 10**7 // len(cov_x), 10**5), 10**6)
+        simulator = _core.Simulator(
+            graph, [value, *degrees], _MEDIAN_SEED, _core.default_instruction_set(), False
+        )
+        summary = simulator.start(trials, *Statistics())
+        simulator.run(summary, 0, trials, thread_count(), False, None)
+        variance, of_degrees = float(summary.variance()[0]), summary.variance()[1:]
+        with_median = (cov_x.diagonal() + variance - of_degrees) / 2
+        cov = cov_x - np.add.outer(with_median, with_median) + variance
+        np.fill_diagonal(cov, of_degrees)
+        # For normal results, cov(x, median) is their covariance times the weights (Stein's lemma).
+        weights = np.zeros(len(cov_x))
+        if covariance(rule.cov).is_full:
+            weights[rule.included] = np.linalg.lstsq(
+                rule.cov, with_median[rule.included], rcond=None
+            )[0]
+        else:
+            stated = rule.cov.diagonal()
+            weights[rule.included] = with_median[rule.included] / np.where(
+                stated > 0, stated, np.inf
+            )
+        return Covariances(weights, variance, cov)
+
+
+class LargestConsistentSubset(Estimator):
+    chooses_subset = True
+
+    @property
+    def in_core(self) -> str:
+        return "weighted_mean"
+
+    def chosen(
+        self, entrants: Participants, eligible: list[int]
+    ) -> tuple[list[int], list[Finding]]:
+        return largest_consistent_subset(entrants, eligible)
+
+    def shortfall(self, count: int) -> str | None:
+        return "the subset is chosen from these same results, which u and U ignore"
+
+
+@dataclass(frozen=True)
+class RandomEffects(Estimator):
+    """The weighted mean, with a dark uncertainty added to each result."""
+
+    covers_from: int = 0  # results
+
+    has_tau = adds_tau = True
+
+    def shortfall(self, count: int) -> str | None:
+        return "the U of the degrees take tau as known" if count < self.covers_from else None
+
+
+class PowerModeratedMean(Estimator):
+    has_tau = True
+    validation_obstacle = (
+        "the uncertainties of a power-moderated mean are not propagated, so there is nothing to "
+        "validate; coverage_test() tests them"
+    )
+
+    def chosen(
+        self, entrants: Participants, eligible: list[int]
+    ) -> tuple[list[int], list[Finding]]:
+        require_independent(entrants, self.name)
+        return eligible, []
+
+    def covariances(self, rule: Consensus, cov_x: Floats) -> Covariances:
+        weights = np.zeros(len(cov_x))
+        variance, weights[rule.included] = rule.variance_and_weights()
+        shared = weights * cov_x.diagonal()
+        return Covariances(weights, variance, cov_x - np.add.outer(shared, shared) + variance)
+
+    def shortfall(self, count: int) -> str | None:
+        return "the U of the degrees leave out the laboratory's share of a dark uncertainty"
