@@ -20,6 +20,7 @@ lint: $(VENV)/.core $(VENV)/.group-test $(VENV)/.group-check
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --strict python/equivalens
 	$(BIN)/lint-imports
+	$(BIN)/python scripts/private_attributes.py
 	$(BIN)/clang-format --dry-run --Werror $(filter cpp/%,$(CORE))
 
 bench: $(VENV)/.core $(VENV)/.group-peers

@@ -3,8 +3,8 @@
 import math
 import os
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
-from typing import TYPE_CHECKING, Any, ClassVar
+from dataclasses import asdict, dataclass, field, replace
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar, cast
 
 import numpy as np
 
@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from equivalens.propagation.measurement import ResultGraph
+
+_Result = TypeVar("_Result", bound="Result")
 
 FORMAT = 1
 SIGNIFICANCE = 0.05  # of every chi-square test
@@ -126,3 +128,19 @@ class Result:
 def kind_of(result: Result) -> str:
     """As JSON names it."""
     return result._kind
+
+
+def provenance_of(result: Result) -> Provenance:
+    return result._provenance
+
+
+def with_provenance(result: _Result, **changes: Any) -> _Result:
+    """A copy, with other fields of its `Provenance`."""
+    copied: _Result = replace(cast(Any, result), _provenance=replace(result._provenance, **changes))
+    return copied
+
+
+def figures_of(result: Result) -> dict[str, Any]:
+    """What `to_dict` gives, less the keys that all results have."""
+    figures: dict[str, Any] = plain(result._figures())
+    return figures

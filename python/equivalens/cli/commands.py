@@ -13,12 +13,15 @@ from equivalens.arguments import choice, thread_count
 from equivalens.cli import cluster, terminal
 from equivalens.equivalence.result import Comparison
 from equivalens.equivalence.series import Series
+from equivalens.equivalence.views import showing_alternatives
 from equivalens.errors import InputError, recording_warnings, warn
 from equivalens.montecarlo.simulable import Simulable
+from equivalens.montecarlo.views import validation_obstacle
 from equivalens.propagation.sweep import Sweep
 from equivalens.regression.models import BUILT_IN
 from equivalens.regression.solution import METHODS
 from equivalens.reports.contents import Check, Trials
+from equivalens.results import kind_of
 from equivalens.studies.comparisons import compare_table
 from equivalens.studies.evaluation import evaluate_study, with_source, with_warnings
 from equivalens.studies.fits import fit_b_least, fit_table
@@ -102,8 +105,8 @@ def _with_alternatives(result: Any) -> Any:
     if isinstance(result, Series):
         return replace(result, results=list(map(_with_alternatives, result.results)))
     if not isinstance(result, Comparison):
-        raise InputError(f"--alternatives is for comparisons, and this is a {result._kind}")
-    return replace(result, _shown_alternatives=result._alternatives())
+        raise InputError(f"--alternatives is for comparisons, and this is a {kind_of(result)}")
+    return showing_alternatives(result)
 
 
 def _example(options: Namespace) -> None:
@@ -162,7 +165,9 @@ def _simulate(result: Any, options: Namespace) -> tuple[Check, list[str]]:
                 warn(f"--{name} has no effect without --trials or --validate")
         return None, []
     if options.coverage is not None and not isinstance(result, Simulable):
-        raise InputError(f"a {result._kind} is no one experiment to repeat; leave out --coverage")
+        raise InputError(
+            f"a {kind_of(result)} is no one experiment to repeat; leave out --coverage"
+        )
     if isinstance(result, Series):
         raise InputError("a series has no Monte Carlo of its own; run a table of one measurand")
     if not isinstance(result, Simulable | Sweep):
@@ -177,7 +182,7 @@ def _simulate(result: Any, options: Namespace) -> tuple[Check, list[str]]:
 
 
 def _trials(result: Simulable | Sweep, options: Namespace, settings: dict[str, Any]) -> Trials:
-    if isinstance(result, Simulable) and (obstacle := result._validation_obstacle()):
+    if isinstance(result, Simulable) and (obstacle := validation_obstacle(result)):
         cause = obstacle.partition(";")[0]  # its advice is for Python
         terminal.tell(f"note: {cause}; the trials run with no verdict")
         return result.monte_carlo(options.trials, **settings)

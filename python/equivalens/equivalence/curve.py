@@ -16,7 +16,8 @@ from equivalens.errors import ConvergenceError, InputError
 from equivalens.regression.fitting import fit
 from equivalens.regression.models import BUILT_IN, Powers, curve_for
 from equivalens.regression.result import Fit
-from equivalens.results import SIGNIFICANCE, Finding, Provenance
+from equivalens.regression.views import of_points, solution_of
+from equivalens.results import SIGNIFICANCE, Finding, with_provenance
 from equivalens.units.quantities import label_of, number_in
 
 _SECONDS_IN_A_YEAR = 365.2425 * 86400
@@ -31,7 +32,7 @@ class ReferenceCurve:
     x: Floats
 
     def express(self, graph: _core.Graph, deviations: list[int]) -> tuple[None, list[int]]:
-        core, moves = self.fit._solution.core, [graph.normal(0, u) for u in self.u_against]
+        core, moves = solution_of(self.fit).core, [graph.normal(0, u) for u in self.u_against]
         inner = core.refit(graph, *([own[i] for i in self.included] for own in (moves, deviations)))
         degrees = []
         for at, move, x, deviation in zip(self.against, moves, self.x, deviations, strict=True):
@@ -40,9 +41,9 @@ class ReferenceCurve:
         return None, degrees
 
     def centred(self) -> "ReferenceCurve":
-        solution, chosen = self.fit._solution, self.included
+        solution, chosen = solution_of(self.fit), self.included
         x = solution.core.predict(self.against)[0]
-        truth = replace(self.fit, _solution=solution.of_points(self.against[chosen], x[chosen]))
+        truth = of_points(self.fit, self.against[chosen], x[chosen])
         return replace(self, fit=truth, x=x)
 
 
@@ -100,15 +101,15 @@ def against_curve(
 
     stated = fitted(0)
     tau = _dark_uncertainty(fitted, stated) if dark else None
-    curve = replace(fitted(tau) if tau else stated, _provenance=Provenance(axes=(axis, "x")))
+    curve = with_provenance(fitted(tau) if tau else stated, axes=(axis, "x"))
     cov_x = entrants.cov + (tau or 0) ** 2 * identity
-    x_ref, slopes, factor = curve._solution.core.predict(at)
+    x_ref, slopes, factor = solution_of(curve).core.predict(at)
     carried = np.where(u_at > 0, slopes, 0) * u_at
     residuals = cov_x + np.diag(carried**2)
     cov, weights = _covariance(residuals, factor, included)
     adjusted = at.copy()
     adjusted[included] = curve.x_adjusted
-    steady = _covariance(residuals, curve._solution.core.predict(adjusted)[2], included)
+    steady = _covariance(residuals, solution_of(curve).core.predict(adjusted)[2], included)
     # For a result that nearly fixes the curve alone, the small step to its adjusted point matters.
     if np.any(cov.diagonal() < steady[0].diagonal() / 2):
         cov, weights = steady
@@ -160,7 +161,7 @@ def _dark_uncertainty(fitted: Callable[[float], Fit], stated: Fit) -> float:
 
     if stated.chi2 <= stated.dof:
         return 0.0
-    _, x, _, u = stated._solution.core.points()
+    _, x, _, u = solution_of(stated).core.points()
     high = float(np.abs(x - stated.y_adjusted).max() + u.max())
     while fitted(high).chi2 > stated.dof:
         high *= 2

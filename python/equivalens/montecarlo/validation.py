@@ -109,7 +109,7 @@ class Judge:
     def __init__(
         self, found: _core.FirstOrder, p: float, digits: int, shortest: bool, plain: bool
     ) -> None:
-        self._p, self._digits = p, whole("digits", digits, 1, 6)
+        self._probability, self._digits = p, whole("digits", digits, 1, 6)
         self._shortest = flag("shortest", shortest)
         rows = zip(found.value, found.u, found.dof, found.magnitude, strict=True)
         claims = [(value, u, coverage_factor(p, dof), size) for value, u, dof, size in rows]
@@ -121,7 +121,7 @@ class Judge:
         return Validation(
             verdict=VERDICTS[max(codes)],
             verdicts=[VERDICTS[code] for code in codes],
-            p=self._p,
+            p=self._probability,
             digits=self._digits,
             shortest=self._shortest,
             simulation=simulation,

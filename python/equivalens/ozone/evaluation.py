@@ -13,6 +13,7 @@ from equivalens.ozone.setup import Setup
 from equivalens.ozone.trials import national_covariance
 from equivalens.regression.estimate import read_off
 from equivalens.regression.solution import METHODS
+from equivalens.regression.views import solution_of
 
 _COVERAGE_FACTOR = 2
 
@@ -60,7 +61,7 @@ def _reference_values(tables: list[Measurement], calibration: Line | None) -> tu
     # x̂_RS = b + a·x_TS, with covariance X V Xᵀ + a²·diag(u_TS²)
     x_ts = np.concatenate([table.series["ts"].x for table in tables])
     u_ts = np.concatenate([table.series["ts"].u for table in tables])
-    predicted = read_off(calibration.fit._solution, False, x_ts, u_ts, None)
+    predicted = read_off(solution_of(calibration.fit), False, x_ts, u_ts, None)
     return predicted.value, predicted.cov
 
 
@@ -87,7 +88,7 @@ def _point(nominal: float | None, x: float, u: float, x_ref: float, u_ref: float
 
 def _drift(calibration: Line, runs: list[Run]) -> Drift:
     """The second slope minus the first. The calibration and NS's alpha term nearly cancel."""
-    first, second = (run.line.fit._solution.derivatives() for run in runs)
+    first, second = (solution_of(run.line.fit).derivatives() for run in runs)
     by_reference, by_national = (
         np.concatenate([-before[1], after[1]]) for before, after in zip(first, second, strict=True)
     )

@@ -12,6 +12,7 @@ from equivalens.montecarlo.validation import coverage_factor
 from equivalens.ozone.lines import AGREEMENT
 from equivalens.ozone.trials import deviations_of_protocol_b
 from equivalens.regression.experiments import parameter_outcomes
+from equivalens.regression.views import solution_of
 
 if TYPE_CHECKING:
     from equivalens.ozone.result import OzoneResult
@@ -21,21 +22,21 @@ def ozone_outcomes(graph: _core.Graph, result: "OzoneResult", p: float) -> list[
     """The readings keep their stated covariances, and so do the degrees and the drift."""
     runs, factor = result.runs, coverage_factor(p, math.inf)
     if result.calibration is None:
-        errors = [runs[0].line.fit._solution.core.draw_errors(graph)]
+        errors = [solution_of(runs[0].line.fit).core.draw_errors(graph)]
     else:
-        core = result.calibration.fit._solution.core
+        core = solution_of(result.calibration.fit).core
         inner = core.experiment(graph, *core.draw_errors(graph)).inner()
         lines, tables = [run.line for run in runs], [run._table for run in runs]
         errors = deviations_of_protocol_b(graph, core.trial_params(graph, inner), lines, tables)
     outcomes, slopes, rejections = [], [], []
     for run, (reference, national) in zip(runs, errors, strict=True):
         fit = run.line.fit
-        outcomes += parameter_outcomes(graph, fit._solution, reference, national, p)
+        outcomes += parameter_outcomes(graph, solution_of(fit), reference, national, p)
         slopes.append(outcomes[-1].error)
         for i in run._official_indices().values():
             error = Symbol(graph, national[i]) - Symbol(graph, reference[i])
             outcomes.append(Outcome(error, run.points[i].u_D ** 2, factor))
-        perfect = fit._solution.of_points(fit.x_adjusted, fit.x_adjusted)
+        perfect = solution_of(fit).of_points(fit.x_adjusted, fit.x_adjusted)
         intercept, slope = (
             np.square(each.error) >= AGREEMENT**2 * each.variance
             for each in parameter_outcomes(graph, perfect, reference, national, p)

@@ -9,6 +9,7 @@ from equivalens.arguments import Floats
 from equivalens.equivalence.part import draw
 from equivalens.ozone.lines import Line
 from equivalens.ozone.measurement import Measurement, covariance_of
+from equivalens.regression.views import solution_of
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ def national_covariance(tables: list[Measurement]) -> Floats:
 
 
 def trial_of_protocol_a(graph: _core.Graph, line: Line, with_points: bool) -> RunTrial:
-    core = line.fit._solution.core
+    core = solution_of(line.fit).core
     inner, reference, national = core.draw_trial(graph, with_points)
     intercept, slope = core.trial_params(graph, inner)
     return RunTrial(intercept, slope, reference, national)
@@ -38,13 +39,13 @@ def trial_of_protocol_a(graph: _core.Graph, line: Line, with_points: bool) -> Ru
 def trial_of_protocol_b(
     graph: _core.Graph, calibration: Line, lines: list[Line], tables: list[Measurement]
 ) -> list[RunTrial]:
-    calibrated = calibration.fit._solution.core
+    calibrated = solution_of(calibration.fit).core
     line_drawn = calibrated.trial_params(graph, calibrated.draw_trial(graph, False)[0])
     trials = []
     for line, both in zip(
         lines, deviations_of_protocol_b(graph, line_drawn, lines, tables), strict=True
     ):
-        core = line.fit._solution.core
+        core = solution_of(line.fit).core
         intercept, slope = core.trial_params(graph, core.refit(graph, *both))
         trials.append(RunTrial(intercept, slope, *both))
     return trials
@@ -57,7 +58,11 @@ def deviations_of_protocol_b(
     b, a = calibration
     all_national, deviations = iter(draw(graph, national_covariance(tables))), []
     for line, table in zip(lines, tables, strict=True):
-        transfer, observed, reference = table.series["ts"], line.fit._solution.core.points()[0], []
+        transfer, observed, reference = (
+            table.series["ts"],
+            solution_of(line.fit).core.points()[0],
+            [],
+        )
         for x_ts, u_ts, x_rs in zip(transfer.x, transfer.u, observed, strict=True):
             predicted = graph.apply("multiply_add", [a, graph.normal(x_ts, u_ts), b])
             reference.append(graph.apply("subtract", [predicted, graph.constant(x_rs)]))

@@ -36,5 +36,10 @@ def estimate_view(estimate: Estimate) -> EstimateView:
     return EstimateView(estimate._is_inverse, estimate._given, u_given)
 
 
-def with_predictions(fit: Fit, predictions: Estimate | None) -> Fit:
-    return replace(fit, _predictions=predictions)
+def as_studied(fit: Fit, unit: str | None, predictions: Estimate | None) -> Fit:
+    return replace(fit, unit=unit, _predictions=predictions)
+
+
+def of_points(fit: Fit, x: Floats, y: Floats) -> Fit:
+    """For trials only: its solution is that of other points, and its figures are not."""
+    return replace(fit, _solution=fit._solution.of_points(x, y))

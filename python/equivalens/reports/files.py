@@ -14,7 +14,7 @@ from equivalens.propagation.sweep_validation import SweepValidation
 from equivalens.reports.contents import Check, document_for, matched
 from equivalens.reports.extras import require_extra
 from equivalens.reports.strings import as_json
-from equivalens.results import Result
+from equivalens.results import Result, provenance_of
 
 AnyPath: TypeAlias = str | os.PathLike[str]
 
@@ -115,7 +115,7 @@ def _write(file: BinaryIO, extension: str, result: Result, check: Check) -> None
 
         trials, _ = matched(result, check)
         drawn = trials if isinstance(trials, SweepValidation) else result  # it marks failed rows
-        write_figure(file, extension[1:], drawn, title=result._provenance.title)
+        write_figure(file, extension[1:], drawn, title=provenance_of(result).title)
 
 
 def _is_same_file(target: str, other: AnyPath) -> bool:

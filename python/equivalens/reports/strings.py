@@ -5,7 +5,7 @@ import json
 from equivalens.reports.contents import Check, document_for, matched
 from equivalens.reports.formats.markup import render_fragment
 from equivalens.reports.formats.text import render_text
-from equivalens.results import Result, plain
+from equivalens.results import Result, figures_of
 
 
 def as_text(result: Result, check: Check = None) -> str:
@@ -24,6 +24,6 @@ def as_html(result: Result) -> str:
 def as_json(result: Result, check: Check = None) -> str:
     """The unrounded `result.to_dict()`, with any `check` under `monte_carlo` or `coverage`."""
     checks = zip(("monte_carlo", "coverage"), matched(result, check), strict=True)
-    simulated = {key: plain(each._figures()) for key, each in checks if each}
+    simulated = {key: figures_of(each) for key, each in checks if each}
     # Not indented: only then does the standard library use its compiled encoder.
     return json.dumps(result.to_dict() | simulated, allow_nan=False)

@@ -15,6 +15,7 @@ from equivalens.equivalence.participants import require_excluded_among, require_
 from equivalens.equivalence.renaming import current_names, require_distinct
 from equivalens.equivalence.result import Comparison
 from equivalens.equivalence.series import Series
+from equivalens.equivalence.views import current_labs
 from equivalens.errors import InputError, suggestion, warn
 from equivalens.studies.fits import read_model
 from equivalens.studies.lookalikes import warn_of_lookalikes
@@ -79,7 +80,7 @@ def comparison_study(study: Section) -> Comparison | Series:
         linking = _link_options(entry.section("link"))
         with entry.naming_errors("link"):
             result = link(result, comparison, **linking)
-    warn_of_lookalikes(result._current_labs(), study.name)
+    warn_of_lookalikes(current_labs(result), study.name)
     for old in renamed:
         if old not in result.labs and old not in renamed.values():
             warn(f"{study.where('renamed')}: no table has '{old}'; {suggestion(old, result.labs)}")

@@ -2,11 +2,11 @@
 
 import os
 from collections.abc import Iterable
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from equivalens.errors import InputError, Note, recording_warnings
+from equivalens.results import provenance_of, with_provenance
 from equivalens.studies import budgets, comparisons, fits, histories, ozone
 from equivalens.studies.settings import open_study
 from equivalens.tables.sources import Inputs
@@ -48,14 +48,12 @@ def evaluate_study(path: Path, inputs: Inputs, method: str | None = None) -> Any
 
 def with_source(result: Any, inputs: Inputs, title: str | None = None) -> Any:
     inputs.account_for_columns()
-    return replace(
-        result, _provenance=replace(result._provenance, title=title, inputs=dict(inputs.hashes))
-    )
+    return with_provenance(result, title=title, inputs=dict(inputs.hashes))
 
 
 def with_warnings(result: Any, messages: Iterable[str]) -> Any:
-    source = result._provenance
+    source = provenance_of(result)
     recorded = dict.fromkeys([*source.warnings, *map(Note, source.notes), *messages])
     notes = tuple(str(each) for each in recorded if isinstance(each, Note))
     warnings = tuple(each for each in recorded if not isinstance(each, Note))
-    return replace(result, _provenance=replace(source, warnings=warnings, notes=notes))
+    return with_provenance(result, warnings=warnings, notes=notes)

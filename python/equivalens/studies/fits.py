@@ -1,7 +1,6 @@
 """Fits from tables, for study files and for the command."""
 
 import re
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,8 @@ from equivalens.regression.fitting import fit
 from equivalens.regression.models import BUILT_IN, Powers
 from equivalens.regression.result import Fit
 from equivalens.regression.solution import METHODS
-from equivalens.results import Provenance
+from equivalens.regression.views import as_studied, solution_of
+from equivalens.results import with_provenance
 from equivalens.studies.arrays import read_array
 from equivalens.studies.correlations import has_covariances, point_covariances, product_spellings
 from equivalens.studies.settings import COMMON_KEYS, Section
@@ -97,8 +97,8 @@ def _fitted(table: Table, predict: File | None, unit: str | None, options: dict[
     with table.naming_errors():
         result = fit(x, y, **options)
     predictions = None if predict is None else _read_off(result, predict, units)
-    result._solution.units = units["x"].unit, units["y"].unit
-    return replace(result, unit=units["y"].unit, _predictions=predictions)
+    solution_of(result).units = units["x"].unit, units["y"].unit
+    return as_studied(result, units["y"].unit, predictions)
 
 
 def fit_b_least(file: File, measurements: File | None, **options: Any) -> Fit:
@@ -117,8 +117,9 @@ def fit_b_least(file: File, measurements: File | None, **options: Any) -> Fit:
         x, ux = table.numbers("response"), table.numbers("u_response")
         with table.naming_errors():
             predictions = result.predict(x, ux)
-    source = Provenance(axes=("response", "amount"))
-    return replace(result, unit=amount_unit.unit, _predictions=predictions, _provenance=source)
+    return with_provenance(
+        as_studied(result, amount_unit.unit, predictions), axes=("response", "amount")
+    )
 
 
 def _by_name(study: Section, key: str) -> dict[str, float]:

@@ -16,6 +16,7 @@ from equivalens.ozone.protocols import protocol_a, protocol_b
 from equivalens.ozone.result import UNIT, OzoneResult
 from equivalens.ozone.rules import EDITIONS
 from equivalens.ozone.srp import CROSS_SECTIONS
+from equivalens.ozone.views import photometer_view
 from equivalens.regression.solution import METHODS
 from equivalens.results import Finding
 from equivalens.studies.budgets import read_budget
@@ -44,7 +45,7 @@ def ozone_study(study: Section) -> OzoneResult:
     protocol = _protocol_b if "transfer" in study or "calibration" in study else _protocol_a
     result = protocol(study, tables, options)
     photometers = [*result.photometers.values(), *options["checks"]]
-    budgets = [each._budget for each in photometers if each._budget]
+    budgets = filter(None, (photometer_view(each).budget for each in photometers))
     of_sheets = [
         Finding(f.rule, f.message) for b in budgets for f in b.findings if f.rule == "sheet"
     ]

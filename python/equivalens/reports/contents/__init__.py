@@ -12,8 +12,10 @@ from equivalens.montecarlo.coverage import CoverageTest
 from equivalens.montecarlo.simulable import Simulable
 from equivalens.montecarlo.simulation import Simulation
 from equivalens.montecarlo.validation import Validation
+from equivalens.montecarlo.views import output_names
 from equivalens.propagation.sweep import Sweep
 from equivalens.propagation.sweep_validation import SweepValidation
+from equivalens.propagation.views import sweep_of
 from equivalens.reports.contents import (
     budgets,
     comparisons,
@@ -27,7 +29,7 @@ from equivalens.reports.contents import (
     sweeps,
 )
 from equivalens.reports.document import Document, Fact, Facts, Section, Verdict
-from equivalens.results import Finding, Result
+from equivalens.results import Finding, Result, kind_of, provenance_of
 
 Trials: TypeAlias = Validation | Simulation | SweepValidation
 Check: TypeAlias = Trials | CoverageTest | Sequence[Trials | CoverageTest | None] | None
@@ -56,7 +58,7 @@ def document_for(result: Result, check: Check, *, is_full: bool) -> Document:
     if isinstance(result, Sweep) and isinstance(check, SweepValidation):
         document = sweeps.describe_sweep(result, is_full, check)
     else:
-        document = _DESCRIBERS[result._kind](result, is_full)
+        document = _DESCRIBERS[kind_of(result)](result, is_full)
     verdicts, sections = list(document.verdicts), list(document.sections)
     if isinstance(check, Simulation | Validation):
         count = len(simulations.simulation_of(check).names)
@@ -76,10 +78,10 @@ def document_for(result: Result, check: Check, *, is_full: bool) -> Document:
     stated = {finding.message for finding in findings}
     return replace(
         document,
-        title=result._provenance.title or document.title,
-        verdicts=[*verdicts, *(Verdict(f"Note: {each}") for each in result._provenance.notes)],
+        title=provenance_of(result).title or document.title,
+        verdicts=[*verdicts, *(Verdict(f"Note: {each}") for each in provenance_of(result).notes)],
         findings=[_worded(finding) for finding in findings],
-        warnings=[message for message in result._provenance.warnings if message not in stated],
+        warnings=[message for message in provenance_of(result).warnings if message not in stated],
         sections=[section for section in sections if section.blocks],
     )
 
@@ -101,7 +103,7 @@ def matched(result: Result, check: Check) -> tuple[Trials | None, CoverageTest |
 def _require_matching(result: Result, check: object) -> None:
     if isinstance(check, SweepValidation):
         if not isinstance(result, Sweep) or not np.array_equal(
-            result.u, check._sweep.u, equal_nan=True
+            result.u, sweep_of(check).u, equal_nan=True
         ):
             raise InputError("check is the validation of another sweep")
         return
@@ -111,7 +113,7 @@ def _require_matching(result: Result, check: object) -> None:
             + type(check).__name__
         )
     names = (check.simulation if isinstance(check, Validation) else check).names
-    if not isinstance(result, Simulable) or result._outputs().names != names:
+    if not isinstance(result, Simulable) or output_names(result) != names:
         raise InputError("check has other outputs than the result, so it is not a simulation of it")
 
 
@@ -131,5 +133,7 @@ def _provenance(result: Result, check: Trials | None, method: str) -> Section:
         facts += [Fact("Trials", simulation.trials), Fact("Seed", simulation.seed)]
     else:
         facts.append(Fact("Monte Carlo validation", "not run"))
-    facts += [Fact(name, f"SHA-256 {digest}") for name, digest in result._provenance.inputs.items()]
+    facts += [
+        Fact(name, f"SHA-256 {digest}") for name, digest in provenance_of(result).inputs.items()
+    ]
     return Section("Provenance", [Facts(facts)])

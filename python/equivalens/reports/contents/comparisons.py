@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from equivalens.equivalence.comparing import UNNAMED
 from equivalens.equivalence.links import Link
 from equivalens.equivalence.result import Comparison
+from equivalens.equivalence.views import key_part, shown_alternatives
 from equivalens.reports.cells import (
     Cell,
     Measured,
@@ -48,8 +49,8 @@ def describe_comparison(comparison: Comparison, is_full: bool) -> Document:
         Section("Degrees of equivalence", [Picture(caption, comparison, "equivalence"), *degrees]),
         Section("Links", links),
     ]
-    if comparison._shown_alternatives:
-        sections.append(alternatives_section(comparison, comparison._shown_alternatives))
+    if alternatives := shown_alternatives(comparison):
+        sections.append(alternatives_section(comparison, alternatives))
     if is_full and len(comparison.labs) > 1:
         table = matrix_table(comparison.matrix(), (comparison.D, comparison.U))
         sections.append(Section("Matrix of equivalence", [table]))
@@ -80,7 +81,7 @@ def _consensus_verdicts(comparison: Comparison) -> list[Verdict]:
         return []
     value = with_unit(Measured(reference.value, reference.u), comparison.unit)
     statement = f"{REFERENCES[reference.method]} is {value}."
-    if any(finding.rule == "subset" for finding in comparison._network.parts[0].findings):
+    if any(finding.rule == "subset" for finding in key_part(comparison).findings):
         size = counted(len(reference.included), "result")
         text = f"The results are inconsistent; the reference value rests on {size}."
         return [Verdict(f"{text} The {statement}", "undecided")]

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from equivalens.montecarlo.coverage import CoverageTest
+from equivalens.montecarlo.views import coverage_view
 from equivalens.reports.cells import Fixed, Measured, Notation, Number, Significant, counted, listed
 from equivalens.reports.document import (
     Block,
@@ -53,7 +54,7 @@ def coverage_verdicts(test: CoverageTest) -> list[Verdict]:
     else:
         text = (
             f"{interval} holds the true {name} in {share} of {experiments}, which cannot be told "
-            f"from the limit of {_share(test, test._least)} %."
+            f"from the limit of {_share(test, coverage_view(test).least)} %."
         )
         verdicts = [Verdict(start + text, "undecided")]
     if test.failed:
@@ -75,7 +76,7 @@ def _table(test: CoverageTest) -> Table:
         Column("Verdict"),
     ]
     notes = [
-        f"An interval passes from {_share(test, test._least)} %.",
+        f"An interval passes from {_share(test, coverage_view(test).least)} %.",
         Notation(f"k needed: the factor on u that covers {percent(test.p)}."),
     ]
     caption = f"True coverage of {tested_interval(test)}"

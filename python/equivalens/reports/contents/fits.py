@@ -5,6 +5,7 @@ import numpy as np
 from equivalens.montecarlo.validation import coverage_factor
 from equivalens.regression.estimate import Estimate
 from equivalens.regression.result import Fit, FitBatch
+from equivalens.regression.views import estimate_view, fit_view, solution_of
 from equivalens.reports.cells import (
     Fixed,
     Interval,
@@ -32,6 +33,7 @@ from equivalens.reports.document import (
     Verdict,
 )
 from equivalens.reports.rounding import significant
+from equivalens.results import provenance_of
 
 METHODS = {
     "wtls": "wtls (ISO/TS 28037): weighted by the whole covariance",
@@ -59,7 +61,7 @@ def parameters_table(fit: Fit) -> Table:
 def describe_fit(fit: Fit, is_full: bool) -> Document:
     parameters = parameters_table(fit)
     blocks: list[Block] = [parameters, Facts(_fit_facts(fit))]
-    if len(free := fit._solution.curve.free) > 1:
+    if len(free := solution_of(fit).curve.free) > 1:
         names, cov = [fit.names[place] for place in free], fit.cov[np.ix_(free, free)]
         blocks.append(correlation_table("Correlations of the parameters", names, cov))
     if is_full:
@@ -67,8 +69,8 @@ def describe_fit(fit: Fit, is_full: bool) -> Document:
         caption = "The points and the curve, with the residuals below. Bars and band are for k = 2."
         blocks.append(Picture(caption, fit, "curve"))
     sections, main = [Section("Fit", blocks)], parameters
-    if (estimate := fit._predictions) is not None:
-        main = _estimate_table(estimate, fit._provenance.axes, fit.unit)
+    if (estimate := fit_view(fit).predictions) is not None:
+        main = _estimate_table(estimate, provenance_of(fit).axes, fit.unit)
         sections.append(Section("Predictions", [main, *_estimate_details(estimate, is_full)]))
     if is_full:
         sections.append(Section("Points", [_points_table(fit)]))
@@ -83,7 +85,7 @@ def describe_fit(fit: Fit, is_full: bool) -> Document:
 
 
 def _fit_verdict(fit: Fit) -> Verdict:
-    if fit._solution.scale:
+    if solution_of(fit).scale:
         k = coverage_factor(0.95, fit.dof)
         return Verdict(
             "The fit is not tested: its uncertainties are scaled to the scatter. A 95 % interval "
@@ -101,7 +103,7 @@ def _fit_verdict(fit: Fit) -> Verdict:
 
 
 def _fit_facts(fit: Fit) -> list[Fact]:
-    x, y = fit._provenance.axes
+    x, y = provenance_of(fit).axes
     facts = [Fact("Curve", curve_formula(fit))]
     if fit.fixed:
         facts.append(Fact("Held fixed", ", ".join(fit.fixed)))
@@ -110,9 +112,9 @@ def _fit_facts(fit: Fit) -> list[Fact]:
     if fit.unit:
         facts.append(Fact("Unit of y", fit.unit))
     facts.append(Fact("Method", METHODS[fit.method]))
-    if fit._solution.scale:
+    if solution_of(fit).scale:
         facts.append(Fact("Scale", Notation("the covariance is multiplied by chi2/dof")))
-    if not fit._has_uncertainties:  # the unit weights make a chi2 in units of y squared
+    if not fit_view(fit).has_uncertainties:  # the unit weights make a chi2 in units of y squared
         spread = Significant(np.sqrt(fit.chi2 / fit.dof), 3)
         facts.append(Fact("Residual standard deviation", spread, fit.unit))
         return [*facts, Fact("Degrees of freedom", fit.dof)]
@@ -128,7 +130,7 @@ def statistic(value: float) -> Number:
 
 
 def curve_formula(fit: Fit) -> str:
-    if powers := fit._solution.curve.powers:
+    if powers := solution_of(fit).curve.powers:
         terms = zip(fit.names, powers, strict=True)
         return "y = " + " + ".join(f"{name}*x^{power:.15g}" for name, power in terms)
     if fit.model == "function":
@@ -137,8 +139,8 @@ def curve_formula(fit: Fit) -> str:
 
 
 def _points_table(fit: Fit) -> Table:
-    x, y, ux, uy = fit._solution.core.points()
-    if not fit._has_uncertainties:
+    x, y, ux, uy = solution_of(fit).core.points()
+    if not fit_view(fit).has_uncertainties:
         uy = np.full(len(y), np.sqrt(fit.chi2 / fit.dof))
 
     def deviation(observed: float, adjusted: float, u: float) -> Number | None:
@@ -164,7 +166,7 @@ def _points_table(fit: Fit) -> Table:
         for heading in headings
     ]
     notes = [Notation("A deviation is (observed - adjusted) / u.")]
-    if not fit._has_uncertainties:
+    if not fit_view(fit).has_uncertainties:
         notes.append(Notation("u(y) is the residual standard deviation."))
     return Table("Points", columns, Rows(len(x), row), notes)
 
@@ -175,19 +177,19 @@ def describe_estimate(estimate: Estimate, is_full: bool) -> Document:
     if is_full:
         caption = "The values on the curve. Bars and band are for k = 2."
         blocks.append(Picture(caption, estimate, "curve"))
-    title = f"Values of {'x' if estimate._is_inverse else 'y'} from a fitted curve"
+    title = f"Values of {'x' if estimate_view(estimate).is_inverse else 'y'} from a fitted curve"
     verdicts = []
     if isinstance(estimate.value, float):
-        letter = "x" if estimate._is_inverse else "y"
+        letter = "x" if estimate_view(estimate).is_inverse else "y"
         verdicts.append(Verdict(f"{letter} = {Measured(estimate.value, estimate.u)}"))
-    method = METHODS[estimate._solution.method]
+    method = METHODS[solution_of(estimate).method]
     return Document(title, verdicts, [Section("Predictions", blocks)], table, method)
 
 
 def _estimate_table(estimate: Estimate, axes: tuple[str, str], y_unit: str | None) -> Table:
-    given, given_u = estimate._given, np.sqrt(estimate._given_covariance.diagonal)
+    is_inverse, given, given_u = estimate_view(estimate)
     value, u = np.atleast_1d(estimate.value, estimate.u)
-    x, calibrated = value if estimate._is_inverse else given, estimate._solution.core.points()[0]
+    x, calibrated = value if is_inverse else given, solution_of(estimate).core.points()[0]
     margin = 1e-12 * np.ptp(calibrated)
     is_outside = (x < calibrated.min() - margin) | (x > calibrated.max() + margin)
     remarks = [Column("Remark")] if is_outside.any() else []
@@ -203,13 +205,13 @@ def _estimate_table(estimate: Estimate, axes: tuple[str, str], y_unit: str | Non
         return Column(f"{name} (u)", unit, parts=(name, f"u({name})"))
 
     has_u = bool(given_u.any())
-    first, second = [(axes[0], None), (axes[1], y_unit)][:: -1 if estimate._is_inverse else 1]
+    first, second = [(axes[0], None), (axes[1], y_unit)][:: -1 if is_inverse else 1]
     columns = [Column("Point"), column(*first, has_u), column(*second, True), *remarks]
     return Table(f"Values of {second[0]} at the given {first[0]}", columns, Rows(len(u), row))
 
 
 def _estimate_details(estimate: Estimate, is_full: bool) -> list[Block]:
-    blocks, dof = _estimate_correlations(estimate, is_full), estimate._solution.dof
+    blocks, dof = _estimate_correlations(estimate, is_full), solution_of(estimate).dof
     if dof == np.inf:
         return blocks
     (low, high), u = np.atleast_1d(*estimate.interval(0.95)), np.atleast_1d(estimate.u)
@@ -219,11 +221,11 @@ def _estimate_details(estimate: Estimate, is_full: bool) -> list[Block]:
 
     columns = [Column("Point"), Column("95 % interval", parts=("Low", "High"))]
     blocks.append(Table("Intervals, with Student's factor", columns, Rows(len(u), row)))
-    return blocks + (few_dof_caution(dof) if estimate._given_covariance.diagonal.any() else [])
+    return blocks + (few_dof_caution(dof) if estimate_view(estimate).u_given.any() else [])
 
 
 def _estimate_correlations(estimate: Estimate, is_full: bool) -> list[Block]:
-    count = len(estimate._given)
+    count = len(estimate_view(estimate).given)
     if count == 1:
         return []
     if not is_full or count > _MOST_CORRELATED:

@@ -1,9 +1,9 @@
 """What is said of the reference of a comparison, and of its alternatives."""
 
 from equivalens.equivalence.choices import estimator_of
-from equivalens.equivalence.hierarchical import Posterior
 from equivalens.equivalence.part import Reference
 from equivalens.equivalence.result import Comparison
+from equivalens.equivalence.views import posterior_of
 from equivalens.reports.cells import (
     Cell,
     Interval,
@@ -18,6 +18,7 @@ from equivalens.reports.cells import (
 from equivalens.reports.contents.degrees import is_within
 from equivalens.reports.contents.fits import curve_formula, parameters_table, statistic
 from equivalens.reports.document import Block, Column, Fact, Facts, Picture, Row, Section, Table
+from equivalens.results import provenance_of
 
 REFERENCES = {
     "given": "given reference values",
@@ -50,7 +51,7 @@ def reference_blocks(comparison: Comparison, reference: Reference) -> list[Block
             kind = "posterior" if reference.tau_prior else "modified Knapp-Hartung"
             facts.append(Fact(f"95 % interval ({kind})", _interval(reference), unit))
     elif curve := reference.curve:
-        axis = curve._provenance.axes[0]
+        axis = provenance_of(curve).axes[0]
         facts.append(Fact("Curve", f"{curve_formula(curve)}, for the result y and the '{axis}' x"))
         blocks.append(parameters_table(curve))
     else:
@@ -66,7 +67,7 @@ def reference_blocks(comparison: Comparison, reference: Reference) -> list[Block
             Fact("Degrees of freedom", reference.dof),
             Fact("p-value", Significant(reference.p_value)),
         ]
-    if isinstance(posterior := reference._spread, Posterior) and reference.tau_prior:
+    if (posterior := posterior_of(reference)) and reference.tau_prior:
         tau, sigma = (
             with_unit(Significant(median, 3), unit)
             for median in (reference.tau_prior, posterior.sigma_prior)

@@ -24,7 +24,7 @@ from equivalens.reports.figures import (
 )
 from equivalens.reports.figures.drawing import Drawing
 from equivalens.reports.figures.style import LITERAL
-from equivalens.results import Result
+from equivalens.results import Result, kind_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -105,7 +105,7 @@ def _drawing(result: Result, kind: str | None, unit: str | None) -> Drawing:
     if isinstance(result, Simulation | Validation):
         drawings = densities.density_drawings(result, unit)
     else:
-        drawings = _DRAWINGS[result._kind](result)
+        drawings = _DRAWINGS[kind_of(result)](result)
     if not drawings:
-        raise InputError(f"this {result._kind} has no figure")
+        raise InputError(f"this {kind_of(result)} has no figure")
     return drawings[next(iter(drawings)) if kind is None else choice("kind", kind, drawings)]

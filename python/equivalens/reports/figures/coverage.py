@@ -10,6 +10,7 @@ import numpy as np
 from equivalens.equivalence.experiments import Repeat
 from equivalens.errors import EquivalensWarning
 from equivalens.montecarlo.coverage import CoverageTest
+from equivalens.montecarlo.views import coverage_view
 from equivalens.reports.cells import over_unit
 from equivalens.reports.contents.coverage import tested_interval
 from equivalens.reports.figures import style
@@ -26,7 +27,7 @@ _MOST_RESULTS = 2_000_000  # in the experiments of one point of a curve
 def coverage_drawings(test: CoverageTest) -> dict[str, Drawing]:
     height = 1.4 + 0.28 * min(len(test.names), _MOST_OUTPUTS)
     outputs = {"outputs": Drawing(partial(_draw_outputs, test), height=height)}
-    if isinstance(repeat := test._experiments.subject, Repeat):
+    if isinstance(repeat := coverage_view(test).experiments.subject, Repeat):
         return {"tau": Drawing(partial(_draw_against_tau, test, repeat))} | outputs
     return outputs
 
@@ -39,7 +40,9 @@ def _draw_outputs(test: CoverageTest, ax: "Axes") -> None:
     shown = np.sort(np.argsort(test.coverage, kind="stable")[:_MOST_OUTPUTS])
     places, errors = np.arange(len(shown)), 200 * test.u_coverage[shown]
     bars = ax.errorbar(100 * test.coverage[shown], places, xerr=errors, **style.series_style(0))
-    limit = ax.axvline(100 * test._least, color=style.VERMILION, linewidth=0.9, linestyle=":")
+    limit = ax.axvline(
+        100 * coverage_view(test).least, color=style.VERMILION, linewidth=0.9, linestyle=":"
+    )
     ax.set_yticks(places, [style.short_name(test.names[i]) for i in shown], **style.LITERAL)
     ax.set_ylim(len(shown) - 0.5, -0.5)
     label = "Coverage ± 2 errors" if len(shown) == len(test.names) else f"The {len(shown)} lowest"
@@ -53,7 +56,7 @@ def _draw_against_tau(test: CoverageTest, repeat: Repeat, ax: "Axes") -> None:
     taus, most = reach * np.linspace(0, 1, 11) ** 1.5, _MOST_RESULTS // len(comparison.labs)
 
     def curves(k: float | None) -> Any:
-        rerun = partial(test._experiments.rerun, test, min(most, 40_000), k=k)
+        rerun = partial(coverage_view(test).experiments.rerun, test, min(most, 40_000), k=k)
         with warnings.catch_warnings(action="ignore", category=EquivalensWarning):
             return 100 * np.array(
                 [rerun(subject=replace(repeat, true_tau=t)).coverage for t in taus]

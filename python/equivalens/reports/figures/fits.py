@@ -9,9 +9,11 @@ from equivalens.errors import InputError
 from equivalens.regression.estimate import Estimate, read_off
 from equivalens.regression.result import Fit, FitBatch
 from equivalens.regression.solution import Solution
+from equivalens.regression.views import estimate_view, fit_view, solution_of
 from equivalens.reports.cells import over_unit
 from equivalens.reports.figures import style
 from equivalens.reports.figures.drawing import Drawing
+from equivalens.results import provenance_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,9 +26,11 @@ _BAND_LABEL = "Band of the curve, k = 2"
 def fit_drawings(fit: Fit) -> dict[str, Drawing]:
     def whole(ax: "Axes") -> None:
         top, bottom = style.split(ax, (2.2, 1))
-        entries = _draw_curve(top, fit._solution, fit._predictions, fit._has_uncertainties)
+        entries = _draw_curve(
+            top, solution_of(fit), fit_view(fit).predictions, fit_view(fit).has_uncertainties
+        )
         style.legend(top, entries)
-        style.dress(top, y=over_unit(fit._provenance.axes[1], fit.unit))
+        style.dress(top, y=over_unit(provenance_of(fit).axes[1], fit.unit))
         _draw_residuals(bottom, fit)
 
     def residuals(ax: "Axes") -> None:
@@ -39,7 +43,7 @@ def estimate_drawings(estimate: Estimate) -> dict[str, Drawing]:
     def draw(ax: "Axes") -> None:
         # An estimate does not know whether the uncertainties of a scaled fit were stated.
         style.legend(
-            ax, _draw_curve(ax, estimate._solution, estimate, not estimate._solution.scale)
+            ax, _draw_curve(ax, solution_of(estimate), estimate, not solution_of(estimate).scale)
         )
         style.dress(ax, "x", "y")
 
@@ -63,9 +67,9 @@ def _draw_curve(
     entries = [_points(ax, x, y, ux * has_bars, uy * has_bars, 0, "Points")]
     reach = x
     if estimate is not None:
-        known = estimate._given, np.sqrt(estimate._given_covariance.diagonal)
+        is_inverse, *known = estimate_view(estimate)
         found = np.atleast_1d(estimate.value), np.atleast_1d(estimate.u)
-        (at, u_at), (value, u) = (found, known) if estimate._is_inverse else (known, found)
+        (at, u_at), (value, u) = (found, known) if is_inverse else (known, found)
         entries.append(_points(ax, at, value, u_at, u, 1, "Read off"))
         reach = np.append(x, at)
     grid, curve, u_curve = _sampled(solution, reach)
@@ -76,18 +80,18 @@ def _draw_curve(
 
 def _draw_residuals(ax: "Axes", fit: Fit) -> list[tuple[Any, str]]:
     """Vertical residuals, with u(x) carried onto y by the slope of the curve."""
-    core = fit._solution.core
+    core = solution_of(fit).core
     x, y, ux, uy = core.points()
     slope = np.where(ux > 0, core.predict(fit.x_adjusted)[1], 0)
     residuals = y - fit.y_adjusted - slope * (x - fit.x_adjusted)
     variance = uy**2 + (slope * ux) ** 2
     if (cov_xy := core.observations()[4]).size:
         variance -= 2 * slope * (cov_xy.diagonal() if cov_xy.ndim == 2 else cov_xy)
-    u = np.sqrt(np.maximum(variance, 0)) * fit._has_uncertainties
-    grid, _, u_curve = _sampled(fit._solution, x)
+    u = np.sqrt(np.maximum(variance, 0)) * fit_view(fit).has_uncertainties
+    grid, _, u_curve = _sampled(solution_of(fit), x)
     band = ax.fill_between(grid, -2 * u_curve, 2 * u_curve, **_BAND)
     style.zero_line(ax)
-    style.dress(ax, fit._provenance.axes[0], over_unit("Residual", fit.unit))
+    style.dress(ax, provenance_of(fit).axes[0], over_unit("Residual", fit.unit))
     return [_points(ax, x, residuals, 0 * u, u, 0, "Residuals"), (band, _BAND_LABEL)]
 
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from equivalens.ozone.result import UNIT, OzoneResult
+from equivalens.ozone.views import setup_of
 from equivalens.reports.cells import over_unit
 from equivalens.reports.figures import degrees, style
 from equivalens.reports.figures.drawing import Drawing
@@ -34,7 +35,7 @@ def _draw_differences(result: OzoneResult, ax: "Axes") -> None:
         entries.append(((line, points.lines[0]), f"Run {index + 1} with its line"))
     style.zero_line(ax)
     style.legend(ax, [*entries, ((band,) * len(result.runs), "±U, k = 2")])
-    reference = f"Amount fraction by {style.short_name(result._setup.reference.name)}"
+    reference = f"Amount fraction by {style.short_name(setup_of(result).reference.name)}"
     style.dress(ax, over_unit(reference, UNIT), over_unit("D", UNIT))
 
 

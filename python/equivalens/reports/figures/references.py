@@ -9,10 +9,13 @@ from equivalens.equivalence.curve import ReferenceCurve
 from equivalens.equivalence.hierarchical import Posterior
 from equivalens.equivalence.result import Comparison
 from equivalens.equivalence.series import Series
+from equivalens.equivalence.views import alternatives_of, key_part, posterior_of
+from equivalens.regression.views import solution_of
 from equivalens.reports.cells import Number, over_unit
 from equivalens.reports.contents.series import normalised_errors
 from equivalens.reports.figures import degrees, style
 from equivalens.reports.figures.drawing import Drawing
+from equivalens.results import provenance_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,10 +24,10 @@ _MOST_NAMED = 30
 
 
 def reference_drawings(comparison: Comparison) -> dict[str, Drawing]:
-    drawings, key = {}, comparison._network.parts[0]
+    drawings, key = {}, key_part(comparison)
     if isinstance(key.rule, ReferenceCurve):
         drawings["curve"] = Drawing(partial(_draw_curve, comparison, key.rule), height=5.6)
-    if isinstance(posterior := key.reference._spread, Posterior):
+    if posterior := posterior_of(key.reference):
         drawings["posteriors"] = Drawing(partial(_draw_posteriors, comparison, posterior), height=5)
     if key.reference.included or key.reference.value is not None:
         drawings["alternatives"] = Drawing(partial(_draw_alternatives, comparison))
@@ -35,7 +38,7 @@ def _draw_curve(comparison: Comparison, rule: ReferenceCurve, ax: "Axes") -> Non
     top, bottom = style.split(ax, (1.3, 1))
     at, k, count = rule.against, comparison.k, len(rule.against)
     grid = np.linspace(at.min(), at.max(), 200)
-    curve, _, factor = rule.fit._solution.core.predict(grid)
+    curve, _, factor = solution_of(rule.fit).core.predict(grid)
     reach = k * np.linalg.norm(factor, axis=1)
     band = top.fill_between(grid, curve - reach, curve + reach, color=style.SKY, alpha=0.35, lw=0)
     line = top.plot(grid, curve, color=style.GREY, linewidth=1)[0]
@@ -55,8 +58,8 @@ def _draw_curve(comparison: Comparison, rule: ReferenceCurve, ax: "Axes") -> Non
     style.zero_line(bottom)
     style.legend(top, entries)
     style.dress(top, y=over_unit("x", comparison.unit))
-    style.dress(bottom, rule.fit._provenance.axes[0], over_unit("D ± U", comparison.unit))
-    bottom.ticklabel_format(axis="x", useOffset=rule.fit._provenance.axes[0] != "year")
+    style.dress(bottom, provenance_of(rule.fit).axes[0], over_unit("D ± U", comparison.unit))
+    bottom.ticklabel_format(axis="x", useOffset=provenance_of(rule.fit).axes[0] != "year")
 
 
 def _draw_posteriors(comparison: Comparison, posterior: Posterior, ax: "Axes") -> None:
@@ -89,7 +92,7 @@ def _draw_posteriors(comparison: Comparison, posterior: Posterior, ax: "Axes") -
 
 
 def _draw_alternatives(comparison: Comparison, ax: "Axes") -> None:
-    others = comparison._shown_alternatives or comparison._alternatives()
+    others = alternatives_of(comparison)
     found = {name: c.reference for name, c in others.items() if c.reference.value is not None}
     for place, (name, reference) in enumerate(found.items()):
         (low, high), value = reference.interval(), reference.value or 0

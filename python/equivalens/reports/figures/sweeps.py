@@ -63,9 +63,8 @@ def _draw(sweep: Sweep, verdicts: list[str] | None, output: int, ax: "Axes") -> 
         (line, f"U for {percent(sweep.p)}" if sweep.p else f"U with k = {sweep_view(sweep).k:g}")
     ]
     judged = np.where(np.isnan(U), "", verdicts or "")
-    blind = np.unique(
-        sweep_view(sweep).blind_spots[sweep_view(sweep).blind_spots[:, 1] == output, 0]
-    )
+    spots = sweep_view(sweep).blind_spots
+    blind = np.unique(spots[spots[:, 1] == output, 0])
     marked = (blind, *(np.flatnonzero(judged == verdict) for verdict in ("undecided", "failed")))
     for (label, look), rows in zip(_LOOKS.items(), map(_thinned, marked), strict=True):
         if len(rows):

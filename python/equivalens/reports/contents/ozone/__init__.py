@@ -1,15 +1,18 @@
 """What is said of an ozone comparison, in the order of a BIPM report."""
 
+from equivalens.montecarlo.views import output_names
 from equivalens.ozone.result import UNIT, OzoneResult
+from equivalens.ozone.views import setup_of
 from equivalens.reports.cells import Measured, Rounded, Significant, counted, listed
 from equivalens.reports.contents.degrees import is_within
 from equivalens.reports.contents.fits import METHODS
 from equivalens.reports.contents.ozone import instruments, lines, measurements, points
 from equivalens.reports.document import Block, Document, Picture, Section, Verdict
+from equivalens.results import provenance_of
 
 
 def describe_ozone(result: OzoneResult, is_full: bool) -> Document:
-    setup = result._setup
+    setup = setup_of(result)
     return Document(
         f"Ozone comparison of {setup.national.name} with {setup.reference.name}",
         [_agreement(result), *_degrees_beyond(result), *lines.poor_fits(result)],
@@ -18,7 +21,7 @@ def describe_ozone(result: OzoneResult, is_full: bool) -> Document:
         METHODS[result.method],
         conclusion=_conclusion(result),
         output_units=[
-            None if name.endswith(("slope", "drift")) else UNIT for name in result._outputs().names
+            None if name.endswith(("slope", "drift")) else UNIT for name in output_names(result)
         ],
     )
 
@@ -54,16 +57,16 @@ def _report_sections(result: OzoneResult) -> list[Section]:
 
 
 def _procedure(result: OzoneResult) -> str:
-    transfer = result._setup.transfer
+    transfer = setup_of(result).transfer
     route = f"through {transfer.name}" if transfer else "side by side"
     rules = counted(len(result.findings), "finding") if result.findings else "no findings"
-    if warnings := result._provenance.warnings:
+    if warnings := provenance_of(result).warnings:
         rules += f"; {counted(len(warnings), 'warning')}"
     return f"Protocol {result.protocol}, {route}; method {result.method}; {rules}."
 
 
 def _agreement(result: OzoneResult) -> Verdict:
-    national, reference = result._setup.national.name, result._setup.reference.name
+    national, reference = setup_of(result).national.name, setup_of(result).reference.name
     is_single = len(result.runs) == 1
     misses = [
         f"the {term}{'' if is_single else f' of run {number}'} is not within 2u of {ideal}"

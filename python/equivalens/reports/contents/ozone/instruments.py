@@ -5,6 +5,7 @@ from typing import Any
 from equivalens.ozone.measurement import rescaling
 from equivalens.ozone.photometer import Photometer
 from equivalens.ozone.result import UNIT, OzoneResult
+from equivalens.ozone.views import photometer_view, setup_of
 from equivalens.reports.cells import Cell, Fixed, Notation, Number, Significant, shown, yes_or_no
 from equivalens.reports.contents.budgets import budget_blocks
 from equivalens.reports.document import Block, Column, Fact, Facts, Picture, Row, Table
@@ -20,7 +21,7 @@ def instrument_blocks(result: OzoneResult) -> list[Block]:
 
 
 def cross_section_notes(result: OzoneResult) -> list[str]:
-    reference, notes = result._setup.reference, []
+    reference, notes = setup_of(result).reference, []
     for _, photometer in _photometers(result):
         if (factor := rescaling(photometer, reference)) != 1:
             notes.append(
@@ -28,7 +29,7 @@ def cross_section_notes(result: OzoneResult) -> list[str]:
                 f"them from the cross-section {photometer.cross_section} to the reference's, "
                 f"{reference.cross_section}."
             )
-        if photometer._includes_cross_section:
+        if photometer_view(photometer).includes_cross_section:
             notes.append(f"The uncertainty of {photometer.name} includes the cross-section's.")
     return notes
 
@@ -36,7 +37,10 @@ def cross_section_notes(result: OzoneResult) -> list[str]:
 def photometer_budgets(result: OzoneResult) -> list[Block]:
     def row(photometer: Photometer) -> Row:
         terms = [photometer.u0, photometer.u_rel, photometer.alpha]
-        cells = [Significant(t, _MOST_DIGITS) if photometer._budget else Number(t) for t in terms]
+        cells = [
+            Significant(t, _MOST_DIGITS) if photometer_view(photometer).budget else Number(t)
+            for t in terms
+        ]
         return [photometer.name, *cells]
 
     columns = [
@@ -49,7 +53,7 @@ def photometer_budgets(result: OzoneResult) -> list[Block]:
     rows = [row(photometer) for _, photometer in _photometers(result)]
     blocks: list[Block] = [Table("Uncertainty of the readings", columns, rows, [Notation(formula)])]
     for _, photometer in _photometers(result):
-        if (budget := photometer._budget) is not None:
+        if (budget := photometer_view(photometer).budget) is not None:
             caption = f"Contributions to the standard uncertainty of {photometer.name}."
             blocks += budget_blocks(budget, photometer.name)
             blocks.append(Picture(caption, budget, budget.names[0]))
@@ -63,7 +67,7 @@ def condition_blocks(result: OzoneResult) -> list[Block]:
 
 def _photometers(result: OzoneResult) -> list[tuple[str, Photometer]]:
     main = [(_ROLES[role], photometer) for role, photometer in result.photometers.items()]
-    return main + [("Check", photometer) for photometer in result._setup.checks]
+    return main + [("Check", photometer) for photometer in setup_of(result).checks]
 
 
 def _label(key: str) -> str:

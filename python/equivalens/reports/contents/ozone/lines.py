@@ -4,6 +4,7 @@ from equivalens.errors import ConvergenceError, InputError
 from equivalens.ozone.evaluation import evaluated
 from equivalens.ozone.lines import Line, Repeatability
 from equivalens.ozone.result import UNIT, Drift, OzoneResult
+from equivalens.ozone.views import setup_of
 from equivalens.regression.result import LARGEST_GOF
 from equivalens.reports.cells import Cell, Measured, Notation, Significant, listed, yes_or_no
 from equivalens.reports.contents.fits import METHODS, statistic
@@ -35,7 +36,7 @@ def summary_table(result: OzoneResult) -> Table:
     ]
     if drift := result.drift:
         rows.append([Notation("Drift, run 2 - run 1"), Measured(drift.value, drift.u), *[None] * 4])
-    setup = result._setup
+    setup = setup_of(result)
     caption = f"Lines of {setup.national.name} against {setup.reference.name}"
     if setup.transfer:
         caption += f", after the calibration of {setup.transfer.name}"
@@ -54,7 +55,7 @@ def regression_blocks(result: OzoneResult) -> list[Block]:
     results = [result]
     blocks: list[Block] = [f"The results of this report use {METHODS[result.method]}."]
     try:
-        results.append(evaluated(result._setup, other))
+        results.append(evaluated(setup_of(result), other))
         blocks.append(f"For comparison, the table also gives {METHODS[other]}.")
     except (InputError, ConvergenceError) as error:
         blocks.append(f"The method {other} gives no result for these data: {error}.")
@@ -62,7 +63,7 @@ def regression_blocks(result: OzoneResult) -> list[Block]:
 
 
 def drift_blocks(result: OzoneResult) -> list[Block]:
-    drift, transfer = result.drift, result._setup.transfer
+    drift, transfer = result.drift, setup_of(result).transfer
     if drift is None or transfer is None:
         return []
     size = "within" if abs(drift.value) <= 2 * drift.u else "more than"

@@ -3,6 +3,7 @@
 from equivalens.ozone.columns import READINGS_PER_POINT
 from equivalens.ozone.measurement import Measurement
 from equivalens.ozone.result import UNIT, OzoneResult
+from equivalens.ozone.views import setup_of
 from equivalens.reports.cells import Cell, Notation, Number, Rounded, listed
 from equivalens.reports.document import Column, Row, Rows, Table
 
@@ -25,7 +26,7 @@ def rules_table(result: OzoneResult) -> Table:
     rules = {
         "sequence": "the nominal values are in the protocol's order",
         "nominal": f"the reference is within 15 {UNIT} of each nominal value",
-        "stability": _STABILITY[result._setup.stability],
+        "stability": _STABILITY[setup_of(result).stability],
         "uncertainty": "a table's u agrees with the photometer's formula",
         "readings": f"a point is the mean of {READINGS_PER_POINT} readings",
     }
@@ -46,7 +47,7 @@ def rules_table(result: OzoneResult) -> Table:
 
 def _repeats_by_run(result: OzoneResult) -> dict[int, list[Measurement]]:
     """The calibration is run 0."""
-    tables = [result._setup.calibration, *result._setup.runs]
+    tables = [setup_of(result).calibration, *setup_of(result).runs]
     return {run: repeats for run, repeats in enumerate(tables) if repeats}
 
 

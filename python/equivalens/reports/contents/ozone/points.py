@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from equivalens.ozone.result import UNIT, OzoneResult, Point, Run
+from equivalens.ozone.views import official_points
 from equivalens.reports.cells import Cell, Measured, Notation, Number, Rounded, yes_or_no
 from equivalens.reports.contents.degrees import WITHIN, degree_cells, is_within
 from equivalens.reports.document import Column, Row, Table
@@ -99,7 +100,7 @@ def _nominal(point: Point) -> Number | None:
 
 
 def _official(run: Run) -> set[int]:
-    return set(run._official_indices().values())
+    return official_points(run)
 
 
 def _figures(run: Run, point: Point) -> Row:
