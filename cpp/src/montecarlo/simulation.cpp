@@ -103,7 +103,10 @@ public:
         for (std::size_t i = 0; i < outputs_; ++i) {
             sums[i] = rows[i].sum;
             sums[outputs_ + i] = rows[i].squares;
-            if (i < summary.histograms.size()) count(row(i), size_, rows[i], summary.histograms[i]);
+            if (i < summary.histograms.size())
+                count(row(i), size_, rows[i], summary.histograms[i]);
+            else if (summary.with_covariance)
+                leave_deviations(row(i), summary.centres[i]);
         }
         if (summary.with_covariance)
             code.multiply_rows(rows_, outputs_, stride, size_, sums.data() + 2 * outputs_);
@@ -118,6 +121,12 @@ private:
         histogram.include(size, sums.min, sums.max);
         simulator_.code_.count_row(values, size, histogram.layout().centre,
                                    histogram.buckets().map(), histogram.counts());
+    }
+
+    /// What counting does on its way, and the products of rows need.
+    void leave_deviations(double* values, double centre) const {
+        for (std::size_t trial = 0; trial < size_; ++trial) values[trial] -= centre;
+        std::fill(values + size_, values + whole_vectors(size_), 0.0);
     }
 
     void stratify(std::size_t output, Strata& strata, double* sums) const {
