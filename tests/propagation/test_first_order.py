@@ -165,3 +165,22 @@ def test_a_function_is_traced_anew_for_each_budget():
     first = eq.Budget(model, {"a": eq.Normal(1, u=1)})
     factor = 3.0
     assert (first.gum().u, eq.Budget(model, {"a": eq.Normal(1, u=1)}).gum().u) == (2, 3)
+
+
+def test_a_zero_sensitivity_that_cannot_matter_draws_no_warning():
+    length = eq.Normal(1, u=0.001)
+    budget = eq.Budget("L*cos(t)", {"L": length, "t": eq.Normal(0, u=1e-4)})
+    assert budget.gum().findings == []
+    with pytest.warns(eq.EquivalensWarning, match=r"1 of 3 rows \(3\).*zero to 't'"):
+        budget.sweep({}, {"t": [1e-4, 1e-3, 1e-2]})
+    # Each tilt is as harmless, but together they shorten the result by a fifth of u.
+    tilts = {f"t{index}": eq.Normal(0, u=1e-3) for index in range(400)}
+    with pytest.warns(eq.EquivalensWarning, match="sensitivity of zero to 't0'"):
+        eq.Budget("L*" + "*".join(f"cos({name})" for name in tilts), {"L": length, **tilts}).gum()
+
+
+def test_terms_that_cancel_but_for_rounding_draw_no_warning():
+    for a in np.linspace(1, 3, 50):
+        inputs = {"a": eq.Normal(a, u=0.001), "b": eq.Normal(1.7, u=0.001)}
+        found = eq.Budget("(a/(a/b) - b) * 1e6", inputs).gum()
+        assert (found.findings, found.u) == ([], pytest.approx(0, abs=1e-11))

@@ -3,6 +3,8 @@
 
 #include <Eigen/Core>
 #include <cstdint>
+#include <mutex>
+#include <optional>
 #include <span>
 #include <vector>
 
@@ -76,10 +78,16 @@ public:
     FirstOrder first_order(const Estimates& estimates, bool with_blind_spots) const;
 
 private:
+    /// How far rounding alone may move each output, at these values.
+    std::vector<double> rounding_at(std::span<const double> values) const;
+
     Graph graph_;
     Values outputs_;
     std::vector<Slope> slopes_;
     Program values_and_slopes_;
+    // Few calculations ever need their bounds on rounding.
+    mutable std::once_flag has_rounding_;
+    mutable std::optional<Program> rounding_;
 };
 
 /// The values and the uncertainties that change from row to row. Null for one that does not.

@@ -6,6 +6,7 @@
 
 #include "equivalens/errors.hpp"
 #include "equivalens/stage.hpp"
+#include "expression/rounding.hpp"
 
 namespace equivalens {
 
@@ -49,7 +50,8 @@ public:
           inputs_(graph_.inputs(equations.inputs())),
           figures_(equations.express(graph_, inputs_)) {
         const Values own = figures_;
-        figures_ = joined(figures_, rounding_of(own));
+        figures_ =
+            joined(figures_, rounding_bounds(own, {inputs_.begin(), inputs_.begin() + size_}));
         for (const Value by : inputs_) figures_ = joined(figures_, graph_.derivatives(own, by));
     }
 
@@ -82,35 +84,6 @@ public:
     }
 
 private:
-    /// A running bound on the error from rounding the unknowns and each operation on them.
-    Values rounding_of(const Values& residuals) {
-        const Value zero = graph_.constant(0);
-        Values bounds(graph_.nodes().size(), zero), found;
-        for (std::size_t j = 0; j < size_; ++j) bounds[inputs_[j].id] = magnitude(inputs_[j]);
-        for (int id = std::ssize(inputs_); id < std::ssize(bounds); ++id) {
-            const Node node = graph_.nodes()[id];  // a copy, as the nodes move when more are added
-            if (node.op == Op::constant || node.op == Op::stage) continue;
-            Values x;
-            for (const int operand : node.operands) x.push_back({&graph_, operand});
-            const Value y{&graph_, id};
-            bounds[id] = magnitude(y);
-            for (std::size_t k = 0; k < x.size(); ++k) {
-                const Value own = bounds[x[k].id];
-                if (graph_.is(own, 0)) continue;
-                if (node.op == Op::linear)
-                    bounds[id] = bounds[id] + own * std::abs(node.data[k + 1]);
-                else if (node.op == Op::where && k)
-                    bounds[id] = bounds[id] + partial(node.op, x, k, own, y);
-                else if (node.op > Op::result)
-                    bounds[id] = multiply_add(
-                        magnitude(partial(node.op, x, k, graph_.constant(1), y)), own, bounds[id]);
-            }
-        }
-        for (const Value residual : residuals)
-            found.push_back(finite_or(bounds[residual.id], zero));
-        return found;
-    }
-
     Graph graph_;
     std::size_t size_;
     Values inputs_, figures_;

@@ -20,8 +20,10 @@ double finite_or_zero(double number) { return std::isfinite(number) ? number : 0
 
 class Search {
 public:
-    Search(const Estimates& estimates, const Directions& directions, const FirstOrder& found)
-        : estimates_(estimates),
+    Search(const Estimates& estimates, const Directions& directions, const FirstOrder& found,
+           std::span<const double> rounding)
+        : rounding_(rounding),
+          estimates_(estimates),
           directions_(directions),
           found_(found),
           inputs_(estimates.u.size()),
@@ -92,7 +94,7 @@ private:
     }
 
     double rounding(std::size_t output) const {
-        return rounding_share * (std::abs(found_.value[output]) + found_.magnitude[output]);
+        return std::max(least_rounding(found_, output), rounding_.empty() ? 0 : rounding_[output]);
     }
     bool is_notable(std::size_t output, double added, double noise = 0) const {
         return added > std::max(notable_share * found_.u[output], noise + rounding(output));
@@ -134,6 +136,7 @@ private:
             if (added[index] > largest / 3) mark_bent(output, index);
     }
 
+    std::span<const double> rounding_;
     const Estimates& estimates_;
     const Directions& directions_;
     const FirstOrder& found_;
@@ -162,8 +165,9 @@ RowMatrix probing_points(const Estimates& estimates, const Directions& direction
 
 std::vector<BlindSpot> blind_spots(const Values& outputs, std::span<const Slope> slopes,
                                    Eigen::Ref<const RowMatrix> probed, const Estimates& estimates,
-                                   const Directions& directions, const FirstOrder& found) {
-    Search search(estimates, directions, found);
+                                   const Directions& directions, const FirstOrder& found,
+                                   std::span<const double> rounding) {
+    Search search(estimates, directions, found, rounding);
     search.try_each_direction(outputs);
     for (std::size_t first = 0, end = 0; first < slopes.size(); first = end) {
         while (end < slopes.size() && slopes[end].output == slopes[first].output) ++end;

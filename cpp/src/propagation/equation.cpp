@@ -1,11 +1,13 @@
 #include "equivalens/equation.hpp"
 
+#include <algorithm>
 #include <cmath>
 #include <utility>
 
 #include "equivalens/effective_dof.hpp"
 #include "equivalens/errors.hpp"
 #include "equivalens/interrupt.hpp"
+#include "expression/rounding.hpp"
 #include "propagation/blind_spots.hpp"
 
 namespace equivalens {
@@ -131,10 +133,33 @@ FirstOrder Equation::first_order(const Estimates& estimates, bool with_blind_spo
         combine(found, output, estimates, directions);
         if (output) poll_interrupt();
     }
-    if (with_blind_spots)
-        found.blind_spots = blind_spots(outputs_, slopes_, rows.bottomRows(slopes_.size()),
-                                        estimates, directions, found);
+    if (!with_blind_spots) return found;
+    const auto search = [&](std::span<const double> rounding) {
+        return blind_spots(outputs_, slopes_, rows.bottomRows(slopes_.size()), estimates,
+                           directions, found, rounding);
+    };
+    found.blind_spots = search({});
+    if (found.blind_spots.empty()) return found;
+    // Where terms cancel altogether, what looks like an effect may be their rounding.
+    const std::vector<double> rounding = rounding_at(estimates.values);
+    const auto may_be_rounding = [&](const BlindSpot& spot) {
+        return rounding[spot.output] > least_rounding(found, spot.output);
+    };
+    if (std::ranges::any_of(found.blind_spots, may_be_rounding))
+        found.blind_spots = search(rounding);
     return found;
+}
+
+std::vector<double> Equation::rounding_at(std::span<const double> values) const {
+    constexpr double per_bound = 4 * std::numeric_limits<double>::epsilon();  // of a difference
+    std::call_once(has_rounding_, [this] {
+        Graph graph;
+        const Values arguments = graph.inputs(inputs());
+        rounding_.emplace(rounding_bounds(graph.substitute(outputs_, arguments), arguments));
+    });
+    std::vector<double> bounds = rounding_->evaluate(values);
+    for (double& bound : bounds) bound *= per_bound;
+    return bounds;
 }
 
 }  // namespace equivalens
