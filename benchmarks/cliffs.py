@@ -1,6 +1,7 @@
 """Each row is the time of a job over that of its neighbour."""
 
 import functools
+import math
 import warnings
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 import equivalens as eq
 
 from .pairs import Call, Pair, trials
-from .small_jobs import FORMULA, VALUES, U
+from .small_jobs import FORMULA, VALUES, U, inputs
 from .table import Target
 
 _CURVES = {"quadratic": lambda x: 1 + 2 * x + 0.05 * x * x, "power": lambda x: 1 + 2 * x**1.3}
@@ -73,12 +74,50 @@ def _no_minimum():
     return Call(failures, failures(), "trial"), solver
 
 
+def _with_earlier(make):
+    earlier = make()
+    return tuple(
+        Call(lambda own=own: eq.Budget(FORMULA, inputs() | own).gum().u)
+        for own in ({"a": earlier}, {})
+    )
+
+
+def _earlier_budget():
+    return eq.Budget("x * z", {"x": eq.Normal(2, u=0.001), "z": eq.Normal(5, u=0.004)}).gum()
+
+
+def _earlier_reading():
+    (x,), (y,) = _rows_of("quadratic", 12, 1)
+    return eq.fit(x, y, **_GIVEN).invert(20, uy=0.05)
+
+
+def _chain(model, depth):
+    budget = eq.Budget("x", {"x": eq.Normal(1, u=0.1)})
+    for _ in range(depth):
+        budget = eq.Budget(model, {"a": budget, "g": eq.Normal(1, u=0.001)})
+    return budget.gum().u
+
+
+def _chains(model):
+    return tuple(Call(functools.partial(_chain, model, depth)) for depth in (800, 80))
+
+
+def _uncompiled(count):
+    given = {f"x{i}": eq.Normal(1.0 + i, u=0.01) for i in range(count)}
+    return eq.Budget(lambda **x: math.sqrt(sum(each * each for each in x.values())), given)
+
+
+def _uncompiled_budgets():
+    return tuple(Call(functools.partial(_uncompiled, count)) for count in (400, 100))
+
+
 def _pair(title, against, make, limit, aim):
     return Pair(title, against, make, Target(limit, aim, is_ceiling=True))
 
 
 _row = functools.partial(functools.partial, _row_and_trial)
 _long = functools.partial(functools.partial, _long_quadratic)
+_earlier = functools.partial(functools.partial, _with_earlier)
 PAIRS = [
     _pair("A row of `fit_many`, quadratic, 12 points", "a trial", _row("quadratic"), 2, 1),
     _pair("The same by iso6143", "a trial", _row("quadratic", "iso6143"), 2, 1),
@@ -95,4 +134,14 @@ PAIRS = [
     _pair("A trial of five correlated rectangular inputs", "uncorrelated", _copula, 5, 3),
     _pair("A trial that solves a quadratic with `solve`", "its formula", _root, 10, 4),
     _pair("A trial with no minimum", "a row of the full solver", _no_minimum, 100, 10),
+    _pair(
+        "A budget with an earlier one as an input", "a plain one", _earlier(_earlier_budget), 3, 1.5
+    ),
+    _pair("The same with a value off a curve", "a plain one", _earlier(_earlier_reading), 3, 1.5),
+    _pair(
+        "Make a chain 800 deep, and read u", "80 deep", functools.partial(_chains, "a * g"), 20, 10
+    ),
+    _pair(
+        "Make a budget of 400 inputs that is not compiled", "100 inputs", _uncompiled_budgets, 6, 4
+    ),
 ]

@@ -4,6 +4,7 @@ import json
 import math
 import multiprocessing
 import pickle
+import tracemalloc
 from concurrent.futures import ProcessPoolExecutor
 
 import GTC
@@ -237,3 +238,54 @@ def test_a_circle_of_files(studies):
     studies("b.toml", '"x"', x='{ study = "sub/../a.toml" }')
     with pytest.raises(eq.InputError, match=r"circle: a.toml -> b.toml -> a.toml"):
         eq.evaluate("a.toml")
+
+
+def test_a_very_deep_chain_evaluates_and_pickles():
+    budget = eq.Budget("x", {"x": eq.Normal(0, u=1)})
+    for _ in range(1500):
+        budget = eq.Budget("a + g", {"a": budget, "g": eq.Normal(1, u=1)})
+    again = pickle.loads(pickle.dumps(budget.gum()))
+    assert (again.value, again.u) == pytest.approx((1500, 1501**0.5))
+    assert eq.Budget("a - b", {"a": budget, "b": again}).gum().u == 0
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_a_random_chain_agrees_with_gtc(seed):
+    rng = np.random.default_rng(seed)
+    steps = {
+        "a + b": lambda a, b: a + b,
+        "a*b/3": lambda a, b: a * b / 3,
+        "a/b": lambda a, b: a / b,
+    }
+    made = []
+    for _ in range(4):
+        value, u, dof = rng.uniform(1, 3), rng.uniform(1e-4, 1e-3), rng.choice([4, 9, math.inf])
+        made.append((eq.Shared(eq.Normal(value, u=u, dof=dof)), GTC.ureal(value, u, dof)))
+    for _ in range(10):
+        (a, theirs_a), (b, theirs_b) = (made[i] for i in rng.choice(len(made), 2, replace=False))
+        formula = str(rng.choice(list(steps)))
+        model = steps[formula] if rng.random() < 0.5 else formula
+        ours = eq.Budget({"other": "a - b", "wanted": model}, {"a": a, "b": b})
+        ours = [ours["wanted"], ours.gum()["wanted"], pickle.loads(pickle.dumps(ours))["wanted"]]
+        made.append((ours[rng.integers(3)], steps[formula](theirs_a, theirs_b)))
+    found, expected = eq.Budget("y", {"y": made[-1][0]}).gum(), made[-1][1]
+    assert (found.value, found.u) == pytest.approx((expected.x, expected.u))
+    assert 1 / found.dof == pytest.approx(1 / expected.df, abs=1e-9)
+
+
+def test_too_many_values_are_refused_before_their_covariance_is_made():
+    fit = eq.fit(X, Y, uy=0.1)
+    many, some = (fit.predict(np.linspace(1, 5, count), ux=0.1) for count in (20_000, 4000))
+    names = tuple(f"y{index}" for index in range(20_000))
+    tracemalloc.start()
+    try:
+        for call in (
+            lambda: eq.Budget("y0", {names: many}),
+            lambda: eq.covariance([many]),
+            lambda: eq.covariance([some] * 5),
+        ):
+            with pytest.raises(eq.InputError, match=r"the limit .*is 5000"):
+                call()
+        assert tracemalloc.get_traced_memory()[1] < 20e6
+    finally:
+        tracemalloc.stop()

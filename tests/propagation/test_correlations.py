@@ -165,3 +165,18 @@ def test_degrees_of_freedom_that_differ_by_rounding_are_equal():
     combined = eq.Quantity(1, sources={"s": eq.Normal(0, u=0.1, dof=49)})
     inputs = {"a": combined, "b": eq.Normal(0, u=0.1, dof=49)}
     assert eq.Budget("a + b", inputs, correlations={("a", "b"): 0.5}).gum().findings == []
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_covariance_of_any_rank_is_kept_by_first_order_and_by_trials(seed):
+    rng = np.random.default_rng(seed)
+    count, rank = 8, rng.integers(1, 9)
+    factor = rng.normal(size=(count, rank)) * 10.0 ** rng.uniform(-3, 3, (count, 1))
+    names, cov = tuple(f"x{index}" for index in range(count)), factor @ factor.T
+    inputs = {names: eq.MultivariateNormal(np.zeros(count), cov)}
+    budget, scale = eq.Budget({name: name for name in names}, inputs), np.sqrt(cov.diagonal())
+    assert budget.gum().cov / np.outer(scale, scale) == pytest.approx(
+        cov / np.outer(scale, scale), abs=1e-13
+    )
+    samples = budget.monte_carlo(100, seed=1, keep=True).samples / scale
+    assert np.linalg.matrix_rank(samples, tol=1e-6) == rank

@@ -176,3 +176,12 @@ def test_each_row_is_validated_as_its_own_budget_on_any_threads():
 def test_bad_columns(values, u, message):
     with pytest.raises(eq.InputError, match=message):
         BUDGET.sweep(values, u)
+
+
+def test_a_sweep_of_a_chain_has_its_reports(tmp_path):
+    earlier = eq.Budget("x*x", {"x": eq.Normal(2, u=0.01)})
+    sweep = eq.Budget("a*b", {"a": earlier, "b": eq.Normal(1, u=0.01)}).sweep({"b": [1, 2]})
+    for name in ("sweep.html", "sweep.xlsx"):
+        eq.reports.write_report(tmp_path / name, sweep)
+    page = (tmp_path / "sweep.html").read_text("utf-8")
+    assert "0.080" in page.partition("Contribution of")[2]
