@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from equivalens.montecarlo.coverage import CoverageTest
     from equivalens.montecarlo.simulation import Simulation
     from equivalens.montecarlo.validation import Validation
+    from equivalens.propagation.binding import Shared
     from equivalens.propagation.budget import Budget
     from equivalens.propagation.chain import covariance
     from equivalens.propagation.composite import MultivariateNormal, Quantity, Readings, Samples
@@ -30,7 +31,6 @@ if TYPE_CHECKING:
         Trapezoidal,
         Triangular,
     )
-    from equivalens.propagation.measurement import Shared
     from equivalens.propagation.result import BudgetResult
     from equivalens.propagation.sweep import Sweep
     from equivalens.propagation.sweep_validation import SweepValidation
@@ -54,7 +54,7 @@ _MODULES = {
     "propagation.distributions": "Arcsine CurvilinearTrapezoid Exponential Gamma LogNormal Normal "
     "Rectangular StudentT Trapezoidal Triangular",
     "propagation.chain": "covariance",
-    "propagation.measurement": "Shared",
+    "propagation.binding": "Shared",
     "propagation.result": "BudgetResult",
     "propagation.sweep": "Sweep",
     "propagation.sweep_validation": "SweepValidation",

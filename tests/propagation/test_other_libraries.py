@@ -25,8 +25,10 @@ def test_a_shared_variable_that_cancels_leaves_the_dof_of_the_rest():
     assert (found.u, found.dof, found.k) == pytest.approx((0.02**0.5, 4, 2.776445))
     assert found.findings == []
     flat = eq.Budget("p - q", {name: eq.Normal(1, u=0.1, dof=2) for name in "pq"})
-    with pytest.warns(eq.EquivalensWarning, match="2 or fewer degrees of freedom"):
-        ends = [each.monte_carlo(400_000, seed=1).interval() for each in (budget, flat)]
+    ends = []
+    for each in (budget, flat):
+        with pytest.warns(eq.EquivalensWarning, match="2 or fewer degrees of freedom"):
+            ends.append(each.monte_carlo(400_000, seed=1).interval())
     assert ends[0] == pytest.approx(ends[1], rel=0.02)
     covered = [each.coverage_test(400_000, seed=1).coverage for each in (budget, flat)]
     assert covered[0] == pytest.approx(covered[1], abs=0.002)

@@ -83,9 +83,9 @@ class Callback:
             raise InputError(
                 f"the model fails when it is called with numbers: {error!r}"
             ) from error
-        if self._is_as_made(frozen):
+        if self.is_as_made(frozen):
             self._function = frozen
-        elif not self._is_as_made(function):  # it is noisy, so no change can be told
+        elif not self.is_as_made(function):  # it is noisy, so no change can be told
             self._expected = None
 
     def __call__(self, inputs: Floats) -> Floats:
@@ -109,19 +109,13 @@ class Callback:
             f"It is called from Python {way}, on one thread, which is slower"
         )
 
-    def require_unchanged(self) -> None:
-        if not self._is_as_made(self._function):
-            raise InputError(
-                "the model no longer gives the values that it gave when it was first used, so "
-                "something that it reads has changed. Give it its own copy of that, or make the "
-                "budget or the fit again"
-            )
-
-    def _is_as_made(self, function: Function) -> bool:
+    def is_as_made(self, function: Function | None = None) -> bool:
         if self._expected is None:
             return True
         try:
-            found = call_each(function, self.outputs, self._probes, self.takes_arrays)
+            found = call_each(
+                function or self._function, self.outputs, self._probes, self.takes_arrays
+            )
         except Exception:
             return False
         return agree(self._expected, found, rounding=1e-14)
@@ -143,3 +137,12 @@ def evaluation_of(callbacks: Sequence[Callback]) -> str:
     if not callbacks:
         return "compiled"
     return "arrays" if all(each.takes_arrays for each in callbacks) else "numbers"
+
+
+def require_unchanged(callbacks: Sequence[Callback]) -> None:
+    if not all(each.is_as_made() for each in callbacks):
+        raise InputError(
+            "the model no longer gives the values that it gave when it was first used, so "
+            "something that it reads has changed. Give it its own copy, as `lambda x, k=k: ...` "
+            "does, or make the budget or the fit again"
+        )

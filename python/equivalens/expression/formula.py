@@ -8,8 +8,7 @@ import re
 import sys
 import unicodedata
 import warnings
-from collections.abc import Callable, Container, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Container, Iterable, Mapping
 from functools import partial, reduce
 from typing import Any
 
@@ -18,11 +17,13 @@ import numpy as np
 from equivalens.errors import InputError, suggestion
 from equivalens.expression.lists import interp
 from equivalens.expression.roots import solve
-from equivalens.expression.symbol import Symbol, Untraceable
+from equivalens.expression.symbol import Symbol, Untraceable, active_graph
+from equivalens.expression.tracing import record
 
 MAX_LENGTH = 10_000
 MAX_DEPTH = 100
 _TOO_DEEP = f"it is nested more than {MAX_DEPTH} levels deep"
+_NOT_ALLOWED = "only numbers, inputs, arithmetic, single comparisons and functions are allowed"
 
 _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Add: np.add,
@@ -42,34 +43,6 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.BitAnd: np.logical_and,
     ast.BitOr: np.logical_or,
 }
-_TESTS = frozenset(  # their results count as the numbers 1 and 0
-    function
-    for kind, function in _OPERATORS.items()
-    if issubclass(kind, ast.cmpop | ast.BitAnd | ast.BitOr)
-)
-
-
-def _special(name: str, x: Any) -> Any:
-    if isinstance(x, Symbol):  # which spares the loading of SciPy
-        return x.apply(name, [x])
-    from scipy import special
-
-    return getattr(special, name)(x)
-
-
-def _extreme(of_two: Any, *values: Any) -> Any:
-    return reduce(of_two, values)
-
-
-def _interp(*values: Any) -> Any:
-    count = len(values) // 2
-    knots, levels = values[1 : 1 + count], values[1 + count :]
-    if not any(isinstance(each, Symbol) for each in knots) and not np.all(
-        np.diff(knots, axis=0) > 0
-    ):
-        raise Untraceable("the abscissae of interp must rise")
-    return interp(values[0], knots, levels)
-
 
 _CIRCULAR = [name + h for name in ("sin", "cos", "tan") for h in ("", "h")]
 _NUMPY_NAMES = [
@@ -81,12 +54,8 @@ _NUMPY_NAMES = [
 _FUNCTIONS: dict[str, Any] = (
     {name: getattr(np, name) for name in _NUMPY_NAMES}
     | {"a" + name: getattr(np, "arc" + name) for name in [*_CIRCULAR, "tan2"]}
-    | {"ln": np.log, "erf": partial(_special, "erf"), "erfc": partial(_special, "erfc")}
-    | {
-        "min": partial(_extreme, np.minimum),
-        "max": partial(_extreme, np.maximum),
-        "interp": _interp,
-    }
+    | {"ln": np.log, "min": np.minimum, "max": np.maximum, "interp": interp}
+    | {"erf": lambda x: x.apply("erf", [x]), "erfc": lambda x: x.apply("erfc", [x])}
 )
 _ARGUMENTS = {"erf": 1, "erfc": 1, "where": 3, "interp": 3}
 _CONSTANTS = {"pi": math.pi}
@@ -96,74 +65,34 @@ _EQUATION = re.compile(r"[^=<>!(]+(?:\([^=]*\)\s*)?=(?!=)(.+)", re.DOTALL)
 _ESCAPE = "_keyword_"
 
 
-@dataclass(frozen=True)
-class _Root:
-    """A call of solve, whose starts are on the stack."""
-
-    unknowns: list[str]
-    residuals: list[list["_Step"]]
-    place: int
-
-
-_Step = float | str | tuple[Callable[..., Any], int] | _Root
-
-
-def _names_in(steps: list[_Step]) -> Iterator[str]:
-    for step in steps:
-        if isinstance(step, str):
-            yield step
-        elif isinstance(step, _Root):
-            inner = itertools.chain.from_iterable(map(_names_in, step.residuals))
-            yield from (name for name in inner if name not in step.unknowns)
-
-
 def as_parsed(name: str) -> str:
     """The name as Python's parser reads it: µ and μ are one letter."""
     return unicodedata.normalize("NFKC", name)
 
 
 class Formula:
-    """A checked formula. `names` are its variables, in the order of their first use."""
+    """A checked formula, as a calculation of its `names`, in the order of their first use."""
 
     def __init__(self, text: str) -> None:
         if len(text) > MAX_LENGTH:
             raise InputError(f"the formula has {len(text)} characters; the limit is {MAX_LENGTH}")
-        self.text = text
-        self._steps = self._compile(self._parse(), 0)
-        self.names = list(dict.fromkeys(_names_in(self._steps)))
+        self.text, self._symbols = text, dict[str, Symbol]()
+        try:
+            self._traced = record(lambda: [self._value(self._parse(), {}, 0)], 0)
+        except Untraceable:
+            raise self._error("the abscissae of interp must rise") from None
+        self.names = list(self._symbols)
 
     def __call__(self, values: Mapping[str, Any]) -> Any:
+        """For symbols, numbers or arrays."""
         known = _CONSTANTS | {as_parsed(name): value for name, value in values.items()}
         self.require_inputs(known, values)
-        try:
-            with np.errstate(all="ignore"):
-                return self._run(self._steps, known)
-        except Untraceable as refusal:
-            raise self._error(str(refusal)) from None
+        return self._traced.applied_to([known[name] for name in self.names])
 
     def require_inputs(self, parsed: Container[str], as_written: Iterable[str]) -> None:
         for name in self.variables():
             if name not in parsed:
                 raise self._error(f"'{name}' is not an input; {suggestion(name, as_written)}")
-
-    def _run(self, steps: list[_Step], known: dict[str, Any]) -> Any:
-        stack: list[Any] = []
-        for step in steps:
-            if isinstance(step, tuple):
-                function, count = step
-                result = function(*stack[-count:])
-                stack[-count:] = [1.0 * result if function in _TESTS else result]
-            elif isinstance(step, _Root):
-                count = len(step.unknowns)
-                roots = solve(partial(self._residuals, step, known), stack[-count:])
-                stack[-count:] = [roots[step.place]]
-            else:
-                stack.append(step if isinstance(step, float) else known[step])
-        return stack[0]
-
-    def _residuals(self, root: _Root, known: dict[str, Any], *unknowns: Any) -> list[Any]:
-        known = known | dict(zip(root.unknowns, unknowns, strict=True))
-        return [self._run(steps, known) for steps in root.residuals]
 
     def variables(self) -> list[str]:
         return [name for name in self.names if name not in _CONSTANTS]
@@ -190,94 +119,103 @@ class Formula:
             cause = getattr(error, "msg", str(error))
             raise self._error(f"it cannot be read ({cause})") from None
 
-    def _compile(self, root: ast.expr, depth: int) -> list[_Step]:
-        """In postfix order."""
-        pending, steps = [(root, depth)], []
-        while pending:
-            node, depth = pending.pop()
-            if depth > MAX_DEPTH:
-                raise self._error(_TOO_DEEP)
-            step, operands = self._read(node, depth)
-            steps.append(step)
-            for operand in operands:
-                # A long sum is one level, though the parser nests it to the left.
-                is_chain = isinstance(node, ast.BinOp) and operand is node.left
-                pending.append((operand, depth + (not is_chain)))
-        return steps[::-1]
+    def _value(self, node: ast.expr, unknowns: dict[str, Symbol], depth: int) -> Any:
+        if depth > MAX_DEPTH:
+            raise self._error(_TOO_DEEP)
+        inner = partial(self._value, unknowns=unknowns, depth=depth + 1)
+        # A long sum is one level, though the parser nests it to the left.
+        later: list[ast.BinOp] = []
+        while isinstance(node, ast.BinOp):
+            later.append(node)
+            node = node.left
+        value = self._term(node, unknowns, depth)
+        for step in reversed(later):
+            value = self._operation(step.op, value, inner(step.right))
+        return value
 
-    def _read(self, node: ast.expr, depth: int) -> tuple[_Step, list[ast.expr]]:
+    def _term(self, node: ast.expr, unknowns: dict[str, Symbol], depth: int) -> Any:
+        graph = active_graph()
+        inner = partial(self._value, unknowns=unknowns, depth=depth + 1)
         match node:
             case ast.Constant(value=int() | float() as number):
                 if number > sys.float_info.max:
                     raise self._error("it has a number that is too large")
-                return float(number), []
+                return Symbol(graph, graph.constant(number))
             case ast.Name(id=name):
-                return name.removeprefix(_ESCAPE), []
+                name = name.removeprefix(_ESCAPE)
+                if name not in unknowns and name not in self._symbols:
+                    self._symbols[name] = Symbol(graph, graph.input())
+                return unknowns[name] if name in unknowns else self._symbols[name]
             case ast.Attribute(value=ast.Name(id="np"), attr="pi"):
-                return math.pi, []
-            case ast.BinOp(op=ast.BitXor()):
-                raise self._error("write a power as a**b, not a^b")
-            case (
-                ast.BinOp(left=left, op=op, right=right)
-                | ast.Compare(left=left, ops=[op], comparators=[right])
-            ) if type(op) in _OPERATORS:
-                return (_OPERATORS[type(op)], 2), [left, right]
-            case ast.UnaryOp(op=sign, operand=operand) if type(sign) in _OPERATORS:
-                return (_OPERATORS[type(sign)], 1), [operand]
+                return Symbol(graph, graph.constant(math.pi))
+            case ast.Compare(left=left, ops=[op], comparators=[right]):
+                return self._operation(op, inner(left), inner(right))
+            case ast.UnaryOp(op=sign, operand=operand):
+                return self._operation(sign, inner(operand))
             case ast.Call(func=ast.Name(id="solve"), args=arguments, keywords=[]):
-                return self._root(arguments, None, depth)
+                return self._root(arguments, None, unknowns, depth)
             case ast.Subscript(
                 value=ast.Call(func=ast.Name(id="solve"), args=arguments, keywords=[]),
                 slice=ast.Constant(value=int() as place),
             ):
-                return self._root(arguments, place, depth)
+                return self._root(arguments, place, unknowns, depth)
             case ast.Call(
                 func=ast.Name(id=name) | ast.Attribute(value=ast.Name(id="np"), attr=name),
                 args=arguments,
                 keywords=[],
             ):
-                operands = self._operands(name, arguments)
-                return (_FUNCTIONS[name], len(operands)), operands
-        raise self._error(
-            "only numbers, inputs, arithmetic, single comparisons and functions are allowed"
-        )
+                return self._call(name, arguments, inner)
+        raise self._error(_NOT_ALLOWED)
 
-    def _operands(self, name: str, arguments: list[ast.expr]) -> list[ast.expr]:
+    def _operation(self, operator: ast.AST, *operands: Symbol) -> Symbol:
+        if isinstance(operator, ast.BitXor):
+            raise self._error("write a power as a**b, not a^b")
+        if type(operator) not in _OPERATORS:
+            raise self._error(_NOT_ALLOWED)
+        result = _OPERATORS[type(operator)](*operands)
+        return Symbol(result.graph, result.index)  # a comparison counts as the number 1 or 0
+
+    def _call(self, name: str, arguments: list[ast.expr], value: Callable[[ast.expr], Any]) -> Any:
         if name not in _FUNCTIONS:
-            raise self._error(
-                f"'{name}' is not a function; {suggestion(name, [*_FUNCTIONS, 'solve'])}"
-            )
+            hint = suggestion(name, [*_FUNCTIONS, "solve"])
+            raise self._error(f"'{name}' is not a function; {hint}")
         if name in ("min", "max"):
             if len(operands := _listed(arguments[0]) if len(arguments) == 1 else arguments) < 2:
                 raise self._error(f"{name} takes 2 arguments or more")
-            return operands
+            return reduce(_FUNCTIONS[name], map(value, operands))
         if len(arguments) != (count := _ARGUMENTS.get(name) or _FUNCTIONS[name].nin):
             raise self._error(f"{name} takes {count} argument{'s' * (count > 1)}")
         if name != "interp":
-            return arguments
+            return _FUNCTIONS[name](*map(value, arguments))
         knots, levels = map(_listed, arguments[1:])
         if len(knots) != len(levels) or len(knots) < 2:
-            raise self._error(
-                "interp takes x and two lists of one length, as interp(x, [0, 1], [a, b])"
-            )
-        return [arguments[0], *knots, *levels]
+            usage = "interp takes x and two lists of one length, as interp(x, [0, 1], [a, b])"
+            raise self._error(usage)
+        return interp(value(arguments[0]), list(map(value, knots)), list(map(value, levels)))
 
     def _root(
-        self, arguments: list[ast.expr], place: int | None, depth: int
-    ) -> tuple[_Root, list[ast.expr]]:
+        self, arguments: list[ast.expr], place: int | None, outer: dict[str, Symbol], depth: int
+    ) -> Any:
         usage = "write solve(expression, t, start), or solve([f, g], [x, y], [1, 1])[0] for x"
         if len(arguments) != 3:
             raise self._error(usage)
-        residuals, unknowns, starts = map(_listed, arguments)
+        equations, unknowns, starts = map(_listed, arguments)
         names = [each.id.removeprefix(_ESCAPE) for each in unknowns if isinstance(each, ast.Name)]
         is_chosen = len(names) == 1 if place is None else place < len(names)
-        if not is_chosen or not len(residuals) == len(unknowns) == len(set(names)) == len(starts):
+        if not is_chosen or not len(equations) == len(unknowns) == len(set(names)) == len(starts):
             raise self._error(usage)
-        steps = [self._compile(each, depth + MAX_DEPTH // 5) for each in residuals]
-        used = {name for each in steps for name in _names_in(each)}
+        parts = [each for equation in equations for each in ast.walk(equation)]
+        used = {each.id.removeprefix(_ESCAPE) for each in parts if isinstance(each, ast.Name)}
         if idle := [name for name in names if name not in used]:
             raise self._error(f"the unknown '{idle[0]}' of solve is not in its equation")
-        return _Root(names, steps, place or 0), starts
+
+        def residuals(*values: Symbol) -> list[Any]:
+            scope = outer | dict(zip(names, values, strict=True))
+            return [self._value(each, scope, depth + MAX_DEPTH // 5) for each in equations]
+
+        return solve(residuals, [self._value(each, outer, depth + 1) for each in starts])[
+            place or 0
+        ]
 
 
 def _listed(node: ast.expr) -> list[ast.expr]:

@@ -31,6 +31,13 @@ class Recording:
 
 recording: ContextVar[Recording | None] = ContextVar("recording", default=None)
 
+
+def active_graph() -> _core.Graph:
+    active = recording.get()
+    assert active, "nothing is being traced"
+    return active.graph
+
+
 # The functions of NumPy and SciPy that the core has under the same name.
 _NATIVE = frozenset({
     "negative", "absolute", "sign", "floor", "sqrt", "cbrt",

@@ -23,6 +23,17 @@ class Traced(NamedTuple):
     calculation: _core.Calculation
     conditions: _core.Calculation | None = None  # whether the abscissae of each interp rise
 
+    def applied_to(self, values: Sequence[Any]) -> Any:
+        """Its one output, for numbers or arrays; or for symbols, while a function is traced."""
+        if not (active := recording.get()):
+            rows = np.array(np.broadcast_arrays(0.0, *values), dtype=float)
+            return self.calculation.evaluate(rows.reshape(len(rows), -1)[1:]).reshape(
+                rows.shape[1:]
+            )
+        nodes = list(map(Symbol(active.graph, 0).index_of, values))
+        active.conditions += self.conditions.express(active.graph, nodes) if self.conditions else ()
+        return Symbol(active.graph, self.calculation.express(active.graph, nodes)[0])
+
 
 def require_conditions(conditions: _core.Calculation | None, values: Sequence[float]) -> None:
     if conditions and not conditions.evaluate(np.array(values, dtype=float)[:, None]).all():

@@ -11,7 +11,7 @@ import numpy as np
 from equivalens import _core
 from equivalens.arguments import positive, probability, resolution, whole
 from equivalens.errors import InputError, warn
-from equivalens.expression.callback import Callback, evaluation_of
+from equivalens.expression.callback import Callback, evaluation_of, require_unchanged
 from equivalens.montecarlo.plan import Statistics
 from equivalens.montecarlo.run import Outputs, Run
 from equivalens.montecarlo.simulation import Simulation
@@ -181,8 +181,7 @@ class Simulable:
 
         p, k = probability("p", p), None if k is None else positive("k", k)
         outputs, count = self._checked_outputs(), checked_trials(trials) or _DEFAULT_TRIALS
-        for callback in self._callbacks():
-            callback.require_unchanged()
+        require_unchanged(self._callbacks())
         if self._callbacks():
             warn("the model is not compiled, so the experiments run at Python's speed")
         return Experiments(subject, outputs, p, k, self._tests()).run(count, **options)
@@ -235,7 +234,6 @@ class Simulable:
 def prepare_trials(subject: Simulable) -> None:
     """Warns of what bears on the trials, and refuses a function that has changed."""
     callbacks = subject._callbacks()
-    for callback in callbacks:
-        callback.require_unchanged()
+    require_unchanged(callbacks)
     for caution in [*subject._cautions(), *dict.fromkeys(each.caution for each in callbacks)]:
         warn(caution)

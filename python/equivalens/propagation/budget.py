@@ -8,8 +8,9 @@ from equivalens.arguments import flag, label, positive, probability
 from equivalens.errors import InputError, warn
 from equivalens.expression.tracing import require_conditions
 from equivalens.propagation import units
+from equivalens.propagation.binding import arguments_for
 from equivalens.propagation.chain import Chain, direct_inputs
-from equivalens.propagation.measurement import Measurement, arguments_for
+from equivalens.propagation.measurement import Measurement
 from equivalens.propagation.model import model_for
 from equivalens.propagation.result import BudgetResult, Propagation, budget_result
 
@@ -47,9 +48,10 @@ class Budget(Propagation):
         made = model_for(model, arguments.names, functools.partial(direct_inputs, arguments))
         if convert:
             made, self.unit = units.with_conversions(made, arguments, self.unit)
-        elif any(arguments.units):
+        elif any(arguments.units()):
             made = units.with_mistakes(made, arguments)
-        require_conditions(made.conditions, arguments.values)
+        if made.conditions:
+            require_conditions(made.conditions, arguments.values())
         self._own = Measurement.of(made, arguments)
 
     @property

@@ -13,6 +13,8 @@ import numpy as np
 from equivalens import _core
 from equivalens.arguments import Floats, listed
 from equivalens.errors import InputError, warn
+from equivalens.expression.callback import require_unchanged
+from equivalens.propagation.binding import Shared, arguments_for, offered_by
 from equivalens.propagation.composite import Joint, correlation_of
 from equivalens.propagation.distributions import Calculated, Distribution
 from equivalens.propagation.first_order import (
@@ -21,16 +23,9 @@ from equivalens.propagation.first_order import (
     rough_slopes,
     spot_findings,
 )
-from equivalens.propagation.foreign import ForeignNumber, shared_sources
-from equivalens.propagation.inputs import Inputs, names_of, require_few_enough
-from equivalens.propagation.measurement import (
-    Arguments,
-    Measurement,
-    Shared,
-    arguments_for,
-    offered_by,
-    walk,
-)
+from equivalens.propagation.foreign import shared_sources
+from equivalens.propagation.inputs import Inputs, require_few_enough
+from equivalens.propagation.measurement import Arguments, Measurement, Reached, walk
 from equivalens.propagation.sources import Block, correlated_sources
 from equivalens.results import Finding
 
@@ -40,49 +35,45 @@ class Joined:
     by several paths is in it once."""
 
     def __init__(self, arguments: Arguments) -> None:
-        self._arguments, origins = arguments, list(walk(arguments))
-        firsts = [(each, names, path) for each, names, path in origins if isinstance(each, Inputs)]
-        earlier = [each for each, _, _ in origins if isinstance(each, Measurement)]
+        self._arguments, reached = arguments, list(walk(arguments))
+        firsts = [each for each in reached if isinstance(each.origin, Inputs)]
         graph = _core.Graph()
         # The inputs come first, so their nodes are also their places.
-        nodes = {each.token: graph.inputs(len(names)) for each, names, _ in firsts}
-        names = _first_names(arguments, firsts)
-        self.inputs = Inputs.joined(names, [(each, nodes[each.token]) for each, _, _ in firsts])
-        numbers = {nodes[n.token][0]: n for n, _, _ in firsts if isinstance(n, ForeignNumber)}
-        if len(numbers) > 1:
-            self.inputs.correlated = [
-                *self.inputs.correlated,
-                *shared_sources(numbers, self.inputs),
-            ]
+        nodes = {each.origin.token: graph.inputs(len(each.names)) for each in firsts}
+        parts = [(each.origin, nodes[each.origin.token]) for each in firsts]
+        self.inputs = Inputs.joined(_first_names(arguments, firsts), parts)
+        self.inputs.correlated += shared_sources(parts, self.inputs)
         self.findings = _drawn_twice(firsts)
+
+        def nodes_of(given: Arguments) -> list[int]:
+            return [nodes[each.origin.token][each.place] for each in given.operands()]
+
+        earlier = [each.origin for each in reached if isinstance(each.origin, Measurement)]
         for each in sorted(earlier, key=lambda measurement: measurement.depth):
-            operands = [nodes[token][place] for token, place in each.arguments.operands]
-            nodes[each.token] = each.model.calculation.express(graph, operands)
+            nodes[each.token] = each.model.calculation.express(graph, nodes_of(each.arguments))
             self.findings += _findings_of(each) if each.is_budget else ()
-        self.calculation = _core.Calculation(graph, [nodes[t][p] for t, p in arguments.operands])
+        self.calculation = _core.Calculation(graph, nodes_of(arguments))
 
     @functools.cached_property
     def direct(self) -> Inputs:
         """The arguments as inputs, with the first-order figures of those that are results."""
-        names, operands, values, units, ((own, _), *_) = self._arguments
-        own_places = [place for place, (token, _) in enumerate(operands) if token == own.token]
-        places = [place for place, (token, _) in enumerate(operands) if token != own.token]
+        names, own, earlier = self._arguments
+        places = [place for place, name in enumerate(names) if name in earlier]
         cov, dof = np.zeros((len(places),) * 2), [math.inf] * len(places)
         with suppress(InputError):  # the trials need no first order
-            found = first_order(self.calculation.only(places), names, self.inputs)
+            found = first_order(self.calculation.only(places), list(earlier), self.inputs)
             cov, dof = covariance_of(found), found.dof.tolist()
-        figures = zip(places, np.sqrt(cov.diagonal()).tolist(), dof, strict=True)
-        members: list[Distribution] = [Calculated(values[p], u, n, units[p]) for p, u, n in figures]
-        results = Inputs([names[place] for place in places], members)
+        figures = zip(earlier.values(), np.sqrt(cov.diagonal()).tolist(), dof, strict=True)
+        results = Inputs(list(earlier), [Calculated(e.value, u, n, e.unit) for e, u, n in figures])
         if len(places) > 1:
             block = Block(list(range(len(places))), correlation_of(cov))
-            results.correlated = correlated_sources(results.names, members, [block])
+            results.correlated = correlated_sources(results.names, results.members, [block])
+        own_places = [place for place, name in enumerate(names) if name not in earlier]
         return Inputs.joined(names, [(own, own_places), (results, places)])
 
 
 def direct_inputs(arguments: Arguments) -> Inputs:
-    own: Inputs = arguments.origins[0][0]
-    return Joined(arguments).direct if len(arguments.origins) > 1 else own
+    return Joined(arguments).direct if arguments.earlier else arguments.own
 
 
 class Chain:
@@ -93,16 +84,12 @@ class Chain:
 
     def __init__(self, measurement: Measurement) -> None:
         self.measurement, self.model = measurement, measurement.model
-        self.inputs: Inputs = measurement.arguments.origins[0][0]
+        self.joined = Joined(measurement.arguments) if measurement.arguments.earlier else None
+        self.inputs = self.joined.inputs if self.joined else measurement.arguments.own
         self.calculation, self.findings = self.model.calculation, list(self.model.findings)
-        self.joined = None
-        if len(measurement.arguments.origins) > 1:
-            self.joined = joined = Joined(measurement.arguments)
-            self.inputs, self.calculation = (
-                joined.inputs,
-                self.calculation.after(joined.calculation),
-            )
-            self.findings = list(dict.fromkeys([*joined.findings, *_findings_of(measurement)]))
+        if self.joined:
+            self.calculation = self.calculation.after(self.joined.calculation)
+            self.findings = list(dict.fromkeys([*self.joined.findings, *_findings_of(measurement)]))
         self.callbacks = self.calculation.callbacks
         for source in self.inputs.correlated:
             self.callbacks += source.callbacks()
@@ -118,11 +105,9 @@ class Chain:
         return Chain(Measurement.of(model.centred_on(inputs), Arguments.of(inputs)))
 
     def first_order(self, with_blind_spots: bool = False) -> _core.FirstOrder:
-        for callback in self.callbacks:
-            callback.require_unchanged()
+        require_unchanged(self.callbacks)
         found = first_order(self.calculation, self.model.names, self.inputs, with_blind_spots)
-        arguments = self.measurement.arguments
-        if self.joined and len(arguments.names) > len(arguments.origins[0][1]) + 1:
+        if len(self.measurement.arguments.earlier) > 1:
             # What earlier results share may cancel. The rounding that is left is no uncertainty.
             sizes = self.by_direct_inputs().contributions
             found.drop_rounding(np.where(np.isfinite(sizes), sizes, 0).sum(axis=1))
@@ -146,9 +131,11 @@ def _findings_of(budget: Measurement) -> list[Finding]:
     return [*model.findings, *spot_findings(model.names, budget.arguments.names, spots)]
 
 
-def _first_names(arguments: Arguments, firsts: list[tuple[Inputs, list[str], str]]) -> list[str]:
+def _first_names(arguments: Arguments, firsts: list[Reached]) -> list[str]:
     """A name that is neither the model's own nor unique gets the path to its budget too."""
-    direct = dict(zip(reversed(arguments.operands), reversed(arguments.names), strict=True))
+    direct: dict[tuple[bytes, int], str] = {}
+    for name, each in zip(arguments.names, arguments.operands(), strict=True):
+        direct.setdefault((each.origin.token, each.place), name)
     found = [
         (direct.get((inputs.token, place)), name, path)
         for inputs, names, path in firsts
@@ -166,19 +153,17 @@ def _first_names(arguments: Arguments, firsts: list[tuple[Inputs, list[str], str
     return names
 
 
-def _drawn_twice(firsts: list[tuple[Inputs, list[str], str]]) -> list[Finding]:
+def _drawn_twice(firsts: list[Reached]) -> list[Finding]:
     """For each distribution that is an input of two budgets."""
     findings = []
-    seen: dict[int, tuple[Inputs, str, str]] = {}
+    seen: dict[int, tuple[Inputs, str]] = {}
     for inputs, names, path in firsts:
-        end = 0
-        for key, given in inputs.originals:
-            start, end = end, end + (1 if type(key) is str else len(names_of(key)))
-            other, *where = seen.setdefault(id(given), (inputs, path, names[start]))
-            if other is not inputs and any(member.u for member in inputs.members[start:end]):
-                first, second = (".".join(filter(None, w)) for w in (where, (path, names[start])))
+        for place, given in inputs.originals:
+            name = f"{path}.{names[place]}" if path else names[place]
+            other, other_name = seen.setdefault(id(given), (inputs, name))
+            if other is not inputs:
                 message = (
-                    f"'{first}' and '{second}' are one object, but are drawn as two independent "
+                    f"'{other_name}' and '{name}' are one object, but are drawn as two independent "
                     "quantities. If they are one, wrap it once in eq.Shared; if not, make two"
                 )
                 findings.append(Finding("shared", message))
@@ -200,8 +185,7 @@ def covariance(results: Iterable[Any]) -> Floats:
         raise InputError("results is empty")
     arguments = arguments_for(inputs, None)
     joined = Joined(arguments)
-    for callback in joined.calculation.callbacks:
-        callback.require_unchanged()
+    require_unchanged(joined.calculation.callbacks)
     for finding in dict.fromkeys(joined.findings):
         warn(finding.message)
     return covariance_of(first_order(joined.calculation, arguments.names, joined.inputs))

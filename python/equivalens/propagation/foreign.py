@@ -25,9 +25,9 @@ class Component(NamedTuple):
 
 @dataclass(eq=False)
 class ForeignNumber(Inputs):
-    components: dict[Hashable, Component] = field(
-        default_factory=dict
-    )  # by the variable's identity
+    """Its `components` are keyed by the identity of each variable."""
+
+    components: dict[Hashable, Component] = field(default_factory=dict)
     tags: Sequence["_Tag"] = ()
 
 
@@ -42,9 +42,8 @@ def foreign_number(given: Any) -> ForeignNumber:
     if hasattr(type(given), "std_dev"):
         tags = [_tag_of(variable) for variable in given.derivatives if variable.std_dev]
         for variable, token in tags:
-            components[token] = Component(
-                given.derivatives[variable] * variable.std_dev, math.inf, {}
-            )
+            size = given.derivatives[variable] * variable.std_dev
+            components[token] = Component(size, math.inf, {})
         member = Normal(given.nominal_value, u=given.std_dev)
         return ForeignNumber([""], [member], components=components, tags=tags)
     for leaf, size in (*given._u_components.items(), *given._d_components.items()):
@@ -91,8 +90,11 @@ def _tag_of(variable: Any, token: bytes | None = None) -> _Tag:
     return _Tag(variable, _tokens.of(variable, token))
 
 
-def shared_sources(numbers: dict[int, ForeignNumber], inputs: Inputs) -> list[Source]:
-    """For the `numbers`, by their places among the inputs, that have variables in common."""
+def shared_sources(parts: Sequence[tuple[Inputs, list[int]]], inputs: Inputs) -> list[Source]:
+    """For the numbers among the `parts` of the inputs that have variables in common."""
+    numbers = {places[0]: part for part, places in parts if isinstance(part, ForeignNumber)}
+    if len(numbers) < 2:
+        return []
     variables: dict[Hashable, Component] = {}
     sizes: dict[Hashable, dict[int, float]] = defaultdict(dict)  # by place, as shares of its u
     for place, number in numbers.items():

@@ -27,9 +27,9 @@ class Inputs:
 
     names: list[str]
     members: list[Distribution]
-    correlated: Sequence[Source] = ()
+    correlated: list[Source] = field(default_factory=list)
     blocks: Sequence[Block] = ()  # from which the stated ones among those come
-    originals: Sequence[tuple[Any, Any]] = ()  # the keys and the objects, as the user gave them
+    originals: Sequence[tuple[int, Any]] = ()  # the user's uncertain objects, with a first place
     token: bytes = field(default_factory=new_token)
 
     depth = 0  # see Measurement
@@ -119,24 +119,29 @@ def names_of(key: Any) -> list[str]:
 
 def stated_inputs(given: Mapping[Any, Any], correlations: Any = None) -> Inputs:
     """From distributions and numbers. Each is copied, since its owner may change it later."""
-    names, members, blocks = [], [], []
+    names: list[str] = []
+    originals: list[tuple[int, Any]] = []
+    members, blocks = [], []
     for key, each in given.items():
         is_plain = type(key) is str and isinstance(each, Distribution)
         if is_plain and type(each.u) is float and 0 <= each.u < LARGEST:
+            originals += [(len(names), each)] if each.u else ()
             names.append(key)
             members.append(each.__copy__())
             continue
-        places = list(range(len(names), len(names) + len(names_of(key))))
+        own = _members(key, each)
+        places = list(range(len(names), len(names) + len(own)))
+        originals += [(len(names), each)] if any(member.u for member in own) else ()
         names += names_of(key)
-        members += _members(key, each)
+        members += own
         if len(places) > 1:
             blocks.append(Block(places, each._correlation, each._joining, each._is_computed))
     if correlations is not None:
         blocks += _pairs(correlations, names, blocks)
-    correlated = correlated_sources(names, members, blocks) if blocks else ()
+    correlated = correlated_sources(names, members, blocks) if blocks else []
     for source in correlated:
         _ = source.terms  # refuses correlations that cannot exist
-    return Inputs(names, members, correlated, blocks, tuple(given.items()))
+    return Inputs(names, members, correlated, blocks, originals)
 
 
 def _members(key: Any, given: Any) -> list[Distribution]:

@@ -102,8 +102,8 @@ class Propagation(Simulable, Chainable):
         return [finding.message for finding in findings] + [
             f"input '{name}' is drawn as t with 2 or fewer degrees of freedom, which has no finite "
             "variance: the Monte Carlo u will not settle, though the intervals hold"
-            for name, distribution in chain.inputs.distributions.items()
-            if not distribution._in_core().has_variance
+            for source in chain.inputs.sources
+            for name in source.without_variance()
         ]
 
 

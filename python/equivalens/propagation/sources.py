@@ -2,6 +2,7 @@
 
 import copy
 import functools
+import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Self
@@ -67,6 +68,13 @@ class Source:
     def callbacks(self) -> list[Callback]:
         """The functions that its draws call."""
         return []
+
+    def without_variance(self) -> list[str]:
+        """The members whose draws have none."""
+        lacks = [not member._in_core().has_variance for member in self.members]
+        for factor, dof in () if self.is_stated else self.terms:
+            lacks = (np.array(lacks) | (factor.any(axis=1) & (dof <= 2))).tolist()
+        return list(itertools.compress(self.names, lacks))
 
     def draw(self, graph: _core.Graph) -> list[int]:
         return self._in_core().draw(graph)

@@ -11,6 +11,7 @@ import numpy as np
 from equivalens import _core
 from equivalens.arguments import Floats, thread_count
 from equivalens.errors import InputError, warn
+from equivalens.expression.callback import require_unchanged
 from equivalens.montecarlo.validation import coverage_factors
 from equivalens.propagation.chain import Chain
 from equivalens.propagation.distributions import Normal
@@ -59,7 +60,9 @@ class Sweep(Result):
     @functools.cached_property
     def dof(self) -> Floats:
         """The effective degrees of freedom."""
-        if all(each.dof == np.inf for each in self._points.chain.inputs.members):
+        inputs = self._points.chain.inputs
+        of_groups = [dof for source in inputs.correlated for _, dof in source.terms]
+        if min([*of_groups, *(each.dof for each in inputs.members)]) == np.inf:
             return np.where(np.isnan(self.u), np.nan, np.inf)
         return _Evaluation(self._points, "dof").shown("dof")
 
@@ -172,8 +175,7 @@ class _Evaluation:
         # An input is in its group of correlations only where it is uncertain.
         own = points.distributions
         self.widest = inputs.moved({n: (own[n].value, 1.0) for n in points.u if not own[n].u})
-        for callback in chain.callbacks:
-            callback.require_unchanged()
+        require_unchanged(chain.callbacks)
         if chain.calculation.is_one_call or nearly_singular(self.widest):
             self._one_by_one(range(points.rows))
             return

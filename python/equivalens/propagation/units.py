@@ -29,7 +29,7 @@ def with_conversions(
 
     if callbacks := model.calculation.callbacks:
         raise InputError(f"convert needs a model that can be compiled, but {callbacks[0].reason}")
-    known = list(zip(arguments.names, arguments.units, arguments.values, strict=True))
+    known = list(zip(arguments.names, arguments.units(), arguments.values(), strict=True))
     calculation, unit, labels = converted(model.calculation, known, model.names, unit)
     if conditions := model.conditions:
         conditions = converted(conditions, known, ["interp"] * len(conditions.outputs), None)[0]
@@ -40,12 +40,12 @@ def with_mistakes(model: Model, arguments: Arguments) -> Model:
     mistakes = [
         f"'{name}' is in {whole.unit}, but its source '{title}' is in {source.unit}; units are "
         "only labels, so give both in one, or ask for convert"
-        for name, whole in arguments.origins[0][0].distributions.items()
+        for name, whole in arguments.own.distributions.items()
         if isinstance(whole, Quantity) and whole.unit
         for title, source in whole.sources.items()
         if source.unit and not can_be_added(whole.unit, source.unit)
     ]
-    units = tuple(zip(arguments.names, arguments.units, strict=True))
+    units = tuple(zip(arguments.names, arguments.units(), strict=True))
     mistakes += unit_mistakes(model.calculation, units)
     return (
         replace(model, findings=tuple(Finding("units", m) for m in mistakes)) if mistakes else model

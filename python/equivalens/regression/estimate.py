@@ -17,7 +17,7 @@ from equivalens.arguments import (
     optional_matrix,
 )
 from equivalens.errors import InputError, warn
-from equivalens.expression.callback import Callback
+from equivalens.expression.callback import Callback, require_unchanged
 from equivalens.montecarlo.run import Outputs
 from equivalens.montecarlo.simulable import Simulable
 from equivalens.montecarlo.simulation import Figure, figure
@@ -123,8 +123,7 @@ class Estimate(Result, Simulable, Chainable):
 
 def read_off(solution: Solution, is_inverse: bool, given: Any, u: Any, cov: Any) -> Estimate:
     letter = "y" if is_inverse else "x"
-    for callback in solution.curve.callbacks:
-        callback.require_unchanged()
+    require_unchanged(solution.curve.callbacks)
     if any(map(has_unit, (given, u, cov))):
         from equivalens.regression.labelled import coordinate_in
 

@@ -10,11 +10,12 @@ from equivalens import _core
 from equivalens.arguments import MOST_CORRELATED
 from equivalens.errors import InputError
 from equivalens.expression.callback import Callback
+from equivalens.propagation.binding import arguments_for
 from equivalens.propagation.chain import Chain
 from equivalens.propagation.composite import correlation_of
 from equivalens.propagation.distributions import Calculated, Distribution, Normal
 from equivalens.propagation.inputs import Inputs
-from equivalens.propagation.measurement import Arguments, Measurement, ResultGraph, arguments_for
+from equivalens.propagation.measurement import Arguments, Measurement, Operand, ResultGraph
 from equivalens.propagation.model import Model
 from equivalens.propagation.result import BudgetResult, budget_result
 from equivalens.propagation.sources import Block, Source, Variances, correlated_sources
@@ -68,8 +69,7 @@ def parameters_graph(solution: Solution) -> ResultGraph:
     calculation = _core.Calculation(
         graph, solution.parameters(graph, graph.inputs(len(curve.names)))
     )
-    model, token = Model.of(names, calculation), curve.token + b"parameters"
-    origin = Measurement(model, Arguments.of(curve), token, is_budget=False)
+    origin = Measurement.of(Model.of(names, calculation), Arguments.of(curve), is_budget=False)
     return ResultGraph(origin, solution.parameter_units(), names)
 
 
@@ -94,9 +94,9 @@ def estimate_graph(estimate: "Estimate") -> ResultGraph:
     curve, graph, outputs = _curve_inputs(solution), _core.Graph(), estimate._outputs()
     nodes = estimate._read(graph, graph.inputs(len(curve.names)), graph.inputs(count))
     model = Model.of(outputs.names, _core.Calculation(graph, nodes), outputs.is_scalar)
-    origin = Measurement(
-        model, Arguments.of(curve, readings), readings.token + b"read", is_budget=False
-    )
+    inner = [Operand(curve, place, each.value, None) for place, each in enumerate(curve.members)]
+    arguments = Arguments(curve.names + names, readings, dict(zip(curve.names, inner, strict=True)))
+    origin = Measurement.of(model, arguments, is_budget=False)
     return ResultGraph(origin, [unit] * count, outputs.names)
 
 

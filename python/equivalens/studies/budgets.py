@@ -9,8 +9,8 @@ from equivalens.arguments import Floats
 from equivalens.errors import note, warn
 from equivalens.expression.formula import Formula
 from equivalens.propagation import composite, distributions
+from equivalens.propagation.binding import offered_by
 from equivalens.propagation.budget import Budget
-from equivalens.propagation.measurement import offered_by
 from equivalens.propagation.result import BudgetResult
 from equivalens.propagation.sweep import Sweep
 from equivalens.propagation.views import chain_of, sweep_view
