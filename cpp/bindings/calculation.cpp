@@ -2,6 +2,7 @@
 
 #include "bindings.hpp"
 #include "equivalens/external.hpp"
+#include "equivalens/interpolation.hpp"
 #include "equivalens/roots.hpp"
 
 namespace equivalens::bindings {
@@ -219,6 +220,12 @@ void bind_calculation(py::module_& module) {
              })
         .def_property_readonly("is_one_call",
                                [](Self self) { return only_call(*self.core) != nullptr; })
+        .def_property_readonly("may_meet_falling_knots",
+                               [](Self self) { return may_meet_falling_knots(*self.core); })
+        .def("meets_falling_knots",
+             [](Self self, const std::vector<double>& inputs) {
+                 return meets_falling_knots(*self.core, inputs);
+             })
         .def("centred", centred)
         .def("rough_slopes", rough_slopes)
         .def(py::pickle(&save_calculation, &restore_calculation));

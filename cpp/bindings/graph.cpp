@@ -59,10 +59,9 @@ void bind_graph(py::module_& module) {
              })
         .def("interp",
              [](Graph& g, int x, const Ids& knots, const Ids& levels, int left, int right) {
-                 const auto [found, rises] =
-                     interpolation(value(g, x), values(g, knots), values(g, levels), value(g, left),
-                                   value(g, right));
-                 return std::pair{found.id, g.is(rises, 1) ? Ids{} : Ids{rises.id}};
+                 return interpolation(value(g, x), values(g, knots), values(g, levels),
+                                      value(g, left), value(g, right))
+                     .id;
              })
         .def("inverse_effective_dof", inverse_dof)
         .def("derivatives",

@@ -1,5 +1,6 @@
 """What all results have in common."""
 
+import itertools
 import math
 import os
 from collections.abc import Mapping
@@ -46,9 +47,24 @@ class Provenance:
     notes: tuple[str, ...] = ()  # such as conversions of units
 
 
+class _Tokens:
+    """A random prefix for this process, and a count. That is quicker than a random token."""
+
+    def __init__(self) -> None:
+        self.renew()
+        if hasattr(os, "register_at_fork"):
+            os.register_at_fork(after_in_child=self.renew)
+
+    def renew(self) -> None:
+        self.prefix, self.counts = os.urandom(16), itertools.count()
+
+
+_tokens = _Tokens()
+
+
 def new_token() -> bytes:
     """Tells one quantity from all others, also in another process."""
-    return os.urandom(16)
+    return b"%b%d" % (_tokens.prefix, next(_tokens.counts))
 
 
 class Chainable:

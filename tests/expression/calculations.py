@@ -7,7 +7,7 @@ from equivalens.expression.tracing import record
 
 
 def recorded(function, inputs):
-    return record(lambda *symbols: [function(*symbols)], inputs).calculation
+    return record(lambda *symbols: [function(*symbols)], inputs)
 
 
 def values(function, *rows):

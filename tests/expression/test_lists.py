@@ -84,6 +84,8 @@ FALLING = {"x": eq.Normal(1.5, u=0.1), "p": eq.Normal(2, u=0.01), "q": eq.Normal
         "interp(x, [p, q], [5, 0])",
         "interp(x, [0, p, q], [1, 5, 0])",
         "interp(1.5, [2, 1], [5, 0]) + x",
+        "where(interp(1.5, [2, 1], [5, 0]) > 1, x, p)",
+        "where(interp(x, [p, q], [5, 0]) > 1, x, p)",
         lambda x, p, q: np.interp(x, [p, q], [5, 0]),
         lambda p, q: np.interp(1.5, [p, q], [5, 0]),
         lambda x: np.interp(x, [2, 1], [5, 0]),
@@ -92,6 +94,11 @@ FALLING = {"x": eq.Normal(1.5, u=0.1), "p": eq.Normal(2, u=0.01), "q": eq.Normal
 def test_abscissae_that_fall_are_refused(model):
     with pytest.raises(eq.InputError, match="abscissae of interp must rise"):
         eq.Budget(model, FALLING)
+
+
+def test_where_can_guard_the_order_of_the_abscissae():
+    model = "where(p < q, interp(x, [p, q], [5, 0]), interp(x, [q, p], [0, 5]))"
+    assert eq.Budget(model, FALLING).gum().value == pytest.approx(2.5)
 
 
 def test_abscissae_are_compared_in_one_unit():

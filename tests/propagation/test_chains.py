@@ -3,7 +3,10 @@
 import json
 import math
 import multiprocessing
+import os
 import pickle
+import subprocess
+import sys
 import tracemalloc
 from concurrent.futures import ProcessPoolExecutor
 
@@ -289,3 +292,25 @@ def test_too_many_values_are_refused_before_their_covariance_is_made():
         assert tracemalloc.get_traced_memory()[1] < 20e6
     finally:
         tracemalloc.stop()
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="there is no fork")
+def test_forked_workers_share_what_they_inherit_and_nothing_that_they_make():
+    program = """
+import multiprocessing, equivalens as eq
+fit = eq.fit([1, 2, 3, 4], [1, 2.1, 2.9, 4], uy=0.1)
+def work(_):
+    return fit.predict(2), eq.Budget("x", {"x": eq.Normal(1, u=1)})
+with multiprocessing.get_context("fork").Pool(2, maxtasksperchild=1) as pool:
+    first, second = pool.map(work, [0, 1], 1)
+print(*(round(eq.Budget("a - b", {"a": a, "b": b}).gum().u ** 2, 9) for a, b in zip(first, second)))
+"""
+    found = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert found.stdout.split() == ["0.0", "2.0"]
+
+
+def test_a_line_of_functions_that_are_not_compiled():
+    budget = eq.Budget("x", {"x": eq.Normal(1, u=0.01)})
+    for _ in range(20):
+        budget = eq.Budget(lambda a, g: math.fsum([a, g]), {"a": budget, "g": eq.Normal(0, u=0.01)})
+    assert budget.gum().u == pytest.approx(0.01 * 21**0.5)

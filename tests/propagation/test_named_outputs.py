@@ -98,3 +98,24 @@ def test_a_wrong_name_is_an_error_and_a_result_is_no_sequence(whole):
             whole[name]
     with pytest.raises(TypeError, match="not iterable"):
         list(whole)
+
+
+def test_an_output_has_only_its_own_mistakes_of_units():
+    inputs = {"L": eq.Normal(1, u=0.1, unit="m"), "d": eq.Normal(1, u=0.1, unit="mm")}
+    both = eq.Budget({"sum": "L + d", "twice": "2*L"}, inputs)
+    assert both["twice"].gum().findings == []
+    with pytest.warns(eq.EquivalensWarning, match="summed as they stand"):
+        both["sum"].gum()
+
+
+def test_a_parameter_has_the_findings_of_its_fit():
+    assert [each.rule for each in eq.fit(X, Y, uy=0.001)["a1"].findings] == ["chi2"]
+
+
+def test_a_study_takes_the_parameters_of_a_fit_that_also_predicts(tmp_path):
+    (tmp_path / "t.csv").write_text("x,y,uy\n1,3,0.1\n2,5,0.1\n3,7,0.1\n")
+    (tmp_path / "new.csv").write_text("x\n2\n")
+    (tmp_path / "f.toml").write_text('kind = "fit"\ntable = "t.csv"\npredict = "new.csv"')
+    study = 'kind = "budget"\nmodel = "10*a1 + a0"\ninputs."a1, a0" = { study = "f.toml" }'
+    (tmp_path / "b.toml").write_text(study)
+    assert eq.evaluate(tmp_path / "b.toml").value == pytest.approx(21)

@@ -82,3 +82,39 @@ def test_a_ufloat_keeps_its_identity_only_while_it_lives():
     found = eq.covariance([kept, *map(pickle.loads, [saved, *others])])
     assert found[0] == pytest.approx([0.01, 0.01, 0, 0, 0])
     assert found[2:, 2:] == pytest.approx(0.01 * np.eye(3))
+
+
+def difference(a, b):
+    return eq.Budget("a - b", {"a": a, "b": b}).gum()
+
+
+@pytest.mark.parametrize("copied", [pickled, lambda result: result])
+def test_a_correlation_that_is_set_after_a_result_counts_in_either_order(copied):
+    a, b = (GTC.ureal(1, 0.1, independent=False) for _ in range(2))
+    first = copied(eq.Budget("a", {"a": a}).gum())
+    GTC.set_correlation(0.9, a, b)
+    assert [difference(first, b).u, difference(b, first).u] == pytest.approx([(a - b).u] * 2)
+
+
+def test_a_number_is_drawn_alike_beside_its_multiples():
+    s = sum(GTC.ureal(1, 0.1, 3) for _ in range(10))
+    for model, inputs in [("s", {}), ("s", {"t": 2 * s}), ("(s - t)/2", {"t": -s})]:
+        found = eq.Budget(model, {"s": s} | inputs).monte_carlo(200_000, seed=1)
+        assert found.u == pytest.approx(s.u * math.sqrt(30 / 28), rel=0.01)
+
+
+@pytest.mark.parametrize("make", [uncertainties.ufloat, GTC.ureal])
+@pytest.mark.parametrize("count", [1, 50])
+def test_a_small_variable_is_not_lost_beside_large_ones_that_cancel(make, count):
+    shared, rng = [make(0, 1) for _ in range(count)], np.random.default_rng(1)
+    p, q = (make(0, 1e-8) + sum(shared) for _ in range(2))
+    other = sum(rng.normal() * each for each in shared)
+    found = eq.Budget("p - q", {"p": p, "q": q, "other": other}).gum()
+    assert found.u == pytest.approx(2**0.5 * 1e-8, rel=1e-6)
+
+
+def test_two_variables_of_one_identity_are_refused():
+    a, b = GTC.ureal(1, 0.1), GTC.ureal(2, 0.2)
+    b._node.uid = a._node.uid  # as after a fork
+    with pytest.raises(eq.InputError, match="have one identity"):
+        difference(a, b)

@@ -63,7 +63,7 @@ class Graph {
 public:
     enum class Form {
         simplified,  // equal elementwise nodes are shared, and x * 1 is x
-        as_written,  // only constants are folded, as a check of units needs all the rest
+        as_written,  // only numbers are folded, as a check of units needs all the rest
     };
 
     explicit Graph(Form form = Form::simplified) : form_(form) {}

@@ -1,17 +1,18 @@
 #pragma once
 
-#include "equivalens/graph.hpp"
+#include "equivalens/calculation.hpp"
 
 namespace equivalens {
 
-struct Interpolation {
-    Value value;  // NaN unless the knots rise
-    Value rises;  // 1 if no knot is below the one before it, and else 0
-};
-
 /// NumPy's interp: straight between the `levels` at the `knots`, and `left` and `right` beyond
-/// them.
-Interpolation interpolation(Value x, const Values& knots, const Values& levels, Value left,
-                            Value right);
+/// them. It is NaN where a knot lies below the one before it.
+Value interpolation(Value x, const Values& knots, const Values& levels, Value left, Value right);
+
+/// False if the knots of every interpolation are constants that rise.
+bool may_meet_falling_knots(const Calculation& calculation);
+
+/// Whether, at these inputs, the outputs rest on knots that fall. A branch that is not taken does
+/// not count.
+bool meets_falling_knots(const Calculation& calculation, std::span<const double> inputs);
 
 }  // namespace equivalens

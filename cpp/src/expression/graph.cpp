@@ -142,7 +142,8 @@ Value Graph::apply(Op op, const Values& operands) {
     std::vector<int> operand_ids = ids(operands);
     std::vector<double> numbers;
     for (const Value& operand : operands)
-        if (const double* number = as_constant(operand)) numbers.push_back(*number);
+        if (const double* number = as_constant(operand))
+            if (form_ != Form::as_written || !std::isnan(*number)) numbers.push_back(*number);
     if (numbers.size() == operands.size()) return constant(fold(op, numbers));
     if (form_ == Form::as_written) return append({op, std::move(operand_ids)});
     if (const Value simple = simplified(op, operands); simple.graph) return simple;

@@ -1,5 +1,6 @@
 #include "equivalens/interpolation.hpp"
 
+#include <algorithm>
 #include <bit>
 
 #include "equivalens/errors.hpp"
@@ -9,6 +10,13 @@ namespace equivalens {
 namespace {
 
 constexpr std::size_t most_in_turn = 8;  // knots; a longer table of constants is searched by halves
+
+// A NaN that no arithmetic makes, so that it can be told from any other in a graph.
+constexpr std::uint64_t falling_knots = 0x7ff8'0000'000f'a115;
+
+bool marks_falling_knots(const Node& node) {
+    return node.op == Op::constant && std::bit_cast<std::uint64_t>(node.data[0]) == falling_knots;
+}
 
 Value at_most(Value a, Value b) { return apply(Op::less_equal, {a, b}); }
 
@@ -52,8 +60,7 @@ Value search_by_halves(Value x, std::vector<double> knots, std::vector<double> l
 
 }  // namespace
 
-Interpolation interpolation(Value x, const Values& knots, const Values& levels, Value left,
-                            Value right) {
+Value interpolation(Value x, const Values& knots, const Values& levels, Value left, Value right) {
     if (knots.empty() || levels.size() != knots.size())
         throw InputError("interp needs as many ordinates as abscissae");
     Graph& graph = *x.graph;
@@ -65,7 +72,35 @@ Interpolation interpolation(Value x, const Values& knots, const Values& levels, 
     Value rises = graph.constant(1);
     for (std::size_t j = 0; j + 1 < knots.size(); ++j)
         rises = minimum(rises, at_most(knots[j], knots[j + 1]));
-    return {graph.is(rises, 1) ? value : where(rises, value, graph.constant(not_a_number)), rises};
+    if (graph.is(rises, 1)) return value;
+    return where(rises, value, graph.constant(std::bit_cast<double>(falling_knots)));
+}
+
+bool may_meet_falling_knots(const Calculation& calculation) {
+    return std::ranges::any_of(calculation.graph().nodes(), marks_falling_knots);
+}
+
+bool meets_falling_knots(const Calculation& calculation, std::span<const double> inputs) {
+    const std::vector<Node>& nodes = calculation.graph().nodes();
+    Values tests;
+    for (const Node& node : nodes)
+        if (node.op == Op::where)
+            tests.push_back({calculation.outputs()[0].graph, node.operands[0]});
+    if (tests.empty()) return false;
+    std::vector<double> outcomes = Program(tests).evaluate(inputs);
+    std::vector<bool> is_reached(nodes.size());
+    for (const Value output : calculation.outputs()) is_reached[output.id] = true;
+    for (std::size_t id = nodes.size(); id-- > 0;) {
+        std::vector<int> taken = nodes[id].operands;
+        if (nodes[id].op == Op::where) {
+            taken.erase(taken.begin() + (outcomes.back() ? 2 : 1));
+            outcomes.pop_back();
+        }
+        if (!is_reached[id]) continue;
+        if (marks_falling_knots(nodes[id])) return true;
+        for (const int operand : taken) is_reached[operand] = true;
+    }
+    return false;
 }
 
 }  // namespace equivalens

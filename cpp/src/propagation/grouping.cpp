@@ -1,4 +1,5 @@
 // Finds which inputs depend on each other.
+#include <Eigen/QR>
 #include <algorithm>
 
 #include "equivalens/equation.hpp"
@@ -80,7 +81,8 @@ void collect_terms(const std::vector<Variable>& variables, std::vector<Places>& 
             for (const auto& [place, size] : variable.sizes)
                 sizes(position(places, place), column) = size;
             for (const auto& [other, r] : variable.correlations)
-                if (other != set[column]) correlation(position(set, other), column) = r;
+                if (const Index row = position(set, other); row != column && r != 0)
+                    correlation(row, column) = correlation(column, row) = r;
             dof = std::min(dof, variable.dof);
         }
         if (set.size() > 1)
@@ -88,6 +90,66 @@ void collect_terms(const std::vector<Variable>& variables, std::vector<Places>& 
                                                "are impossible");
         terms.push_back({std::move(sizes), dof});
     }
+}
+
+/// Terms that move the inputs along one line cannot be told apart by any function of the inputs.
+/// They make one term, with their effective degrees of freedom.
+void merge_parallel_terms(std::vector<Places>& reached, std::vector<SourceTerm>& terms) {
+    constexpr double rounding = 1e-14, grid = 1e-9;
+    struct Line {
+        Vector direction;
+        std::vector<double> sizes, dof;
+    };
+    std::map<std::pair<Places, std::vector<double>>, Line> lines;
+    std::vector<Places> kept_places;
+    std::vector<SourceTerm> kept;
+    for (std::size_t k = 0; k < terms.size(); ++k) {
+        const Matrix& factor = terms[k].factor;
+        Index longest;
+        factor.colwise().squaredNorm().maxCoeff(&longest);
+        const Vector own = factor.col(longest).normalized() * (factor(0, longest) < 0 ? -1 : 1);
+        const Vector cell = (own / grid).array().round();
+        Line& line = lines.try_emplace({reached[k], {cell.begin(), cell.end()}}, Line{own, {}, {}})
+                         .first->second;
+        const Matrix across = factor - line.direction * (line.direction.transpose() * factor);
+        if (across.norm() <= rounding * factor.norm()) {
+            line.sizes.push_back(factor.norm());
+            line.dof.push_back(terms[k].dof);
+        } else {
+            kept_places.push_back(reached[k]);
+            kept.push_back(std::move(terms[k]));
+        }
+    }
+    for (const auto& [key, line] : lines) {
+        if (line.sizes.empty()) continue;
+        const double size = Eigen::Map<const Vector>(line.sizes.data(), line.sizes.size()).norm();
+        kept_places.push_back(key.first);
+        kept.push_back({line.direction * size, effective_dof(line.sizes, line.dof)});
+    }
+    reached = std::move(kept_places);
+    terms = std::move(kept);
+}
+
+/// The terms with infinite degrees of freedom make one. Its factor is never found from their
+/// covariance, in which a small variable beside a large shared one is lost.
+std::vector<SourceTerm> with_one_known_term(std::vector<SourceTerm> terms) {
+    const auto is_estimated = [](const SourceTerm& term) { return std::isfinite(term.dof); };
+    const auto first = std::stable_partition(terms.begin(), terms.end(), is_estimated);
+    Index columns = 0;
+    for (auto term = first; term != terms.end(); ++term) columns += term->factor.cols();
+    if (!columns) return terms;
+    const Index rows = first->factor.rows();
+    Matrix known(rows, columns);
+    columns = 0;
+    for (auto term = first; term != terms.end(); columns += term++->factor.cols())
+        known.middleCols(columns, term->factor.cols()) = term->factor;
+    if (columns > 4 * rows) {  // a trial would draw each
+        const Eigen::HouseholderQR<Matrix> parts(known.transpose());
+        known = Matrix(parts.matrixQR().topRows(rows).triangularView<Eigen::Upper>()).transpose();
+    }
+    terms.erase(first, terms.end());
+    terms.push_back({std::move(known), INFINITY});
+    return terms;
 }
 
 }  // namespace
@@ -114,45 +176,23 @@ std::vector<std::pair<CorrelationBlock, std::vector<SourceTerm>>> sharing_inputs
     std::vector<Places> reached;
     std::vector<SourceTerm> terms;
     collect_terms(variables, reached, terms);
+    merge_parallel_terms(reached, terms);
     Groups groups(reached);
-    std::vector<std::vector<SourceTerm>> merged(groups.blocks.size());
-    const auto add = [&](const Places& places, const Matrix& factor, double dof) {
-        const std::size_t group = groups.index_of(places);
-        Matrix whole = Matrix::Zero(groups.blocks[group].places.size(), factor.cols());
-        whole(groups.rows_of(places), Eigen::all) = factor;
-        merged[group].push_back({std::move(whole), dof});
-    };
-    const auto add_correlation = [&](std::size_t k) {
-        const Places rows = groups.rows_of(reached[k]);
-        groups.blocks[groups.index_of(reached[k])].correlation(rows, rows) +=
-            terms[k].factor * terms[k].factor.transpose();
-    };
-
-    // The terms with infinite degrees of freedom make one.
-    for (std::size_t k = 0; k < terms.size(); ++k)
-        if (groups.holds(reached[k]) && std::isinf(terms[k].dof)) add_correlation(k);
-    for (const auto& [places, known] : groups.blocks)
-        if (!known.isZero(0)) add(places, square_root(known), INFINITY);
-    // So do those that an input shares with no other.
-    std::map<int, std::pair<std::vector<double>, std::vector<double>>> own;
+    std::vector<std::vector<SourceTerm>> by_group(groups.blocks.size());
     for (std::size_t k = 0; k < terms.size(); ++k) {
-        if (!groups.holds(reached[k]) || std::isinf(terms[k].dof)) continue;
-        add_correlation(k);
-        if (reached[k].size() > 1) {
-            add(reached[k], terms[k].factor, terms[k].dof);
-            continue;
-        }
-        own[reached[k][0]].first.push_back(terms[k].factor.norm());
-        own[reached[k][0]].second.push_back(terms[k].dof);
-    }
-    for (const auto& [place, parts] : own) {
-        const auto& [sizes, dof] = parts;
-        const double size = Eigen::Map<const Vector>(sizes.data(), sizes.size()).norm();
-        add({place}, Matrix::Constant(1, 1, size), effective_dof(sizes, dof));
+        if (!groups.holds(reached[k])) continue;
+        const auto& [factor, dof] = terms[k];
+        const Places rows = groups.rows_of(reached[k]);
+        CorrelationBlock& block = groups.blocks[groups.index_of(reached[k])];
+        block.correlation(rows, rows) += factor * factor.transpose();
+        Matrix whole = Matrix::Zero(block.places.size(), factor.cols());
+        whole(rows, Eigen::all) = factor;
+        by_group[groups.index_of(reached[k])].push_back({std::move(whole), dof});
     }
     std::vector<std::pair<CorrelationBlock, std::vector<SourceTerm>>> found;
-    for (std::size_t k = 0; k < merged.size(); ++k)
-        found.emplace_back(std::move(groups.blocks[k]), std::move(merged[k]));
+    for (std::size_t k = 0; k < by_group.size(); ++k)
+        found.emplace_back(std::move(groups.blocks[k]),
+                           with_one_known_term(std::move(by_group[k])));
     return found;
 }
 

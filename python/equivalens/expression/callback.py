@@ -3,16 +3,19 @@
 import math
 import pickle
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from equivalens import _core
 from equivalens.arguments import Floats
-from equivalens.errors import InputError
+from equivalens.errors import InputError, warn
 from equivalens.expression.symbol import Untraceable
+from equivalens.expression.variables import changed, variables_of
 
 Function = Callable[..., Sequence[Any]]
+_REACH = 2  # times u. A loop in the function may never end further out
 
 
 def call_each(function: Function, outputs: int, inputs: Floats, as_numpy: bool = False) -> Floats:
@@ -43,6 +46,11 @@ def agree(first: Floats, second: Floats, rounding: float = 1e-9) -> bool:
     return bool(np.all(np.abs(first - second) <= allowed))
 
 
+def widened(probes: Floats, factor: float) -> Floats:
+    centre = probes.mean(axis=1, keepdims=True)
+    return np.asarray(centre + factor * (probes - centre))
+
+
 def call_once(
     function: Function, outputs: int, inputs: Floats, checked: Sequence[int]
 ) -> Floats | None:
@@ -64,37 +72,47 @@ def call_once(
 class Callback:
     """It takes a row for each input, and gives a row for each output.
 
-    `frozen` is a copy of the `function` that keeps today's values of its variables. What else the
-    function reads may still change, so it must give the same results at the `probes` ever after.
+    The `function` calls the user's `originals`, and reads whatever they read. So it must give the
+    same results at the probes ever after, and their variables are watched for changes elsewhere.
     """
 
     def __init__(
-        self, function: Function, frozen: Function, outputs: int, probes: Floats, cause: Untraceable
+        self,
+        function: Function,
+        originals: list[Any],
+        outputs: int,
+        probes: Floats,
+        cause: Untraceable,
     ) -> None:
-        self.outputs, self.reason, self._probes = outputs, str(cause), probes
-        self._original = self._function = function
+        self.outputs, self.reason = outputs, str(cause)
+        self._function, self._originals = function, originals
+        self._variables, self._changed = variables_of(originals), set[str]()
         every_probe = range(probes.shape[1])
         self.takes_arrays = (
             not cause.branches and call_once(function, outputs, probes, every_probe) is not None
         )
         try:
-            self._expected: Floats | None = call_each(function, outputs, probes, self.takes_arrays)
+            self._expected = [(probes, self._each(probes))]
         except Exception as error:
             raise InputError(
                 f"the model fails when it is called with numbers: {error!r}"
             ) from error
-        if self.is_as_made(frozen):
-            self._function = frozen
-        elif not self.is_as_made(function):  # it is noisy, so no change can be told
-            self._expected = None
+        further = widened(probes, _REACH)
+        with suppress(Exception):  # a trial that goes so far will raise it
+            self._expected.append((further, self._each(further)))
+        if not self._gives_the_same():  # it is noisy, so no change can be told
+            self._expected = []
+        self._forget_own_changes()
 
     def __call__(self, inputs: Floats) -> Floats:
+        results = None
         if self.takes_arrays:
             # A branch on the whole array, as by np.any, is most likely to show at the extremes.
             checked = sorted({0, *inputs.argmin(axis=1).tolist(), *inputs.argmax(axis=1).tolist()})
-            if (results := call_once(self._function, self.outputs, inputs, checked)) is not None:
-                return results
-        return call_each(self._function, self.outputs, inputs, as_numpy=self.takes_arrays)
+            results = call_once(self._function, self.outputs, inputs, checked)
+        results = self._each(inputs) if results is None else results
+        self._forget_own_changes()
+        return results
 
     def calculation(self, points: Floats, scales: Floats, details: Floats) -> _core.Calculation:
         """With numerical derivatives that suit the points. Each input varies on its scale, and no
@@ -109,24 +127,39 @@ class Callback:
             f"It is called from Python {way}, on one thread, which is slower"
         )
 
-    def is_as_made(self, function: Function | None = None) -> bool:
-        if self._expected is None:
-            return True
-        try:
-            found = call_each(
-                function or self._function, self.outputs, self._probes, self.takes_arrays
+    def require_unchanged(self) -> None:
+        self._changed = changed(self._variables, variables_of(self._originals))
+        if not self._gives_the_same():
+            raise InputError(
+                "the model no longer gives the values that it gave when it was first used, so "
+                "something that it reads has changed. Give it its own copy, as "
+                "`lambda x, k=k: ...` does, or make the budget or the fit again"
             )
+        if self._changed:
+            warn(
+                f"'{min(self._changed)}' has changed since the model was first used. That does not "
+                "show near the inputs' values, but further out the model uses the new value"
+            )
+
+    def _each(self, inputs: Floats) -> Floats:
+        return call_each(self._function, self.outputs, inputs, as_numpy=self.takes_arrays)
+
+    def _gives_the_same(self) -> bool:
+        try:
+            return all(agree(then, self._each(at), rounding=1e-14) for at, then in self._expected)
         except Exception:
             return False
-        return agree(self._expected, found, rounding=1e-14)
+
+    def _forget_own_changes(self) -> None:
+        """A variable that changes while the function runs is its own, such as a count of calls."""
+        if self._variables:
+            for name in changed(self._variables, variables_of(self._originals)) - self._changed:
+                self._variables.pop(name, None)
 
     def __getstate__(self) -> bytes:
         import cloudpickle  # pickle cannot carry a lambda
 
-        try:
-            return bytes(cloudpickle.dumps(vars(self) | {"_original": self._function}))
-        except (TypeError, ValueError, pickle.PicklingError):  # the original may go by its name
-            return bytes(cloudpickle.dumps(vars(self) | {"_function": self._original}))
+        return bytes(cloudpickle.dumps(vars(self)))
 
     def __setstate__(self, state: bytes) -> None:
         vars(self).update(pickle.loads(state))
@@ -140,9 +173,5 @@ def evaluation_of(callbacks: Sequence[Callback]) -> str:
 
 
 def require_unchanged(callbacks: Sequence[Callback]) -> None:
-    if not all(each.is_as_made() for each in callbacks):
-        raise InputError(
-            "the model no longer gives the values that it gave when it was first used, so "
-            "something that it reads has changed. Give it its own copy, as `lambda x, k=k: ...` "
-            "does, or make the budget or the fit again"
-        )
+    for callback in dict.fromkeys(callbacks):
+        callback.require_unchanged()

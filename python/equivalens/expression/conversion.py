@@ -60,7 +60,7 @@ def converted(
 ) -> tuple[_core.Calculation, str | None, list[str | None]]:
     """From the name, unit and estimate of each input. Also gives the unit of the outputs, if they
     share one, and the label of each as an input of another calculation."""
-    graph = _core.Graph()
+    graph = _core.Graph.as_written()
     terms = [_input(Symbol(graph, graph.input()), *each) for each in inputs]
     results = _rewritten(graph, calculation, terms)
     labels = [unit or _own_label(each, terms) for each in results]

@@ -17,7 +17,7 @@ import numpy as np
 from equivalens.errors import InputError, suggestion
 from equivalens.expression.lists import interp
 from equivalens.expression.roots import solve
-from equivalens.expression.symbol import Symbol, Untraceable, active_graph
+from equivalens.expression.symbol import Symbol, active_graph, recording
 from equivalens.expression.tracing import record
 
 MAX_LENGTH = 10_000
@@ -77,17 +77,19 @@ class Formula:
         if len(text) > MAX_LENGTH:
             raise InputError(f"the formula has {len(text)} characters; the limit is {MAX_LENGTH}")
         self.text, self._symbols = text, dict[str, Symbol]()
-        try:
-            self._traced = record(lambda: [self._value(self._parse(), {}, 0)], 0)
-        except Untraceable:
-            raise self._error("the abscissae of interp must rise") from None
+        self._calculation = record(lambda: [self._value(self._parse(), {}, 0)], 0)
         self.names = list(self._symbols)
 
     def __call__(self, values: Mapping[str, Any]) -> Any:
         """For symbols, numbers or arrays."""
         known = _CONSTANTS | {as_parsed(name): value for name, value in values.items()}
         self.require_inputs(known, values)
-        return self._traced.applied_to([known[name] for name in self.names])
+        given = [known[name] for name in self.names]
+        if active := recording.get():
+            nodes = list(map(Symbol(active.graph, 0).index_of, given))
+            return Symbol(active.graph, self._calculation.express(active.graph, nodes)[0])
+        rows = np.array(np.broadcast_arrays(0.0, *given), dtype=float)  # the first is for the shape
+        return self._calculation.evaluate(rows.reshape(len(rows), -1)[1:]).reshape(rows.shape[1:])
 
     def require_inputs(self, parsed: Container[str], as_written: Iterable[str]) -> None:
         for name in self.variables():

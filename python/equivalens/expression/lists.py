@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from equivalens.expression.symbol import Symbol, recording
+from equivalens.expression.symbol import Symbol
 
 
 def _items(given: Any) -> list[Any]:
@@ -35,12 +35,8 @@ def interp(
     if period is not None or (_first_traced(knots) is None and np.any(np.diff(knots) == 0)):
         traced.refuse("it calls np.interp with a period, or with abscissae that repeat")
     ends = levels[0] if left is None else left, levels[-1] if right is None else right
-    found, conditions = traced.graph.interp(
-        node(x), list(map(node, knots)), list(map(node, levels)), *map(node, ends)
-    )
-    if active := recording.get():
-        active.conditions += conditions
-    return Symbol(traced.graph, found)
+    table = list(map(node, knots)), list(map(node, levels))
+    return Symbol(traced.graph, traced.graph.interp(node(x), *table, *map(node, ends)))
 
 
 _OURS: dict[Any, Callable[..., Any]] = {

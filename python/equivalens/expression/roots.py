@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from equivalens import _core
 from equivalens.arguments import floats
 from equivalens.errors import InputError
 from equivalens.expression.symbol import Recording, Symbol, recording
-from equivalens.expression.tracing import Traced, trace
+from equivalens.expression.tracing import trace
 
 _MOST_UNKNOWNS = 12
 
@@ -53,12 +54,11 @@ def _as_residuals(function: Callable[..., Any], count: int, is_system: bool) -> 
 
 
 def _recorded(active: Recording, residuals: Residuals, starts: list[Any]) -> list[Symbol]:
-    graph, conditions = active.graph, len(active.conditions)
+    graph = active.graph
     unknowns = [Symbol(graph, graph.unknown()) for _ in starts]
     parts = [
         list(map(unknowns[0].index_of, each)) for each in (unknowns, residuals(unknowns), starts)
     ]
-    del active.conditions[conditions:]  # they may rest on the unknowns; a breach still gives NaN
     return [Symbol(graph, root) for root in graph.solve(*parts)]
 
 
@@ -66,8 +66,8 @@ def _computed(residuals: Residuals, starts: list[float]) -> list[float]:
     def roots() -> list[Any]:
         return list(solve(lambda *unknowns: residuals(unknowns), starts))
 
-    if isinstance(traced := trace(roots, 0, None), Traced):
-        return [float(root) for root in traced.calculation.evaluate(np.zeros((0, 1)))[:, 0]]
+    if isinstance(traced := trace(roots, 0, None), _core.Calculation):
+        return [float(root) for root in traced.evaluate(np.zeros((0, 1)))[:, 0]]
     from scipy import optimize
 
     found = optimize.root(lambda x: np.ravel(residuals(x.tolist())), starts, tol=1e-13)

@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Callable, Sequence
 from contextvars import ContextVar
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from numbers import Real
 from typing import Any, NoReturn
 
@@ -25,7 +25,6 @@ class Recording:
     """The tracing that is under way, for calls that cannot tell it from their arguments."""
 
     graph: _core.Graph
-    conditions: list[int] = field(default_factory=list)  # that the abscissae of an interp rise
     refusal: Untraceable | None = None  # kept in case the function swallows it
 
 

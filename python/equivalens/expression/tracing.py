@@ -2,45 +2,31 @@
 
 import math
 import traceback
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from types import CodeType, FunctionType
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from equivalens import _core
 from equivalens.arguments import Floats
 from equivalens.errors import InputError
-from equivalens.expression.callback import Function, agree, call_each
+from equivalens.expression.callback import Function, agree, call_each, widened
 from equivalens.expression.lists import seeing_into_lists
 from equivalens.expression.symbol import TRACED_NAMES, Recording, Symbol, Untraceable, recording
 
-_REACH = 6  # of a trial, in units of the probes' own spread
+_REACH = 6  # of a trial, in units of u
 _SAFE_NAMES = TRACED_NAMES | {"pi", "e"}
 
 
-class Traced(NamedTuple):
-    calculation: _core.Calculation
-    conditions: _core.Calculation | None = None  # whether the abscissae of each interp rise
-
-    def applied_to(self, values: Sequence[Any]) -> Any:
-        """Its one output, for numbers or arrays; or for symbols, while a function is traced."""
-        if not (active := recording.get()):
-            rows = np.array(np.broadcast_arrays(0.0, *values), dtype=float)
-            return self.calculation.evaluate(rows.reshape(len(rows), -1)[1:]).reshape(
-                rows.shape[1:]
-            )
-        nodes = list(map(Symbol(active.graph, 0).index_of, values))
-        active.conditions += self.conditions.express(active.graph, nodes) if self.conditions else ()
-        return Symbol(active.graph, self.calculation.express(active.graph, nodes)[0])
-
-
-def require_conditions(conditions: _core.Calculation | None, values: Sequence[float]) -> None:
-    if conditions and not conditions.evaluate(np.array(values, dtype=float)[:, None]).all():
+def require_rising_abscissae(
+    calculation: _core.Calculation, values: Callable[[], list[float]]
+) -> None:
+    if calculation.may_meet_falling_knots and calculation.meets_falling_knots(values()):
         raise InputError("the abscissae of interp must rise, and at the given values they do not")
 
 
-def record(function: Function, inputs: int) -> Traced:
+def record(function: Function, inputs: int) -> _core.Calculation:
     """What the function does with symbols. Its errors are passed on."""
     graph = _core.Graph.as_written()
     symbols, active = [Symbol(graph, node) for node in graph.inputs(inputs)], Recording(graph)
@@ -54,27 +40,26 @@ def record(function: Function, inputs: int) -> Traced:
         recording.reset(token)
     if active.refusal:
         raise active.refusal
-    conditions = _core.Calculation(graph, active.conditions) if active.conditions else None
-    return Traced(_core.Calculation(graph, outputs), conditions)
+    return _core.Calculation(graph, outputs)
 
 
 def trace(
-    function: Function, inputs: int, probes: Callable[[], Floats] | None
-) -> Traced | Untraceable:
+    function: Function, inputs: int, probes: Floats | None
+) -> _core.Calculation | Untraceable:
     """The function's graph, or the reason why it has none.
 
-    `probes` gives the points at which to check it, with a row for each input.
+    `probes` are the points at which to check it, with a row for each input.
     """
     found = _checked_record(function, inputs, probes)
-    if isinstance(found, Traced):
+    if isinstance(found, _core.Calculation):
         return found
     with seeing_into_lists():
         return _checked_record(function, inputs, probes)
 
 
 def _checked_record(
-    function: Function, inputs: int, probes: Callable[[], Floats] | None
-) -> Traced | Untraceable:
+    function: Function, inputs: int, probes: Floats | None
+) -> _core.Calculation | Untraceable:
     try:
         traced = record(function, inputs)
     except Exception as error:
@@ -86,8 +71,7 @@ def _checked_record(
         return Untraceable(f"tracing it raised {error!r}")
     if probes is None:
         return traced
-    points = probes()
-    if any(_reproduces(traced.calculation, function, points, way) for way in (False, True)):
+    if any(_reproduces(traced, function, probes, way) for way in (False, True)):
         return traced
     return Untraceable("it treats numbers differently from traced values", branches=True)
 
@@ -99,8 +83,7 @@ def _reproduces(
 
     A function can tell a traced value from a number by its type, and then take another path.
     """
-    centre = probes.mean(axis=1, keepdims=True)
-    points = np.hstack([probes, centre + _REACH * (probes - centre)])
+    points = np.hstack([probes, widened(probes, _REACH)])
     found = graph.evaluate(points)
     try:
         expected = call_each(function, len(found), points, as_numpy)

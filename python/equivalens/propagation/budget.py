@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from equivalens.arguments import flag, label, positive, probability
 from equivalens.errors import InputError, warn
-from equivalens.expression.tracing import require_conditions
+from equivalens.expression.tracing import require_rising_abscissae
 from equivalens.propagation import units
 from equivalens.propagation.binding import arguments_for
 from equivalens.propagation.chain import Chain, direct_inputs
@@ -45,14 +45,16 @@ class Budget(Propagation):
         if convert is not False and flag("convert", convert):
             inputs = units.with_converted_sources(inputs)
         arguments = arguments_for(inputs, correlations)
-        made = model_for(model, arguments.names, functools.partial(direct_inputs, arguments))
+        made, direct = model_for(
+            model, arguments.names, functools.partial(direct_inputs, arguments)
+        )
         if convert:
             made, self.unit = units.with_conversions(made, arguments, self.unit)
         elif any(arguments.units()):
             made = units.with_mistakes(made, arguments)
-        if made.conditions:
-            require_conditions(made.conditions, arguments.values())
+        require_rising_abscissae(made.calculation, arguments.values)
         self._own = Measurement.of(made, arguments)
+        self._own.direct = direct
 
     @property
     def _measurement(self) -> Measurement:

@@ -57,7 +57,7 @@ class Joined:
     @functools.cached_property
     def direct(self) -> Inputs:
         """The arguments as inputs, with the first-order figures of those that are results."""
-        names, own, earlier = self._arguments
+        names, _, earlier = self._arguments
         places = [place for place, name in enumerate(names) if name in earlier]
         cov, dof = np.zeros((len(places),) * 2), [math.inf] * len(places)
         with suppress(InputError):  # the trials need no first order
@@ -68,12 +68,30 @@ class Joined:
         if len(places) > 1:
             block = Block(list(range(len(places))), correlation_of(cov))
             results.correlated = correlated_sources(results.names, results.members, [block])
-        own_places = [place for place, name in enumerate(names) if name not in earlier]
-        return Inputs.joined(names, [(own, own_places), (results, places)])
+        return _with_results(self._arguments, results)
 
 
 def direct_inputs(arguments: Arguments) -> Inputs:
-    return Joined(arguments).direct if arguments.earlier else arguments.own
+    if not arguments.earlier:
+        return arguments.own
+    (origin, place, value, unit), *others = arguments.earlier.values()
+    if (
+        isinstance(origin, Measurement)
+        and origin.direct
+        and not others
+        and len(origin.arguments.earlier) < 2
+    ):
+        # Along a line of budgets nothing is shared, so the one before tells all.
+        with suppress(InputError):
+            u = first_order(origin.model.calculation, origin.model.names, origin.direct).u[place]
+            return _with_results(arguments, Inputs([], [Calculated(value, u, None, unit)]))
+    return Joined(arguments).direct
+
+
+def _with_results(arguments: Arguments, results: Inputs) -> Inputs:
+    is_earlier = np.array([name in arguments.earlier for name in arguments.names])
+    own_places, places = np.flatnonzero(~is_earlier).tolist(), np.flatnonzero(is_earlier).tolist()
+    return Inputs.joined(arguments.names, [(arguments.own, own_places), (results, places)])
 
 
 class Chain:

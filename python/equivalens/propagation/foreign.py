@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from equivalens import _core
+from equivalens.errors import InputError
 from equivalens.propagation.distributions import Normal
 from equivalens.propagation.inputs import Inputs
 from equivalens.propagation.sources import Source
@@ -19,8 +20,7 @@ class Component(NamedTuple):
     """What one variable adds to a number."""
 
     size: float  # the sensitivity times the variable's u
-    dof: float
-    correlations: dict[Hashable, float]  # with each variable that is estimated together with it
+    leaf: Any = None  # GTC's record of the variable, whose correlations may be set at any time
 
 
 @dataclass(eq=False)
@@ -38,20 +38,17 @@ def is_foreign(given: Any) -> bool:
 
 
 def foreign_number(given: Any) -> ForeignNumber:
-    components: dict[Hashable, Component] = {}
+    components: dict[Hashable, Component]
     if hasattr(type(given), "std_dev"):
-        tags = [_tag_of(variable) for variable in given.derivatives if variable.std_dev]
-        for variable, token in tags:
-            size = given.derivatives[variable] * variable.std_dev
-            components[token] = Component(size, math.inf, {})
+        slopes = given.derivatives
+        tags = [_tag_of(variable) for variable in slopes if variable.std_dev]
+        components = {token: Component(slopes[each] * each.std_dev) for each, token in tags}
         member = Normal(given.nominal_value, u=given.std_dev)
         return ForeignNumber([""], [member], components=components, tags=tags)
-    for leaf, size in (*given._u_components.items(), *given._d_components.items()):
-        together = [*getattr(leaf, "ensemble", ()), *getattr(leaf, "complex", ())]
-        correlations = dict.fromkeys(together, 0.0) | getattr(leaf, "correlation", {})
-        components[leaf.uid] = Component(size, leaf.df, correlations)
+    leaves = [*given._u_components.items(), *given._d_components.items()]
+    components = {leaf.uid: Component(size, leaf) for leaf, size in leaves}
     # GTC states no dof for correlated variables that are no ensemble.
-    dof = given.df if given.df > 0 else min(each.dof for each in components.values())
+    dof = given.df if given.df > 0 else min(leaf.df for leaf, _ in leaves)
     return ForeignNumber([""], [Normal(given.x, u=given.u, dof=dof)], components=components)
 
 
@@ -95,20 +92,35 @@ def shared_sources(parts: Sequence[tuple[Inputs, list[int]]], inputs: Inputs) ->
     numbers = {places[0]: part for part, places in parts if isinstance(part, ForeignNumber)}
     if len(numbers) < 2:
         return []
-    variables: dict[Hashable, Component] = {}
     sizes: dict[Hashable, dict[int, float]] = defaultdict(dict)  # by place, as shares of its u
+    leaves: dict[Hashable, list[Any]] = defaultdict(list)  # a copied result has copies of its own
     for place, number in numbers.items():
-        for key, component in number.components.items():
-            if component.size and (u := number.members[0].u):
-                variables[key], sizes[key][place] = component, component.size / u
-    index = {key: place for place, key in enumerate(variables)}
-    described = [
-        (sizes[key], dof, {index[other]: r for other, r in correlations.items() if other in index})
-        for key, (_, dof, correlations) in variables.items()
-    ]
+        for key, (size, leaf) in number.components.items():
+            if size and (u := number.members[0].u):
+                sizes[key][place] = size / u
+                leaves[key] += [] if leaf is None else [leaf]
+    index = {key: place for place, key in enumerate(sizes)}
+    described = [(sizes[key], *_dof_and_correlations(leaves[key], index)) for key in sizes]
     sources = []
     for places, correlation, terms in _core.sharing_inputs(described):
         source = Source(places, [], [], correlation, _core.Joining.by_terms)
         source.terms = terms
         sources.append(source.at(places, inputs.names, inputs.members))
     return sources
+
+
+def _dof_and_correlations(
+    copies: list[Any], index: dict[Hashable, int]
+) -> tuple[float, dict[int, float]]:
+    """Of one variable, with each that is estimated together with it."""
+    if len({(leaf.u, leaf.df) for leaf in copies}) > 1:
+        raise InputError(
+            "two different variables of GTC have one identity, as those do that are made in forked "
+            "processes; make them in one process, or start the others by spawn"
+        )
+    found: dict[Any, float] = {}
+    for leaf in copies:
+        together = [*getattr(leaf, "ensemble", ()), *getattr(leaf, "complex", ())]
+        found = dict.fromkeys(together, 0.0) | found | getattr(leaf, "correlation", {})
+    dof = min((leaf.df for leaf in copies), default=math.inf)
+    return dof, {index[other]: r for other, r in found.items() if other in index}

@@ -47,7 +47,7 @@ class Inputs:
             blocks += [
                 each._replace(places=[places[p] for p in each.places]) for each in part.blocks
             ]
-        return Inputs(names, members, correlated, blocks)
+        return Inputs(names, members, sorted(correlated, key=lambda each: each.places), blocks)
 
     def moved(self, changes: Mapping[str, tuple[float, float]]) -> "Inputs":
         """With another value and u for some inputs."""

@@ -71,6 +71,7 @@ class Measurement:
     token: bytes
     depth: int  # greater than that of each origin
     is_budget: bool = True  # or else its inputs have no names that a user gave
+    direct: Inputs | None = None  # its arguments with their u, if making it took them
 
     @staticmethod
     def of(model: Model, arguments: Arguments, is_budget: bool = True) -> "Measurement":

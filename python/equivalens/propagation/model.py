@@ -14,8 +14,7 @@ from equivalens.arguments import MOST_CORRELATED, Floats, label
 from equivalens.errors import InputError, suggestion
 from equivalens.expression.callback import Callback
 from equivalens.expression.formula import Formula, as_parsed
-from equivalens.expression.freezing import frozen
-from equivalens.expression.tracing import Traced, fingerprint, trace
+from equivalens.expression.tracing import fingerprint, trace
 from equivalens.propagation.inputs import Inputs
 from equivalens.results import Finding
 
@@ -31,7 +30,6 @@ class Model:
     is_scalar: bool
     formulas: Sequence[str | None]  # None for a function
     calculation: _core.Calculation
-    conditions: _core.Calculation | None = None  # see Traced
     findings: tuple[Finding, ...] = ()  # that hold for any evaluation
     units: Sequence[str | None] = ()  # of the outputs, if they were converted
     has_value: bool = True  # if not, as of some budget sheets, the output is a deviation
@@ -43,8 +41,14 @@ class Model:
 
     def only(self, output: int) -> "Model":
         part, calculation = slice(output, output + 1), self.calculation.only([output])
-        own = Model(self.names[part], True, self.formulas[part], calculation, None, self.findings)
-        return replace(own, units=self.units[part])
+        return Model(
+            self.names[part],
+            True,
+            self.formulas[part],
+            calculation,
+            self.findings,
+            self.units[part],
+        )
 
     def centred_on(self, inputs: Inputs) -> "Model":
         """With the steps of any numerical derivative chosen for these inputs."""
@@ -57,28 +61,30 @@ def _neighbourhood(inputs: Inputs) -> tuple[Floats, Floats, Floats]:
     return inputs.values[:, None], inputs.u, inputs.u / 16
 
 
-def model_for(given: Any, names: list[str], inputs: Callable[[], Inputs]) -> Model:
-    """`names` are those of the `inputs`, which are asked for only to try a function at them."""
+def model_for(
+    given: Any, names: list[str], inputs: Callable[[], Inputs]
+) -> tuple[Model, Inputs | None]:
+    """`names` are those of the `inputs`, which are asked for only to try a function at them. They
+    are then returned too."""
     is_named = not isinstance(given, str | FunctionType) and isinstance(given, Mapping)
     parts = {label("an output", key): m for key, m in given.items()} if is_named else {"y": given}
     marks = [each if isinstance(each, str) else fingerprint(each) for each in parts.values()]
     key = (is_named, tuple(parts), tuple(marks), *names)
     if model := _remembered.get(key):
-        return model
-    function = _Outputs(parts, is_named, names)
-    traced = trace(function, len(names), (lambda: inputs().nearby()) if None in marks else None)
-    if not isinstance(traced, Traced):
-        probes = (direct := inputs()).nearby()
+        return model, None
+    function, direct = _Outputs(parts, is_named, names), inputs() if None in marks else None
+    traced = trace(function, len(names), direct.nearby() if direct else None)
+    if not isinstance(traced, _core.Calculation):
+        probes = (direct := direct or inputs()).nearby()
         count = _count_of_outputs(function, probes)
-        twin = _Outputs({name: frozen(part) for name, part in parts.items()}, is_named, names)
-        callback = Callback(function, twin, count, probes, traced)
-        return function.model(callback.calculation(*_neighbourhood(direct)))
-    model = function.model(*traced)
-    if None not in marks:
+        callback = Callback(function, list(parts.values()), count, probes, traced)
+        traced = callback.calculation(*_neighbourhood(direct))
+    model = function.model(traced)
+    if not direct:
         if len(_remembered) >= _MOST_REMEMBERED:
             _remembered.clear()
         _remembered[key] = model
-    return model
+    return model, direct
 
 
 class _Outputs:
@@ -101,7 +107,7 @@ class _Outputs:
         self._keys = self._keys or list(first if isinstance(first, Mapping) else range(len(first)))
         return [first[key] for key in self._keys]
 
-    def model(self, calculation: _core.Calculation, conditions: Any = None) -> Model:
+    def model(self, calculation: _core.Calculation) -> Model:
         """Once a call has shown what the outputs are."""
         keys = [f"y{k + 1}" if isinstance(k, int) else label("an output", k) for k in self._keys]
         names, is_scalar = keys or list(self._formulas), not (keys or self._is_named)
@@ -110,7 +116,7 @@ class _Outputs:
         if len(set(names)) < len(names):
             raise InputError(f"the outputs' names are not unique: {', '.join(names)}")
         formulas = [self._formulas.get(name) for name in names]
-        return Model(names, is_scalar, formulas, calculation, conditions)
+        return Model(names, is_scalar, formulas, calculation)
 
 
 def _count_of_outputs(function: _Outputs, probes: Floats) -> int:

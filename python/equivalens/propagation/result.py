@@ -30,6 +30,7 @@ from equivalens.propagation.first_order import (
     unequal_dof,
 )
 from equivalens.propagation.measurement import Measurement, ResultGraph
+from equivalens.propagation.units import with_mistakes
 from equivalens.results import Chainable, Finding, Provenance, Result, place_of
 
 _LEAST_SHARE = 1e-12  # of the correlations; any less is the rounding of the other shares
@@ -62,6 +63,8 @@ class Propagation(Simulable, Chainable):
 
     def _only(self, name: str) -> tuple[Measurement, str | None]:
         chosen = self._measurement.only(place_of(name, self._measurement.model.names))
+        if any(finding.rule == "units" for finding in chosen.model.findings):
+            chosen = replace(chosen, model=with_mistakes(chosen.model, chosen.arguments))
         return chosen, self.unit or next(iter(chosen.model.units), None)
 
     def _express_trial(self, graph: _core.Graph) -> list[int]:

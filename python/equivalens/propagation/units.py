@@ -31,9 +31,7 @@ def with_conversions(
         raise InputError(f"convert needs a model that can be compiled, but {callbacks[0].reason}")
     known = list(zip(arguments.names, arguments.units(), arguments.values(), strict=True))
     calculation, unit, labels = converted(model.calculation, known, model.names, unit)
-    if conditions := model.conditions:
-        conditions = converted(conditions, known, ["interp"] * len(conditions.outputs), None)[0]
-    return replace(model, calculation=calculation, conditions=conditions, units=labels), unit
+    return replace(model, calculation=calculation, units=labels), unit
 
 
 def with_mistakes(model: Model, arguments: Arguments) -> Model:
@@ -47,6 +45,6 @@ def with_mistakes(model: Model, arguments: Arguments) -> Model:
     ]
     units = tuple(zip(arguments.names, arguments.units(), strict=True))
     mistakes += unit_mistakes(model.calculation, units)
-    return (
-        replace(model, findings=tuple(Finding("units", m) for m in mistakes)) if mistakes else model
-    )
+    others = [finding for finding in model.findings if finding.rule != "units"]
+    findings = (*(Finding("units", mistake) for mistake in mistakes), *others)
+    return model if findings == model.findings else replace(model, findings=findings)

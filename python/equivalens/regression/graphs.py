@@ -61,7 +61,7 @@ def _curve_inputs(solution: Solution) -> Inputs:
         places, names, members, factor @ factor.T, _core.Joining.by_terms, solution=solution
     )
     curve.terms = [(factor, dof)]
-    return Inputs(names, members, [curve], token=solution.identity())
+    return Inputs(names, members, [curve], token=solution.token)
 
 
 def parameters_graph(solution: Solution) -> ResultGraph:

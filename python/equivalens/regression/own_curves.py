@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from equivalens import _core
 from equivalens.arguments import Floats
 from equivalens.errors import InputError
 from equivalens.expression.callback import Callback
 from equivalens.expression.formula import Formula
-from equivalens.expression.freezing import frozen
-from equivalens.expression.tracing import Traced, record, require_conditions, trace
+from equivalens.expression.tracing import record, require_rising_abscissae, trace
 from equivalens.regression.curve import Curve, probes
 from equivalens.regression.parameters import checked_start, in_order, names_in, starting_values
 
@@ -25,8 +25,8 @@ def formula_curve(text: str, start: Any, fixed: dict[str, float]) -> Curve:
     values = starting_values(checked_start(start), fixed, names)
     inputs = ["x", *names]
     traced = record(lambda *given: [formula(dict(zip(inputs, given, strict=True)))], len(inputs))
-    require_conditions(traced.conditions, [0, *values])
-    return Curve(formula.text, names, (), traced.calculation, values, fixed)
+    require_rising_abscissae(traced, lambda: [0, *values])
+    return Curve(formula.text, names, (), traced, values, fixed)
 
 
 def function_curve(
@@ -39,12 +39,11 @@ def function_curve(
     fixed = in_order(fixed, names)
     values = np.array(starting_values(start, fixed, names))
     points = probes(x, values)
-    traced = trace(lambda *inputs: [function(*inputs)], len(points), lambda: points)
-    if isinstance(traced, Traced):
-        require_conditions(traced.conditions, points[:, 0].tolist())
-        return Curve("function", names, (), traced.calculation, values.tolist(), fixed)
-    twin = frozen(function)
-    callback = Callback(lambda *at: [function(*at)], lambda *at: [twin(*at)], 1, points, traced)
+    traced = trace(lambda *inputs: [function(*inputs)], len(points), points)
+    if isinstance(traced, _core.Calculation):
+        require_rising_abscissae(traced, points[:, 0].tolist)
+        return Curve("function", names, (), traced, values.tolist(), fixed)
+    callback = Callback(lambda *at: [function(*at)], [function], 1, points, traced)
     calculation = callback.calculation(points, *np.zeros((2, len(points))))
     curve = Curve("function", names, (), calculation, values.tolist(), fixed)
     return curve.centred_at(x[np.isfinite(x)], values, np.zeros_like(values))

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -57,7 +57,9 @@ class Fit(Result, Simulable, Chainable):
     def __getitem__(self, name: str) -> "BudgetResult":
         from equivalens.regression.graphs import parameter_result
 
-        return parameter_result(self._graph(), place_of(name, self.names))
+        one = parameter_result(self._graph(), place_of(name, self.names))
+        of_data = [finding for finding in self.findings if finding.rule != "rounding"]
+        return replace(one, findings=of_data + one.findings, _provenance=self._provenance)
 
     @property
     def method(self) -> str:

@@ -1,7 +1,7 @@
 """A solved fit in the core."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -24,11 +24,7 @@ class Solution:
     method: str
     scale: bool
     units: tuple[str | None, str | None] = (None, None)  # of x and of y
-    token: bytes | None = None
-
-    def identity(self) -> bytes:
-        self.token = self.token or new_token()
-        return self.token
+    token: bytes = field(default_factory=new_token)
 
     def parameter_units(self) -> list[str | None]:
         """As far as the form of a built-in curve tells them."""
@@ -75,7 +71,7 @@ class Solution:
         return solve(x, y, *self._problem()[2:])
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _restored, (self._problem(), self.units, self.identity())
+        return _restored, (self._problem(), self.units, self.token)
 
     def _problem(self) -> tuple[Floats, Floats, "Uncertainties", Curve, str, bool]:
         x, y, cov_x, cov_y, cov_xy = self.core.observations()

@@ -119,7 +119,7 @@ def _earlier_result(entry: Section, names: list[str]) -> Any:
             outputs.setdefault("y", (graphs[0], 0))  # whatever a sheet calls it
         graph, place = outputs[entry.choice("output", outputs)]
         return graph.only(place)
-    if len(offered) > 1 or len(outputs) != len(names):
+    if set(names) != set(graphs[0].names) and (len(offered) > 1 or len(outputs) != len(names)):
         entry.fail("output", f"this key is missing; the choices are {', '.join(outputs)}")
     return result
 
