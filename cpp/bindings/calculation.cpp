@@ -211,13 +211,6 @@ void bind_calculation(py::module_& module) {
                      chosen.push_back(self.core->outputs().at(output));
                  return SharedCalculation(chosen);
              })
-        .def("after",
-             [](Self self, Self earlier) {
-                 Graph graph;
-                 const Values inputs = graph.inputs(earlier.core->inputs());
-                 return SharedCalculation(
-                     self.core->express(graph, earlier.core->express(graph, inputs)));
-             })
         .def_property_readonly("is_one_call",
                                [](Self self) { return only_call(*self.core) != nullptr; })
         .def_property_readonly("may_meet_falling_knots",

@@ -2,7 +2,7 @@
 
 import math
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from types import CodeType, FunctionType
 from typing import Any
 
@@ -20,7 +20,7 @@ _SAFE_NAMES = TRACED_NAMES | {"pi", "e"}
 
 
 def require_rising_abscissae(
-    calculation: _core.Calculation, values: Callable[[], list[float]]
+    calculation: _core.Calculation, values: Callable[[], Sequence[float]]
 ) -> None:
     if calculation.may_meet_falling_knots and calculation.meets_falling_knots(values()):
         raise InputError("the abscissae of interp must rise, and at the given values they do not")

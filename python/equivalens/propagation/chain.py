@@ -3,9 +3,10 @@
 import functools
 import math
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -26,33 +27,61 @@ from equivalens.propagation.first_order import (
 from equivalens.propagation.foreign import shared_sources
 from equivalens.propagation.inputs import Inputs, require_few_enough
 from equivalens.propagation.measurement import Arguments, Measurement, Reached, walk
+from equivalens.propagation.model import Model
 from equivalens.propagation.sources import Block, correlated_sources
 from equivalens.results import Finding
 
+# A calculation and its operands. Values are numbered from the first inputs on, through the outputs
+# of each step in turn.
+Step = tuple[_core.Calculation, tuple[int, ...]]
+_MOST_REMEMBERED = 100  # values of a chain whose compiled form is kept for the next like it
+
+
+def _composed(inputs: int, steps: tuple[Step, ...], outputs: Sequence[int]) -> _core.Calculation:
+    graph = _core.Graph()
+    nodes = graph.inputs(inputs)
+    for calculation, operands in steps:
+        nodes += calculation.express(graph, [nodes[number] for number in operands])
+    return _core.Calculation(graph, [nodes[number] for number in outputs])
+
+
+_remembered = functools.lru_cache(maxsize=64)(_composed)
+
 
 class Joined:
-    """The arguments of a model, as a `calculation` of the first `inputs`. An origin that is reached
-    by several paths is in it once."""
+    """The arguments of a model, as a function of the first `inputs`. An origin that is reached by
+    several paths is in it once."""
 
     def __init__(self, arguments: Arguments) -> None:
-        self._arguments, reached = arguments, list(walk(arguments))
-        firsts = [each for each in reached if isinstance(each.origin, Inputs)]
-        graph = _core.Graph()
-        # The inputs come first, so their nodes are also their places.
-        nodes = {each.origin.token: graph.inputs(len(each.names)) for each in firsts}
-        parts = [(each.origin, nodes[each.origin.token]) for each in firsts]
-        self.inputs = Inputs.joined(_first_names(arguments, firsts), parts)
-        self.inputs.correlated += shared_sources(parts, self.inputs)
+        reached = list(walk(arguments))
+        firsts = [each for each in reached if not each.origin.depth]
+        earlier = sorted(
+            [each.origin for each in reached if each.origin.depth], key=attrgetter("depth")
+        )
+        starts, count, parts, steps = {}, 0, [], []
+        for inputs, names, _ in firsts:
+            starts[inputs.token], count = count, count + len(names)
+            parts.append((inputs, range(count - len(names), count)))
+        require_few_enough(count)
         self.findings = _drawn_twice(firsts)
-
-        def nodes_of(given: Arguments) -> list[int]:
-            return [nodes[each.origin.token][each.place] for each in given.operands()]
-
-        earlier = [each.origin for each in reached if isinstance(each.origin, Measurement)]
-        for each in sorted(earlier, key=lambda measurement: measurement.depth):
-            nodes[each.token] = each.model.calculation.express(graph, nodes_of(each.arguments))
+        for each in earlier:
+            starts[each.token], count = count, count + len(each.model.names)
+            steps.append((each.model.calculation, each.arguments.numbered(starts)))
             self.findings += _findings_of(each) if each.is_budget else ()
-        self.calculation = _core.Calculation(graph, nodes_of(arguments))
+        self._arguments, self._operands = arguments, arguments.numbered(starts)
+        self._steps, self._count = tuple(steps), count
+        self.inputs = Inputs.joined(_first_names(arguments.names, self._operands, firsts), parts)
+        self.inputs.correlated += shared_sources(parts, self.inputs)
+
+    def calculation(self, model: Model | None = None) -> _core.Calculation:
+        """Of the model's outputs, or else of its arguments."""
+        compose = _remembered if self._count <= _MOST_REMEMBERED else _composed
+        if model is None:
+            return compose(len(self.inputs.names), self._steps, self._operands)
+        steps = (*self._steps, (model.calculation, self._operands))
+        return compose(
+            len(self.inputs.names), steps, range(self._count, self._count + len(model.names))
+        )
 
     @functools.cached_property
     def direct(self) -> Inputs:
@@ -61,7 +90,7 @@ class Joined:
         places = [place for place, name in enumerate(names) if name in earlier]
         cov, dof = np.zeros((len(places),) * 2), [math.inf] * len(places)
         with suppress(InputError):  # the trials need no first order
-            found = first_order(self.calculation.only(places), list(earlier), self.inputs)
+            found = first_order(self.calculation().only(places), list(earlier), self.inputs)
             cov, dof = covariance_of(found), found.dof.tolist()
         figures = zip(earlier.values(), np.sqrt(cov.diagonal()).tolist(), dof, strict=True)
         results = Inputs(list(earlier), [Calculated(e.value, u, n, e.unit) for e, u, n in figures])
@@ -106,7 +135,7 @@ class Chain:
         self.inputs = self.joined.inputs if self.joined else measurement.arguments.own
         self.calculation, self.findings = self.model.calculation, list(self.model.findings)
         if self.joined:
-            self.calculation = self.calculation.after(self.joined.calculation)
+            self.calculation = self.joined.calculation(self.model)
             self.findings = list(dict.fromkeys([*self.joined.findings, *_findings_of(measurement)]))
         self.callbacks = self.calculation.callbacks
         for source in self.inputs.correlated:
@@ -146,29 +175,25 @@ class Chain:
 def _findings_of(budget: Measurement) -> list[Finding]:
     """With the rough derivatives of its model, which the whole calculation no longer shows."""
     model, spots = budget.model, rough_slopes(budget.model.calculation)
-    return [*model.findings, *spot_findings(model.names, budget.arguments.names, spots)]
+    rough = spot_findings(model.names, budget.arguments.names, spots) if spots else ()
+    return [*model.findings, *rough]
 
 
-def _first_names(arguments: Arguments, firsts: list[Reached]) -> list[str]:
+def _first_names(arguments: list[str], operands: Sequence[int], firsts: list[Reached]) -> list[str]:
     """A name that is neither the model's own nor unique gets the path to its budget too."""
-    direct: dict[tuple[bytes, int], str] = {}
-    for name, each in zip(arguments.names, arguments.operands(), strict=True):
-        direct.setdefault((each.origin.token, each.place), name)
-    found = [
-        (direct.get((inputs.token, place)), name, path)
-        for inputs, names, path in firsts
-        for place, name in enumerate(names)
-    ]
-    require_few_enough(len(found))
-    counts = Counter([*arguments.names, *(name for own, name, _ in found if own is None)])
-    names, taken = [], set(arguments.names)
-    for own, name, path in found:
-        name = f"{path}.{name}" if counts[name] > 1 and path else name
-        while own is None and name in taken:
-            name += "′"
-        names.append(name if own is None else own)
-        taken.add(names[-1])
-    return names
+    direct = dict(zip(reversed(operands), reversed(arguments), strict=True))
+    names = [name for each in firsts for name in each.names]
+    others = [name for number, name in enumerate(names) if number not in direct]
+    taken = set(arguments)
+    if len(taken.union(others)) < len(taken) + len(others):
+        paths, counts = [e.path for e in firsts for _ in e.names], Counter(arguments + others)
+        for number in (number for number in range(len(names)) if number not in direct):
+            if counts[names[number]] > 1 and paths[number]:
+                names[number] = f"{paths[number]}.{names[number]}"
+            while names[number] in taken:
+                names[number] += "′"
+            taken.add(names[number])
+    return [direct.get(number, name) for number, name in enumerate(names)]
 
 
 def _drawn_twice(firsts: list[Reached]) -> list[Finding]:
@@ -203,7 +228,7 @@ def covariance(results: Iterable[Any]) -> Floats:
         raise InputError("results is empty")
     arguments = arguments_for(inputs, None)
     joined = Joined(arguments)
-    require_unchanged(joined.calculation.callbacks)
+    require_unchanged((calculation := joined.calculation()).callbacks)
     for finding in dict.fromkeys(joined.findings):
         warn(finding.message)
-    return covariance_of(first_order(joined.calculation, arguments.names, joined.inputs))
+    return covariance_of(first_order(calculation, arguments.names, joined.inputs))

@@ -87,7 +87,7 @@ def _tag_of(variable: Any, token: bytes | None = None) -> _Tag:
     return _Tag(variable, _tokens.of(variable, token))
 
 
-def shared_sources(parts: Sequence[tuple[Inputs, list[int]]], inputs: Inputs) -> list[Source]:
+def shared_sources(parts: Sequence[tuple[Inputs, Sequence[int]]], inputs: Inputs) -> list[Source]:
     """For the numbers among the `parts` of the inputs that have variables in common."""
     numbers = {places[0]: part for part, places in parts if isinstance(part, ForeignNumber)}
     if len(numbers) < 2:

@@ -1,7 +1,8 @@
 """A model together with what its arguments are: inputs of its own, or earlier results."""
 
 import functools
-from collections.abc import Callable, Iterator, Mapping, Sequence
+import itertools
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from operator import attrgetter
 from typing import Any, NamedTuple, TypeAlias
@@ -47,18 +48,22 @@ class Arguments(NamedTuple):
     def of(inputs: Inputs) -> "Arguments":
         return Arguments(inputs.names, inputs, {})
 
-    def operands(self) -> list[Operand]:
-        members = enumerate(self.own.members)
-        own = (Operand(self.own, place, each.value, each.unit) for place, each in members)
-        return [self.earlier.get(name) or next(own) for name in self.names]
+    def numbered(self, starts: Mapping[bytes, int]) -> tuple[int, ...]:
+        """Their numbers, given that of the first value of each origin."""
+        own = itertools.count(starts[self.own.token])
+        return self._in_order(own, lambda each: starts[each.origin.token] + each.place)
 
-    def values(self) -> list[float]:
-        return [each.value for each in self.operands()]
+    def values(self) -> tuple[float, ...]:
+        return self._in_order([each.value for each in self.own.members], attrgetter("value"))
 
-    def units(self) -> list[str | None]:
-        if not self.earlier:
-            return [each.unit for each in self.own.members]
-        return [each.unit for each in self.operands()]
+    def units(self) -> tuple[str | None, ...]:
+        return self._in_order([each.unit for each in self.own.members], attrgetter("unit"))
+
+    def _in_order(
+        self, own: Iterable[Any], of_earlier: Callable[[Operand], Any]
+    ) -> tuple[Any, ...]:
+        rest, earlier = iter(own), self.earlier
+        return tuple([of_earlier(earlier[n]) if n in earlier else next(rest) for n in self.names])
 
 
 @dataclass(eq=False, repr=False)

@@ -149,7 +149,7 @@ def _of_direct_inputs(points: OperatingPoints) -> OperatingPoints:
     chain, names = points.chain, points.chain.measurement.arguments.names
     if not chain.joined:
         return points
-    to_arguments = Model.of(names, chain.joined.calculation)
+    to_arguments = Model.of(names, chain.joined.calculation())
     earlier = Chain(Measurement.of(to_arguments, Arguments.of(chain.inputs)))
     found = _Evaluation(points.with_columns(earlier, points.values, points.u), "value", "u")
     values, u = (dict(zip(names, found.shown(each).T, strict=True)) for each in ("value", "u"))
