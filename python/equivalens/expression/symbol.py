@@ -57,10 +57,9 @@ _DERIVED: dict[str, Callable[..., Any]] = {
     "floor_divide": lambda a, b: np.floor((a - a % b) / b + 0.5),
     "exp2": lambda a: 2.0**a,
     "ceil": lambda a: -np.floor(-a),
-    "radians": lambda a: a * (np.pi / 180),
-    "deg2rad": lambda a: a * (np.pi / 180),
-    "degrees": lambda a: a * (180 / np.pi),
-    "rad2deg": lambda a: a * (180 / np.pi),
+    # No other traced step is a linear node, so a conversion of units can tell these from products.
+    **dict.fromkeys(("radians", "deg2rad"), lambda a: a.scaled(np.pi / 180)),
+    **dict.fromkeys(("degrees", "rad2deg"), lambda a: a.scaled(180 / np.pi)),
     "greater": lambda a, b: np.less(b, a),
     "greater_equal": lambda a, b: np.less_equal(b, a),
     "not_equal": lambda a, b: 1 - np.equal(a, b),
@@ -131,6 +130,9 @@ class Symbol(np.lib.mixins.NDArrayOperatorsMixin):
     def apply(self, name: str, operands: Sequence[Any]) -> "Symbol":
         indices = [self.index_of(operand) for operand in operands]
         return Symbol(self.graph, self.graph.apply(name, indices))
+
+    def scaled(self, factor: float) -> "Symbol":
+        return Symbol(self.graph, self.graph.linear(0, [factor], [self.index]))
 
     def refuse(self, reason: str, branches: bool = False) -> NoReturn:
         refusal = Untraceable(reason, branches)

@@ -3,11 +3,12 @@
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 from equivalens.errors import InputError, warn
 from equivalens.expression.formula import as_parsed
-from equivalens.propagation.composite import Joint
+from equivalens.propagation.composite import Joint, Quantity, mixed_sources
 from equivalens.propagation.distributions import Distribution
 from equivalens.propagation.foreign import foreign_number, is_foreign
 from equivalens.propagation.inputs import names_of, require_few_enough, stated_inputs
@@ -18,7 +19,8 @@ from equivalens.results import Chainable, graph_of
 class Shared(Chainable):
     """Makes a distribution one quantity in every budget that has it.
 
-    Without this, each use of a distribution is a fresh draw.
+    Without this, each use of a distribution is a fresh draw. The sources of a `Quantity` are
+    brought to its unit, since all those budgets must see the same quantity.
     """
 
     def __init__(self, distribution: Distribution | Joint) -> None:
@@ -27,6 +29,9 @@ class Shared(Chainable):
                 f"Shared needs a distribution, such as Normal(1, u=0.1), not "
                 f"{type(distribution).__name__}; a result is one quantity already"
             )
+        if isinstance(distribution, Quantity) and any(mixed_sources(distribution)):
+            with suppress(InputError):  # a budget that has it then warns, or refuses to convert
+                distribution = distribution._in_one_unit()
         count = len(distribution._members) if isinstance(distribution, Joint) else 1
         self._inputs = stated_inputs({tuple(map(str, range(count))): distribution})
 

@@ -29,11 +29,12 @@ from equivalens.propagation.inputs import Inputs, require_few_enough
 from equivalens.propagation.measurement import Arguments, Measurement, Reached, walk
 from equivalens.propagation.model import Model
 from equivalens.propagation.sources import Block, correlated_sources
-from equivalens.results import Finding
+from equivalens.results import Finding, Provenance
 
 # A calculation and its operands. Values are numbered from the first inputs on, through the outputs
 # of each step in turn.
 Step = tuple[_core.Calculation, tuple[int, ...]]
+_NO_PROVENANCE = Provenance()
 _MOST_REMEMBERED = 100  # values of a chain whose compiled form is kept for the next like it
 
 
@@ -64,6 +65,7 @@ class Joined:
             parts.append((inputs, range(count - len(names), count)))
         require_few_enough(count)
         self.findings = _drawn_twice(firsts)
+        self.notes = [note for each in earlier for note in each.model.notes]
         for each in earlier:
             starts[each.token], count = count, count + len(each.model.names)
             steps.append((each.model.calculation, each.arguments.numbered(starts)))
@@ -140,6 +142,10 @@ class Chain:
         self.callbacks = self.calculation.callbacks
         for source in self.inputs.correlated:
             self.callbacks += source.callbacks()
+
+    def provenance(self) -> Provenance:
+        notes = [*self.joined.notes, *self.model.notes] if self.joined else self.model.notes
+        return Provenance(notes=tuple(dict.fromkeys(notes))) if notes else _NO_PROVENANCE
 
     @property
     def direct(self) -> Inputs:

@@ -3,7 +3,7 @@
 import copy
 import functools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Self
 
 import numpy as np
@@ -22,6 +22,7 @@ from equivalens.arguments import (
 )
 from equivalens.errors import InputError
 from equivalens.propagation.distributions import Distribution, Normal, Student
+from equivalens.units.labels import can_be_added
 from equivalens.units.quantities import label_of, number_in, taking_quantities
 
 
@@ -142,7 +143,11 @@ class Quantity(Distribution):
         }
         if has_unit(value):
             unit = unit or label_of(value)
-            value, own = number_in("value", value, unit), _in_unit(own, unit)
+            value = number_in("value", value, unit)
+            own = {
+                n: e._in_one_unit(unit) if isinstance(e, Quantity) else e for n, e in own.items()
+            }
+            own = _in_unit(own, unit)
         self.sources, parts = own, own.values()
         u = np.array([part.u for part in parts])
         super().__init__(
@@ -152,12 +157,19 @@ class Quantity(Distribution):
             unit,
         )
 
-    def _in_one_unit(self) -> "Quantity":
-        unit = self.unit or next((each.unit for each in self.sources.values() if each.unit), None)
-        if all(each.unit in (None, self.unit) for each in self.sources.values()):
+    def _in_one_unit(self, outer: str | None = None) -> "Quantity":
+        """With its sources converted, at any depth. `outer` is the unit of its own quantity."""
+        unit = (
+            self.unit or outer or next(filter(None, (e.unit for e in self.sources.values())), None)
+        )
+        parts = {
+            name: each._in_one_unit(unit) if isinstance(each, Quantity) else each
+            for name, each in self.sources.items()
+        }
+        if parts == self.sources and all(each.unit in (None, self.unit) for each in parts.values()):
             return self
         value = self.value - sum(each.value for each in self.sources.values())
-        return Quantity(value, sources=_in_unit(self.sources, unit), unit=unit)
+        return Quantity(value, sources=_in_unit(parts, unit), unit=unit)
 
     def _u_at(self, values: Floats) -> Floats | None:
         parts = [(source.u, source._u_at(values)) for source in self.sources.values()]
@@ -197,9 +209,27 @@ def _in_unit(sources: dict[str, Distribution], unit: str | None) -> dict[str, Di
     converted = {}
     for name, each in sources.items():
         factor = factor_between(each.unit, unit, f"source '{name}'") if each.unit else 1
-        converted[name] = each._moved(factor * each.value, factor * each.u)
-        converted[name].unit = each.unit and unit
+        converted[name] = _stretched(each, factor, unit)
     return converted
+
+
+def _stretched(given: Distribution, factor: float, unit: str | None) -> Distribution:
+    twin = Distribution._moved(given, factor * given.value, factor * given.u)
+    twin.unit = given.unit and unit
+    if isinstance(given, Quantity):
+        parts = {name: _stretched(each, factor, unit) for name, each in given.sources.items()}
+        vars(twin)["sources"] = parts
+    return twin
+
+
+def mixed_sources(whole: Distribution, outer: str | None = None) -> Iterator[tuple[str, str, str]]:
+    """The name of each source that is in another unit than its quantity, and those two units."""
+    unit = whole.unit or outer
+    for name, source in whole.sources.items() if isinstance(whole, Quantity) else ():
+        unit = unit or source.unit
+        if unit and source.unit and not can_be_added(unit, source.unit):
+            yield name, unit, source.unit
+        yield from mixed_sources(source, unit)
 
 
 def _single(name: str, source: object) -> Distribution:

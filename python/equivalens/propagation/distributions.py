@@ -6,8 +6,9 @@ from typing import Self
 import numpy as np
 
 from equivalens import _core
-from equivalens.arguments import Floats, label, non_negative, number, positive, warn_of_lost_digits
+from equivalens.arguments import Floats, non_negative, number, positive, warn_of_lost_digits
 from equivalens.errors import InputError
+from equivalens.units.labels import unit_label
 from equivalens.units.quantities import taking_quantities
 
 
@@ -32,7 +33,7 @@ class Distribution:
             value=number("value", value),
             u=u,
             dof=math.inf if is_infinite else positive("dof", dof),
-            unit=None if unit is None else label("unit", unit),
+            unit=None if unit is None else unit_label(unit),
         )
         if u and not 1e-150 < u < 1e150:
             raise InputError(f"the square of u = {u:g} is beyond a double's range; change the unit")

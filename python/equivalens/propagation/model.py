@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
 from types import FunctionType
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -17,6 +17,9 @@ from equivalens.expression.formula import Formula, as_parsed
 from equivalens.expression.tracing import fingerprint, trace
 from equivalens.propagation.inputs import Inputs
 from equivalens.results import Finding
+
+if TYPE_CHECKING:
+    from equivalens.units.temperatures import Thermal
 
 Part = Callable[[Sequence[Any]], Any]  # of the inputs in their order
 # A program that makes many budgets mostly makes them of a few models.
@@ -32,6 +35,8 @@ class Model:
     calculation: _core.Calculation
     findings: tuple[Finding, ...] = ()  # that hold for any evaluation
     units: Sequence[str | None] = ()  # of the outputs, if they were converted
+    thermals: Sequence["Thermal"] = ()  # and how each then depends on temperatures
+    notes: Sequence[str] = ()  # of what the conversion took
     has_value: bool = True  # if not, as of some budget sheets, the output is a deviation
     has_estimates: bool = True  # if not, so are the inputs
 
@@ -41,14 +46,8 @@ class Model:
 
     def only(self, output: int) -> "Model":
         part, calculation = slice(output, output + 1), self.calculation.only([output])
-        return Model(
-            self.names[part],
-            True,
-            self.formulas[part],
-            calculation,
-            self.findings,
-            self.units[part],
-        )
+        own = Model(self.names[part], True, self.formulas[part], calculation, self.findings)
+        return replace(own, units=self.units[part], thermals=self.thermals[part], notes=self.notes)
 
     def centred_on(self, inputs: Inputs) -> "Model":
         """With the steps of any numerical derivative chosen for these inputs."""

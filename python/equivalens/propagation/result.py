@@ -63,7 +63,7 @@ class Propagation(Simulable, Chainable):
 
     def _only(self, name: str) -> tuple[Measurement, str | None]:
         chosen = self._measurement.only(place_of(name, self._measurement.model.names))
-        if any(finding.rule == "units" for finding in chosen.model.findings):
+        if not chosen.model.units and any(each.rule == "units" for each in chosen.model.findings):
             chosen = replace(chosen, model=with_mistakes(chosen.model, chosen.arguments))
         return chosen, self.unit or next(iter(chosen.model.units), None)
 
@@ -229,7 +229,18 @@ def budget_result(chain: Chain, p: float | None, k: float, unit: str | None) -> 
         factor = coverage_factor(p, dof) if model.is_scalar else coverage_factors(p, dof)
     value = value if model.has_value else math.nan
     result = BudgetResult(
-        list(model.names), value, u, dof, factor, factor * u, p, findings, unit, chain, found
+        list(model.names),
+        value,
+        u,
+        dof,
+        factor,
+        factor * u,
+        p,
+        findings,
+        unit,
+        chain,
+        found,
+        chain.provenance(),
     )
     if chain.callbacks:
         _ = result._direct  # now, while the functions are known to be unchanged

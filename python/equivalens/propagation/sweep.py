@@ -250,7 +250,18 @@ def swept(points: OperatingPoints, p: float | None, k: float, unit: str | None) 
             f"{rows_text(rows, points.rows)}: first order may be blind. "
             f"In row {rows[0] + 1}, {example}"
         )
-    return Sweep(names, value, u, p, unit, k, points, found.spots, general + found.findings)
+    return Sweep(
+        names,
+        value,
+        u,
+        p,
+        unit,
+        k,
+        points,
+        found.spots,
+        general + found.findings,
+        points.chain.provenance(),
+    )
 
 
 def rows_text(rows: Any, total: int) -> str:

@@ -1,16 +1,23 @@
 """The units of a budget: converted on request, and otherwise only checked for plain mistakes."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from equivalens.errors import InputError
-from equivalens.expression.unit_mistakes import unit_mistakes
-from equivalens.propagation.composite import Quantity
-from equivalens.propagation.measurement import Arguments
+from equivalens.propagation.chain import Chain
+from equivalens.propagation.composite import Quantity, mixed_sources
+from equivalens.propagation.inputs import Inputs
+from equivalens.propagation.measurement import Arguments, Measurement, Operand
 from equivalens.propagation.model import Model
 from equivalens.results import Finding
-from equivalens.units.labels import can_be_added
+from equivalens.units.mistakes import unit_mistakes
+
+if TYPE_CHECKING:
+    from equivalens.units.conversion import Given
 
 
 def with_converted_sources(inputs: Any) -> Any:
@@ -25,23 +32,71 @@ def with_converted_sources(inputs: Any) -> Any:
 def with_conversions(
     model: Model, arguments: Arguments, unit: str | None
 ) -> tuple[Model, str | None]:
-    from equivalens.expression.conversion import converted
+    from equivalens.units.conversion import Given, converted
 
     if callbacks := model.calculation.callbacks:
         raise InputError(f"convert needs a model that can be compiled, but {callbacks[0].reason}")
-    known = list(zip(arguments.names, arguments.units(), arguments.values(), strict=True))
-    calculation, unit, labels = converted(model.calculation, known, model.names, unit)
-    return replace(model, calculation=calculation, units=labels), unit
+    own = {n: Given(n, e.unit, e.value, not e.u) for n, e in arguments.own.distributions.items()}
+    given = [own.get(name) or _earlier(name, arguments.earlier[name]) for name in arguments.names]
+    found = converted(model.calculation, given, model.names, unit)
+    return replace(
+        model,
+        calculation=found.calculation,
+        units=found.labels,
+        thermals=found.thermals,
+        notes=found.notes,
+        findings=tuple(Finding("units", message) for message in found.warnings),
+    ), found.unit
+
+
+def _earlier(name: str, operand: Operand) -> "Given":
+    from equivalens.units.conversion import Given
+
+    origin, place, value, label = operand
+    if isinstance(origin, Inputs):
+        if isinstance(member := origin.members[place], Quantity):
+            member._in_one_unit()  # refuses the sources that Shared could not convert
+        return Given(name, label, value, not member.u)
+    if origin.model.thermals:
+        return Given(name, label, value, thermal=origin.model.thermals[place].known_as(name))
+    if origin.is_budget and _may_be_a_difference(origin, place, label):
+        raise InputError(
+            f"input '{name}' is in {label}, which is a temperature, but its budget makes it from "
+            "differences. Give that budget the unit Δ°C; or for a temperature, convert=True and "
+            "its corrections in K"
+        )
+    return Given(name, label, value)
+
+
+def _may_be_a_difference(budget: Measurement, output: int, label: str | None) -> bool:
+    """For one whose units are labels: whether it is in °C, is in proportion to its temperatures,
+    and does not move with the zero of their scale."""
+    from equivalens.units.registry import TEMPERATURE, unit_if_known
+
+    if not (own := unit_if_known(label)) or not own.offset:
+        return False
+    chain = Chain(budget.only(output))
+    found, weight, explained, has_degrees = chain.linearised(chain.inputs.values), 0.0, [], False
+    for member, slope in zip(chain.inputs.members, found.sensitivities[0].tolist(), strict=True):
+        if slope and (unit := unit_if_known(member.unit)) and unit.dimension == TEMPERATURE:
+            weight += slope / unit.scale * bool(unit.offset)
+            explained.append(slope * member.value)
+            has_degrees |= "K" not in str(member.unit)
+    is_proportional = abs(sum(explained) - found.value[0]) <= 1e-6 * np.abs(explained).sum()
+    return bool(has_degrees and is_proportional and math.isclose(weight, 0, abs_tol=1e-9))
 
 
 def with_mistakes(model: Model, arguments: Arguments) -> Model:
+    shared = {
+        name: each.origin.members[each.place]
+        for name, each in arguments.earlier.items()
+        if isinstance(each.origin, Inputs)
+    }
     mistakes = [
-        f"'{name}' is in {whole.unit}, but its source '{title}' is in {source.unit}; units are "
-        "only labels, so give both in one, or ask for convert"
-        for name, whole in arguments.own.distributions.items()
-        if isinstance(whole, Quantity) and whole.unit
-        for title, source in whole.sources.items()
-        if source.unit and not can_be_added(whole.unit, source.unit)
+        f"'{name}' is in {unit}, but its source '{title}' is in {other}; units are only labels, so "
+        "give both in one, or ask for convert"
+        for name, whole in (arguments.own.distributions | shared).items()
+        for title, unit, other in mixed_sources(whole)
     ]
     units = tuple(zip(arguments.names, arguments.units(), strict=True))
     mistakes += unit_mistakes(model.calculation, units)

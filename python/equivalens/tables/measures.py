@@ -7,7 +7,7 @@ from equivalens.tables.grids import StoredNumber, quoted
 from equivalens.tables.numerals import CellError
 from equivalens.tables.scales import power_of_ten, share_of, without_relative_mark
 from equivalens.tables.units import NO_UNIT, split_unit, without_sign
-from equivalens.units.labels import bare_unit, same_unit
+from equivalens.units.labels import plain_label, same_unit
 
 # What a cell may print under a header in °C, °F or %RH.
 _SHORT_FORMS = {("°C", "°"), ("°C", "C"), ("°F", "°"), ("°F", "F"), ("%R", "%")}
@@ -31,7 +31,7 @@ def measures_of(
     numbers, units = [], []
     for index, cell in enumerate(cells):
         number, unit = split_unit(without_sign(cell) if may_have_sign else cell)
-        stated = bare_unit(beside[index]) if beside else ""
+        stated = plain_label(beside[index]) if beside else ""
         stated = "" if stated.casefold() in NO_UNIT or not cell.strip() else stated
         if unit and stated and not same_unit(unit, stated):
             raise CellError(index, f"{quoted(cell)} is not in the unit beside it, {stated}")

@@ -1,5 +1,7 @@
 """The one table reader: it finds the header, the units and the rows of data."""
 
+import itertools
+import re
 from collections.abc import Collection, Sequence
 
 from equivalens.errors import InputError, warn
@@ -14,10 +16,11 @@ from equivalens.tables.omissions import (
     warn_of_hidden_rows,
     without_unreported,
 )
+from equivalens.tables.scales import conversion
 from equivalens.tables.sources import File, read_grid
 from equivalens.tables.table import Table
 from equivalens.tables.unit_columns import owners_of_units, unit_columns, units_of_groups
-from equivalens.tables.units import is_unit
+from equivalens.tables.units import UNCHANGED, is_unit
 from equivalens.tables.unread import account_for_unread_columns
 from equivalens.units.labels import bare_unit, same_unit
 
@@ -115,11 +118,21 @@ def _take_units(
     """If the row at `index` gives the units of the `data` row, add them to `units`."""
     if not margins.is_units_row(grid.rows[index], data, positions.values()):
         return False
+    cells = [grid.between(index, index + 1).column(each)[0].strip() for each in positions.values()]
+    divided = sorted({cell for cell in cells if re.match(r"/[^\s(%‰]", cell) and is_unit(cell)})
+    for first, second in itertools.combinations(divided, 2):
+        if conversion(bare_unit(first), bare_unit(second)) not in (None, UNCHANGED):
+            raise InputError(
+                f"{grid.where(index)}: {first} and {second} may be units, or their reciprocals; "
+                f"write {bare_unit(first)} or 1{first}"
+            )
     for column, position in positions.items():
         (cell,) = grid.between(index, index + 1).column(position)
         if units.get(column, "").strip() in ("rel", f"rel {bare_unit(cell)}"):
             units[column] = f"rel {bare_unit(cell) if is_unit(cell) else ''}"
-        elif is_unit(cell) and not same_unit(units.setdefault(column, bare_unit(cell)), cell):
+        elif is_unit(cell) and not same_unit(
+            units.setdefault(column, bare_unit(cell)), bare_unit(cell)
+        ):
             raise InputError(
                 f"{grid.where(index)}, column {column}: the unit {quoted(cell)} is not the "
                 f"header's {units[column]}"

@@ -10,12 +10,12 @@ import numpy as np
 from equivalens.arguments import Floats, resolution
 from equivalens.errors import InputError
 from equivalens.tables.numerals import CellError, NumberReader, as_typed
-from equivalens.units.labels import is_angle_but_no_radian, same_unit, spelling
+from equivalens.units.labels import same_unit, spelling
 
 SHARES = {"%": 1e-2, "‰": 1e-3, "ppm": 1e-6, "ppb": 1e-9}
 _POWER = re.compile(r"1?[eE]([-+]?\d{1,2})(?!\d)\s*[·⋅*]?(.*)")
 _MARKED_RELATIVE = re.compile(r"rel(?:ative|\.)?", re.IGNORECASE)
-_UNLIKE = ("Bq", "Gy", "Sv", "rpm", "RH")  # of the dimension of other units, but not of their kind
+_UNLIKE = ("Bq", "Gy", "Sv", "RH")  # of the dimension of other units, but not of their kind
 _LARGEST_LOSS = 0.01  # of u
 
 
@@ -37,10 +37,6 @@ def share_of(unit: str) -> float | None:
     return SHARES.get(unit)
 
 
-def is_angle(unit: str) -> bool:
-    return is_angle_but_no_radian(unit) or spelling(unit) == "rad"
-
-
 @functools.lru_cache(maxsize=1024)
 def conversion(source: str, target: str) -> tuple[float, float] | None:
     """The factor, and the shift for a value. None if they are not units of one kind."""
@@ -54,7 +50,7 @@ def conversion(source: str, target: str) -> tuple[float, float] | None:
         unit, first = unit_of(label), re.split(r"[/ ·⋅*.]", label.replace("pp", "mol/", 1))[0]
         marks = [each in label for each in _UNLIKE]
         of_ratio = None if unit.dimension else unit_of(first).dimension
-        return unit.dimension, of_ratio, marks, is_angle(label)
+        return unit.dimension, of_ratio, marks, unit.angle
 
     try:
         if kind(source) != kind(target):

@@ -14,7 +14,7 @@ from equivalens.tables.notations import Columns
 from equivalens.tables.numerals import is_numeral
 from equivalens.tables.scales import SHARES, power_of_ten, relative_share, require_digits
 from equivalens.tables.units import UNCHANGED, SharedUnit
-from equivalens.units.labels import is_celsius
+from equivalens.units.labels import is_celsius, is_logarithmic, plain_label
 
 _SURE_DIGITS = 12
 
@@ -49,7 +49,8 @@ class Table(Cells):
     def check_unit(self, shared: SharedUnit, *columns: str) -> None:
         """Brings these columns to the shared unit. A column of units serves those with none, and
         an uncertainty with none is in the unit of its value."""
-        by_row = self.texts("unit", optional=True) if "unit" in columns and "unit" in self else []
+        has_units = "unit" in columns and "unit" in self
+        by_row = list(map(plain_label, self.texts("unit", optional=True))) if has_units else []
         of_rows = {
             unit: self.where(by_row.index(unit), "unit") for unit in dict.fromkeys(by_row) if unit
         }
@@ -123,7 +124,8 @@ class Table(Cells):
         where, found, absolute = f"{self.name}, column {column}", {}, []
         for unit in filter(None, dict.fromkeys(units)):
             exponent, rest = power_of_ten(unit)
-            if self._share(column, unit, units, shared.unit):
+            is_of_a_level = unit == "dB" and is_logarithmic(shared.unit or "")
+            if is_of_a_level or self._share(column, unit, units, shared.unit):
                 found[unit] = UNCHANGED
             elif exponent and not rest and not shared.unit:
                 note(f"{where} was multiplied by {unit}.")

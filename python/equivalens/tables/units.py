@@ -7,7 +7,7 @@ from equivalens.errors import InputError, note
 from equivalens.tables.grids import StoredNumber
 from equivalens.tables.numerals import is_numeral
 from equivalens.tables.scales import conversion, power_of_ten
-from equivalens.units.labels import bare_unit, folded, same_unit, spelling
+from equivalens.units.labels import bare_unit, folded, plain_label, same_unit, spelling
 
 _SYMBOL = (
     r"(?:[fpnμumcdhkMG]?(?:mol|g|m|s|A|K|V|Ω|[Oo]hm|W|J|N|Pa|Hz|L|l|F|H|T|S|C|Bq|Gy|Sv|bar|rad|eV"
@@ -62,7 +62,7 @@ def split_unit(cell: str) -> tuple[str, str]:
     for gap in sorted(gaps, key=lambda gap: (not text.startswith("1/", gap.end()), -gap.end())):
         number, unit = text[: gap.start()], text[gap.end() :]
         if names_unit(unit) and is_numeral(number):
-            return number, "1" + unit if unit.startswith("/") else bare_unit(unit)
+            return number, plain_label(unit)
     return cell, ""
 
 

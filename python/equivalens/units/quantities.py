@@ -8,6 +8,7 @@ import numpy as np
 
 from equivalens.arguments import HasUnit, has_unit
 from equivalens.errors import InputError
+from equivalens.units.labels import OwnLabel, is_logarithmic
 
 _Arguments = ParamSpec("_Arguments")
 _DIFFERENCES = ("u", "U", "half_width", "top_half_width", "d", "scale")
@@ -30,28 +31,43 @@ def _as_one(name: str, given: Any) -> Any:
 
 def label_of(given: Any, name: str = "a value") -> str | None:
     """None for plain numbers."""
-    return f"{_as_one(name, given).units:~P}" or "1" if has_unit(given) else None
+    if not has_unit(given):
+        return None
+    quantity = _as_one(name, given)
+    of_its_registry: Any = type(quantity)
+    return _own_label(of_its_registry, tuple(quantity.unit_items()))
+
+
+@functools.lru_cache(maxsize=256)
+def _own_label(quantity: Any, powers: tuple[tuple[str, float], ...]) -> OwnLabel:
+    from pint.util import UnitsContainer
+
+    from equivalens.units.registry import measured
+
+    units = quantity(1.0, UnitsContainer(dict(powers))).units
+    label = OwnLabel(f"{units:~P}" or "1")
+    label.unit = measured(quantity, units)
+    return label
 
 
 def number_in(name: str, given: Any, *labels: str | None, is_difference: bool = False) -> Any:
     """In the product of the units. A plain number is taken to be in it already."""
     if not has_unit(given):
         return given
-    from equivalens.units.registry import Unit, unit_of
+    from equivalens.units.registry import factor_between, unit_of
 
     quantity = _as_one(name, given)
+    own, target = label_of(quantity), labels[0]
     if None in labels:
-        raise InputError(f"{name} is in {label_of(quantity)}, but the values have no unit")
-    old, new = unit_of(label_of(quantity)), Unit()
-    for label in labels:
-        new = unit_of(label) if len(labels) == 1 else new * unit_of(label)
-    if old.dimension != new.dimension:
-        target = "·".join(map(str, labels))
-        raise InputError(
-            f"{name} is in {label_of(quantity)}, which cannot be converted to {target}"
-        )
-    shift = 0 if is_difference else (old.offset - new.offset) / new.scale
-    return quantity.magnitude * (old.scale / new.scale) + shift
+        raise InputError(f"{name} is in {own}, but the values have no unit")
+    if len(labels) > 1:
+        target = OwnLabel("·".join(map(str, labels)))
+        target.unit = unit_of(labels[0]) * unit_of(labels[1])
+    factor = factor_between(own, target, name, is_difference)
+    if is_difference or is_logarithmic(str(target)):
+        return quantity.magnitude * factor
+    new = unit_of(target)
+    return quantity.magnitude * factor + (unit_of(own).offset - new.offset) / new.scale
 
 
 def taking_quantities(construct: Callable[_Arguments, None]) -> Callable[_Arguments, None]:

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from equivalens.errors import InputError
-from equivalens.units.labels import bare_unit
+from equivalens.units.labels import OwnLabel, is_logarithmic
+from equivalens.units.symbols import for_pint
 
 Dimension = tuple[tuple[str, float], ...]
 TEMPERATURE: Dimension = (("[temperature]", 1),)
-_SPELLINGS = {"℃": "°C", "º": "°", "\u2126": "Ω", "μ": "µ", "−": "-", "⋅": "*", "Ohm": "ohm"}
-_SPELLINGS |= {"″": "arcsec", "′": "arcmin", "‰": "permille", "ΔK": "K", "Δ": "delta_"}
+_SHARES = ("%", "‰", "ppm", "ppb", "percent", "permille")
 _NAMED = ("K", "m", "kg", "s", "A", "mol", "N", "Pa", "J", "W", "V", "Ω", "F", "Hz")
 _BASE = {"length": "m", "mass": "kg", "time": "s", "current": "A", "temperature": "K"}
 _BASE |= {"substance": "mol", "luminosity": "cd"}
@@ -25,20 +25,35 @@ class Unit:
     dimension: Dimension = ()
     scale: float = 1
     offset: float = 0
+    # The SI gives these no dimension. Each is the power with which the unit has it.
+    angle: float = 0
+    turns: float = 0  # as rpm counts them
+    hertz: float = 0
 
     def __mul__(self, other: "Unit") -> "Unit":
         powers = dict(self.dimension)
         for name, power in other.dimension:
             powers[name] = powers.get(name, 0) + power
-        return Unit(_dimension(powers), self.scale * other.scale)
+        kinds = self.angle + other.angle, self.turns + other.turns, self.hertz + other.hertz
+        return Unit(_dimension(powers), self.scale * other.scale, 0, *kinds)
 
     def __pow__(self, exponent: float) -> "Unit":
         powers = {name: power * exponent for name, power in self.dimension}
-        return Unit(_dimension(powers), self.scale**exponent)
+        kinds = self.angle * exponent, self.turns * exponent, self.hertz * exponent
+        return Unit(_dimension(powers), self.scale**exponent, 0, *kinds)
+
+    @property
+    def kelvins(self) -> float:
+        """The power of the temperature in its dimension."""
+        return dict(self.dimension).get("[temperature]", 0)
 
     def equals(self, other: "Unit") -> bool:
         is_alike = math.isclose(self.scale, other.scale, rel_tol=1e-14)
-        return is_alike and (self.dimension, self.offset) == (other.dimension, other.offset)
+        return (
+            is_alike
+            and self.dimension == other.dimension
+            and abs(self.offset - other.offset) < 1e-9
+        )
 
 
 def _dimension(powers: dict[str, float]) -> Dimension:
@@ -58,31 +73,51 @@ def _registry() -> Any:
     return registry
 
 
-def for_pint(label: str) -> str:
-    text = bare_unit(label)
-    for written, read in _SPELLINGS.items():
-        text = text.replace(written, read)
-    return re.sub(r"(?<=[^\W\d_])(-?\d)(?![\w.])", r"**\1", text)  # as in m2 and mol-1
+def unit_of(label: str | None) -> Unit:
+    if isinstance(label, OwnLabel) and label.unit:
+        return label.unit
+    return _unit_named(str(label).strip()) if label else Unit()
+
+
+def unit_if_known(label: str | None) -> Unit | None:
+    try:
+        return unit_of(label)
+    except InputError:
+        return None
 
 
 @functools.lru_cache(maxsize=256)
-def unit_of(label: str | None) -> Unit:
-    if not label or label.strip() == "1":
+def _unit_named(label: str) -> Unit:
+    if label in ("", "1"):
         return Unit()
     # Pint evaluates powers of numbers, which can take for ever.
-    if len(label) > 100 or re.search(r"\d[\s)]*(?:\*\*|\^)", label):
+    registry, is_safe = _registry(), len(label) <= 100
+    text = for_pint(label, registry) if is_safe else ""
+    if not is_safe or re.search(r"\d[\s)]*(?:\*\*|\^)", text.replace("**0.5)", "x)")):
         raise InputError(f"the unit '{label[:100]}' is not known")
     try:
-        units = _registry().parse_units(for_pint(label))
-        zero, one, two = (_registry().Quantity(x, units).to_base_units() for x in (0.0, 1.0, 2.0))
+        found = measured(registry.Quantity, registry.parse_units(text))
     except Exception:  # its parser raises errors of many kinds
         raise InputError(f"the unit '{label}' is not known") from None
-    offset, step = zero.magnitude, one.magnitude - zero.magnitude
-    if not math.isclose(two.magnitude - one.magnitude, step, rel_tol=1e-9):
+    if found is None:
         raise InputError(f"the unit '{label}' is logarithmic, and cannot be converted")
-    return Unit(
-        _dimension(dict(one.dimensionality)), float(f"{step:.13g}") if offset else step, offset
-    )
+    return found
+
+
+def measured(quantity: Any, units: Any) -> Unit | None:
+    """By the registry that this class of `quantity` belongs to. None for a logarithmic unit."""
+    zero, one, two = (quantity(x, units).to_root_units() for x in (0.0, 1.0, 2.0))
+    step, roots = one.magnitude - zero.magnitude, dict(one.unit_items())
+    if not math.isclose(two.magnitude - one.magnitude, step, rel_tol=1e-9):
+        return None
+    named = list(quantity(1.0, units).unit_items())
+    turns = sum(power for name, power in named if name.startswith("revolutions_per_"))
+    hertz = sum(power for name, power in named if name.endswith("hertz"))
+    # Pint's root of mass is the gram, and its rpm is an angular speed.
+    scale = step * 10.0 ** (-3 * roots.get("gram", 0)) / math.tau**turns
+    scale = float(f"{scale:.13g}") if zero.magnitude else scale
+    dimension, angle = _dimension(dict(one.dimensionality)), roots.get("radian", 0) - turns
+    return Unit(dimension, scale, zero.magnitude, angle, turns, hertz)
 
 
 def coherent_label(dimension: Dimension) -> str | None:
@@ -93,9 +128,32 @@ def coherent_label(dimension: Dimension) -> str | None:
     return " ".join(factors) or None
 
 
-def factor_between(source: str | None, target: str | None, what: str) -> float:
-    """For a difference or an uncertainty, to which no offset applies."""
-    old, new = unit_of(source), unit_of(target)
+def factor_between(
+    source: str | None, target: str | None, what: str, is_spread: bool = True
+) -> float:
+    """With no offset. A spread is an uncertainty, or a width."""
+    if is_logarithmic(target or "") and source in (target, "dB" if is_spread else target):
+        return 1.0
+    old, new, described = unit_of(source), unit_of(target), f"{what} is in {source}"
     if old.dimension != new.dimension:
-        raise InputError(f"{what} is in {source}, which cannot be converted to {target}")
-    return old.scale / new.scale
+        raise InputError(f"{described}, which cannot be converted to {target}")
+    if is_spread and source in _SHARES and not old.equals(new):
+        raise InputError(
+            f"{described}, which beside a value in {target} may be relative or absolute; give it "
+            "in the unit of the value"
+        )
+    return old.scale / new.scale * turns_factor(old, new, described, str(target))
+
+
+def turns_factor(old: Unit, new: Unit, described: str, target: str) -> float:
+    """Between a rate of turns and an angular speed. A frequency may be either."""
+    gained, kinds = new.angle - old.angle, {(each.angle, each.turns) for each in (old, new)}
+    if kinds == {(1, 0), (0, 1)} and all(name == "[time]" for name, _ in old.dimension):
+        return float(math.tau**gained)
+    is_pure = not any(each.angle and each.turns + each.hertz for each in (old, new))
+    if is_pure and gained and gained == old.hertz + old.turns - new.hertz - new.turns:
+        raise InputError(
+            f"{described}, which differs from {target} by 2π or by nothing; write any factor "
+            "2*pi in the model, and give an angular frequency in rad/s"
+        )
+    return 1.0

@@ -15,7 +15,7 @@ from equivalens.tables.grids import quoted
 from equivalens.tables.table import Table
 from equivalens.tables.units import NO_UNIT
 from equivalens.tables.unread import unused
-from equivalens.units.labels import bare_unit
+from equivalens.units.labels import plain_label
 
 _SECTION = re.compile(r"type [ab]\b|(?:random|systematic)(?: \w+)?$", re.IGNORECASE)
 _TYPE = r"(?i:(?:type )?[ab]?)"
@@ -197,4 +197,4 @@ def _without_name(cell: str) -> str:
 
 
 def _unit(text: str) -> str:
-    return "1" + text if text.startswith("/") else bare_unit(text)
+    return plain_label(text)

@@ -1,16 +1,19 @@
 """Finds the plain mistakes of units in a calculation, while units are only labels."""
 
 import functools
-import re
 from collections.abc import Iterator
 from typing import Any
 
 from equivalens import _core
-from equivalens.units.labels import can_be_added, is_angle_but_no_radian, is_celsius, spelling
+from equivalens.units.labels import (
+    can_be_added,
+    is_angle_but_no_radian,
+    is_celsius,
+    looks_like_a_difference,
+    spelling,
+)
 
 _ADVICE = "units are only labels, so convert in the model, or ask for convert"
-_DIFFERENCE = re.compile(r"d_?[Tt]|[Δδ]|.*(?i:delta|diff|rise)")  # as the name of a temperature
-
 
 Units = tuple[tuple[str, str | None], ...]  # the name and the unit of each input
 
@@ -20,7 +23,7 @@ def unit_mistakes(calculation: _core.Calculation, inputs: Units) -> list[str]:
     # For each value: one bare input of each unit that it sums, and any Celsius factor.
     sums = [{spelling(unit): (name, unit)} if unit else {} for name, unit in inputs]
     factors = [
-        (name, unit) if unit and is_celsius(unit) and not _DIFFERENCE.match(name) else None
+        (name, unit) if unit and is_celsius(unit) and not looks_like_a_difference(name) else None
         for name, unit in inputs
     ]
     return [f"{each}; {_ADVICE}" for each in dict.fromkeys(_mistakes(calculation, sums, factors))]
