@@ -34,6 +34,10 @@ KNOWN = {
     "M": (1, "N m"),
     "f": (50, "Hz"),
     "dt": (0.3, "K"),
+    "w": (math.tau, "rad/s"),
+    "P": (math.tau, "W"),
+    "T0": (273.15, "K"),
+    "S": (8.2, "µV/K"),
 }
 
 
@@ -66,6 +70,10 @@ def converted(model, unit=None, **others):
         ("2*pi*n*M", "W", math.tau, "W"),
         ("n", "rad/s", math.tau, "rad/s"),
         ("n", "/s", 1, "/s"),
+        ("w/(2*pi)", "Hz", 1, "Hz"),
+        ("w/(2*pi)", "rpm", 60, "rpm"),
+        ("w/n", "1", 1, "1"),
+        ("solve(2*sin(x) - sin(p), x, 0)", "°", math.degrees(math.asin(0.25)), "°"),
     ],
 )
 def test_converted(model, asked, value, unit):
@@ -89,6 +97,11 @@ def test_converted(model, asked, value, unit):
         ("pi/2 - degrees(p)", None, "beside it is in radians"),
         ("a*p/360", None, "a full turn is 2"),
         ("f", "rad/s", "by 2π or by nothing"),
+        ("sin(n*tau)", None, "counts turns"),
+        ("360*a/b", "°", "a full turn is 2"),
+        ("V/t2", "µV/°C", "subtract the reference temperature"),
+        ("V/s", "°F", "another scale than that of its coefficient"),
+        ("a/(b*tau) + a", None, r"a/\(b\*tau\) "),
     ],
 )
 def test_refused(model, unit, message):
@@ -114,9 +127,45 @@ def test_a_chain_keeps_differences_and_angles():
     assert converted("tan(radians(x))", x=angle).gum().value == pytest.approx(0.5)
 
 
+@pytest.mark.parametrize(
+    ("model", "unit", "message"),
+    [
+        *((each, None, "no factor 2") for each in ("n*M", "P/n", "a*n**2")),
+        ("P/M", "rpm", "no factor 2"),
+        ("t2 + T0", "K", "already counts from absolute zero"),
+        ("V/S", "°C", "is taken as a temperature"),
+        ("degrees(arctan(a/b))*60", "arcmin", "a second time"),
+    ],
+)
+def test_likely_mistakes_are_warned_of(model, unit, message):
+    with pytest.warns(eq.EquivalensWarning, match=message):
+        converted(model, unit).gum()
+
+
+def test_the_use_of_a_thermometer_must_settle_what_it_reads():
+    reading = converted("V/s", "°C")
+    assert converted("t1 + x", "°C", x=reading).gum().value == pytest.approx(45)
+    assert converted("x - t1", "°C", x=reading).gum().value == pytest.approx(-5)
+    for model, unit in (("P/x", None), ("t1 - x", "mK"), ("x", "K")):
+        with pytest.raises(eq.InputError, match="the result depends on which"):
+            converted(model, unit, x=reading)
+    assert converted("C*x", "J", x=converted("V/s", "Δ°C")).gum().value == pytest.approx(40)
+
+
+def test_a_sweep_keeps_the_meaning_of_a_temperature():
+    by_size = converted("3*V/S", "°C")
+    assert by_size.sweep({"V": [820, 1640]}).value == pytest.approx([26.85, 326.85])
+    with pytest.raises(eq.InputError, match="in some rows it is as small as a difference"):
+        by_size.sweep({"V": [820, 82]})
+    quantity = pint.UnitRegistry().Quantity
+    for name, unit in (("d", "degC"), ("t1", "delta_degC")):
+        with pytest.raises(eq.InputError, match="only one is a difference"):
+            converted("t1 + d").sweep({name: quantity([1.0, 2], unit)})
+
+
 def test_a_difference_from_a_budget_of_labels_is_no_temperature():
     inputs = {name: given(*KNOWN[name]) for name in ("t1", "t2")}
-    with pytest.raises(eq.InputError, match="Give that budget the unit Δ°C"):
+    with pytest.raises(eq.InputError, match="give its budget the unit Δ°C"):
         converted("x*C", "J", x=eq.Budget("t1 - t2", inputs, unit="°C"))
     rise, mean = (
         eq.Budget("t1 - t2", inputs, unit="Δ°C"),
@@ -140,6 +189,13 @@ def test_sources_are_converted_at_any_depth(wrap):
     ("label", "other", "factor"),
     [
         *(("/min", "/s", 1 / 60), ("(/min)", "Hz", 1 / 60), ("rev/min", "1/min", 1)),
+        *(
+            ("revolution/minute", "rpm", 1),
+            ("cycle/s", "Hz", 1),
+            ("mgon", "°", 9e-4),
+            ("mcd", "cd", 1e-3),
+            ("µε", "µm/m", 1),
+        ),
         *(("%RH", "%", 1), ("% r.h.", "%", 1), ("Nm", "N·m", 1), ("kNm", "N m", 1000)),
         *(("deg C", "K", 274.15), ("℃", "K", 274.15), ("m°C", "K", 0.001)),
         *(("m s⁻²", "m/s²", 1), ("W/(m·K)", "W m-1 K-1", 1), ("nV/√Hz", "V/Hz^0.5", 1e-9)),
@@ -211,6 +267,10 @@ def comparison(folder, text):
         ("lab,x / Hz,u / rpm\nA,1,0.6\nB,1,0.6\n", 0.01),
         ("lab,x / dBm,u / dB\nA,1,0.6\nB,1,0.6\n", 0.6),
         ("lab,x / °C,u / m°C\nA,1,6\nB,1,6\n", 0.006),
+        ("lab,x,u\nA,1 °C,0.1 °C\nB,1000 m°C,100 m°C\n", 0.1),
+        ("lab,x / (W/mK),u / (mW/mK)\nA,1,6\nB,1,6\n", 0.006),
+        ("lab,x / (µV/√Hz),u / (nV/√Hz)\nA,1,6\nB,1,6\n", 0.006),
+        ("lab,x / dBµV,u / dB\nA,1,0.6\nB,1,0.6\n", 0.6),
         ("lab,x / Torr,u / Pa\nA,1,1\nB,1,1\n", 760 / 101325),
         ("lab,x / (°/s),u / (rad/s)\nA,1,0.01\nB,1,0.01\n", math.degrees(0.01)),
     ],

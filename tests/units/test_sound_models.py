@@ -25,7 +25,8 @@ class Problem:
 
     def label(self, kind, is_output=False):
         labels = (self.is_plain and PLAIN.get(kind)) or list(UNITS[kind])
-        is_either = is_output and kind == "difference"  # a difference may be asked for in °C
+        # A difference may be asked for in °C, but that of a thermocouple may be a temperature.
+        is_either = is_output and kind == "difference" and "volt" not in self.model.written()
         return self.rng.choice([*labels, "°C"] if is_either else labels)
 
     def stated(self, given):

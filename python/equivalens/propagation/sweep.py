@@ -28,6 +28,7 @@ from equivalens.propagation.inputs import Inputs
 from equivalens.propagation.measurement import Arguments, Measurement
 from equivalens.propagation.model import Model
 from equivalens.propagation.operating_points import OperatingPoints
+from equivalens.propagation.units import require_same_meaning
 from equivalens.results import Finding, Provenance, Result
 
 if TYPE_CHECKING:
@@ -231,6 +232,8 @@ def swept(points: OperatingPoints, p: float | None, k: float, unit: str | None) 
     value, u = found.shown("value"), found.shown("u")
     if not model.has_value and not (points.values and not model.has_estimates):
         value = np.full_like(value, np.nan)
+    if model.thermals:
+        require_same_meaning(model, value.reshape(points.rows, -1))
     for finding in general:
         warn(finding.message)
     if np.isnan(u.min()):

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from equivalens.arguments import Floats
 from equivalens.errors import InputError
 from equivalens.propagation.chain import Chain
 from equivalens.propagation.composite import Quantity, mixed_sources
@@ -51,6 +52,7 @@ def with_conversions(
 
 def _earlier(name: str, operand: Operand) -> "Given":
     from equivalens.units.conversion import Given
+    from equivalens.units.temperatures import Part, Thermal
 
     origin, place, value, label = operand
     if isinstance(origin, Inputs):
@@ -60,11 +62,8 @@ def _earlier(name: str, operand: Operand) -> "Given":
     if origin.model.thermals:
         return Given(name, label, value, thermal=origin.model.thermals[place].known_as(name))
     if origin.is_budget and _may_be_a_difference(origin, place, label):
-        raise InputError(
-            f"input '{name}' is in {label}, which is a temperature, but its budget makes it from "
-            "differences. Give that budget the unit Δ°C; or for a temperature, convert=True and "
-            "its corrections in K"
-        )
+        either = replace(Thermal.of(Part(name, 0)), may_be_either=True)
+        return Given(name, f"Δ{label}", value, thermal=either)
     return Given(name, label, value)
 
 
@@ -84,6 +83,23 @@ def _may_be_a_difference(budget: Measurement, output: int, label: str | None) ->
             has_degrees |= "K" not in str(member.unit)
     is_proportional = abs(sum(explained) - found.value[0]) <= 1e-6 * np.abs(explained).sum()
     return bool(has_degrees and is_proportional and math.isclose(weight, 0, abs_tol=1e-9))
+
+
+def require_same_meaning(model: Model, values: Floats) -> None:
+    """For a sweep, with a column of `values` for each output. One that is a temperature only by its
+    size must stay large."""
+    from equivalens.units.registry import unit_of
+    from equivalens.units.temperatures import LARGEST_DIFFERENCE
+
+    for name, label, thermal, own in zip(
+        model.names, model.units, model.thermals, values.T, strict=True
+    ):
+        unit = unit_of(label)
+        if thermal.is_by_size and np.any(own * unit.scale + unit.offset <= LARGEST_DIFFERENCE):
+            raise InputError(
+                f"{name} was taken as a temperature by its size, but in some rows it is as small "
+                f"as a difference; give it in Δ{label}, or in K"
+            )
 
 
 def with_mistakes(model: Model, arguments: Arguments) -> Model:

@@ -10,7 +10,7 @@ import numpy as np
 from equivalens.arguments import Floats, resolution
 from equivalens.errors import InputError
 from equivalens.tables.numerals import CellError, NumberReader, as_typed
-from equivalens.units.labels import same_unit, spelling
+from equivalens.units.labels import names_degrees, same_unit, spelling
 
 SHARES = {"%": 1e-2, "‰": 1e-3, "ppm": 1e-6, "ppb": 1e-9}
 _POWER = re.compile(r"1?[eE]([-+]?\d{1,2})(?!\d)\s*[·⋅*]?(.*)")
@@ -43,12 +43,15 @@ def conversion(source: str, target: str) -> tuple[float, float] | None:
     (old_power, source), (new_power, target) = power_of_ten(source), power_of_ten(target)
     if same_unit(source, target):
         return float(f"1e{old_power - new_power}"), 0.0
+    (old_top, _, old_below), (new_top, _, new_below) = source.partition("/"), target.partition("/")
+    if old_below == new_below == "mK":  # whatever that means
+        source, target = old_top, new_top
     from equivalens.units.registry import unit_of
 
     def kind(label: str) -> Any:
         """A ratio of masses is no ratio of amounts."""
         unit, first = unit_of(label), re.split(r"[/ ·⋅*.]", label.replace("pp", "mol/", 1))[0]
-        marks = [each in label for each in _UNLIKE]
+        marks = [each in label.replace("rh", "RH") for each in _UNLIKE]
         of_ratio = None if unit.dimension else unit_of(first).dimension
         return unit.dimension, of_ratio, marks, unit.angle
 
@@ -59,7 +62,12 @@ def conversion(source: str, target: str) -> tuple[float, float] | None:
     except InputError:
         return None
     factor = old.scale / new.scale * 10.0 ** (old_power - new_power)
-    return float(f"{factor:.15g}"), (old.offset - new.offset) / new.scale / 10.0**new_power
+    # A fraction or a difference of degrees counts from the same zero as the degrees beside it.
+    is_on_one_scale = (
+        names_degrees(source) and names_degrees(target) and not old.offset * new.offset
+    )
+    shift = 0 if is_on_one_scale else old.offset - new.offset
+    return float(f"{factor:.15g}"), shift / new.scale / 10.0**new_power
 
 
 def without_relative_mark(unit: str) -> tuple[str, bool]:

@@ -14,7 +14,7 @@ _SYMBOL = (
     r"|Nm|Wh|VA|lx|cd|Wb|Torr)"
     r"|(?i:[pnμumc]?mol|pp[mbt]v?|counts?|area|units?|arb\.?|a\.u\.|vol|rel\.?|relative|degc?|min"
     r"|dB|year)|h|m?°[CF]?|% ?(?:RH|rh)|%|‰|10(?=[-^])|1(?=/)"
-    r"|[μu]?in|ft|lbf?|kgf|oz|psi|mmHg|rpm|dBm|arcsec|arcmin|′′?|div|digits?|LSB|days?|molecules?)"
+    r"|[μu]?in|ft|lbf?|kgf|oz|psi|mmHg|rpm|dB[μu]?[mVWA]|√Hz|arcsec|arcmin|′′?|div|digits?|LSB|days?|molecules?)"
 )
 _FACTOR = rf"{_SYMBOL}(?:\^?-?\d{{1,2}})?"
 _UNIT = re.compile(rf"{_FACTOR}(?:(?: ?[/·⋅*] ?|[ .]|(?<=%)|(?=[%°])){_FACTOR}){{0,5}}")

@@ -56,3 +56,8 @@ def takes_degrees(number: float, angle: float) -> bool:
     size = abs(number) ** (1 if angle > 0 else -1) if number else 0
     is_rough_conversion = any(math.isclose(size, DEGREE**power, rel_tol=1e-3) for power in (1, -1))
     return is_rough_conversion or any(math.isclose(size * whole, 1) for whole in (180, 360))
+
+
+def converts_minutes(number: float) -> bool:
+    """Such a factor leads between degrees, minutes and seconds of arc."""
+    return any(math.isclose(abs(number), 60.0**power) for power in (1, -1, 2, -2))

@@ -5,6 +5,7 @@ calculation has the steps that a careful user would have written by hand.
 """
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -15,8 +16,15 @@ from equivalens import _core
 from equivalens.errors import InputError
 from equivalens.units.angles import DEGREE, Angular
 from equivalens.units.labels import names_degrees
-from equivalens.units.outputs import own_label, shown_in, si_label
-from equivalens.units.products import as_factor, power, product, require_no_plain_terms, whole
+from equivalens.units.outputs import check_choice_of_unit, own_label, shown_in, si_label
+from equivalens.units.products import (
+    TURNS,
+    as_factor,
+    power,
+    product,
+    require_no_plain_terms,
+    whole,
+)
 from equivalens.units.registry import TEMPERATURE, Unit, unit_of
 from equivalens.units.sums import alike, linear_form, sum_of
 from equivalens.units.temperatures import PLAIN, Part, Thermal
@@ -29,6 +37,7 @@ _ANGLES = ("arcsin", "arccos", "arctan", "arctan2")
 _LETTERS = {"C": "the coulomb", "F": "the farad"}
 # A weight must hold while the uncertain inputs vary, and not only at their estimates.
 _NUDGE = 1e-4
+_MOST_READINGS = 8  # in which one earlier result alone is a temperature
 
 
 class Given(NamedTuple):
@@ -59,7 +68,7 @@ def converted(
     letters = [each.label for each in inputs if each.label in _LETTERS]
     try:
         with np.errstate(all="ignore"):
-            found = _converted(calculation, inputs, outputs, unit)
+            found = _in_any_reading(calculation, inputs, outputs, unit)
         if letters and not unit and any(unit_of(label).kelvins for label in found.labels):
             raise InputError(f"the result would be in {found.labels[0]}; state its unit")
     except InputError as error:
@@ -70,6 +79,47 @@ def converted(
     return found
 
 
+def _in_any_reading(
+    calculation: _core.Calculation,
+    inputs: Sequence[Given],
+    outputs: Sequence[str],
+    unit: str | None,
+) -> Converted:
+    """An earlier result in °C may be a temperature or a difference. Its use here must settle that,
+    or not depend on it."""
+    open_names = [each.name for each in inputs if each.thermal and each.thermal.may_be_either]
+    if not open_names:
+        return _converted(calculation, inputs, outputs, unit)
+    readings, errors = [], []
+    for temperatures in ([], open_names, *([name] for name in open_names[:_MOST_READINGS])):
+        read = [_as_temperature(each) if each.name in temperatures else each for each in inputs]
+        try:
+            readings.append(_converted(calculation, read, outputs, unit))
+        except InputError as error:
+            errors.append(error)
+    if not readings:
+        raise errors[0]
+    point = np.array([each.value for each in inputs])[:, None]
+    first, *others = (each.calculation.evaluate(point) for each in readings)
+    if not all(np.allclose(each, first, rtol=1e-11, atol=0, equal_nan=True) for each in others):
+        raise InputError(
+            f"input '{open_names[0]}' may be a temperature or a difference, and the result depends "
+            "on which. For a difference, give its budget the unit Δ°C. For a temperature, give it "
+            "convert=True, a reference temperature to add to, and its corrections in K"
+        )
+    thermals = [
+        replace(
+            own[0], may_be_either=own[0].may_be_either or len({bool(e.celsius) for e in own}) > 1
+        )
+        for own in zip(*(each.thermals for each in readings), strict=True)
+    ]
+    return readings[0]._replace(thermals=thermals)
+
+
+def _as_temperature(given: Given) -> Given:
+    return given._replace(label=str(given.label).removeprefix("Δ"), thermal=None)
+
+
 def _converted(
     calculation: _core.Calculation,
     inputs: Sequence[Given],
@@ -78,11 +128,14 @@ def _converted(
 ) -> Converted:
     writer = Writer()
     terms = [_input(writer, place, each) for place, each in enumerate(inputs)]
-    results = [whole(writer, each) for each in _rewritten(writer, calculation, terms)]
+    products = _rewritten(writer, calculation, terms)
+    results = [whole(writer, each) for each in products]
     labels = [unit or own_label(writer, each, terms) for each in results]
     if len(set(labels)) > 1:
         labels = [si_label(each.unit) for each in results]
     shown = [shown_in(writer, *each) for each in zip(outputs, results, labels, strict=True)]
+    for name, each, result in zip(outputs, products, shown, strict=True):
+        check_choice_of_unit(writer, f"{name} = {each.text}", each, result, terms)
     return Converted(
         _core.Calculation(writer.graph, [each.node for each in shown]),
         labels[0] if len(set(labels)) == 1 else None,
@@ -188,7 +241,12 @@ def _function(
             if each.unit.dimension:
                 needer = {"lookup": "interp", "power": "a power with a varying exponent"}
                 raise InputError(f"{needer.get(name, name)} needs a plain number, not {each}")
-        nodes = [writer.in_unit(whole(writer, each), Unit()) for each in operands]
+        operands = [whole(writer, each) for each in operands]
+        if name in ("sin", "cos", "tan") and operands[0].unit.turns:
+            raise InputError(
+                f"{name} needs an angle, but {operands[0].text} counts turns. {TURNS[:-1]}"
+            )
+        nodes = [writer.in_unit(each, Unit()) for each in operands]
     if name == "lookup":
         place = int(np.clip(np.nan_to_num(writer.numbers[nodes[0]]), 0, len(data) - 1))
         node = writer.known(writer.graph.lookup(np.array(data), nodes[0]), data[place])
@@ -221,7 +279,8 @@ def _roots(writer: Writer, equations: _core.Calculation, operands: list[Term]) -
     parameters, starts = operands[:-count], [whole(writer, each) for each in operands[-count:]]
 
     def like(start: Term, node: int) -> Term:
-        found = replace(start, node=node, text=text, constant=None, is_sum=False)
+        basis = max(start.basis, min(Basis.RATIOS, max(each.basis for each in operands)))
+        found = replace(start, node=node, text=text, constant=None, is_sum=False, basis=basis)
         if start.unit.dimension != TEMPERATURE:
             return found
         form = linear_form(writer, start)
@@ -250,6 +309,16 @@ def _text(name: str, operands: list[Term]) -> str:
     texts = [each.text if len(each.text) < 60 else "…" for each in operands]
     if (sign := _SIGNS.get(name)) is None:
         return f"{name}({', '.join(texts)})"
-    if sign in "+-":
-        return f" {sign} ".join(texts)
-    return sign.join(f"({text})" if " " in text else text for text in texts)
+    # The operators of an operand that would bind less tightly than this one, on each side.
+    weaker = {"+": ("", ""), "-": ("", " "), "*": (" ", " "), "/": (" ", " */"), "**": (" */",) * 2}
+    left, right = (
+        f"({text})" if set(marks) & set(_outside_brackets(text)) else text
+        for text, marks in zip(texts, weaker[sign], strict=True)
+    )
+    return f"{left} {sign} {right}" if sign in "+-" else left + sign + right
+
+
+def _outside_brackets(text: str) -> str:
+    while (shorter := re.sub(r"\([^()]*\)", "", text)) != text:
+        text = shorter
+    return text

@@ -9,16 +9,20 @@ from equivalens.units.angles import (
     DEGREE,
     Angular,
     conversions_in,
+    converts_minutes,
     is_multiple_of_pi,
     takes_degrees,
 )
 from equivalens.units.labels import looks_like_a_difference
-from equivalens.units.registry import TEMPERATURE
+from equivalens.units.registry import TEMPERATURE, unit_of
 from equivalens.units.terms import Basis, Term, Writer
 
 _MOST_NUMBERS = 12  # of one product that are remembered
 _LARGEST_LOGARITHM = 700  # of a double, nearly
-_POWER = (("[length]", 2), ("[mass]", 1), ("[time]", -3))
+# Of a power, an energy or torque, an acceleration and a force, which come from angular speeds.
+_MECHANICAL = ("W", "J", "m/s^2", "N")
+TURNS = "1 rpm is 1/min, so an angular speed needs the factor 2*pi."
+_ON_THE_SCALE = "A formula for numbers of °C needs t - t0, with t0 = 0 °C as an input"
 _AS_A_DIFFERENCE = "Give a correction or a difference in K or Δ°C"
 
 
@@ -61,7 +65,9 @@ def _raised(term: Term, exponent: float) -> Term:
         unit=term.unit**exponent,
         thermal=term.thermal.raised(exponent),
         numbers=tuple(map(raised, term.numbers)),
-        multiples=tuple((raised(weight), text) for weight, text in term.multiples),
+        multiples=tuple(
+            (raised(weight), text, is_sure) for weight, text, is_sure in term.multiples
+        ),
     )
 
 
@@ -72,14 +78,16 @@ def as_factor(writer: Writer, term: Term) -> Term:
     if term.is_sum and thermal.celsius and thermal.parts:
         is_temperature, known = term.unit.dimension == TEMPERATURE, thermal.known_weight
         weight = thermal.weight(writer.size(term)) if is_temperature else None
-        if weight == 0 or (weight is None and not known):
+        if weight == 1 and math.isclose(known, 1) and thermal.weight_of_large_parts == 1:
+            multiples += ((2, term.text, False),)
+        elif weight == 0 or (weight is None and not known):
             thermal = replace(thermal, celsius=0, differences=thermal.differences + thermal.celsius)
         elif weight is None and thermal.open_parts and math.isclose(known, 1):
             thermal = replace(thermal, celsius=0, kelvins=thermal.kelvins + thermal.celsius)
         elif weight is None and is_temperature and not thermal.is_scaled_by_law:
             count = known + thermal.weight_of_large_parts
             is_several = len(thermal.names) > 1 and not math.isclose(abs(known), 1)
-            multiples += ((count, term.text),) if is_several and count else ()
+            multiples += ((count, term.text, True),) if is_several and count else ()
     elif is_sum_in_kelvins and thermal.weight(writer.size(term)) == 0:
         thermal = replace(thermal, kelvins=0, differences=1)
     if term.unit.offset or term.is_sum:
@@ -98,13 +106,14 @@ def whole(writer: Writer, term: Term, is_summed: bool = False) -> Term:
     if term.is_sum:
         term = term if is_summed else replace(term, multiples=as_factor(writer, term).multiples)
     if not (is_summed and is_linear):
-        _require_means(term)
+        _require_means(writer, term)
     if thermal.celsius and not term.is_sum and (not is_linear or thermal.is_scaled_by_law):
         _judge_absolute_use(writer, term)
-    if term.unit.turns > 0 and term.unit.dimension == _POWER and not _has_pi(term):
-        writer.warnings.append(
-            f"{term.text} has no factor 2*pi, and 1 rpm is 1/min; the power of a shaft is 2*pi*n*M"
-        )
+    if term.unit.turns and not _has_pi(term) and term.label is None and not term.is_sum:
+        if any(term.unit.dimension == unit_of(each).dimension for each in _MECHANICAL):
+            writer.warnings.append(f"{term.text} has no factor 2*pi. {TURNS[:-1]}")
+        else:
+            writer.notes.append(TURNS)
     if not term.numbers and not term.multiples:
         return term
     term = _converted_by_hand(term)
@@ -113,7 +122,15 @@ def whole(writer: Writer, term: Term, is_summed: bool = False) -> Term:
             f"{term.text} has the factor {odd[0]:.6g}, as if its angle were a number of degrees. "
             "An angle is converted, so a full turn is 2*pi; or use radians() or degrees()"
         )
+    if term.unit.angle == 1 and (term.angular.is_in_degrees or term.angular.is_not_in_radians):
+        writer.warnings += [
+            f"{term.text} has the factor {number:.6g}, which would convert its angle a second time"
+            for number in term.numbers
+            if converts_minutes(number)
+        ]
     unit = replace(term.unit, turns=0, hertz=0) if _has_pi(term) else term.unit
+    if unit.dimension and any(n and is_multiple_of_pi(1 / n) for n in term.numbers):
+        unit = replace(unit, angle=min(unit.angle, 0))  # an angular speed has become a frequency
     if term.unit.turns > 0 and any(abs(number) in (6, 180, 360) for number in term.numbers):
         unit = replace(unit, turns=0, hertz=unit.turns)  # it may have been made an angle by hand
     return replace(term, unit=unit, numbers=(), multiples=())
@@ -154,17 +171,22 @@ def require_no_plain_terms(angle: Term) -> None:
         )
 
 
-def _require_means(term: Term) -> None:
+def _require_means(writer: Writer, term: Term) -> None:
     """A sum of temperatures must be divided by their count."""
     numbers = list(term.numbers)
-    for weight, text in term.multiples:
-        divisors = [each for each in numbers if math.isclose(abs(each * weight), 1)]
-        if not divisors:
+    for weight, text, is_sure in term.multiples:
+        if divisors := [each for each in numbers if math.isclose(abs(each * weight), 1)]:
+            numbers.remove(divisors[0])
+        elif is_sure:
             raise InputError(
                 f"the terms of {text} cannot be added: both are temperatures. {_AS_A_DIFFERENCE}, "
-                "or divide by their count for a mean"
+                f"or divide by their count for a mean. {_ON_THE_SCALE}"
             )
-        numbers.remove(divisors[0])
+        else:
+            writer.warnings.append(
+                f"{text} adds a large value in K to a temperature that already counts from "
+                f"absolute zero; if it is a difference, give it in Δ°C. {_ON_THE_SCALE}"
+            )
 
 
 def _judge_absolute_use(writer: Writer, term: Term) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from equivalens.arguments import HasUnit, has_unit
 from equivalens.errors import InputError
-from equivalens.units.labels import OwnLabel, is_logarithmic
+from equivalens.units.labels import OwnLabel, is_logarithmic, names_degrees
 
 _Arguments = ParamSpec("_Arguments")
 _DIFFERENCES = ("u", "U", "half_width", "top_half_width", "d", "scale")
@@ -66,8 +66,14 @@ def number_in(name: str, given: Any, *labels: str | None, is_difference: bool = 
     factor = factor_between(own, target, name, is_difference)
     if is_difference or is_logarithmic(str(target)):
         return quantity.magnitude * factor
-    new = unit_of(target)
-    return quantity.magnitude * factor + (unit_of(own).offset - new.offset) / new.scale
+    old, new = unit_of(own), unit_of(target)
+    if (
+        bool(old.offset) != bool(new.offset)
+        and names_degrees(str(own))
+        and names_degrees(str(target))
+    ):
+        raise InputError(f"{name} is in {own}, but of that and {target} only one is a difference")
+    return quantity.magnitude * factor + (old.offset - new.offset) / new.scale
 
 
 def taking_quantities(construct: Callable[_Arguments, None]) -> Callable[_Arguments, None]:

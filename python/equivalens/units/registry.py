@@ -14,6 +14,8 @@ Dimension = tuple[tuple[str, float], ...]
 TEMPERATURE: Dimension = (("[temperature]", 1),)
 _SHARES = ("%", "‰", "ppm", "ppb", "percent", "permille")
 _NAMED = ("K", "m", "kg", "s", "A", "mol", "N", "Pa", "J", "W", "V", "Ω", "F", "Hz")
+# The powers of angles and of turns in two units that differ by 2π: speeds, and ratios of speeds.
+_TURNS_AND_ANGLES = ({(1, 0), (0, 1)}, {(1, -1), (0, 0)}, {(-1, 1), (0, 0)})
 _BASE = {"length": "m", "mass": "kg", "time": "s", "current": "A", "temperature": "K"}
 _BASE |= {"substance": "mol", "luminosity": "cd"}
 
@@ -112,6 +114,8 @@ def measured(quantity: Any, units: Any) -> Unit | None:
         return None
     named = list(quantity(1.0, units).unit_items())
     turns = sum(power for name, power in named if name.startswith("revolutions_per_"))
+    if dict(one.dimensionality).get("[time]", 0) < 0:
+        turns += sum(power for name, power in named if name == "turn")
     hertz = sum(power for name, power in named if name.endswith("hertz"))
     # Pint's root of mass is the gram, and its rpm is an angular speed.
     scale = step * 10.0 ** (-3 * roots.get("gram", 0)) / math.tau**turns
@@ -148,7 +152,7 @@ def factor_between(
 def turns_factor(old: Unit, new: Unit, described: str, target: str) -> float:
     """Between a rate of turns and an angular speed. A frequency may be either."""
     gained, kinds = new.angle - old.angle, {(each.angle, each.turns) for each in (old, new)}
-    if kinds == {(1, 0), (0, 1)} and all(name == "[time]" for name, _ in old.dimension):
+    if kinds in _TURNS_AND_ANGLES and all(name == "[time]" for name, _ in old.dimension):
         return float(math.tau**gained)
     is_pure = not any(each.angle and each.turns + each.hertz for each in (old, new))
     if is_pure and gained and gained == old.hertz + old.turns - new.hertz - new.turns:

@@ -52,7 +52,7 @@ def linear_form(writer: Writer, term: Term) -> Thermal:
     if thermal.parts or term.unit.dimension != TEMPERATURE:
         return thermal
     if thermal.is_difference_by_factors:
-        return Thermal.of(Part(term.text, 0))
+        return replace(Thermal.of(Part(term.text, 0)), may_be_either=not thermal.differences)
     return replace(Thermal.of(Part(term.text, None, writer.size(term))), is_scaled_by_law=True)
 
 

@@ -20,6 +20,8 @@ _PHRASES = [
     (r"\b(?:r|rev|revs) ?/ ?min\b|\bRPM\b", "rpm"),
     (r"\b(?:r|rev|revs) ?/ ?s\b", "rps"),
     (r"(?:√|\brt)\(?(\w*Hz|s|h)\b\)?|sqrt\((\w+)\)", r"(\1\2**0.5)"),
+    (r"\bmcd\b", "millicandela"),
+    (r"\b[µu](?:ε|strain)\b", "ppm"),
     (r"\b([mµukM]?)Torr\b", r"\1torr"),
     (r"\b([mµukMcd]?N)([cm]?m)(?![^\W\d])", r"(\1*\2)"),
     (r"\b([mµunk]?(?:N|Pa|A|V|J|W))s(?![^\W\d])", r"(\1*s)"),  # and no plural
@@ -44,7 +46,7 @@ meter gram second ampere kelvin mole candela radian steradian hertz newton pasca
 volt farad ohm siemens weber tesla henry lumen lux becquerel gray sievert katal liter bar torr
 electron_volt dalton metric_ton calorie watt_hour volt_ampere ampere_hour poise stokes gauss oersted
 curie rem rads roentgen barn galileo molar degree arcsecond force_gram force_pound bit byte meter_Hg
-meter_H2O pound_force_per_square_inch
+grade counts_per_second meter_H2O pound_force_per_square_inch
 """
 _RARELY_PREFIXED = {"inch": ("micro",), "year": ("kilo", "mega", "giga")}
 _CONSTANTS = re.compile(r".*(?:constant|speed_of_light|number|_mass|moment|g_factor)|pi|zeta")

@@ -12,7 +12,7 @@ from typing import NamedTuple
 LARGEST_DIFFERENCE, LOWEST_TEMPERATURE = 50, 150  # K, where the size of a value has to decide
 _ROUNDING = 1e-9  # of a weight
 _KINDS = ("celsius", "per_degree", "per_kelvin", "differences", "kelvins")  # the most telling first
-_MOST_READINGS = 4096  # that are tried for the values in K
+_MOST_READINGS = 64  # that are tried for the values in K
 
 
 class Part(NamedTuple):
@@ -38,6 +38,9 @@ class Thermal:
     per_degree: float = 0  # coefficients per °C
     per_kelvin: float = 0  # relative ones per K, such as of expansion
     names: frozenset[str] = frozenset()  # of the temperatures in °C
+    # Of a result in °C:
+    may_be_either: bool = False  # its number is the same as a temperature and as a difference
+    is_by_size: bool = False  # it is a temperature only because it is large
 
     @staticmethod
     def of(part: Part) -> "Thermal":
@@ -52,7 +55,10 @@ class Thermal:
         if len(self.parts) != 1:
             return replace(self, names=frozenset({name} if self.celsius else ()))
         (part,) = self.parts
-        return replace(Thermal.of(part._replace(text=name)), is_scaled_by_law=self.is_scaled_by_law)
+        own = Thermal.of(part._replace(text=name))
+        return replace(
+            own, is_scaled_by_law=self.is_scaled_by_law, may_be_either=self.may_be_either
+        )
 
     def scaled(self, factor: float, is_law: bool = False) -> "Thermal":
         if not self.parts:
@@ -82,7 +88,14 @@ class Thermal:
         for part, coefficient in other.parts.items() if parts else ():
             parts[part] = parts.get(part, 0) + coefficient
         is_law, names = self.is_scaled_by_law or other.is_scaled_by_law, self.names | other.names
-        return replace(leading, parts=parts, is_scaled_by_law=is_law, is_curved=False, names=names)
+        return replace(
+            leading,
+            parts=parts,
+            is_scaled_by_law=is_law,
+            is_curved=False,
+            names=names,
+            may_be_either=(self.may_be_either or other.may_be_either),
+        )
 
     def _rank(self) -> tuple[float, ...]:
         return tuple(abs(getattr(self, kind)) for kind in _KINDS)

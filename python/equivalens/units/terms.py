@@ -38,7 +38,8 @@ class Term:
     is_sum: bool = False
     # Of the product that it is. They are judged together, once it is whole, so in any order.
     numbers: tuple[float, ...] = ()  # its plain factors
-    multiples: tuple[tuple[float, str], ...] = ()  # its sums of temperatures, with their weights
+    # The weight and the text of each sum of temperatures in it, and whether that weight is sure.
+    multiples: tuple[tuple[float, str, bool], ...] = ()
 
     def __str__(self) -> str:
         label = self.label or coherent_label(self.unit.dimension)

@@ -7,6 +7,7 @@ from decimal import Decimal
 
 from equivalens.tables.scales import conversion, share_of, without_relative_mark
 from equivalens.tables.table import Table
+from equivalens.units.labels import is_logarithmic
 
 SLACK = 0.02  # of a figure that the sheet worked out from rounded ones
 FRACTION = "1"  # the unit of a relative figure that is not in %, ppm or the like
@@ -101,7 +102,7 @@ def share_in(unit: str) -> float | None:
 
 def ratio(source: str, target: str) -> float | None:
     """What converts a difference between two units. None if they are not of one kind."""
-    if source == target:
+    if source == target or (source == "dB" and is_logarithmic(target)):
         return 1.0
     if (old := share_in(source)) and (new := share_in(target)):
         return float(f"{old / new:.15g}")

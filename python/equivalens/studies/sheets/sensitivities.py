@@ -1,5 +1,6 @@
 """What a sensitivity coefficient means, given the units of its input and of the output."""
 
+import math
 import re
 from typing import NamedTuple
 
@@ -137,11 +138,20 @@ def product_unit(sensitivity_unit: str, unit: str) -> tuple[float, str] | None:
     if inverse := re.fullmatch(r"(?:(.*?)(?:[ ·⋅*.]|(?=°)))?([^ ·⋅*.]+?)\^?-1", text):
         quotients.append((inverse[1] or "1", inverse[2]))
     for above, below in quotients:
-        if unit and (factor := ratio(unit, bare_unit(below))) is not None:
+        factor = ratio(unit, bare_unit(below)) if unit else None
+        if unit and (factor := factor or _as_angular_speed(unit, bare_unit(below))) is not None:
             return scale * factor, bare_unit(above).replace("μ", "µ") or FRACTION
     if not unit or share_in(unit):
         return scale * (share_in(unit) or 1), rest
     return (scale, unit) if not rest else None
+
+
+def _as_angular_speed(unit: str, target: str) -> float | None:
+    """For a sensitivity per rad/s beside an input in rpm, or the reverse."""
+    if "rpm" not in (unit, target):
+        return None
+    found = ratio(*("rad/min" if each == "rpm" else each for each in (unit, target)))
+    return found and found * math.tau ** (1 if unit == "rpm" else -1)
 
 
 def _factor_with_unit(c: Figure, unit: str, output: Output, row: Row) -> float:
