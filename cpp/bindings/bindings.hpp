@@ -63,6 +63,25 @@ private:
     std::shared_ptr<const Equation> equation_;
 };
 
+/// The numbers of an array that nobody changes any more, without a copy.
+Numbers borrowed(const Array& array);
+/// That of an ArrayFunction, or None.
+py::object array_callback(const ArrayData& data);
+/// Also one that is not elementwise, but for a stage.
+Op any_operation_named(std::string_view name);
+
+/// Calls a function, if there is one, from work that has released Python's lock.
+inline std::function<void(std::uint64_t)> reporter(const std::optional<py::function>& progress) {
+    if (!progress) return {};
+    return [&progress](std::uint64_t done) {
+        const Locked lock;
+        call(*progress, py::int_(done));
+    };
+}
+
+void bind_array_data(py::module_& module);
+void bind_arrays(py::class_<Graph>& graph);
+void bind_array_budgets(py::module_& module);
 void bind_graph(py::module_& module);
 void bind_calculation(py::module_& module);
 void bind_sources(py::module_& module);

@@ -59,11 +59,18 @@ py::object equations_or_none(const Node& node) {
     return equations ? py::cast(SharedCalculation(equations)) : py::none();
 }
 
-/// The operation, operands and data of a node. A stage also has its equations or its callback.
+/// The operation, operands and data of a node. A stage also has its equations or its callback, an
+/// array its ArrayData, and an input its size.
 using NodeState = std::tuple<std::string, Ids, Array, py::object>;
 using CalculationState = std::pair<std::vector<NodeState>, Ids>;
 
+py::object array_or_none(const Node& node) {
+    return py::cast(std::const_pointer_cast<ArrayData>(node.array));
+}
+
 py::object stage_state(const Node& node) {
+    if (node.op == Op::input) return py::int_(node.size);
+    if (node.array) return array_or_none(node);
     if (const CallbackStage* const stage = callback_of(node)) {
         const auto& [points, scales, details] = stage->neighbourhood;
         return py::cast(
@@ -72,12 +79,6 @@ py::object stage_state(const Node& node) {
     py::object equations = equations_or_none(node);
     if (node.stage && equations.is_none()) throw InputError("this calculation is not plain data");
     return equations;
-}
-
-Op any_operation_named(const std::string& name) {
-    for (const Op op : {Op::constant, Op::linear, Op::lookup, Op::interpolate})
-        if (name == name_of(op)) return op;
-    return operation_named(name);
 }
 
 SharedCalculation restore_calculation(const CalculationState& state) {
@@ -90,7 +91,7 @@ SharedCalculation restore_calculation(const CalculationState& state) {
     };
     for (const auto& [name, operands, data, stage] : state.first) {
         if (name == name_of(Op::input)) {
-            made.push_back(graph.input());
+            made.push_back(graph.input(stage.cast<std::size_t>()));
         } else if (name == name_of(Op::result)) {
             made.push_back(results.at(made.size() - operands.at(0) - 1));
         } else if (name == name_of(Op::stage)) {
@@ -99,8 +100,8 @@ SharedCalculation restore_calculation(const CalculationState& state) {
                           : call_back(graph, stage.cast<CallbackState>(), made_at(operands));
             made.emplace_back();
         } else {
-            const Node node{
-                any_operation_named(name), {}, {data.data(), data.data() + data.size()}};
+            Node node{any_operation_named(name), {}, {data.data(), data.data() + data.size()}};
+            if (!stage.is_none()) node.array = stage.cast<std::shared_ptr<ArrayData>>();
             made.push_back(graph.repeat(node, made_at(operands)));
         }
     }
@@ -120,6 +121,7 @@ CalculationState save_calculation(const SharedCalculation& self) {
 std::vector<py::function> callbacks_in(const Calculation& calculation) {
     std::vector<py::function> found;
     for (const Node& node : calculation.graph().nodes()) {
+        if (node.op == Op::function) found.push_back(array_callback(*node.array));
         if (!node.stage) continue;
         if (const CallbackStage* const stage = callback_of(node))
             found.push_back(stage->callback());
@@ -176,6 +178,8 @@ void bind_calculation(py::module_& module) {
         .def_property_readonly("operation", [](const Node& self) { return name_of(self.op); })
         .def_readonly("operands", &Node::operands)
         .def_readonly("data", &Node::data)
+        .def_readonly("size", &Node::size)
+        .def_property_readonly("array", array_or_none)
         .def_property_readonly("equations", equations_or_none);
 
     using Self = const SharedCalculation&;
@@ -218,6 +222,13 @@ void bind_calculation(py::module_& module) {
         .def("meets_falling_knots",
              [](Self self, const std::vector<double>& inputs) {
                  return meets_falling_knots(*self.core, inputs);
+             })
+        .def_property_readonly("has_arrays",
+                               [](Self self) { return self.core->graph().has_arrays(); })
+        .def("unrolled",
+             [](Self self, const std::vector<std::size_t>& sizes, std::size_t most) {
+                 const auto found = unrolled(*self.core, sizes, most);
+                 return found ? std::optional(SharedCalculation(found)) : std::nullopt;
              })
         .def("centred", centred)
         .def("rough_slopes", rough_slopes)

@@ -31,14 +31,16 @@ Array evaluated(const Values& outputs, const Array& inputs) {
 }
 
 void bind_graph(py::module_& module) {
-    using Numbers = std::vector<double>;
-    py::class_<Graph>(module, "Graph")
-        .def(py::init())
+    py::class_<Graph> graph(module, "Graph");
+    bind_arrays(graph);
+    graph.def(py::init())
         .def_static("as_written", [] { return std::make_unique<Graph>(Graph::Form::as_written); })
         .def("constant", [](Graph& g, double number) { return g.constant(number).id; })
-        .def("input", [](Graph& g) { return g.input().id; })
+        .def(
+            "input", [](Graph& g, std::size_t size) { return g.input(size).id; }, "size"_a = 1)
         .def("inputs", [](Graph& g, std::size_t count) { return ids(g.inputs(count)); })
-        .def("unknown", [](Graph& g) { return g.unknown().id; })
+        .def(
+            "unknown", [](Graph& g, std::size_t size) { return g.unknown(size).id; }, "size"_a = 1)
         .def("solve",
              [](Graph& g, const Ids& unknowns, const Ids& residuals, const Ids& starts) {
                  return ids(solve(values(g, unknowns), values(g, residuals), values(g, starts)));
@@ -50,7 +52,7 @@ void bind_graph(py::module_& module) {
                  return g.apply(operation_named(name), values(g, operands)).id;
              })
         .def("linear",
-             [](Graph& g, double offset, const Numbers& weights, const Ids& operands) {
+             [](Graph& g, double offset, const std::vector<double>& weights, const Ids& operands) {
                  return g.linear(offset, weights, values(g, operands)).id;
              })
         .def("lookup",

@@ -32,11 +32,13 @@ PYBIND11_MODULE(_core, module) {
     module.def("instruction_sets", instruction_sets);
     module.def("default_instruction_set", default_instruction_set);
     module.def("force_instruction_set", force_instruction_set);
+    bindings::bind_array_data(module);
     bindings::bind_graph(module);
     bindings::bind_calculation(module);
     bindings::bind_sources(module);
     bindings::bind_propagation(module);
     bindings::bind_simulation(module);
+    bindings::bind_array_budgets(module);
     bindings::bind_regression(module);
     bindings::bind_consensus(module);
     for (const auto [name, member] : pybind11::dict(module.attr("__dict__")))

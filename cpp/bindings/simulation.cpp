@@ -86,15 +86,10 @@ std::pair<int, std::optional<Array>> run(const Simulator& simulator, Summary& su
                                          int threads, bool keep,
                                          const std::optional<py::function>& progress) {
     std::optional<Array> samples;
-    RunOptions options{threads};
+    RunOptions options{threads, nullptr, reporter(progress)};
     if (keep)
         options.samples =
             samples.emplace(std::vector<std::size_t>{trials, simulator.outputs()}).mutable_data();
-    if (progress)
-        options.progress = [&](std::uint64_t done) {
-            const Locked lock;
-            call(*progress, py::int_(done));
-        };
     int used;
     {
         const Unlocked unlocked;
@@ -153,6 +148,8 @@ void bind_simulation(py::module_& module) {
                 return self.start(planned, {covariance, histograms, control_tail});
             },
             unlocked)
+        .def_property_readonly("block_size", [](const Simulator&) { return block_size; })
+        .def_property_readonly("outputs", &Simulator::outputs)
         .def("run", run);
 
     py::class_<Judge>(module, "Judge")

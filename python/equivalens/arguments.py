@@ -11,11 +11,12 @@ from numpy.typing import NDArray
 
 from equivalens import _core
 from equivalens.errors import InputError, suggestion, warn
-from equivalens.machine import cores
+from equivalens.machine import available_memory, cores
 
 Floats: TypeAlias = NDArray[np.float64]
 LARGEST = 1e150  # of a value whose square, and sums of such squares, must stay finite
 MOST_CORRELATED = _core.max_correlated_points
+MOST_ELEMENTS = 10**7  # of a budget's inputs, and of its outputs
 _FLOAT = np.dtype(np.float64)
 _PLAIN_NUMBERS = (float, int, np.float64)
 _PLAIN_TYPES = frozenset(_PLAIN_NUMBERS)
@@ -125,6 +126,79 @@ def positive(name: str, value: Any) -> float:
     if (checked := number(name, value)) <= 0:
         raise InputError(f"{name} is {checked:g}; it must be above zero")
     return checked
+
+
+def numbers(name: str, values: Any) -> Any:
+    """One number, or a read-only copy of an array. NaN or a mask marks an element with no value."""
+    if type(values) in _PLAIN_NUMBERS and -LARGEST < values < LARGEST:
+        return float(values)
+    if hasattr(values, "dims") and hasattr(values, "coords") and values.dims:
+        raise InputError(
+            f"{name} has the named axes {values.dims}, but arrays are matched by position, as in "
+            "NumPy. Bring all inputs to one order of axes and labels, and give their .values"
+        )
+    require_few_elements(f"{name} has", getattr(values, "size", 0))
+    is_masked = _is_masked(values) and np.ndim(values)
+    array = floats(name, np.ma.getdata(values) if is_masked else values)
+    if not array.ndim:
+        return number(name, values)
+    require_few_elements(f"{name} has", array.size)
+    if not array.size:
+        raise InputError(f"{name} is empty")
+    if not isinstance(array.base, _core.Snapshot):
+        array = _core.snapshot(np.where(values.mask, np.nan, array) if is_masked else array)
+        array.flags.writeable = False
+    if math.isnan(extremes(array)[0]):
+        refuse_elements(name, array, np.isinf(array), "it must be finite, or NaN for no value")
+    return array
+
+
+def extremes(values: Any) -> tuple[float, float]:
+    """The least and the most, or NaN. A copy that `numbers` made knows them already."""
+    if type(values) is float:
+        return values, values
+    if isinstance(base := getattr(values, "base", None), _core.Snapshot):
+        return base.least, base.most
+    return float(np.min(values)), float(np.max(values))
+
+
+def non_negatives(name: str, values: Any) -> Any:
+    if type(values) is float and 0 <= values < LARGEST:
+        return values
+    if not extremes(checked := numbers(name, values))[0] >= 0:
+        refuse_elements(name, checked, checked < 0, "it must be zero or more")
+    return checked
+
+
+def positives(name: str, values: Any) -> Any:
+    refuse_elements(name, checked := numbers(name, values), checked <= 0, "it must be above zero")
+    return checked
+
+
+def refuse_elements(name: str, values: Any, is_wrong: Any, rule: str) -> None:
+    """Names the first that is wrong, of an array or of one number."""
+    if is_wrong is not False and np.any(is_wrong):
+        index = np.unravel_index(np.argmax(is_wrong), np.shape(is_wrong))
+        value = np.broadcast_to(values, np.shape(is_wrong))[index]
+        raise InputError(f"{name}{subscript(index)} is {value:g}; {rule}")
+
+
+def subscript(index: Iterable[Any]) -> str:
+    inside = ", ".join(map(str, index))
+    return inside and f"[{inside}]"
+
+
+def require_few_elements(subject: str, count: int) -> None:
+    if count > MOST_ELEMENTS:
+        raise InputError(f"{subject} {count} elements; the limit is {MOST_ELEMENTS}")
+
+
+def require_memory(what: str, count: float, remedy: str) -> None:
+    """For `count` numbers. Half of the memory stays free for the work around them."""
+    if 8 * count > 1e8 and 8 * count > (available := available_memory()) / 2:
+        raise InputError(
+            f"{what} needs {8 * count / 1e9:.3g} GB, and {available / 1e9:.3g} GB is available; {remedy}"
+        )
 
 
 def probability(name: str, value: Any) -> float:

@@ -1,11 +1,12 @@
 """What all results have in common."""
 
+import copy
 import itertools
 import math
 import os
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
-from typing import TYPE_CHECKING, Any, ClassVar, TypeVar, cast
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 import numpy as np
 
@@ -152,7 +153,8 @@ def provenance_of(result: Result) -> Provenance:
 
 def with_provenance(result: _Result, **changes: Any) -> _Result:
     """A copy, with other fields of its `Provenance`."""
-    copied: _Result = replace(cast(Any, result), _provenance=replace(result._provenance, **changes))
+    copied = copy.copy(result)
+    vars(copied)["_provenance"] = replace(result._provenance, **changes)
     return copied
 
 

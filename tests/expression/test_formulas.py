@@ -48,7 +48,9 @@ def test_names_may_be_keywords_greek_or_those_of_functions():
         ("a * bb", "'bb' is not an input; did you mean 'b'"),
         ("sqr(a)", "did you mean 'sqrt'"),
         ("log(a, 10)", "log takes 1 argument"),
-        ("max(a)", "max takes 2 arguments"),
+        ("max([a])", "max takes 2 arguments"),
+        ("max(a)", "max needs an array"),
+        ("a[0]", "only an array can be indexed"),
         ("a # + b", "'#'"),
         ("1e999 * a", "too large"),
         ("9**9**9**9", "inf"),
@@ -57,7 +59,7 @@ def test_names_may_be_keywords_greek_or_those_of_functions():
         *(
             (text, "only numbers")
             for text in (
-                *("a.real", "a[0]", "'a'", "2j", "1,5", "[a]", "a // b", "0 < a < 1"),
+                *("a.real", "'a'", "2j", "1,5", "[a]", "a // b", "0 < a < 1"),
                 *("(b := 1)", "f'{a}'", "sqrt(x=a)", "sqrt(*a)", "np.random.rand()", "..."),
             )
         ),

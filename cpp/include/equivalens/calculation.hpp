@@ -31,6 +31,15 @@ private:
     Values outputs_;
 };
 
+/// New inputs of `graph`, with the sizes of those of `model`.
+Values inputs_like(const Graph& model, Graph& graph);
+
+/// The same calculation with an input for each element, and an output for each element of outputs
+/// of these `sizes`. Empty if that takes more than `most_nodes`, or if it calls an ArrayFunction.
+std::shared_ptr<const Calculation> unrolled(const Calculation& calculation,
+                                            const std::vector<std::size_t>& sizes,
+                                            std::size_t most_nodes);
+
 /// A row for each output of the program, from a row for each input.
 RowMatrix evaluate_rows(const Program& program, const Eigen::Ref<const RowMatrix>& inputs);
 

@@ -7,8 +7,10 @@
 #include <memory>
 #include <set>
 #include <string_view>
+#include <tuple>
 #include <vector>
 
+#include "equivalens/array.hpp"
 #include "equivalens/operation.hpp"
 
 namespace equivalens {
@@ -28,6 +30,8 @@ struct Node {
     std::vector<int> operands = {};
     std::vector<double> data = {};
     std::shared_ptr<const Stage> stage = {};
+    std::size_t size = 1;  // of its elements
+    SharedArray array = {};
 };
 
 /// The derivative of an output by an input, each counted from 0.
@@ -58,7 +62,8 @@ struct Draws {
 
 /// A calculation, written once and then run on many trials at a time by a Program.
 ///
-/// A node follows its operands. Each draw is a new, independent quantity.
+/// A node follows its operands. Each draw is a new, independent quantity. An array is one node, and
+/// an operation without ArrayData applies to each element. Arrays need an ArrayProgram.
 class Graph {
 public:
     enum class Form {
@@ -71,15 +76,22 @@ public:
     Graph& operator=(const Graph&) = delete;
 
     Value constant(double number);
-    Value input();
+    Value input(std::size_t size = 1);
     Values inputs(std::size_t count);
     /// Stands for an unknown in the equations that are given to `solve`.
-    Value unknown() { return append({Op::input}); }
+    Value unknown(std::size_t size = 1) { return append({Op::input, {}, {}, {}, size}); }
     Value apply(Op op, const Values& operands);
     Value linear(double offset, const std::vector<double>& weights, const Values& operands);
     Value lookup(std::vector<double> table, Value index);
     Value interpolate(std::vector<double> table, Value position);
     Values call(std::shared_ptr<const Stage> stage, const Values& operands);
+
+    Value array(Op op, const Values& operands, SharedArray data);
+    Value table(Numbers numbers);
+    Value gather(Value array, Indices indices);
+    /// Independent standard draws: normal, uniform, or t with `dof`.
+    Value draws(Op op, std::size_t size, double dof = 0);
+    Value gamma_draws(Value shape, std::size_t size);
 
     Value normal(double mean = 0, double deviation = 1);
     Value student(double dof, double centre = 0, double scale = 1);
@@ -114,6 +126,8 @@ public:
 
     const std::vector<Node>& nodes() const { return nodes_; }
     const std::vector<int>& input_nodes() const { return inputs_; }
+    std::size_t size(Value value) const { return nodes_[value.id].size; }
+    bool has_arrays() const { return has_arrays_; }
     const double* as_constant(Value value) const;
     bool is(Value value, double number) const;
 
@@ -129,6 +143,8 @@ private:
     std::set<double> tabled_dofs_;
     std::map<std::uint64_t, int> constants_;
     std::map<std::array<int, 4>, int> elementwise_;
+    std::map<std::tuple<Op, const ArrayData*, std::vector<int>>, int> arrays_;
+    bool has_arrays_ = false;
 };
 
 /// The elementwise operation of this name. Throws InputError if there is none.
@@ -137,6 +153,9 @@ const char* name_of(Op op);
 
 /// `weight` times the derivative of y = op(x...) by operand k.
 Value partial(Op op, const Values& x, std::size_t k, Value weight, Value y);
+
+/// The changes of the results of a stage's `call`, from those of its operands x.
+Values tangents_of_stage(Value call, const Values& x, const Values& changes);
 
 inline Value apply(Op op, const Values& operands) { return operands[0].graph->apply(op, operands); }
 

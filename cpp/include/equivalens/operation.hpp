@@ -28,8 +28,22 @@ enum class Op : std::uint8_t {
     normal,       // a draw with mean data[0] and standard deviation data[1]
     student,      // the same for t, with data[2] degrees of freedom
     uniform,      // a draw between data[0] and data[0] + data[1], never either end
-    gamma,        // a draw of shape data[0] >= 1, from a standard normal and a standard uniform
-    stage,        // a call of a Stage; the `result` nodes that follow are its outputs
+    gamma,        // a draw of shape data[0] >= 1, from a standard normal and a standard uniform.
+                  // With no data, a third operand is the shape
+    // These have ArrayData:
+    table,        // constant elements
+    gather,       // the elements of the operand at constant indices
+    concatenate,  // those of each operand in turn
+    sum,          // along an axis, as are the next five
+    product,
+    least,
+    greatest,
+    cumsum,
+    weighted,  // a product with a constant matrix, or a convolution
+    search,    // for each element of operand 1, how many of operand 0 are not above it
+    take,      // the elements of operand 0, at the indices that operand 1 gives
+    function,  // an ArrayFunction
+    stage,     // a call of a Stage; the `result` nodes that follow are its outputs
     result,
 #define EQUIVALENS_ENUMERATOR(name, operands) name,
     EQUIVALENS_ELEMENTWISE(EQUIVALENS_ENUMERATOR)

@@ -4,9 +4,15 @@
 
 namespace equivalens {
 
+Values inputs_like(const Graph& model, Graph& graph) {
+    Values inputs;
+    for (const int id : model.input_nodes()) inputs.push_back(graph.input(model.nodes()[id].size));
+    return inputs;
+}
+
 Calculation::Calculation(const Values& outputs) {
     if (outputs.empty()) throw InputError("a calculation needs at least one output");
-    outputs_ = graph_.substitute(outputs, graph_.inputs(outputs[0].graph->input_nodes().size()));
+    outputs_ = graph_.substitute(outputs, inputs_like(*outputs[0].graph, graph_));
 }
 
 Calculation::Calculation(const Values& outputs, const Values& inputs)

@@ -193,6 +193,10 @@ private:
 
 }  // namespace
 
+Values tangents_of_stage(Value call, const Values& x, const Values& changes) {
+    return stage_tangents(*call.graph, call.id, x, changes);
+}
+
 Value partial(Op op, const Values& x, std::size_t k, Value weight, Value y) {
     if (op == Op::add || (op == Op::subtract && k == 0)) return weight;
     if (op == Op::multiply) return weight * x[1 - k];

@@ -42,9 +42,11 @@ double fold(Op op, const std::vector<double>& numbers) {
 }  // namespace
 
 const char* name_of(Op op) {
-    static constexpr const char* others[] = {"constant",    "input",  "linear",  "lookup",
-                                             "interpolate", "normal", "student", "uniform",
-                                             "gamma",       "stage",  "result"};
+    static constexpr const char* others[] = {
+        "constant", "input",   "linear",   "lookup",   "interpolate", "normal",
+        "student",  "uniform", "gamma",    "table",    "gather",      "concatenate",
+        "sum",      "product", "least",    "greatest", "cumsum",      "weighted",
+        "search",   "take",    "function", "stage",    "result"};
     static_assert(std::size(others) == static_cast<std::size_t>(Op::result) + 1);
     const auto index = static_cast<std::size_t>(op);
     return op > Op::result ? elementwise_operations[index - std::size(others)].name : others[index];
@@ -58,6 +60,13 @@ Op operation_named(std::string_view name) {
 
 Value Graph::append(Node node) {
     if (node.operands.size() > 256 || nodes_.size() % 65536 == 65535) poll_interrupt();
+    for (std::size_t k = 0; has_arrays_ && !node.array && k < node.operands.size(); ++k) {
+        const std::size_t size = nodes_[node.operands[k]].size;
+        if (size != 1 && node.size != 1 && size != node.size)
+            throw InputError("the operands differ in size");
+        node.size = std::max(node.size, size);
+    }
+    has_arrays_ |= node.size != 1 || node.array;
     nodes_.push_back(std::move(node));
     return {this, static_cast<int>(nodes_.size()) - 1};
 }
@@ -89,9 +98,9 @@ Value Graph::constant(double number) {
     return {this, entry->second};
 }
 
-Value Graph::input() {
+Value Graph::input(std::size_t size) {
     inputs_.push_back(static_cast<int>(nodes_.size()));
-    return append({Op::input});
+    return unknown(size);
 }
 
 Values Graph::inputs(std::size_t count) {
@@ -268,7 +277,8 @@ Value Graph::repeat(const Node& node, const Values& operands) {
         return linear(node.data.at(0), {node.data.begin() + 1, node.data.end()}, operands);
     if (node.op == Op::stage) return call(node.stage, operands).at(0);
     if (node.op > Op::result) return apply(node.op, operands);
-    return append({node.op, ids(operands), node.data});
+    if (node.array) return array(node.op, operands, node.array);
+    return append({node.op, ids(operands), node.data, {}, operands.empty() ? node.size : 1});
 }
 
 Values Graph::substitute(const Values& outputs, const Values& arguments) {

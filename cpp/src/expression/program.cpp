@@ -59,6 +59,7 @@ Program::Program(const Values& outputs, const std::vector<int>& inputs) {
     for (std::size_t id = 0; id < nodes.size(); ++id) {
         const Node& node = nodes[id];
         if (!needed[id] || node.op == Op::result) continue;
+        if (node.array || node.size != 1) throw InputError("this cannot be done with arrays");
         if (node.op == Op::constant) {
             place[id] = constant_flag | static_cast<std::uint32_t>(constants_.size());
             constants_.push_back(node.data[0]);

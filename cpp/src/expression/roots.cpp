@@ -249,8 +249,11 @@ Values solve(const Values& unknowns, const Values& residuals, const Values& star
     if (n == 0 || residuals.size() != n || starts.size() != n)
         throw InputError("each unknown needs one equation and one start");
     const Values parameters = parameters_of(unknowns, residuals);
-    return solve(std::make_shared<const Calculation>(residuals, joined(unknowns, parameters)),
-                 joined(parameters, starts));
+    const auto equations =
+        std::make_shared<const Calculation>(residuals, joined(unknowns, parameters));
+    if (equations->graph().has_arrays())
+        throw InputError("the equation of each element may have only that element of the unknown");
+    return solve(equations, joined(parameters, starts));
 }
 
 Values solve(std::shared_ptr<const Calculation> equations, const Values& operands) {

@@ -2,21 +2,31 @@
 
 #include <cmath>
 
+#include "arrays/tangents.hpp"
+
 namespace equivalens {
 
 Values rounding_bounds(const Values& outputs, const Values& rounded) {
     Graph& graph = *outputs.at(0).graph;
     const auto size_of = [](Value x) { return apply(Op::absolute, {x}); };
     const Value zero = graph.constant(0);
-    Values bounds(graph.nodes().size(), zero), found;
+    const std::vector<bool> needed = graph.needed_for(outputs);
+    Values bounds(needed.size(), zero), found;
     for (const Value input : rounded) bounds[input.id] = size_of(input);
     for (int id = 0; id < std::ssize(bounds); ++id) {
+        if (!needed[id]) continue;
         const Node node = graph.nodes()[id];  // a copy, as the nodes move when more are added
         if (node.op == Op::input || node.op == Op::constant || node.op == Op::stage) continue;
         Values x;
         for (const int operand : node.operands) x.push_back({&graph, operand});
         const Value y{&graph, id};
         bounds[id] = size_of(y);
+        if (node.array) {
+            Values own;
+            for (const Value operand : x) own.push_back(bounds[operand.id]);
+            bounds[id] = bounds[id] + array_rounding(node, x, own, y);
+            continue;
+        }
         for (std::size_t k = 0; k < x.size(); ++k) {
             const Value own = bounds[x[k].id];
             if (graph.is(own, 0)) continue;

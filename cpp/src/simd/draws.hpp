@@ -106,15 +106,21 @@ inline void draw_by_ziggurat(const Instruction& step, std::size_t width, Stream&
 
 /// Marsaglia and Tsang's method (2000). The few rejected candidates are redrawn one by one.
 inline void draw_gamma_row(const Instruction& step, std::size_t width, Stream& stream) {
-    const double shape = step.data[0], d = shape - 1.0 / 3, c = 1 / ::sqrt(9 * d);
+    Real shape(step.size ? step.data[0] : 1), d = shape - 1.0 / 3, c = 1.0 / xsimd::sqrt(9.0 * d);
     for (std::size_t i = 0; i < width; i += lanes) {
+        if (!step.size) {  // rows may hold any number beyond their end
+            shape = load(step.operands[2], i);
+            shape = select((shape >= 1.0) & (shape < infinity), shape, Real(1.0));
+            d = shape - 1.0 / 3, c = 1.0 / xsimd::sqrt(9.0 * d);
+        }
         const Real z = load(step.operands[0], i), root = fma(z, Real(c), Real(1.0));
         const Real cube = select(root > 0.0, root * root * root, Real(1.0));
         const Real bound = fma(Real(d), (1.0 - cube) + maths::log(cube), 0.5 * z * z);
         const Mask accepted = (root > 0.0) & (maths::log(load(step.operands[1], i)) < bound);
         (d * cube).store_aligned(step.out + i);
         for (std::uint64_t rejected = (~accepted).mask(); rejected; rejected &= rejected - 1)
-            step.out[i + std::countr_zero(rejected)] = draw_gamma(stream, shape);
+            step.out[i + std::countr_zero(rejected)] =
+                draw_gamma(stream, shape.get(std::countr_zero(rejected)));
     }
 }
 

@@ -161,6 +161,29 @@ constexpr std::size_t cholesky_rows = 48;
 /// see line_search.hpp.
 constexpr double unique_minimum_bound = 0.02;
 
+/// Where the elements of an array are read from. Each has `lanes` numbers, or one for all lanes.
+struct ElementView {
+    const double* data;
+    bool has_lanes;
+    bool is_fixed;                // all elements are the first
+    const std::int32_t* indices;  // into the data, or null
+};
+
+/// Row i of the result is the sum of weights[i * step + j] times row i * shift + j, for j < span.
+struct RowWeights {
+    const double* weights;  // null for ones
+    std::size_t rows, span, step, shift;
+    bool is_triangular;
+};
+
+/// Of each element: the sums of its deviations, of their squares and of their fourth powers, and
+/// the count of its failed trials.
+constexpr std::size_t moment_columns = 4;
+/// An element has two limits that its trials fall below, two that they rise above, and the same
+/// four for its linear model. It counts each of these events, and those that only one of the two
+/// had.
+constexpr std::size_t limit_columns = 8, count_columns = 12;
+
 struct Kernels {
     std::size_t lanes;  // of a vector
 
@@ -201,6 +224,18 @@ struct Kernels {
     /// Writes chi2, or NaN if digits were lost, and the upper triangle of the covariance. To
     /// propagate, it reads df/dx and each df/db, their derivatives by x, and the triangle by b.
     void (*curve_covariances)(const CurveRefit& fit, const CurveBatch& batch, double* const* out);
+
+    // Arrays have `width` numbers for each element, which is 1 or a multiple of logical_lanes.
+    void (*load_elements)(const ElementView& view, std::size_t first, std::size_t count,
+                          std::size_t width, double* out);
+    /// Here a row may be of any `width`.
+    void (*weigh_rows)(const RowWeights& weights, const double* in, std::size_t width, double* out);
+    /// These add the first `used` trials of each element to its sums, which are `stride` apart.
+    void (*sum_elements)(const double* in, std::size_t count, std::size_t width, std::size_t used,
+                         const double* centres, double* sums, std::size_t stride);
+    void (*count_elements)(const double* in, const double* linear, std::size_t count,
+                           std::size_t width, std::size_t used, const double* limits,
+                           double* counts, std::size_t stride);
 
     /// Factorises the next cholesky_rows rows of the lower triangle in place, and returns the first
     /// column that fails, or -1. `scratch` carries the earlier rows from call to call.

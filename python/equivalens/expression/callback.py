@@ -15,6 +15,11 @@ from equivalens.expression.symbol import Untraceable
 from equivalens.expression.variables import changed, variables_of
 
 Function = Callable[..., Sequence[Any]]
+CHANGED = (
+    "the model no longer gives the values that it gave when it was first used, so something that "
+    "it reads has changed. Give it its own copy, as `lambda x, k=k: ...` does, or make the budget "
+    "or the fit again"
+)
 _REACH = 2  # times u. A loop in the function may never end further out
 
 
@@ -130,11 +135,7 @@ class Callback:
     def require_unchanged(self) -> None:
         self._changed = changed(self._variables, variables_of(self._originals))
         if not self._gives_the_same():
-            raise InputError(
-                "the model no longer gives the values that it gave when it was first used, so "
-                "something that it reads has changed. Give it its own copy, as "
-                "`lambda x, k=k: ...` does, or make the budget or the fit again"
-            )
+            raise InputError(CHANGED)
         if self._changed:
             warn(
                 f"'{min(self._changed)}' has changed since the model was first used. That does not "

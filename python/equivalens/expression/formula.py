@@ -8,7 +8,7 @@ import re
 import sys
 import unicodedata
 import warnings
-from collections.abc import Callable, Container, Iterable, Mapping
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping
 from functools import partial, reduce
 from typing import Any
 
@@ -17,7 +17,13 @@ import numpy as np
 from equivalens.errors import InputError, suggestion
 from equivalens.expression.lists import interp
 from equivalens.expression.roots import solve
-from equivalens.expression.symbol import Symbol, active_graph, recording
+from equivalens.expression.symbol import (
+    Symbol,
+    Untraceable,
+    active_graph,
+    is_tracing_arrays,
+    recording,
+)
 from equivalens.expression.tracing import record
 
 MAX_LENGTH = 10_000
@@ -32,6 +38,7 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Div: np.divide,
     ast.Mod: np.remainder,
     ast.Pow: np.power,
+    ast.MatMult: np.matmul,
     ast.USub: np.negative,
     ast.UAdd: np.positive,
     ast.Lt: np.less,
@@ -57,7 +64,21 @@ _FUNCTIONS: dict[str, Any] = (
     | {"ln": np.log, "min": np.minimum, "max": np.maximum, "interp": interp}
     | {"erf": lambda x: x.apply("erf", [x]), "erfc": lambda x: x.apply("erfc", [x])}
 )
+_OF_ARRAYS = (
+    "sum",
+    "mean",
+    "average",
+    "std",
+    "var",
+    "prod",
+    "cumsum",
+    "diff",
+    "trapezoid",
+    "dot",
+    "convolve",
+)
 _ARGUMENTS = {"erf": 1, "erfc": 1, "where": 3, "interp": 3}
+_WORDS = {"True": True, "False": False, "None": None}
 _CONSTANTS = {"pi": math.pi}
 # Python's parser reserves words such as lambda, which are good names for quantities.
 _KEYWORD = re.compile(r"\b(" + "|".join(keyword.kwlist) + r")\b")
@@ -77,14 +98,29 @@ class Formula:
         if len(text) > MAX_LENGTH:
             raise InputError(f"the formula has {len(text)} characters; the limit is {MAX_LENGTH}")
         self.text, self._symbols = text, dict[str, Symbol]()
-        self._calculation = record(lambda: [self._value(self._parse(), {}, 0)], 0)
-        self.names = list(self._symbols)
+        self._tree = self._parse()
+        self._has_arrays = any(map(_is_for_arrays, ast.walk(self._tree)))
+        if self._has_arrays:  # it is checked once the shapes are known
+            self.names = list(dict.fromkeys(_free_names(self._tree)))
+        else:
+            self._calculation = record(lambda: [self._value(self._tree, {}, 0)], 0)
+            self.names = list(self._symbols)
 
     def __call__(self, values: Mapping[str, Any]) -> Any:
         """For symbols, numbers or arrays."""
         known = _CONSTANTS | {as_parsed(name): value for name, value in values.items()}
         self.require_inputs(known, values)
         given = [known[name] for name in self.names]
+        if is_tracing_arrays():
+            from equivalens.expression.reductions import traced
+
+            return self._value(
+                self._tree, dict(zip(self.names, map(traced, given), strict=True)), 0
+            )
+        if self._has_arrays:
+            if recording.get():
+                raise Untraceable("it is a formula for arrays", needs_arrays=True)
+            raise self._error("it is for arrays, which only a budget takes")
         if active := recording.get():
             nodes = list(map(Symbol(active.graph, 0).index_of, given))
             return Symbol(active.graph, self._calculation.express(active.graph, nodes)[0])
@@ -161,6 +197,14 @@ class Formula:
                 slice=ast.Constant(value=int() as place),
             ):
                 return self._root(arguments, place, unknowns, depth)
+            case ast.Subscript(value=array, slice=key):
+                return self._part(inner(array), key)
+            case ast.Attribute(value=array, attr="T") if is_tracing_arrays():
+                return np.transpose(inner(array))
+            case ast.List(elts=[_, *_] as items) if is_tracing_arrays():
+                return np.stack(list(map(inner, items)))
+            case ast.Call() if _is_for_arrays(node):
+                return self._call_of_arrays(node, inner)
             case ast.Call(
                 func=ast.Name(id=name) | ast.Attribute(value=ast.Name(id="np"), attr=name),
                 args=arguments,
@@ -169,17 +213,58 @@ class Formula:
                 return self._call(name, arguments, inner)
         raise self._error(_NOT_ALLOWED)
 
-    def _operation(self, operator: ast.AST, *operands: Symbol) -> Symbol:
+    def _part(self, array: Any, key: ast.expr) -> Any:
+        def index(node: ast.expr | None) -> Any:
+            if isinstance(node, ast.Slice):
+                return slice(*map(index, (node.lower, node.upper, node.step)))
+            return (
+                tuple(map(index, node.elts))
+                if isinstance(node, ast.Tuple)
+                else node and self._literal(node)
+            )
+
+        if not array.shape:
+            raise self._error("only an array can be indexed")
+        return array[index(key)]
+
+    def _literal(self, node: ast.expr) -> Any:
+        """An index, or an option such as `axis`."""
+        if isinstance(node, ast.Name) and (word := node.id.removeprefix(_ESCAPE)) in _WORDS:
+            return _WORDS[word]
+        try:
+            return ast.literal_eval(node)
+        except ValueError:
+            raise self._error(
+                f"'{ast.unparse(node)}' must be a constant, such as 0 or -1"
+            ) from None
+
+    def _call_of_arrays(self, call: ast.Call, value: Callable[[ast.expr], Any]) -> Any:
+        name, arrays = (
+            _function_name(call),
+            ("weights", "x", "dx", "prepend", "append", "left", "right"),
+        )
+        count = {"dot": 2, "convolve": 2, "trapezoid": 2, "interp": 3}.get(name, 1)
+        options = {
+            str(each.arg): (value if each.arg in arrays else self._literal)(each.value)
+            for each in call.keywords
+        }
+        others = map(self._literal, call.args[count:])
+        operands = list(map(value, call.args[:count]))
+        if not any(each.shape for each in operands):
+            raise self._error(f"{name} needs an array, and not a single value")
+        return getattr(np, name)(*operands, *others, **options)
+
+    def _operation(self, operator: ast.AST, *operands: Symbol) -> Any:
         if isinstance(operator, ast.BitXor):
             raise self._error("write a power as a**b, not a^b")
         if type(operator) not in _OPERATORS:
             raise self._error(_NOT_ALLOWED)
         result = _OPERATORS[type(operator)](*operands)
-        return Symbol(result.graph, result.index)  # a comparison counts as the number 1 or 0
+        return result.like(result.index)  # a comparison counts as the number 1 or 0
 
     def _call(self, name: str, arguments: list[ast.expr], value: Callable[[ast.expr], Any]) -> Any:
         if name not in _FUNCTIONS:
-            hint = suggestion(name, [*_FUNCTIONS, "solve"])
+            hint = suggestion(name, [*_FUNCTIONS, *_OF_ARRAYS, "solve"])
             raise self._error(f"'{name}' is not a function; {hint}")
         if name in ("min", "max"):
             if len(operands := _listed(arguments[0]) if len(arguments) == 1 else arguments) < 2:
@@ -222,3 +307,40 @@ class Formula:
 
 def _listed(node: ast.expr) -> list[ast.expr]:
     return node.elts if isinstance(node, ast.List) else [node]
+
+
+def _function_name(call: ast.Call) -> str:
+    match call.func:
+        case ast.Name(id=name) | ast.Attribute(value=ast.Name(id="np"), attr=name):
+            return name
+    return ""
+
+
+def _is_for_arrays(node: ast.AST) -> bool:
+    match node:
+        case ast.Subscript(value=array):
+            return not isinstance(array, ast.Call) or _function_name(array) != "solve"
+        case ast.Call(args=arguments):
+            name, lists = _function_name(node), [isinstance(each, ast.List) for each in arguments]
+            is_reduction = name in ("min", "max") and lists == [False]
+            return (
+                name in _OF_ARRAYS
+                or is_reduction
+                or (name == "interp" and len(lists) == 3 and not all(lists[1:]))
+            )
+    return isinstance(node, ast.MatMult)
+
+
+def _free_names(tree: ast.expr) -> Iterator[str]:
+    """In the order of the text, without the names of functions and of unknowns."""
+    calls = [node for node in ast.walk(tree) if isinstance(node, ast.Call)]
+    skipped = {node for call in calls for node in ast.walk(call.func)}
+    for call in calls:
+        if _function_name(call) == "solve" and len(call.args) == 3:
+            unknowns = {getattr(each, "id", "") for each in _listed(call.args[1])}
+            inside = (node for part in call.args[:2] for node in ast.walk(part))
+            skipped |= {node for node in inside if getattr(node, "id", None) in unknowns}
+    names = [node for node in ast.walk(tree) if isinstance(node, ast.Name) and node not in skipped]
+    for node in sorted(names, key=lambda each: each.col_offset):
+        if (name := node.id.removeprefix(_ESCAPE)) not in (*_WORDS, "np"):
+            yield name

@@ -2,14 +2,15 @@
 
 import functools
 import threading
+from collections import Counter
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from types import FunctionType
 from typing import Any
 
 import numpy as np
 
-from equivalens.expression.symbol import Symbol
+from equivalens.expression.symbol import Symbol, is_array, is_tracing_arrays
 
 
 def _items(given: Any) -> list[Any]:
@@ -18,6 +19,9 @@ def _items(given: Any) -> list[Any]:
 
 
 def _first_traced(*given: Any) -> Symbol | None:
+    for each in given:
+        if isinstance(each, Symbol):
+            return each
     candidates = (each for each in given if getattr(each, "dtype", object) == np.dtype(object))
     return next((x for each in candidates for x in _items(each) if isinstance(x, Symbol)), None)
 
@@ -31,6 +35,12 @@ def interp(
 ) -> Any:
     if (traced := _first_traced(x, xp, fp, left, right)) is None:
         return np.interp(x, xp, fp, left, right, period)
+    if period is None and is_tracing_arrays():
+        from equivalens.expression import products
+
+        return products.interp(x, xp, fp, left, right)
+    if is_array(x):
+        traced.refuse("it calls np.interp at many points", needs_arrays=True)
     knots, levels, node = _items(xp), _items(fp), traced.index_of
     if period is not None or (_first_traced(knots) is None and np.any(np.diff(knots) == 0)):
         traced.refuse("it calls np.interp with a period, or with abscissae that repeat")
@@ -44,8 +54,8 @@ _OURS: dict[Any, Callable[..., Any]] = {
     **dict.fromkeys((np.min, np.amin), functools.partial(_extreme, np.minimum)),
     np.interp: interp,
 }
-_redirection_lock = threading.Lock()
-_redirections: list[None] = []  # one for each tracing that needs it
+_lock = threading.Lock()
+_users: Counter[Callable[[bool], None]] = Counter()  # the tracings that need each exchange
 _plain_code = {function: function.__wrapped__.__code__ for function in _OURS}
 
 
@@ -59,23 +69,31 @@ def _choose(ours: Any, plain: Any, *arguments: Any, **options: Any) -> Any:
 
 
 @contextmanager
-def seeing_into_lists() -> Iterator[None]:
+def exchanging(exchange: Callable[[bool], None]) -> Iterator[None]:
+    """Puts our functions in place of NumPy's, until no thread needs them any more."""
+    with _lock:
+        _users[exchange] += 1
+        exchange(True)
+    try:
+        yield
+    finally:
+        with _lock:
+            _users[exchange] -= 1
+            exchange(_users[exchange] > 0)
+
+
+def _exchange_bodies(is_ours: bool) -> None:
+    for function, code in _plain_code.items():
+        body = function.__wrapped__
+        plain = FunctionType(code, body.__globals__, None, body.__defaults__)
+        body.__kwdefaults__ = {"_choose": functools.partial(_choose, _OURS[function], plain)}
+        body.__code__ = _redirected.__code__ if is_ours else code
+
+
+def seeing_into_lists() -> AbstractContextManager[None]:
     """Meanwhile NumPy's functions hand a list of traced values to ours, and do all else as ever.
 
     NumPy offers no hook for what is inside a list. A model may reach these functions under any name
     and through any number of helpers, so it is their bodies that are exchanged.
     """
-    with _redirection_lock:
-        _redirections.append(None)
-        for function, code in _plain_code.items():
-            body = function.__wrapped__
-            plain = FunctionType(code, body.__globals__, None, body.__defaults__)
-            body.__kwdefaults__ = {"_choose": functools.partial(_choose, _OURS[function], plain)}
-            body.__code__ = _redirected.__code__
-    try:
-        yield
-    finally:
-        with _redirection_lock:
-            _redirections.pop()
-            for function, code in () if _redirections else _plain_code.items():
-                function.__wrapped__.__code__ = code
+    return exchanging(_exchange_bodies)

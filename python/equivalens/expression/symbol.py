@@ -13,11 +13,12 @@ from equivalens import _core
 
 
 class Untraceable(Exception):
-    """The function needs a real number. `branches` is set if it may decide something by it."""
+    """The function needs a real number. `branches` is set if it may decide something by it, and
+    `needs_arrays` if a tracing that has those may succeed."""
 
-    def __init__(self, reason: str, branches: bool = False) -> None:
+    def __init__(self, reason: str, branches: bool = False, needs_arrays: bool = False) -> None:
         super().__init__(reason)
-        self.branches = branches
+        self.branches, self.needs_arrays = branches, needs_arrays
 
 
 @dataclass
@@ -25,10 +26,16 @@ class Recording:
     """The tracing that is under way, for calls that cannot tell it from their arguments."""
 
     graph: _core.Graph
+    has_arrays: bool = False
     refusal: Untraceable | None = None  # kept in case the function swallows it
 
 
 recording: ContextVar[Recording | None] = ContextVar("recording", default=None)
+
+
+def is_tracing_arrays() -> bool:
+    active = recording.get()
+    return bool(active and active.has_arrays)
 
 
 def active_graph() -> _core.Graph:
@@ -63,6 +70,8 @@ _DERIVED: dict[str, Callable[..., Any]] = {
     "greater": lambda a, b: np.less(b, a),
     "greater_equal": lambda a, b: np.less_equal(b, a),
     "not_equal": lambda a, b: 1 - np.equal(a, b),
+    "isnan": lambda a: 1 - np.equal(a, a),
+    "isfinite": lambda a: np.less(np.absolute(a), np.inf),
     "logical_not": lambda a: np.equal(a, 0),
     "logical_and": lambda a, b: np.minimum(1.0 * (a != 0), 1.0 * (b != 0)),
     "logical_or": lambda a, b: np.maximum(1.0 * (a != 0), 1.0 * (b != 0)),
@@ -75,13 +84,19 @@ _DERIVED |= {
 TRACED_NAMES = _NATIVE | {*_DERIVED, "abs", "where", "mod"}
 # Those that give true or false.
 _TESTS = frozenset({
-    "less", "less_equal", "equal", "greater", "greater_equal", "not_equal",
+    "less", "less_equal", "equal", "greater", "greater_equal", "not_equal", "isnan", "isfinite",
     "logical_not", "logical_and", "logical_or", "invert", "bitwise_and", "bitwise_or",
 })  # fmt: skip
 
 
 def _is_truth(operand: Any) -> bool:
-    return operand.is_truth if isinstance(operand, Symbol) else isinstance(operand, bool | np.bool_)
+    if isinstance(operand, Symbol):
+        return operand.is_truth
+    return isinstance(operand, bool) or getattr(operand, "dtype", None) == np.bool_
+
+
+def is_array(operand: Any) -> bool:
+    return isinstance(operand, list | tuple) or bool(getattr(operand, "shape", ()))
 
 
 def _arithmetic(name: str, is_reflected: bool = False) -> Callable[["Symbol", Any], Any]:
@@ -105,6 +120,11 @@ def _arithmetic(name: str, is_reflected: bool = False) -> Callable[["Symbol", An
 class Symbol(np.lib.mixins.NDArrayOperatorsMixin):
     """One value of a graph. It never becomes a number, so no branch can depend on it."""
 
+    shape: tuple[int, ...] = ()
+    exact: Any = None  # the numbers of an input that has no uncertainty
+    is_built_in = False  # those were used in its place, so there is no derivative by it
+    names: frozenset[str] = frozenset()  # of the inputs that give it its shape
+
     def __init__(self, graph: _core.Graph, index: int, is_truth: bool = False) -> None:
         self.graph, self.index, self.is_truth = graph, index, is_truth
 
@@ -119,23 +139,31 @@ class Symbol(np.lib.mixins.NDArrayOperatorsMixin):
     __rtruediv__ = _arithmetic("divide", is_reflected=True)
 
     def index_of(self, operand: Any) -> int:
-        if isinstance(operand, Symbol) and operand.graph is self.graph:
+        if isinstance(operand, Symbol) and operand.graph is self.graph and not operand.shape:
             return operand.index
         if isinstance(operand, np.ndarray) and operand.ndim == 0:
             return self.index_of(operand.item())
         if isinstance(operand, Real | np.bool_):
             return self.graph.constant(float(operand))
-        self.refuse(f"it computes with a {type(operand).__name__}")
+        self.refuse(f"it computes with a {type(operand).__name__}", needs_arrays=is_array(operand))
 
-    def apply(self, name: str, operands: Sequence[Any]) -> "Symbol":
+    def apply(self, name: str, operands: Sequence[Any]) -> Any:
+        if any(map(is_array, operands)) and is_tracing_arrays():
+            from equivalens.expression.arrays import elementwise
+
+            return elementwise(self.graph, name, operands)
         indices = [self.index_of(operand) for operand in operands]
         return Symbol(self.graph, self.graph.apply(name, indices))
 
     def scaled(self, factor: float) -> "Symbol":
-        return Symbol(self.graph, self.graph.linear(0, [factor], [self.index]))
+        return self.like(self.graph.linear(0, [factor], [self.index]))
 
-    def refuse(self, reason: str, branches: bool = False) -> NoReturn:
-        refusal = Untraceable(reason, branches)
+    def like(self, index: int, is_truth: bool = False) -> "Symbol":
+        """Another node, of the same shape."""
+        return Symbol(self.graph, index, is_truth)
+
+    def refuse(self, reason: str, branches: bool = False, needs_arrays: bool = False) -> NoReturn:
+        refusal = Untraceable(reason, branches, needs_arrays)
         if active := recording.get():
             active.refusal = refusal
         raise refusal
@@ -144,6 +172,10 @@ class Symbol(np.lib.mixins.NDArrayOperatorsMixin):
         name = ufunc.__name__
         if (out := options.get("out")) and out[0] is operands[0] is self:
             del options["out"]  # a += b makes a new value, as it does for a float
+        if (method != "__call__" or name == "matmul") and is_tracing_arrays():
+            from equivalens.expression.array_functions import ufunc_of_arrays
+
+            return ufunc_of_arrays(self, ufunc, method, operands, options)
         if method != "__call__" or options:
             self.refuse(f"it calls {name} in a way that is not elementwise", branches=True)
         if name not in _NATIVE and name not in _DERIVED:
@@ -152,11 +184,16 @@ class Symbol(np.lib.mixins.NDArrayOperatorsMixin):
             self.refuse("it adds two comparisons (multiply each by 1.0 first)", branches=True)
         result = self.apply(name, operands) if name in _NATIVE else _DERIVED[name](*operands)
         keeps_truth = name in ("multiply", "minimum", "maximum") and all(map(_is_truth, operands))
-        return Symbol(self.graph, result.index, name in _TESTS or keeps_truth)
+        return result.like(result.index, name in _TESTS or keeps_truth)
 
     def __array_function__(self, function: Any, _: Any, operands: Any, options: Any) -> Any:
         if function is np.where and len(operands) == 3:
             return self.apply("where", operands)
+        if is_tracing_arrays():
+            from equivalens.expression.array_functions import FUNCTIONS, call_of_arrays
+
+            if function in FUNCTIONS:
+                return call_of_arrays(self, function, operands, options)
         if function is np.interp:
             from equivalens.expression.lists import interp
 
@@ -170,6 +207,7 @@ class Symbol(np.lib.mixins.NDArrayOperatorsMixin):
         self.refuse(
             f"it calls np.{function.__name__}, which the core does not have",
             branches=function in (np.any, np.all, np.max, np.min),
+            needs_arrays=True,
         )
 
     def __bool__(self) -> NoReturn:

@@ -2,7 +2,8 @@
 
 import math
 import traceback
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from types import CodeType, FunctionType
 from typing import Any
 
@@ -26,13 +27,12 @@ def require_rising_abscissae(
         raise InputError("the abscissae of interp must rise, and at the given values they do not")
 
 
-def record(function: Function, inputs: int) -> _core.Calculation:
-    """What the function does with symbols. Its errors are passed on."""
-    graph = _core.Graph.as_written()
-    symbols, active = [Symbol(graph, node) for node in graph.inputs(inputs)], Recording(graph)
-    token = recording.set(active)
+@contextmanager
+def writing_into(graph: _core.Graph, has_arrays: bool = False) -> Iterator[None]:
+    """A refusal is raised even if it was swallowed, and before any error that it caused."""
+    token = recording.set(active := Recording(graph, has_arrays))
     try:
-        outputs = list(map(Symbol(graph, 0).index_of, function(*symbols)))
+        yield
     except Exception:
         if active.refusal is None:
             raise
@@ -40,7 +40,27 @@ def record(function: Function, inputs: int) -> _core.Calculation:
         recording.reset(token)
     if active.refusal:
         raise active.refusal
+
+
+def record(function: Function, inputs: int) -> _core.Calculation:
+    """What the function does with symbols. Its errors are passed on."""
+    graph = _core.Graph.as_written()
+    symbols = [Symbol(graph, node) for node in graph.inputs(inputs)]
+    with writing_into(graph):
+        outputs = list(map(Symbol(graph, 0).index_of, function(*symbols)))
     return _core.Calculation(graph, outputs)
+
+
+def reason_for(error: Exception) -> Untraceable:
+    """Why a tracing failed."""
+    frames = (frame for frame, _ in traceback.walk_tb(error.__traceback__))
+    if any(frame.f_globals.get("__name__", "").startswith("scipy.") for frame in frames):
+        return Untraceable("it calls SciPy")  # whose own branches only check its arguments
+    if isinstance(error, Untraceable):
+        return error
+    reason = Untraceable(f"tracing it raised {error!r}")
+    reason.__cause__ = error
+    return reason
 
 
 def trace(
@@ -63,12 +83,7 @@ def _checked_record(
     try:
         traced = record(function, inputs)
     except Exception as error:
-        frames = (frame for frame, _ in traceback.walk_tb(error.__traceback__))
-        if any(frame.f_globals.get("__name__", "").startswith("scipy.") for frame in frames):
-            return Untraceable("it calls SciPy")  # whose own branches only check its arguments
-        if isinstance(error, Untraceable):
-            return error
-        return Untraceable(f"tracing it raised {error!r}")
+        return reason_for(error)
     if probes is None:
         return traced
     if any(_reproduces(traced, function, probes, way) for way in (False, True)):

@@ -16,6 +16,7 @@ from equivalens.montecarlo.workers import Workers, as_the_caller
 
 # Short enough that an interrupt or a lost worker wastes little; long enough to hide the overhead.
 _SECONDS_PER_TASK = 0.5
+_MANY_OUTPUTS = 256  # with which one block is worth a task
 _MOST_KEPT_PER_TASK = 1 << 22  # numbers: 32 MB
 
 Outcome = tuple[_core.Summary, Floats | None, float]
@@ -43,7 +44,7 @@ def _run_task(task: _Task) -> Outcome:
     with as_the_caller(task.version, task.instruction_set):  # also for the fit that a plan repeats
         simulator, summary = _simulator(task.plan), task.empty.emptied()
         started = time.perf_counter()
-        first_block = task.first_trial // _core.block_size
+        first_block = task.first_trial // simulator.block_size
         _, samples = simulator.run(summary, first_block, task.trials, task.threads, task.keep, None)
         return summary, samples, time.perf_counter() - started
 
@@ -64,6 +65,7 @@ class Dispatcher:
 
     def run(
         self,
+        simulator: _core.Simulator,
         summary: _core.Summary,
         total: int,
         samples: dict[int, Floats],
@@ -76,18 +78,23 @@ class Dispatcher:
             summary.merge(part)
             if kept is not None:
                 samples[task.first_trial] = kept
-            wanted = task.trials / _core.block_size * _SECONDS_PER_TASK / max(seconds, 1e-6)
+            wanted = task.trials / simulator.block_size * _SECONDS_PER_TASK / max(seconds, 1e-6)
             self._blocks_per_task = max(1, round(wanted))
             report(summary.trials)
 
-        self._workers.work_through(_run_task, self._tasks(summary, total), collect)
+        self._workers.work_through(_run_task, self._tasks(simulator, summary, total), collect)
 
-    def _tasks(self, summary: _core.Summary, total: int) -> Iterator[_Task]:
+    def _tasks(
+        self, simulator: _core.Simulator, summary: _core.Summary, total: int
+    ) -> Iterator[_Task]:
         empty, first = summary.emptied(), summary.trials
-        block = _core.block_size
-        most_kept = max(1, _MOST_KEPT_PER_TASK // (block * len(summary.mean())))
+        block = simulator.block_size
+        most_kept = max(1, _MOST_KEPT_PER_TASK // (block * simulator.outputs))
         while first < total:
-            fair_share = max(16, (total - first) // (block * self._workers.count))
+            fair_share = max(
+                1 if simulator.outputs > _MANY_OUTPUTS else 16,
+                (total - first) // (block * self._workers.count),
+            )
             blocks = min(self._blocks_per_task, fair_share, most_kept if self._keep else total)
             trials = min(blocks * block, total - first)
             yield self._task(empty, first, trials)

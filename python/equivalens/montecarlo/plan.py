@@ -32,6 +32,9 @@ class Plan:
         outputs, with_controls = self.model._express_trial(graph), self.statistics.control_tail > 0
         return _core.Simulator(graph, outputs, self.seed, self.instruction_set, with_controls)
 
+    def start(self, simulator: _core.Simulator, planned: int) -> _core.Summary:
+        return simulator.start(planned, *self.statistics)
+
 
 @dataclass(frozen=True)
 class Rerun:

@@ -31,21 +31,15 @@ def checked_seed(seed: int | None) -> int:
     return whole("seed", seed, 0, 2**64 - 1)
 
 
-class Run:
+class Growth:
+    """Runs more and more blocks of a plan, here or on an executor."""
+
+    summary: Any
+
     def __init__(
-        self,
-        model: TrialModel,
-        outputs: Outputs,
-        statistics: Statistics,
-        *,
-        seed: int | None,
-        threads: int | None,
-        keep: bool,
-        executor: Any,
-        progress: bool | None,
+        self, plan: Any, *, threads: int | None, keep: bool, executor: Any, progress: bool | None
     ) -> None:
-        self.plan = Plan(model, checked_seed(seed), _core.default_instruction_set(), statistics)
-        self._outputs, self._keep, self._progress = outputs, flag("keep", keep), progress
+        self.plan, self._keep, self._progress = plan, flag("keep", keep), progress
         self._threads = thread_count(1 if executor is not None and threads is None else threads)
         self._threads_used = 1
         self._samples: dict[int, Floats] = {}
@@ -55,32 +49,35 @@ class Run:
 
             self._dispatcher = Dispatcher(executor, self.plan, self._threads, self._keep)
 
-    def until(self, wanted: Callable[[_core.Summary], int], most: int) -> bool:
+    def until(self, wanted: Callable[[Any], int], most: int) -> bool:
         """Grow to the trials that are `wanted` next, up to `most`. True if no more are wanted."""
-        simulator = self.plan.simulator()
-        summary = self.summary = simulator.start(most, *self.plan.statistics)
+        simulator = self._simulator()
+        summary = self.summary = self.plan.start(simulator, most)
         self._planned = most
-        bar = ProgressBar(self._progress)
+        bar, block = ProgressBar(self._progress), simulator.block_size
         try:
             while (count := wanted(summary)) > summary.trials and summary.trials < most:
                 # Only a run's last block may be short.
-                total = min(-(-count // _core.block_size) * _core.block_size, most)
-                self._require_memory(total)
+                total = min(-(-count // block) * block, most)
+                self._require_memory(total, simulator.outputs)
                 self._extend(simulator, total, bar)
-                if not summary.is_controlled:
-                    summary.drop_controls()
-            return count <= summary.trials
+            return bool(count <= summary.trials)
         finally:
             bar.close()
 
-    def _extend(self, simulator: _core.Simulator, total: int, bar: ProgressBar) -> None:
+    def _simulator(self) -> Any:
+        return self.plan.simulator()
+
+    def _extend(self, simulator: Any, total: int, bar: ProgressBar) -> None:
         before = self.summary.trials
         if self._dispatcher:
-            self._dispatcher.run(self.summary, total, self._samples, lambda n: bar.update(n, total))
+            self._dispatcher.run(
+                simulator, self.summary, total, self._samples, lambda n: bar.update(n, total)
+            )
             return
         used, samples = simulator.run(
             self.summary,
-            before // _core.block_size,
+            before // simulator.block_size,
             total - before,
             self._threads,
             self._keep,
@@ -91,16 +88,43 @@ class Run:
         if samples is not None:
             self._samples[before] = samples
 
-    def _require_memory(self, trials: int) -> None:
+    def _require_memory(self, trials: int, outputs: int) -> None:
         if not self._keep:
             return
         copies = 2 if self._samples or self._dispatcher else 1  # pieces, and then their join
-        needed, available = 8 * copies * trials * len(self._outputs.names), available_memory()
+        needed, available = 8 * copies * trials * outputs, available_memory()
         if needed > available:
             raise InputError(
                 f"keep=True needs {needed / 1e9:.3g} GB for {trials} trials, and "
                 f"{available / 1e9:.3g} GB is available; the summaries need no samples"
             )
+
+    def _kept(self) -> Floats | None:
+        pieces = [self._samples[first] for first in sorted(self._samples)]
+        return np.concatenate(pieces) if len(pieces) > 1 else next(iter(pieces), None)
+
+
+class Run(Growth):
+    summary: _core.Summary
+
+    def __init__(
+        self,
+        model: TrialModel,
+        outputs: Outputs,
+        statistics: Statistics,
+        *,
+        seed: int | None,
+        **options: Any,
+    ) -> None:
+        super().__init__(
+            Plan(model, checked_seed(seed), _core.default_instruction_set(), statistics), **options
+        )
+        self._outputs = outputs
+
+    def _extend(self, simulator: Any, total: int, bar: ProgressBar) -> None:
+        super()._extend(simulator, total, bar)
+        if not self.summary.is_controlled:
+            self.summary.drop_controls()
 
     def warn_of_failures(self) -> None:
         if (summary := self.summary).failed:
@@ -113,8 +137,7 @@ class Run:
     def simulation(self, unit: str | None) -> Simulation:
         summary, is_scalar = self.summary, self._outputs.is_scalar
         self.warn_of_failures()
-        pieces = [self._samples[first] for first in sorted(self._samples)]
-        samples = np.concatenate(pieces) if len(pieces) > 1 else next(iter(pieces), None)
+        samples = self._kept()
         is_whole = summary.has_covariance and summary.histograms
         return Simulation(
             names=self._outputs.names,

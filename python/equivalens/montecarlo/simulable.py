@@ -19,6 +19,7 @@ from equivalens.montecarlo.validation import Judge, Validation
 
 if TYPE_CHECKING:
     from equivalens.expression.symbol import Symbol
+    from equivalens.montecarlo.arrays.subject import Subject
     from equivalens.montecarlo.coverage import CoverageTest, Outcome, Repeatable
 
 _DEFAULT_TRIALS = 10**6
@@ -61,6 +62,10 @@ class Simulable:
     def _express_experiment(self, graph: _core.Graph, p: float) -> "list[Outcome | Symbol]":
         raise NotImplementedError
 
+    def _arrays(self) -> "Subject | None":
+        """What runs the trials instead, if there are arrays."""
+        return None
+
     def _tests(self) -> tuple[str, ...]:
         """The names of the tests that an experiment makes."""
         return ()
@@ -92,24 +97,30 @@ class Simulable:
         executor: Any = None,
         progress: bool | None = None,
     ) -> Simulation:
-        """Draw the inputs and repeat the whole evaluation, `trials` times (10⁶ by default).
+        """Draw the inputs and repeat the whole evaluation, `trials` times: 10⁶ by default, and
+        fewer for large arrays.
 
         With `digits`, run until that many digits of u are stable; `trials` is then a cap (10⁹ by
         default). Without a `seed`, one is drawn and recorded. One seed gives the same bits for any
         `threads` and any `executor`, which is a process pool, or a Dask client or its executor.
         `keep` keeps the samples. `progress` forces the progress bar on or off.
         """
-        default = _DEFAULT_TRIALS if digits is None else _MOST_FOR_DIGITS
-        most = checked_trials(trials) or default
         wanted = None if digits is None else whole("digits", digits, 1, 6)
-        run = self._run(
-            needs_quantiles=wanted is not None,
-            seed=seed,
-            threads=threads,
-            keep=keep,
-            executor=executor,
-            progress=progress,
-        )
+        options = {
+            "seed": seed,
+            "threads": threads,
+            "keep": keep,
+            "executor": executor,
+            "progress": progress,
+        }
+        if subject := self._arrays():
+            from equivalens.montecarlo.arrays.run import simulated
+
+            return simulated(
+                subject, checked_trials(trials), wanted, getattr(self, "unit", None), options
+            )
+        most = checked_trials(trials) or (_DEFAULT_TRIALS if digits is None else _MOST_FOR_DIGITS)
+        run = self._run(wanted is not None, 0, True, **options)
         if wanted is None:
             run.until(lambda _: most, most)
         elif not run.until(partial(_trials_for_digits, wanted, min(most, _DEFAULT_TRIALS)), most):
@@ -140,16 +151,23 @@ class Simulable:
         if obstacle := self._validation_obstacle():
             raise InputError(obstacle)
         p = probability("p", p)
+        options = {
+            "seed": seed,
+            "threads": threads,
+            "keep": keep,
+            "executor": executor,
+            "progress": progress,
+        }
+        if subject := self._arrays():
+            from equivalens.montecarlo.arrays.judge import ArrayJudge
+            from equivalens.montecarlo.arrays.run import validated
+
+            of_arrays = ArrayJudge(subject, p, digits, shortest, plain)
+            return validated(
+                subject, of_arrays, checked_trials(trials), getattr(self, "unit", None), options
+            )
         judge = Judge(self._first_order(), p, digits, shortest, plain)
-        run = self._judged_run(
-            judge,
-            checked_trials(trials),
-            seed=seed,
-            threads=threads,
-            keep=keep,
-            executor=executor,
-            progress=progress,
-        )
+        run = self._judged_run(judge, checked_trials(trials), **options)
         check = judge.validation(self._finished(run))
         is_explained = check.verdict == "failed" and not check.simulation.failed
         return replace(check, remark=self._cause_of_failure(p)) if is_explained else check

@@ -6,6 +6,9 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
+import numpy as np
+
+from equivalens.arguments import MOST_CORRELATED
 from equivalens.errors import InputError, warn
 from equivalens.expression.formula import as_parsed
 from equivalens.propagation.composite import Joint, Quantity, mixed_sources
@@ -32,7 +35,8 @@ class Shared(Chainable):
         if isinstance(distribution, Quantity) and any(mixed_sources(distribution)):
             with suppress(InputError):  # a budget that has it then warns, or refuses to convert
                 distribution = distribution._in_one_unit()
-        count = len(distribution._members) if isinstance(distribution, Joint) else 1
+        columns = distribution._columns if isinstance(distribution, Joint) else ()
+        count = columns[0] if len(columns) == 1 and columns[0] <= MOST_CORRELATED else 1
         self._inputs = stated_inputs({tuple(map(str, range(count))): distribution})
 
     def _graph(self) -> ResultGraph:
@@ -73,14 +77,21 @@ def arguments_for(inputs: Any, correlations: Any) -> Arguments:
 
 
 def _operands(key: Any, graph: ResultGraph) -> Iterator[Operand]:
-    names, values = names_of(key), graph.origin.values.tolist()
+    names, values = names_of(key), graph.origin.by_place
+    # The columns of a shared input, and values off a curve, have no names of their own.
+    is_list = len(values) > 1 and all(name.endswith("]") for name in graph.names)
+    if is_list and isinstance(key, str) and not graph.origin.has_arrays:
+        from equivalens.propagation.arrays.model import stacked
+
+        graph = ResultGraph(stacked(graph.origin, graph.units), graph.units[:1])
+        values = graph.origin.by_place
     if len(values) != len(names):
         raise InputError(
             f"input {key!r} has {len(names)} name(s) for {len(values)} value(s); each value needs "
             "a name in a tuple of names"
         )
     for name, place in zip(names, _places(names, graph.names), strict=True):
-        if not math.isfinite(values[place]):
+        if not isinstance(values[place], np.ndarray) and not math.isfinite(values[place]):
             raise InputError(f"input '{name}' is {values[place]} at its own inputs' values")
         yield Operand(graph.origin, place, values[place], graph.units[place])
 

@@ -26,7 +26,7 @@ class Budget(Propagation):
     `model` is a function whose arguments are named after inputs, or a formula. A dict of them, or
     a function that returns a dict, names several outputs. `inputs` gives each name a distribution,
     or a number for a constant. `correlations` is keyed by pairs of names. `budget["m"]` is the
-    budget of one output.
+    budget of one output. Inputs and outputs may be arrays, and `budget[3]` is then that of an element.
 
     An input may also be another budget or its result, a fit, a value read off a curve, or a number
     of GTC or uncertainties. Units are labels, unless `convert` asks to check and convert them.
@@ -45,14 +45,20 @@ class Budget(Propagation):
         if convert is not False and flag("convert", convert):
             inputs = units.with_converted_sources(inputs)
         arguments = arguments_for(inputs, correlations)
-        made, direct = model_for(
-            model, arguments.names, functools.partial(direct_inputs, arguments)
-        )
+        if arguments.has_arrays:
+            from equivalens.propagation.arrays.model import array_model
+
+            made, direct = array_model(model, arguments, convert), None
+        else:
+            made, direct = model_for(
+                model, arguments.names, functools.partial(direct_inputs, arguments)
+            )
         if convert:
             made, self.unit = units.with_conversions(made, arguments, self.unit)
         elif any(arguments.units()):
             made = units.with_mistakes(made, arguments)
-        require_rising_abscissae(made.calculation, arguments.values)
+        if not made.layout:
+            require_rising_abscissae(made.calculation, arguments.values)
         self._own = Measurement.of(made, arguments)
         self._own.direct = direct
 
@@ -61,19 +67,33 @@ class Budget(Propagation):
         return self._own
 
     @functools.cached_property
-    def _chain(self) -> Chain:  # type: ignore[override]
+    def _chain(self) -> Any:  # type: ignore[override]
+        if self._own.model.layout:
+            from equivalens.propagation.arrays.chain import ArrayChain
+
+            return ArrayChain(self._own)
         return Chain(self._own)
 
     def __repr__(self) -> str:
         outputs, inputs = self._own.model.names, self._own.arguments.names
         return f"<Budget of {', '.join(outputs)} from {', '.join(inputs)}>"
 
-    def __getitem__(self, name: str) -> "Budget":
+    def __getitem__(self, name: Any) -> "Budget":
+        if layout := self._own.model.layout:
+            from equivalens.propagation.arrays.model import picked
+
+            part = picked(self._own, layout.pick(name))
+            return budget_of(part, self.unit or next(iter(part.model.units), None))
         return budget_of(*self._only(name))
 
     def gum(self, *, p: float | None = None, k: float | None = None) -> BudgetResult:
         """The first-order budget of JCGM 100. U is for the probability `p`, or for `k` (2)."""
-        result = budget_result(self._chain, *_coverage(p, k), self.unit)
+        if self._own.model.layout:
+            from equivalens.propagation.arrays.result import array_result
+
+            result: BudgetResult = array_result(self._chain, *_coverage(p, k), self.unit)
+        else:
+            result = budget_result(self._chain, *_coverage(p, k), self.unit)
         for finding in result.findings:
             warn(finding.message)
         return result
@@ -90,6 +110,11 @@ class Budget(Propagation):
         from equivalens.propagation.operating_points import OperatingPoints
         from equivalens.propagation.sweep import swept
 
+        if self._own.model.layout:
+            raise InputError(
+                "a budget with arrays has no sweep; give the operating points as one more axis of "
+                "its inputs"
+            )
         p, k = _coverage(p, k)
         return swept(OperatingPoints(self._chain, values, u), p, k, self.unit)
 

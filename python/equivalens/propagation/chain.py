@@ -14,7 +14,7 @@ import numpy as np
 from equivalens import _core
 from equivalens.arguments import Floats, listed
 from equivalens.errors import InputError, warn
-from equivalens.expression.callback import require_unchanged
+from equivalens.expression.callback import Callback, require_unchanged
 from equivalens.propagation.binding import Shared, arguments_for, offered_by
 from equivalens.propagation.composite import Joint, correlation_of
 from equivalens.propagation.distributions import Calculated, Distribution
@@ -38,11 +38,17 @@ _NO_PROVENANCE = Provenance()
 _MOST_REMEMBERED = 100  # values of a chain whose compiled form is kept for the next like it
 
 
-def _composed(inputs: int, steps: tuple[Step, ...], outputs: Sequence[int]) -> _core.Calculation:
-    graph = _core.Graph()
-    nodes = graph.inputs(inputs)
+def _expressed(graph: _core.Graph, first: Sequence[int], steps: tuple[Step, ...]) -> list[int]:
+    """The nodes of all the values, from those of the first inputs."""
+    nodes = list(first)
     for calculation, operands in steps:
         nodes += calculation.express(graph, [nodes[number] for number in operands])
+    return nodes
+
+
+def _composed(inputs: int, steps: tuple[Step, ...], outputs: Sequence[int]) -> _core.Calculation:
+    graph = _core.Graph()
+    nodes = _expressed(graph, graph.inputs(inputs), steps)
     return _core.Calculation(graph, [nodes[number] for number in outputs])
 
 
@@ -74,6 +80,21 @@ class Joined:
         self._steps, self._count = tuple(steps), count
         self.inputs = Inputs.joined(_first_names(arguments.names, self._operands, firsts), parts)
         self.inputs.correlated += shared_sources(parts, self.inputs)
+
+    def express(self, graph: _core.Graph, first: Sequence[int]) -> list[int]:
+        """The nodes of the arguments."""
+        nodes = _expressed(graph, first, self._steps)
+        return [nodes[number] for number in self._operands]
+
+    def place_of(self, argument: int) -> int | None:
+        """Among the first inputs, if it is one."""
+        return (
+            self._operands[argument] if self._operands[argument] < len(self.inputs.names) else None
+        )
+
+    @property
+    def callbacks(self) -> list[Callback]:
+        return [each for calculation, _ in self._steps for each in calculation.callbacks]
 
     def calculation(self, model: Model | None = None) -> _core.Calculation:
         """Of the model's outputs, or else of its arguments."""
@@ -233,6 +254,10 @@ def covariance(results: Iterable[Any]) -> Floats:
     if not inputs:
         raise InputError("results is empty")
     arguments = arguments_for(inputs, None)
+    if arguments.has_arrays:
+        from equivalens.propagation.arrays.chain import covariance_of_arguments
+
+        return covariance_of_arguments(arguments)
     joined = Joined(arguments)
     require_unchanged((calculation := joined.calculation()).callbacks)
     for finding in dict.fromkeys(joined.findings):

@@ -4,23 +4,24 @@ import copy
 import functools
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from equivalens import _core
 from equivalens.arguments import (
-    MOST_CORRELATED,
     Floats,
     finite_vector,
     floats,
     has_unit,
     label,
-    number,
+    numbers,
     optional_matrix,
+    require_few_elements,
 )
 from equivalens.errors import InputError
+from equivalens.expression.layout import Shape
 from equivalens.propagation.distributions import Distribution, Normal, Student
 from equivalens.units.labels import can_be_added
 from equivalens.units.quantities import label_of, number_in, taking_quantities
@@ -32,11 +33,15 @@ def effective_dof(contributions: ArrayLike, dof: Sequence[float]) -> float:
 
 
 class Joint:
-    """What may stand for several inputs at once: their own distributions, and their correlation."""
+    """What may stand for several inputs at once, or under one name for an array."""
 
     _members: list[Distribution]
     _correlation: Floats
     _joining, _is_computed = _core.Joining.by_shapes, False
+    _columns: Shape = ()  # of the array
+
+    def _as_array(self) -> Distribution:
+        raise NotImplementedError
 
 
 def correlation_of(cov: Floats) -> Floats:
@@ -47,36 +52,69 @@ def correlation_of(cov: Floats) -> Floats:
     return correlation
 
 
-def _observed(name: str, values: ArrayLike) -> tuple[Floats, Floats, Floats]:
-    """The observations with a column for each quantity, their means, and their covariance."""
-    table = np.array(floats(name, values))
-    table = table[:, None] if table.ndim == 1 else table
-    if table.ndim != 2 or len(table) < 2 or not 0 < table.shape[1] <= MOST_CORRELATED:
-        raise InputError(f"{name} need two or more rows, with a column for each quantity")
-    for row in np.flatnonzero(~np.isfinite(table).all(axis=1))[:1]:
-        raise InputError(f"{name}, row {row + 1}: a value is not a finite number")
-    with np.errstate(all="ignore"):
-        shifted = table - table[0]  # equal readings then have no spread at all
-        cov = np.atleast_2d(np.cov(shifted, rowvar=False))
-    if not np.isfinite(cov).all():
-        raise InputError(f"the variance of the {name} is beyond a double's range; change the unit")
-    return table, table[0] + shifted.mean(axis=0), cov
+class _Observations(Joint):
+    """A row for each observation. The columns are made inputs of their own when they are needed."""
+
+    def _observe(self, name: str, values: Any, unit: str | None) -> None:
+        axes = getattr(values, "ndim", 0)
+        is_labelled = (axes > 2 and hasattr(values, "dims")) or (
+            axes > 1 and np.ma.isMaskedArray(values)
+        )
+        table = np.array((numbers if is_labelled else floats)(name, values))
+        table = table[:, None] if table.ndim == 1 else table
+        if table.ndim < 2 or len(table) < 2 or not table.size:
+            raise InputError(f"{name} need two or more rows, with a column for each quantity")
+        self._columns, self._table = table.shape[1:], table.reshape(len(table), -1)
+        require_few_elements(f"a row of the {name} has", self._table.shape[1])
+        # An element of an array may have no value.
+        is_empty = np.isnan(self._table) & (table.ndim > 2 or np.isnan(self._table).all(axis=0))
+        is_wrong = ~np.isfinite(self._table) & (~is_empty | is_empty.all())
+        if is_wrong.any():
+            row = np.argmax(is_wrong.any(axis=1))
+            raise InputError(f"{name}, row {row + 1}: a value is not a finite number")
+        with np.errstate(all="ignore"):
+            shifted = self._table - self._table[0]  # equal readings then have no spread at all
+            self._means, self._s = (
+                self._table[0] + shifted.mean(axis=0),
+                shifted.std(axis=0, ddof=1),
+            )
+        if not np.isfinite(self._s[~is_empty.any(axis=0)]).all():
+            raise InputError(
+                f"the variance of the {name} is beyond a double's range; change the unit"
+            )
+        self._unit = unit
+        if len(self._means) == 1:
+            _ = self._members  # checks the unit too
+
+    @functools.cached_property
+    def _correlation(self) -> Floats:  # type: ignore[override]
+        return correlation_of(np.atleast_2d(np.cov(self._table - self._table[0], rowvar=False)))
 
 
-class Readings(Joint):
+class Readings(_Observations):
     """Repeated observations: their mean, with u = s/√n and n − 1 degrees of freedom.
 
-    Simultaneous observations are columns, and are keyed by a tuple of names.
+    Simultaneous observations are columns. They are keyed by a tuple of names, or by one name for an
+    array, and then each row may have any shape.
     """
 
     @taking_quantities
     def __init__(self, observations: ArrayLike, *, unit: str | None = None) -> None:
-        table, means, cov = _observed("readings", observations)
-        u = np.sqrt(cov.diagonal() / len(table)).tolist()
-        self._members = [
-            Student(*each, len(table) - 1, unit) for each in zip(means, u, strict=True)
+        self._observe("readings", observations, unit)
+
+    @functools.cached_property
+    def _members(self) -> list[Distribution]:  # type: ignore[override]
+        rows, u = len(self._table), self._s / math.sqrt(len(self._table))
+        return [
+            Student(*each, rows - 1, self._unit)
+            for each in zip(self._means, u.tolist(), strict=True)
         ]
-        self._correlation = correlation_of(cov)
+
+    def _as_array(self) -> Distribution:
+        rows = len(self._table)
+        return Columns(
+            self, self._means, self._s / math.sqrt(rows), rows - 1, self._unit, self._table
+        )
 
 
 class SampledColumn(Distribution):
@@ -87,53 +125,94 @@ class SampledColumn(Distribution):
         self._parameters = np.append([value, u], draws)
 
 
-class Samples(Joint):
+class Samples(_Observations):
     """Draws from an earlier simulation, which are drawn again. Their standard deviation is u.
 
-    Several outputs are columns, and are keyed by a tuple of names. Each row then stays together.
+    Several outputs are columns, keyed as those of `Readings` are. Each row then stays together.
     """
 
     _joining = _core.Joining.by_rows
 
     @taking_quantities
     def __init__(self, draws: ArrayLike, *, unit: str | None = None) -> None:
-        table, means, cov = _observed("samples", draws)
-        u = np.sqrt(cov.diagonal()).tolist()
-        self._members = [SampledColumn(*each, unit) for each in zip(table.T, means, u, strict=True)]
-        self._correlation = correlation_of(cov)
+        self._observe("samples", draws, unit)
+
+    @functools.cached_property
+    def _members(self) -> list[Distribution]:  # type: ignore[override]
+        columns = zip(self._table.T, self._means, self._s.tolist(), strict=True)
+        return [SampledColumn(*each, self._unit) for each in columns]
+
+    def _as_array(self) -> Distribution:
+        return Columns(self, self._means, self._s, None, self._unit, self._table)
 
 
 class MultivariateNormal(Joint):
     """Normal inputs with a covariance matrix, such as a fit's `params` and `cov`.
 
-    It is keyed by a tuple of names.
+    It is keyed by a tuple of names, or by one name for an array.
     """
 
     _is_computed = True
 
     def __init__(self, values: ArrayLike, cov: ArrayLike) -> None:
-        means = finite_vector("values", values, "value")
+        from equivalens.propagation.arrays.correlation import checked_covariance
+
+        floats("values", np.ma.getdata(values) if np.ma.isMaskedArray(values) else values)
+        means = numbers("values", values) if np.ndim(values) else finite_vector("values", values)
         if cov is None:
             raise InputError("cov must be a matrix, with a row and a column for each value")
-        checked = _core.Covariance(None, optional_matrix("cov", cov), len(means), "u", "cov")
-        u = np.sqrt(checked.diagonal)
-        self._members = [Normal(mean, u=each) for mean, each in zip(means, u, strict=True)]
-        self._correlation = correlation_of(checked.dense())
+        self._columns, self._means = means.shape, means.ravel()
+        checked = checked_covariance("cov", optional_matrix("cov", cov), means.size)
+        self._u, self._correlation = np.sqrt(checked.diagonal()), correlation_of(checked)
+
+    @functools.cached_property
+    def _members(self) -> list[Distribution]:  # type: ignore[override]
+        finite_vector("values", self._means, "value")
+        return [Normal(mean, u=each) for mean, each in zip(self._means, self._u, strict=True)]
+
+    def _as_array(self) -> Distribution:
+        return Columns(self, self._means, self._u, None, None, None)
+
+
+class Columns(Distribution):
+    """The columns of a joint input, as one array."""
+
+    def __init__(
+        self,
+        joint: Joint,
+        means: Floats,
+        u: Floats,
+        dof: int | None,
+        unit: str | None,
+        table: Floats | None,
+    ) -> None:
+        self._joint, self._table = joint, table  # with a row for each observation
+        super().__init__(means.reshape(joint._columns), u.reshape(joint._columns), dof, unit)
+        is_sampled = isinstance(joint, Samples)
+        self._family = _core.Kind.samples if is_sampled else _core.Kind.student
+        self._shape = "samples" if is_sampled else "t" if dof else "normal"
+
+
+def as_one_input(given: Distribution | Joint) -> Distribution:
+    if not isinstance(given, Joint):
+        return given
+    return given._members[0] if given._columns == (1,) else given._as_array()
 
 
 class Quantity(Distribution):
     """An input with several independent sources of uncertainty, which are added to its value.
 
-    A source whose own value is not zero is thus a correction.
+    A source whose own value is not zero is thus a correction. In an array, a source that is a single
+    value is common to all elements, unless it states a `correlation`.
     """
 
     _shape = "combined"
 
     def __init__(
         self,
-        value: float,
+        value: ArrayLike,
         *,
-        sources: Mapping[str, Distribution | Readings | Samples] | None = None,
+        sources: Mapping[str, Distribution | Joint] | None = None,
         unit: str | None = None,
     ) -> None:
         if not isinstance(sources, Mapping | None):
@@ -148,10 +227,18 @@ class Quantity(Distribution):
                 n: e._in_one_unit(unit) if isinstance(e, Quantity) else e for n, e in own.items()
             }
             own = _in_unit(own, unit)
+        value = numbers("value", given := value)
+        if np.ndim(value) or any(each.shape for each in own.values()):
+            from equivalens.propagation.arrays.inputs import combined_sources
+
+            self.sources, total, sizes, dof = combined_sources(value, own)
+            super().__init__(total, sizes, dof, unit)
+            self._index = getattr(given, "index", None)
+            return
         self.sources, parts = own, own.values()
         u = np.array([part.u for part in parts])
         super().__init__(
-            number("value", value) + sum(part.value for part in parts),
+            value + sum(part.value for part in parts),
             math.hypot(*u),
             effective_dof(u, [part.dof for part in parts]),
             unit,
@@ -233,8 +320,6 @@ def mixed_sources(whole: Distribution, outer: str | None = None) -> Iterator[tup
 
 
 def _single(name: str, source: object) -> Distribution:
-    if isinstance(source, Joint) and len(source._members) == 1:
-        return source._members[0]
-    if not isinstance(source, Distribution):
+    if not isinstance(source, Distribution | Joint):
         raise InputError(f"source '{name}' must be one distribution, such as Normal(0, u=0.1)")
-    return source
+    return as_one_input(source)

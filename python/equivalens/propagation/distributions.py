@@ -1,47 +1,87 @@
 """The distributions of one input (JCGM 101, 6.4)."""
 
 import math
-from typing import Self
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from equivalens import _core
-from equivalens.arguments import Floats, non_negative, number, positive, warn_of_lost_digits
+from equivalens.arguments import (
+    Floats,
+    non_negatives,
+    numbers,
+    positives,
+    refuse_elements,
+    warn_of_lost_digits,
+)
 from equivalens.errors import InputError
 from equivalens.units.labels import unit_label
 from equivalens.units.quantities import taking_quantities
 
+if TYPE_CHECKING:
+    from equivalens.propagation.arrays.correlation import Pattern
+
 
 class Distribution:
-    """An input's estimate `value`, its standard uncertainty `u` and its degrees of freedom."""
+    """An input's estimate `value`, its standard uncertainty `u` and its degrees of freedom.
 
-    value: float
-    u: float
-    dof: float
+    For an array, `value` and `u` have its `shape`. Its elements are independent, unless `correlation`
+    joins them: a number for every pair, a matrix, or a tuple with one of those for each axis.
+    """
+
+    value: Any
+    u: Any
+    dof: Any
+    shape: tuple[int, ...] = ()
     unit: str | None
     _shape: str  # its name in a budget table
     _family = _core.Kind.student
     _parameters = np.zeros(0)  # of the shape, as the core defines them for its kind
+    _pattern: "Pattern"  # of an array's correlations
+    _has_u: bool  # in any of its elements
+    _correlation_given: Any = None  # for a single value, which a Quantity may make an array
+    _index: Any = None  # of the pandas objects that it was made from
     _is_stated = True  # by the user, and not calculated
     _relative_u = 0.0  # as a share of the value, if it was stated so and follows the value
     # First order reads u, and the trials read the shape, so neither may change without the other.
     _tied: tuple[str, ...] = ("u", "half_width", "top_half_width", "d", "sources")
 
-    def __init__(self, value: float, u: float, dof: float | None, unit: str | None) -> None:
+    def __init__(
+        self, value: Any, u: Any, dof: Any, unit: str | None, correlation: Any = None
+    ) -> None:
         is_infinite = dof is None or (isinstance(dof, float) and dof == math.inf)
+        if not is_infinite and np.ndim(dof):
+            dof = np.where(
+                np.isposinf(dof), math.inf, positives("dof", np.where(np.isposinf(dof), 1, dof))
+            )
+        elif not is_infinite:
+            dof = positives("dof", dof)
         self.__dict__.update(
-            value=number("value", value),
+            value=numbers("value", value),
             u=u,
-            dof=math.inf if is_infinite else positive("dof", dof),
+            dof=math.inf if is_infinite else dof,
             unit=None if unit is None else unit_label(unit),
         )
+        if (
+            not (type(self.value) is type(self.dof) is float and isinstance(u, float))
+            or correlation is not None
+        ):
+            from equivalens.propagation.arrays.inputs import spread_over_elements
+
+            if spread_over_elements(self, correlation, getattr(value, "index", None)):
+                return
+        if type(u) is not float:
+            self.__dict__["u"] = u = float(u)
         if u and not 1e-150 < u < 1e150:
             raise InputError(f"the square of u = {u:g} is beyond a double's range; change the unit")
         if u and u < 10 * math.ulp(self.value) and self._is_stated:
             warn_of_lost_digits(f"the value {self.value!r}")
 
     def __setattr__(self, name: str, value: object) -> None:
-        if name in self._tied and name in self.__dict__:
+        is_fixed = name in self._tied or (self.shape and name in ("value", "u", "dof"))
+        if is_fixed and name in self.__dict__:
             raise AttributeError(f"{name} cannot be changed; make a new {type(self).__name__}")
         super().__setattr__(name, value)
 
@@ -50,7 +90,7 @@ class Distribution:
         twin.__dict__.update(self.__dict__)
         return twin
 
-    def _moved(self, value: float, u: float) -> Self:
+    def _moved(self, value: Any, u: Any) -> Self:
         """The same shape at another value, and stretched to another u."""
         twin = self.__copy__()
         twin.__dict__.update(value=value, u=u)
@@ -61,13 +101,19 @@ class Distribution:
         return self._relative_u * np.abs(values) if self._relative_u else None
 
     @property
+    def _is_uncertain(self) -> bool:
+        return self._has_u if self.shape else bool(self.u)
+
+    @property
     def _can_stretch(self) -> bool:
-        return self.u > 0
+        return bool(self.u > 0)
 
     def _in_core(self) -> _core.Distribution:
         return _core.Distribution(self._family, self.value, self.u, self.dof, self._parameters, [])
 
     def __repr__(self) -> str:
+        if self.shape:
+            return f"<{type(self).__name__} of shape {self.shape}>"
         dof = f", dof={self.dof:g}" if self.dof < math.inf else ""
         return f"<{type(self).__name__} {self.value!r}, u={self.u:.6g}{dof}>"
 
@@ -79,7 +125,7 @@ class Student(Distribution):
 
     @property
     def _shape(self) -> str:  # type: ignore[override]
-        return "normal" if self.dof == math.inf else "t"
+        return "normal" if np.all(self.dof == math.inf) else "t"
 
 
 class Calculated(Student):
@@ -94,29 +140,38 @@ class Normal(Student):
     @taking_quantities
     def __init__(
         self,
-        value: float,
+        value: ArrayLike,
         *,
-        u: float | None = None,
-        U: float | None = None,
-        k: float | None = None,
-        dof: float | None = None,
+        u: ArrayLike | None = None,
+        U: ArrayLike | None = None,
+        k: ArrayLike | None = None,
+        dof: ArrayLike | None = None,
         unit: str | None = None,
+        correlation: Any = None,
     ) -> None:
         if u is None and U is not None and k is not None:
-            u = non_negative("U", U) / positive("k", k)
+            u = non_negatives("U", U) / positives("k", k)
         elif u is None or U is not None or k is not None:
             raise InputError("a normal input needs either u, or U together with k")
-        super().__init__(value, non_negative("u", u), dof, unit)
+        super().__init__(value, non_negatives("u", u), dof, unit, correlation)
 
 
 class StudentT(Student):
     """Student's t, shifted and scaled. The first-order budget takes `scale` as its u."""
 
     @taking_quantities
-    def __init__(self, value: float, *, scale: float, dof: float, unit: str | None = None) -> None:
+    def __init__(
+        self,
+        value: ArrayLike,
+        *,
+        scale: ArrayLike,
+        dof: ArrayLike,
+        unit: str | None = None,
+        correlation: Any = None,
+    ) -> None:
         if dof is None:
             raise InputError("dof must be a number for StudentT")
-        super().__init__(value, non_negative("scale", scale), dof, unit)
+        super().__init__(value, non_negatives("scale", scale), dof, unit, correlation)
 
 
 class _Bounded(Distribution):
@@ -126,22 +181,23 @@ class _Bounded(Distribution):
     @taking_quantities
     def __init__(
         self,
-        value: float,
+        value: ArrayLike,
         *,
-        u: float | None = None,
-        half_width: float | None = None,
-        dof: float | None = None,
+        u: ArrayLike | None = None,
+        half_width: ArrayLike | None = None,
+        dof: ArrayLike | None = None,
         unit: str | None = None,
+        correlation: Any = None,
     ) -> None:
         if (u is None) == (half_width is None):
             raise InputError(f"{type(self).__name__} needs either u or half_width")
         if u is None:
-            self.half_width = non_negative("half_width", half_width)
-            u = self.half_width / self._width_in_u
+            self.half_width = non_negatives("half_width", half_width)
+            checked = self.half_width / self._width_in_u
         else:
-            u = non_negative("u", u)
-            self.half_width = u * self._width_in_u
-        super().__init__(value, u, dof, unit)
+            checked = non_negatives("u", u)
+            self.half_width = checked * self._width_in_u
+        super().__init__(value, checked, dof, unit, correlation)
 
 
 class Rectangular(_Bounded):
@@ -170,19 +226,35 @@ class Trapezoidal(Distribution):
     @taking_quantities
     def __init__(
         self,
-        value: float,
+        value: ArrayLike,
         *,
-        half_width: float,
-        top_half_width: float,
-        dof: float | None = None,
+        half_width: ArrayLike,
+        top_half_width: ArrayLike,
+        dof: ArrayLike | None = None,
         unit: str | None = None,
+        correlation: Any = None,
     ) -> None:
-        self.half_width = a = non_negative("half_width", half_width)
-        self.top_half_width = b = non_negative("top_half_width", top_half_width)
-        if b > a:
-            raise InputError(f"top_half_width is {b:g}, more than half_width, {a:g}")
-        self._parameters = np.array([b / (a or 1)])
-        super().__init__(value, math.hypot(a, b) / math.sqrt(6), dof, unit)
+        self.half_width = a = non_negatives("half_width", half_width)
+        self.top_half_width = b = non_negatives("top_half_width", top_half_width)
+        self._parameters = _share_of_width("top_half_width", b, a)
+        super().__init__(value, np.hypot(a, b) / math.sqrt(6), dof, unit, correlation)
+
+
+def _share_of_width(name: str, part: Any, half_width: Any) -> Floats:
+    """As the one parameter of a shape."""
+    require_one_shape({name: part, "half_width": half_width})
+    refuse_elements(name, part, part > half_width, "that is more than half_width")
+    return np.array([part / np.where(half_width, half_width, 1)])
+
+
+def require_one_shape(given: Mapping[str, Any]) -> tuple[int, ...]:
+    """That to which all these arrays broadcast."""
+    shapes = {name: np.shape(each) for name, each in given.items() if np.ndim(each)}
+    try:
+        return np.broadcast_shapes(*shapes.values())
+    except ValueError:
+        listed = " and ".join(f"{name} {shape}" for name, shape in shapes.items())
+        raise InputError(f"the shapes of {listed} do not broadcast") from None
 
 
 class CurvilinearTrapezoid(Distribution):
@@ -193,18 +265,18 @@ class CurvilinearTrapezoid(Distribution):
     @taking_quantities
     def __init__(
         self,
-        value: float,
+        value: ArrayLike,
         *,
-        half_width: float,
-        d: float,
-        dof: float | None = None,
+        half_width: ArrayLike,
+        d: ArrayLike,
+        dof: ArrayLike | None = None,
         unit: str | None = None,
+        correlation: Any = None,
     ) -> None:
-        self.half_width, self.d = non_negative("half_width", half_width), non_negative("d", d)
-        if self.d > self.half_width:
-            raise InputError(f"d is {self.d:g}, more than half_width, {self.half_width:g}")
-        self._parameters = np.array([self.d / (self.half_width or 1)])
-        super().__init__(value, math.hypot(self.half_width / math.sqrt(3), self.d / 3), dof, unit)
+        self.half_width, self.d = non_negatives("half_width", half_width), non_negatives("d", d)
+        self._parameters = _share_of_width("d", self.d, self.half_width)
+        u = np.hypot(self.half_width / math.sqrt(3), self.d / 3)
+        super().__init__(value, u, dof, unit, correlation)
 
 
 class Positive(Distribution):
@@ -213,11 +285,17 @@ class Positive(Distribution):
 
     @taking_quantities
     def __init__(
-        self, value: float, *, u: float, dof: float | None = None, unit: str | None = None
+        self,
+        value: ArrayLike,
+        *,
+        u: ArrayLike,
+        dof: ArrayLike | None = None,
+        unit: str | None = None,
+        correlation: Any = None,
     ) -> None:
-        super().__init__(positive("value", value), non_negative("u", u), dof, unit)
-        if self.u and not 1e-100 < self.u / self.value < 1e100:
-            raise InputError(f"u = {self.u:g} is out of all proportion to the value")
+        super().__init__(positives("value", value), non_negatives("u", u), dof, unit, correlation)
+        is_extreme = (self.u > 1e100 * self.value) | ((self.u > 0) & (self.u < 1e-100 * self.value))
+        refuse_elements("u", self.u, is_extreme, "that is out of all proportion to the value")
 
 
 class LogNormal(Positive):
@@ -238,14 +316,23 @@ class Exponential(Gamma):
     _family, _shape, _tied = _core.Kind.exponential, "exponential", ("value", "u")
 
     @taking_quantities
-    def __init__(self, value: float, *, dof: float | None = None, unit: str | None = None) -> None:
-        super().__init__(value, u=positive("value", value), dof=dof, unit=unit)
+    def __init__(
+        self,
+        value: ArrayLike,
+        *,
+        dof: ArrayLike | None = None,
+        unit: str | None = None,
+        correlation: Any = None,
+    ) -> None:
+        super().__init__(
+            value, u=positives("value", value), dof=dof, unit=unit, correlation=correlation
+        )
 
 
 class Constant(Distribution):
     _shape = "constant"
 
-    def __init__(self, value: float, unit: str | None = None) -> None:
+    def __init__(self, value: ArrayLike, unit: str | None = None) -> None:
         super().__init__(value, 0.0, None, unit)
 
 

@@ -13,11 +13,11 @@ from equivalens.propagation.sources import Source
 from equivalens.results import Finding
 
 Spot = tuple[int, int, int]  # a blind one: the output, the cause and the input
-_HIDDEN, _BENT, _ROUGH = 1, 2, 3  # the first two as the core numbers them
+HIDDEN, BENT, ROUGH = 1, 2, 3  # the first two as the core numbers them
 _CAUSES = {
-    _HIDDEN: "has a sensitivity of zero to {}, and yet depends on it",
-    _BENT: "is far from linear within the uncertainty of {}",
-    _ROUGH: "is too rough for a numerical derivative by {}",
+    HIDDEN: "has a sensitivity of zero to {}, and yet depends on it",
+    BENT: "is far from linear within the uncertainty of {}",
+    ROUGH: "is too rough for a numerical derivative by {}",
 }
 _LEAST_PIVOT = 1e-3  # of a correlation's factor; below it, the rounding of the matrix may matter
 
@@ -50,12 +50,12 @@ def covariance_of(found: _core.FirstOrder) -> Floats:
 
 def rough_slopes(calculation: _core.Calculation) -> list[Spot]:
     """Where a numerical derivative changes with its step, or drowns in rounding."""
-    return [(output, _ROUGH, place) for output, place in calculation.rough_slopes()]
+    return [(output, ROUGH, place) for output, place in calculation.rough_slopes()]
 
 
 def is_shown(inputs: Inputs, cause: int, place: int) -> bool:
     """A curve's inner parameters are ours, and one of them is always idle in its middle."""
-    return cause != _HIDDEN or inputs.names[place] not in inputs.of_curves()
+    return cause != HIDDEN or inputs.names[place] not in inputs.of_curves()
 
 
 def blind_spots(
@@ -70,12 +70,13 @@ def spot_findings(outputs: list[str], inputs: list[str], spots: Iterable[Spot]) 
     findings = []
     for (output, cause), own in itertools.groupby(sorted(spots), lambda spot: spot[:2]):
         listed = ", ".join(f"'{inputs[place]}'" for _, _, place in own)
-        message = (
-            f"{outputs[output]} {_CAUSES[cause].format(listed)}; the first-order u may be wrong, "
-            "so check it by Monte Carlo"
-        )
-        findings.append(Finding("first_order", message))
+        findings.append(spot_finding(outputs[output], cause, listed))
     return findings
+
+
+def spot_finding(output: str, cause: int, inputs: str) -> Finding:
+    advice = "the first-order u may be wrong, so check it by Monte Carlo"
+    return Finding("first_order", f"{output} {_CAUSES[cause].format(inputs)}; {advice}")
 
 
 def nearly_singular(inputs: Inputs) -> list[Source]:
@@ -118,3 +119,10 @@ def unequal_dof(inputs: Inputs) -> list[Finding]:
         for source in inputs.correlated
         if source.is_stated and max(dof := [m.dof for m in source.members]) > min(dof) * (1 + 1e-9)
     ]
+
+
+def without_variance(name: str) -> str:
+    return (
+        f"input '{name}' is drawn as t with 2 or fewer degrees of freedom, which has no finite "
+        "variance: the Monte Carlo u will not settle, though the intervals hold"
+    )

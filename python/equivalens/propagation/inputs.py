@@ -2,6 +2,7 @@
 
 import copy
 import functools
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -9,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from equivalens import _core
-from equivalens.arguments import LARGEST, Floats, correlation, label, non_negative, number
+from equivalens.arguments import LARGEST, Floats, correlation, label, non_negative
 from equivalens.errors import InputError, suggestion
-from equivalens.propagation.composite import Joint
+from equivalens.propagation.composite import Joint, as_one_input
 from equivalens.propagation.distributions import Constant, Distribution
 from equivalens.propagation.sources import Block, Source, correlated_sources
 from equivalens.results import Result, kind_of, new_token
@@ -31,6 +32,7 @@ class Inputs:
     blocks: Sequence[Block] = ()  # from which the stated ones among those come
     originals: Sequence[tuple[int, Any]] = ()  # the user's uncertain objects, with a first place
     token: bytes = field(default_factory=new_token)
+    has_arrays: bool = False
 
     depth = 0  # see Measurement
 
@@ -68,17 +70,22 @@ class Inputs:
         return np.array([each.value for each in self.members], dtype=float)
 
     @property
+    def by_place(self) -> list[Any]:
+        """The values, of which some may be arrays."""
+        return [each.value for each in self.members]
+
+    @property
     def u(self) -> Floats:
         return np.array([each.u for each in self.members], dtype=float)
 
     @functools.cached_property
     def sources(self) -> list[Source]:
-        """Every uncertain input is in one."""
+        """Every uncertain input is in one, unless it is an array."""
         grouped, one = {place for each in self.correlated for place in each.places}, np.ones((1, 1))
         alone = [
             Source([place], [self.names[place]], [member], one)
             for place, member in enumerate(self.members)
-            if member.u and place not in grouped
+            if not member.shape and member.u and place not in grouped
         ]
         return sorted([*alone, *self.correlated], key=lambda source: source.places[0])
 
@@ -121,33 +128,42 @@ def stated_inputs(given: Mapping[Any, Any], correlations: Any = None) -> Inputs:
     """From distributions and numbers. Each is copied, since its owner may change it later."""
     names: list[str] = []
     originals: list[tuple[int, Any]] = []
-    members, blocks = [], []
+    members, blocks, has_arrays = [], [], False
     for key, each in given.items():
         is_plain = type(key) is str and isinstance(each, Distribution)
-        if is_plain and type(each.u) is float and 0 <= each.u < LARGEST:
+        if (
+            is_plain
+            and type(each.u) is float
+            and 0 <= each.u < LARGEST
+            and each._correlation_given is None
+        ):
             originals += [(len(names), each)] if each.u else ()
             names.append(key)
             members.append(each.__copy__())
             continue
         own = _members(key, each)
         places = list(range(len(names), len(names) + len(own)))
-        originals += [(len(names), each)] if any(member.u for member in own) else ()
+        originals += [(len(names), each)] if any(member._is_uncertain for member in own) else ()
+        has_arrays |= bool(own[0].shape)
         names += names_of(key)
         members += own
         if len(places) > 1:
             blocks.append(Block(places, each._correlation, each._joining, each._is_computed))
     if correlations is not None:
-        blocks += _pairs(correlations, names, blocks)
+        blocks += _pairs(correlations, dict(zip(names, members, strict=True)), blocks)
     correlated = correlated_sources(names, members, blocks) if blocks else []
     for source in correlated:
         _ = source.terms  # refuses correlations that cannot exist
-    return Inputs(names, members, correlated, blocks, originals)
+    return Inputs(names, members, correlated, blocks, originals, has_arrays=has_arrays)
 
 
 def _members(key: Any, given: Any) -> list[Distribution]:
     members: list[Distribution]
-    if isinstance(given, Joint | Distribution):
-        members = given._members if isinstance(given, Joint) else [given]
+    if isinstance(given, Joint) and isinstance(key, tuple) and len(key) > 1:
+        require_few_enough(math.prod(given._columns))
+        members = given._members
+    elif isinstance(given, Joint | Distribution):
+        members = [as_one_input(given)]
     elif isinstance(given, Result):
         raise InputError(
             f"input {key!r} is a {kind_of(given).replace('_', ' ')}; an earlier result must be a "
@@ -155,18 +171,34 @@ def _members(key: Any, given: Any) -> list[Distribution]:
         )
     else:
         where, unit = f"input {key!r}, if it is not a distribution,", label_of(given)
-        members = [Constant(number(where, number_in(where, given, unit)), unit)]
+        members = [_constant(where, number_in(where, given, unit), unit)]
     if len(members) != len(names := names_of(key)):
         raise InputError(
             f"input {key!r} has {len(names)} name(s) for {len(members)} column(s) or value(s); "
             "each quantity needs a column, and a name in a tuple of names"
         )
     for name, member in zip(names, members, strict=True):
-        non_negative(f"u of input '{name}'", member.u)
+        if not member.shape:
+            non_negative(f"u of input '{name}'", member.u)
+        if isinstance(member._correlation_given, tuple) or np.ndim(member._correlation_given):
+            raise InputError(
+                f"input '{name}' has a correlation for many elements, but is one value"
+            )
     return list(map(copy.copy, members))
 
 
-def _pairs(correlations: Any, names: list[str], joint: list[Block]) -> list[Block]:
+def _constant(name: str, given: Any, unit: str | None) -> Constant:
+    if isinstance(given, tuple):  # which may be meant as a value and its u
+        raise InputError(f"{name} must be a number or an array, and not a tuple; see Normal")
+    is_mask = getattr(given, "dtype", None) == np.bool_ and np.ndim(given)
+    try:
+        return Constant(given.astype(float) if is_mask else given, unit)
+    except InputError as error:
+        raise InputError(str(error).replace("value", name, 1)) from None
+
+
+def _pairs(correlations: Any, members: dict[str, Distribution], joint: list[Block]) -> list[Block]:
+    names = list(members)
     if not isinstance(correlations, Mapping):
         raise InputError('correlations must be a dict, such as {("V", "I"): -0.36}')
     places = {name: place for place, name in enumerate(names)}
@@ -179,6 +211,11 @@ def _pairs(correlations: Any, names: list[str], joint: list[Block]) -> list[Bloc
             if name not in places:
                 hint = suggestion(name, names)
                 raise InputError(f"correlations: {name!r} is not an input; {hint}")
+            if members[name].shape:
+                raise InputError(
+                    f"correlations: '{name}' is an array. Stack the correlated inputs into one "
+                    "array with a correlation for that axis, or give them a common source"
+                )
             if name in block_of and block_of[name].joining == _core.Joining.by_rows:
                 raise InputError(f"correlations: the samples of '{name}' fix its correlations")
         what = f"the correlation of '{pair[0]}' and '{pair[1]}'"

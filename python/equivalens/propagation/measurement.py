@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from equivalens import _core
 from equivalens.arguments import Floats
 from equivalens.propagation.inputs import Inputs
 from equivalens.propagation.model import Model
@@ -33,7 +34,7 @@ class Operand(NamedTuple):
 
     origin: Origin
     place: int
-    value: float
+    value: Any  # a number or an array
     unit: str | None
 
 
@@ -48,12 +49,19 @@ class Arguments(NamedTuple):
     def of(inputs: Inputs) -> "Arguments":
         return Arguments(inputs.names, inputs, {})
 
+    @property
+    def has_arrays(self) -> bool:
+        """Here, or anywhere earlier in the chain."""
+        if self.own.has_arrays or not self.earlier:
+            return self.own.has_arrays
+        return any(each.origin.has_arrays for each in self.earlier.values())
+
     def numbered(self, starts: Mapping[bytes, int]) -> tuple[int, ...]:
         """Their numbers, given that of the first value of each origin."""
         own = itertools.count(starts[self.own.token])
         return self._in_order(own, lambda each: starts[each.origin.token] + each.place)
 
-    def values(self) -> tuple[float, ...]:
+    def values(self) -> tuple[Any, ...]:
         return self._in_order([each.value for each in self.own.members], attrgetter("value"))
 
     def units(self) -> tuple[str | None, ...]:
@@ -86,6 +94,24 @@ class Measurement:
     @functools.cached_property
     def values(self) -> Floats:
         return self.model.calculation.evaluate(np.array(self.arguments.values())[:, None])[:, 0]
+
+    @property
+    def has_arrays(self) -> bool:
+        return self.model.layout is not None
+
+    @functools.cached_property
+    def by_place(self) -> list[Any]:
+        """The values, of which some may be arrays."""
+        if not (layout := self.model.layout):
+            return list(self.values.tolist())
+        from equivalens.expression.arrays import constant
+
+        graph = _core.Graph()
+        arguments = [constant(graph, each).index for each in self.arguments.values()]
+        found = graph.evaluate_elements(
+            self.model.calculation.express(graph, arguments), layout.sizes
+        )
+        return [each if each.shape else float(each) for each in layout.split(found)]
 
     def only(self, output: int) -> "Measurement":
         if self.model.is_scalar:

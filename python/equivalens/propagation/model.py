@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
 from types import FunctionType
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from equivalens.arguments import MOST_CORRELATED, Floats, label
 from equivalens.errors import InputError, suggestion
 from equivalens.expression.callback import Callback
 from equivalens.expression.formula import Formula, as_parsed
+from equivalens.expression.layout import Layout
 from equivalens.expression.tracing import fingerprint, trace
 from equivalens.propagation.inputs import Inputs
 from equivalens.results import Finding
@@ -39,6 +40,8 @@ class Model:
     notes: Sequence[str] = ()  # of what the conversion took
     has_value: bool = True  # if not, as of some budget sheets, the output is a deviation
     has_estimates: bool = True  # if not, so are the inputs
+    built_in: Sequence[str] = ()  # exact inputs by which it has no derivative
+    layout: Layout | None = None  # if there are arrays in it, or earlier in its chain
 
     @staticmethod
     def of(names: list[str], calculation: _core.Calculation, is_scalar: bool = False) -> "Model":
@@ -47,7 +50,15 @@ class Model:
     def only(self, output: int) -> "Model":
         part, calculation = slice(output, output + 1), self.calculation.only([output])
         own = Model(self.names[part], True, self.formulas[part], calculation, self.findings)
-        return replace(own, units=self.units[part], thermals=self.thermals[part], notes=self.notes)
+        layout = self.layout and Layout(own.names, self.layout.shapes[part], False)
+        return replace(
+            own,
+            layout=layout,
+            built_in=self.built_in,
+            units=self.units[part],
+            thermals=self.thermals[part],
+            notes=self.notes,
+        )
 
     def centred_on(self, inputs: Inputs) -> "Model":
         """With the steps of any numerical derivative chosen for these inputs."""
@@ -60,22 +71,33 @@ def _neighbourhood(inputs: Inputs) -> tuple[Floats, Floats, Floats]:
     return inputs.values[:, None], inputs.u, inputs.u / 16
 
 
+def parts_of(given: Any) -> tuple[bool, dict[str, Any]]:
+    """Whether the outputs are named, and the function or the formula of each."""
+    if isinstance(given, str | FunctionType) or not isinstance(given, Mapping):
+        return False, {"y": given}
+    return True, {label("an output", key): each for key, each in given.items()}
+
+
 def model_for(
     given: Any, names: list[str], inputs: Callable[[], Inputs]
 ) -> tuple[Model, Inputs | None]:
     """`names` are those of the `inputs`, which are asked for only to try a function at them. They
     are then returned too."""
-    is_named = not isinstance(given, str | FunctionType) and isinstance(given, Mapping)
-    parts = {label("an output", key): m for key, m in given.items()} if is_named else {"y": given}
+    is_named, parts = parts_of(given)
     marks = [each if isinstance(each, str) else fingerprint(each) for each in parts.values()]
     key = (is_named, tuple(parts), tuple(marks), *names)
     if model := _remembered.get(key):
         return model, None
-    function, direct = _Outputs(parts, is_named, names), inputs() if None in marks else None
+    function, direct = Outputs(parts, is_named, names), inputs() if None in marks else None
     traced = trace(function, len(names), direct.nearby() if direct else None)
     if not isinstance(traced, _core.Calculation):
+        from equivalens.propagation.arrays.model import model_of_single_values
+
         probes = (direct := direct or inputs()).nearby()
-        count = _count_of_outputs(function, probes)
+        if traced.needs_arrays and (model := model_of_single_values(function, direct, True)):
+            return model, direct
+        if (count := _count_of_outputs(function, probes)) is None:
+            return cast(Model, model_of_single_values(function, direct, False)), direct
         callback = Callback(function, list(parts.values()), count, probes, traced)
         traced = callback.calculation(*_neighbourhood(direct))
     model = function.model(traced)
@@ -86,7 +108,7 @@ def model_for(
     return model, direct
 
 
-class _Outputs:
+class Outputs:
     """A model as one function, from the inputs in their order to a list of the outputs."""
 
     def __init__(self, parts: dict[str, Any], is_named: bool, names: list[str]) -> None:
@@ -96,6 +118,7 @@ class _Outputs:
         self._parts = [_part(each, names, places) for each in parts.values()]
         self._formulas = {name: p if isinstance(p, str) else None for name, p in parts.items()}
         self._is_named = is_named
+        self.has_formulas_only = all(isinstance(each, str) for each in parts.values())
         self._keys: list[Any] = []  # of the dict or the list that one function gives
 
     def __call__(self, *values: Any) -> list[Any]:
@@ -118,8 +141,9 @@ class _Outputs:
         return Model(names, is_scalar, formulas, calculation)
 
 
-def _count_of_outputs(function: _Outputs, probes: Floats) -> int:
-    """From a call at the estimates or, if the model has a pole there, close to them."""
+def _count_of_outputs(function: Outputs, probes: Floats) -> int | None:
+    """From a call at the estimates or, if the model has a pole there, close to them. None if one is
+    an array."""
     failure: Exception | None = None
     points = probes[:, :5].T
     for point in (*points, *points.tolist()):  # as NumPy's numbers, and then as Python's
@@ -131,6 +155,8 @@ def _count_of_outputs(function: _Outputs, probes: Floats) -> int:
         except Exception as error:
             failure = failure or error
             continue
+        if any(isinstance(result, np.ndarray) and result.ndim for result in results):
+            return None
         for result in results:
             single = result.item() if isinstance(result, np.ndarray) and not result.ndim else result
             if not isinstance(single, Real | np.bool_):

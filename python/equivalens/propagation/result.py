@@ -14,7 +14,7 @@ from equivalens.arguments import Floats
 from equivalens.errors import InputError
 from equivalens.expression.callback import Callback
 from equivalens.expression.symbol import Symbol
-from equivalens.montecarlo.coverage import Outcome, outcome_of
+from equivalens.montecarlo.coverage import CoverageTest, Outcome, outcome_of
 from equivalens.montecarlo.run import Outputs
 from equivalens.montecarlo.simulable import Simulable
 from equivalens.montecarlo.simulation import Figure, figure
@@ -28,12 +28,13 @@ from equivalens.propagation.first_order import (
     nearly_singular,
     spot_findings,
     unequal_dof,
+    without_variance,
 )
 from equivalens.propagation.measurement import Measurement, ResultGraph
 from equivalens.propagation.units import with_mistakes
 from equivalens.results import Chainable, Finding, Provenance, Result, place_of
 
-_LEAST_SHARE = 1e-12  # of the correlations; any less is the rounding of the other shares
+LEAST_SHARE = 1e-12  # of the correlations; any less is the rounding of the other shares
 
 
 class Propagation(Simulable, Chainable):
@@ -49,6 +50,20 @@ class Propagation(Simulable, Chainable):
     @property
     def _measurement(self) -> Measurement:
         return self._chain.measurement
+
+    def _arrays(self) -> Any:
+        return self._chain if self._measurement.model.layout else None
+
+    def _coverage_of(self, subject: Any, *arguments: Any, **options: Any) -> CoverageTest:
+        if not (chain := self._arrays()):
+            return super()._coverage_of(subject, *arguments, **options)
+        from equivalens.montecarlo.arrays.coverage import ArrayCoverageTest
+        from equivalens.propagation.arrays.experiments import unrolled
+
+        single, has_value = unrolled(chain)
+        return ArrayCoverageTest(
+            single._coverage_of(single, *arguments, **options), chain.layout, has_value
+        )
 
     def _graph(self) -> ResultGraph:
         model = self._measurement.model
@@ -103,8 +118,7 @@ class Propagation(Simulable, Chainable):
             with suppress(InputError):  # trials need no derivatives
                 findings += lost_in_rounding(chain.model.names, chain.inputs, chain.first_order())
         return [finding.message for finding in findings] + [
-            f"input '{name}' is drawn as t with 2 or fewer degrees of freedom, which has no finite "
-            "variance: the Monte Carlo u will not settle, though the intervals hold"
+            without_variance(name)
             for source in chain.inputs.sources
             for name in source.without_variance()
         ]
@@ -130,7 +144,7 @@ class BudgetResult(Result, Propagation):
     _found: _core.FirstOrder  # by the first inputs
     _provenance: Provenance = Result._provenance
 
-    def __getitem__(self, name: str) -> "BudgetResult":
+    def __getitem__(self, name: Any) -> "BudgetResult":
         (measurement, unit), k = self._only(name), float(np.ravel(self.k)[0])
         chosen = budget_result(Chain(measurement), self.p, k, unit)
         return replace(chosen, _provenance=self._provenance)
@@ -171,7 +185,7 @@ class BudgetResult(Result, Propagation):
     def correlation_share(self) -> Figure:
         """What the correlations add to the `shares`, to make 1. It may be negative."""
         rest = 1 - self._shares().sum(axis=1)
-        return figure(np.where(np.abs(rest) < _LEAST_SHARE, 0, rest), self._chain.model.is_scalar)
+        return figure(np.where(np.abs(rest) < LEAST_SHARE, 0, rest), self._chain.model.is_scalar)
 
     @property
     def first_contributions(self) -> dict[str, Figure]:

@@ -55,7 +55,8 @@ class Source:
     @property
     def factor(self) -> Floats:
         """F with F Fᵀ = the covariance of the members."""
-        return np.hstack([factor for factor, _ in self.terms]) * [[m.u] for m in self.members]
+        u = np.array([[each.u] for each in self.members], dtype=float)
+        return np.asarray(np.hstack([factor for factor, _ in self.terms]) * u)
 
     def at(self, places: list[int], names: list[str], members: list[Distribution]) -> Self:
         """The same source, at these places among other inputs."""
@@ -86,11 +87,11 @@ class Source:
     def _in_core(self) -> _core.Source:
         members = [member._in_core() for member in self.members]
         return _core.Source(
-            self.names, members, self.correlation, self.terms, self.joining, _quantiles
+            self.names, members, self.correlation, self.terms, self.joining, special_quantiles
         )
 
 
-def _quantiles(kind: _core.Kind, parameter: float, z: Floats) -> Floats:
+def special_quantiles(kind: _core.Kind, parameter: float | Floats, z: Floats) -> Floats:
     """Of t or of a gamma distribution, at the ranks of standard normal z."""
     from scipy import special
 
@@ -116,5 +117,7 @@ def correlated_sources(
             joining[places[0]],
             not computed.isdisjoint(places),
         )
-        for places, matrix in _core.joined_blocks([b[:2] for b in blocks], [m.u for m in members])
+        for places, matrix in _core.joined_blocks(
+            [b[:2] for b in blocks], [0 if m.shape else m.u for m in members]
+        )
     ]

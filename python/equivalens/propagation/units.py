@@ -1,5 +1,6 @@
 """The units of a budget: converted on request, and otherwise only checked for plain mistakes."""
 
+import functools
 import math
 from collections.abc import Mapping
 from dataclasses import replace
@@ -21,6 +22,9 @@ if TYPE_CHECKING:
     from equivalens.units.conversion import Given
 
 
+_remembered_mistakes = functools.lru_cache(maxsize=64)(unit_mistakes)
+
+
 def with_converted_sources(inputs: Any) -> Any:
     if not isinstance(inputs, Mapping):
         return inputs
@@ -37,8 +41,12 @@ def with_conversions(
 
     if callbacks := model.calculation.callbacks:
         raise InputError(f"convert needs a model that can be compiled, but {callbacks[0].reason}")
-    own = {n: Given(n, e.unit, e.value, not e.u) for n, e in arguments.own.distributions.items()}
+    own = {
+        n: Given(n, e.unit, e.value, not e._is_uncertain)
+        for n, e in arguments.own.distributions.items()
+    }
     given = [own.get(name) or _earlier(name, arguments.earlier[name]) for name in arguments.names]
+    given = [each._replace(value=_typical(each.value), size=np.size(each.value)) for each in given]
     found = converted(model.calculation, given, model.names, unit)
     return replace(
         model,
@@ -50,6 +58,13 @@ def with_conversions(
     ), found.unit
 
 
+def _typical(value: Any) -> float:
+    """Of an array, for the few rules that look at a size."""
+    if not isinstance(value, np.ndarray):
+        return float(value)
+    return float(np.nanmean(value)) if np.isfinite(value).any() else 1.0
+
+
 def _earlier(name: str, operand: Operand) -> "Given":
     from equivalens.units.conversion import Given
     from equivalens.units.temperatures import Part, Thermal
@@ -58,7 +73,7 @@ def _earlier(name: str, operand: Operand) -> "Given":
     if isinstance(origin, Inputs):
         if isinstance(member := origin.members[place], Quantity):
             member._in_one_unit()  # refuses the sources that Shared could not convert
-        return Given(name, label, value, not member.u)
+        return Given(name, label, value, not member._is_uncertain)
     if origin.model.thermals:
         return Given(name, label, value, thermal=origin.model.thermals[place].known_as(name))
     if origin.is_budget and _may_be_a_difference(origin, place, label):
@@ -74,6 +89,10 @@ def _may_be_a_difference(budget: Measurement, output: int, label: str | None) ->
 
     if not (own := unit_if_known(label)) or not own.offset:
         return False
+    if budget.has_arrays:  # which are taken to hide a difference wherever their model subtracts
+        return any(
+            node.operation == "subtract" for node in budget.only(output).model.calculation.nodes
+        )
     chain = Chain(budget.only(output))
     found, weight, explained, has_degrees = chain.linearised(chain.inputs.values), 0.0, [], False
     for member, slope in zip(chain.inputs.members, found.sensitivities[0].tolist(), strict=True):
@@ -115,7 +134,7 @@ def with_mistakes(model: Model, arguments: Arguments) -> Model:
         for title, unit, other in mixed_sources(whole)
     ]
     units = tuple(zip(arguments.names, arguments.units(), strict=True))
-    mistakes += unit_mistakes(model.calculation, units)
+    mistakes += (unit_mistakes if model.layout else _remembered_mistakes)(model.calculation, units)
     others = [finding for finding in model.findings if finding.rule != "units"]
     findings = (*(Finding("units", mistake) for mistake in mistakes), *others)
     return model if findings == model.findings else replace(model, findings=findings)

@@ -15,6 +15,7 @@ import numpy as np
 from equivalens import _core
 from equivalens.errors import InputError
 from equivalens.units.angles import DEGREE, Angular
+from equivalens.units.arrays import array_step
 from equivalens.units.labels import names_degrees
 from equivalens.units.outputs import check_choice_of_unit, own_label, shown_in, si_label
 from equivalens.units.products import (
@@ -48,6 +49,7 @@ class Given(NamedTuple):
     value: float
     is_exact: bool = False
     thermal: Thermal | None = None  # of an earlier result that was converted
+    size: int = 1  # of an array, whose `value` is then a typical one
 
 
 class Converted(NamedTuple):
@@ -55,6 +57,7 @@ class Converted(NamedTuple):
     unit: str | None  # of the outputs, if they share one
     labels: list[str | None]  # of each output, as an input of another calculation
     thermals: list[Thermal]
+    values: list[float]  # near those of the inputs
     notes: list[str]
     warnings: list[str]
 
@@ -99,8 +102,7 @@ def _in_any_reading(
             errors.append(error)
     if not readings:
         raise errors[0]
-    point = np.array([each.value for each in inputs])[:, None]
-    first, *others = (each.calculation.evaluate(point) for each in readings)
+    first, *others = (each.values for each in readings)
     if not all(np.allclose(each, first, rtol=1e-11, atol=0, equal_nan=True) for each in others):
         raise InputError(
             f"input '{open_names[0]}' may be a temperature or a difference, and the result depends "
@@ -141,13 +143,14 @@ def _converted(
         labels[0] if len(set(labels)) == 1 else None,
         [each.label for each in shown],
         [each.thermal for each in shown],
+        [writer.numbers[each.node] for each in shown],
         list(dict.fromkeys(writer.notes)),
         list(dict.fromkeys(writer.warnings)),
     )
 
 
 def _input(writer: Writer, place: int, given: Given) -> Term:
-    name, label, value, is_exact, thermal = given
+    name, label, value, is_exact, thermal, size = given
     try:
         unit = unit_of(label)
     except InputError as error:
@@ -156,14 +159,14 @@ def _input(writer: Writer, place: int, given: Given) -> Term:
         value += (abs(value) or 1) * _NUDGE * (1 + math.sqrt(place + 2) % 1)
     has_label = bool(label) and label != "1"
     return Term(
-        writer.input(value),
+        writer.input(value, size),
         name,
         unit,
         label,
         basis=Basis.DIMENSIONS if unit.dimension else Basis.RATIOS if has_label else Basis.NUMBERS,
         thermal=thermal or _thermal_of(name, label or "", unit, value * unit.scale),
         angular=Angular(bool(unit.angle), bool(unit.angle) and not math.isclose(unit.scale, 1)),
-        numbers=(value,) if is_exact and not has_label else (),
+        numbers=(value,) if is_exact and size == 1 and not has_label else (),
     )
 
 
@@ -186,6 +189,8 @@ def _rewritten(writer: Writer, calculation: _core.Calculation, inputs: list[Term
         if equations := node.equations:
             roots = _roots(writer, equations, operands)
             terms.append(roots[0])  # stands for the call, whose results follow
+        elif node.array:
+            terms.append(array_step(writer, node, operands))
         elif node.operation == "result":
             terms.append(roots.pop(0))
         else:

@@ -1,6 +1,5 @@
 """Finds the plain mistakes of units in a calculation, while units are only labels."""
 
-import functools
 from collections.abc import Iterator
 from typing import Any
 
@@ -18,7 +17,6 @@ _ADVICE = "units are only labels, so convert in the model, or ask for convert"
 Units = tuple[tuple[str, str | None], ...]  # the name and the unit of each input
 
 
-@functools.lru_cache(maxsize=64)
 def unit_mistakes(calculation: _core.Calculation, inputs: Units) -> list[str]:
     # For each value: one bare input of each unit that it sums, and any Celsius factor.
     sums = [{spelling(unit): (name, unit)} if unit else {} for name, unit in inputs]
@@ -41,7 +39,7 @@ def _mistakes(calculation: _core.Calculation, sums: list[Any], factors: list[Any
                     if not can_be_added(in_a, in_b):
                         yield f"'{a}' in {in_a} and '{b}' in {in_b} are summed as they stand"
             summed = right | left
-        elif operation == "negative":
+        elif operation in ("negative", "gather", "sum", "cumsum", "least", "greatest"):
             summed, factor = sums[operands[0]], factors[operands[0]]
         elif operation in ("sin", "cos", "tan"):
             for name, unit in sums[operands[0]].values():

@@ -30,7 +30,7 @@ def product(writer: Writer, name: str, first: Term, second: Term, text: str) -> 
     a, b = as_factor(writer, first), as_factor(writer, second)
     node, size = writer.apply(name, [a.node, b.node]), writer.size(b)
     if name == "divide":
-        b, size = _raised(b, -1), 1 / size if size else math.inf
+        b, size = raised(b, -1), 1 / size if size else math.inf
     thermal = a.thermal.scaled(size, b.basis is Basis.DIMENSIONS)
     thermal = thermal.times(b.thermal.scaled(writer.size(a), a.basis is Basis.DIMENSIONS))
     # A plain number scales an angle as it stands, and any other factor makes a new quantity.
@@ -51,11 +51,11 @@ def power(
 ) -> Term:
     base = as_factor(writer, _converted_by_hand(base))
     node = writer.apply(name, [base.node, *rest])
-    return replace(_raised(base, exponent), node=node, text=text, label=None, constant=None)
+    return replace(raised(base, exponent), node=node, text=text, label=None, constant=None)
 
 
-def _raised(term: Term, exponent: float) -> Term:
-    def raised(number: float) -> float:
+def raised(term: Term, exponent: float) -> Term:
+    def of_number(number: float) -> float:
         if not number or exponent in (1, -1):
             return number if exponent == 1 or not number else 1 / number
         return math.exp(min(exponent * math.log(abs(number)), _LARGEST_LOGARITHM))
@@ -64,9 +64,9 @@ def _raised(term: Term, exponent: float) -> Term:
         term,
         unit=term.unit**exponent,
         thermal=term.thermal.raised(exponent),
-        numbers=tuple(map(raised, term.numbers)),
+        numbers=tuple(map(of_number, term.numbers)),
         multiples=tuple(
-            (raised(weight), text, is_sure) for weight, text, is_sure in term.multiples
+            (of_number(weight), text, is_sure) for weight, text, is_sure in term.multiples
         ),
     )
 

@@ -40,7 +40,7 @@ def alike(writer: Writer, name: str, terms: list[Term], text: str) -> tuple[Term
         _require_one_weight(name, terms, forms)
         # Of two branches, one that needs no size to decide tells most.
         sizes = [writer.size(each) for each in terms if each.constant != 0]
-        ranked = zip((not each.open_parts for each in forms), sizes, range(2), strict=False)
+        ranked = zip((not each.open_parts for each in forms), sizes, range(len(forms)), strict=True)
         thermal = forms[max(ranked)[2]] if forms else PLAIN
     nodes = [_in_unit_of(writer, each, model, model.unit.offset) for each in terms]
     return replace(model, thermal=thermal, is_sum=True), nodes
@@ -134,4 +134,6 @@ def _require_one_weight(name: str, terms: list[Term], forms: list[Thermal]) -> N
 
 
 def _refuse(name: str, terms: list[Term], cause: str) -> NoReturn:
-    raise InputError(f"{terms[0]} and {terms[1]} cannot be {_VERBS.get(name, 'compared')}: {cause}")
+    raise InputError(
+        f"{terms[0]} and {terms[1]} cannot be {_VERBS.get(name, 'joined' if name == 'concatenate' else 'compared')}: {cause}"
+    )

@@ -56,9 +56,9 @@ class Writer:
         self.notes: list[str] = []  # of what was taken, where the units leave a choice
         self.warnings: list[str] = []
 
-    def input(self, number: float) -> int:
+    def input(self, number: float, size: int) -> int:
         self._inputs.append(number)
-        return self.known(self.graph.input(), number)
+        return self.known(self.graph.input(size), number)
 
     def constant(self, number: float) -> int:
         return self.known(self.graph.constant(number), number)

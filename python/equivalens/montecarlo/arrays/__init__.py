@@ -1,0 +1,1 @@
+"""Trials of arrays, in which each element is summed and judged on its own."""

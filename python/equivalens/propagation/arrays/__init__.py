@@ -1,0 +1,1 @@
+"""Budgets that have arrays among their inputs, steps or outputs."""

@@ -1,0 +1,132 @@
+"""Finds the elements whose first-order u cannot be trusted, by trying the model nearby.
+
+All the elements of a variable move at once, by 2 u and with random signs. An output that then
+departs from its linear model is marked, by the same limits as a single value is.
+"""
+
+import functools
+import math
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import numpy as np
+
+from equivalens import _core
+from equivalens.arguments import Floats
+from equivalens.expression.array_callback import ArrayCallback
+from equivalens.expression.arrays import symbol
+from equivalens.expression.tracing import writing_into
+from equivalens.propagation.arrays.chain import ArrayChain
+from equivalens.propagation.arrays.correlation import Variable
+from equivalens.propagation.first_order import BENT, HIDDEN, ROUGH, spot_finding
+from equivalens.results import Finding
+
+# A parabola that departs from its tangent by d at 2 u adds √2 d/4 in quadrature, and a third of u
+# raises u by 5 %. These are all departures as shares of u.
+_BENT, _NEGLIGIBLE, _TOGETHER = 4 / 3 / math.sqrt(2), 0.02, 0.5
+_WORTH_A_SEARCH = 0.2  # when all move at once
+_UNSEEN = 1e-6  # of a departure: a linear effect this small counts as none
+_MOST_SEARCHES = 24
+_QUICK_SEARCH = 200_000  # elements times variables
+
+
+def _steps(chain: ArrayChain, sizes: Mapping[int, float]) -> _core.Calculation:
+    """For some of the variables, by their numbers. The others stay."""
+    graph = _core.Graph()
+    variables = [each for origin in chain.origins for each, _, _ in origin.variables]
+    nodes = [graph.constant(0)] * len(variables)
+    with writing_into(graph, has_arrays=True):
+        for number, size in sizes.items():
+            nodes[number] = _probe(graph, variables[number], size).index
+    return _core.Calculation(graph, nodes)
+
+
+def _all_at_once(chain: ArrayChain, size: float, pattern: int) -> _core.Calculation:
+    """The variables differ a little in their steps, or their effects could cancel."""
+    count = sum(len(origin.variables) for origin in chain.origins)
+    waves = np.sin(np.arange(1, count + 1) ** 2 * math.sqrt(pattern + 2))
+    return _steps(chain, dict(enumerate((size * (np.sign(waves) + waves / 10)).tolist())))
+
+
+def passes_screen(chain: ArrayChain) -> bool:
+    """Finds first order. True if the arrays are large, and one step of all variables shows that a
+    search by each is not worth its time."""
+    count = sum(len(origin.variables) for origin in chain.origins)
+    if count * chain.size <= _QUICK_SEARCH:
+        return False
+    return chain.screened(_all_at_once(chain, 2.2, 0), _WORTH_A_SEARCH)[1]
+
+
+class _Search:
+    def __init__(self, chain: ArrayChain) -> None:
+        self.chain, self.u, self.equation = chain, chain.first_order.u, chain.equation()
+        self.origins = [origin for origin in chain.origins for _ in origin.variables]
+
+    @functools.cached_property
+    def rounding(self) -> Floats:
+        return 1e3 * self.chain.rounding()
+
+    def exceeds(self, departure: Floats, share: float) -> Any:
+        found = ~(departure <= share * self.u)
+        if found.any():
+            found &= ~(departure <= self.rounding) & ~np.isnan(self.u)
+        return found
+
+    def findings(self) -> list[Finding]:
+        count = len(self.origins)
+        marks = {cause: np.zeros(len(self.u), bool) for cause in (HIDDEN, BENT)}
+        names: dict[int, dict[str, None]] = {HIDDEN: {}, BENT: {}}
+        for group in np.array_split(np.arange(count), min(count, _MOST_SEARCHES)):
+            departure, effect = self.equation.departures(
+                _steps(self.chain, {n: 2.0 * (-1) ** n for n in group.tolist()})
+            )
+            origins = [self.origins[number] for number in group]
+            is_hidden = np.abs(effect) < _UNSEEN * departure
+            is_hidden &= not origins[0].is_curve  # one of its parameters is idle in its middle
+            found = {
+                HIDDEN: is_hidden & self.exceeds(departure, _NEGLIGIBLE),
+                BENT: ~is_hidden & self.exceeds(departure, _BENT),
+            }
+            for cause, is_marked in found.items():
+                marks[cause] |= is_marked
+                names[cause] |= dict.fromkeys(
+                    n for e in origins for n in e.names if is_marked.any()
+                )
+        findings = [
+            self._finding(marks[cause], cause, names[cause]) for cause in marks if names[cause]
+        ]
+        if count > 1 and not findings:  # products of two inputs
+            first, second = (
+                self.equation.departures(_all_at_once(self.chain, 1, pattern))[0]
+                for pattern in (0, 1)
+            )
+            typical = np.sqrt((first**2 + second**2) / 2)
+            if (is_marked := self.exceeds(np.nan_to_num(typical), _TOGETHER)).any():
+                return [self._finding(is_marked, BENT, ())]
+        return findings
+
+    def _finding(self, is_marked: Any, cause: int, names: Collection[str]) -> Finding:
+        listed = ", ".join([f"'{name}'" for name in names][:5] + ["..."] * (len(names) > 5))
+        return spot_finding(_subject(self.chain, is_marked), cause, listed or "its inputs together")
+
+
+def _subject(chain: ArrayChain, is_marked: Any) -> str:
+    first, others = chain.layout.name_of(int(np.argmax(is_marked))), np.count_nonzero(is_marked) - 1
+    return first + (f", like {others} more of the {chain.layout.size} elements," if others else "")
+
+
+def _probe(graph: _core.Graph, variable: Variable, step: float) -> Any:
+    if variable.size == 1:
+        return symbol(graph, graph.constant(step), variable.shape)
+    signs = variable.draws(graph, "uniform", lambda drawn: np.where(drawn < 0.5, -step, step))
+    return np.clip(signs, -abs(step), abs(step)) if variable.matrices else signs
+
+
+def blind_spots(chain: ArrayChain) -> list[Finding]:
+    with np.errstate(all="ignore"):
+        return _Search(chain).findings() if chain.origins else []
+
+
+def rough_slopes(chain: ArrayChain) -> list[Finding]:
+    is_rough = any(isinstance(each, ArrayCallback) and each.is_rough for each in chain.callbacks)
+    return [spot_finding("the model", ROUGH, "its inputs")] if is_rough else []

@@ -1,0 +1,161 @@
+"""Turns a model that has arrays into one calculation."""
+
+import hashlib
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from equivalens import _core
+from equivalens.arguments import other_order, require_few_elements
+from equivalens.errors import InputError, warn
+from equivalens.expression.array_callback import ArrayCallback
+from equivalens.expression.array_tracing import Argument, Traced, trace_arrays
+from equivalens.expression.arrays import gathered, joined, symbol
+from equivalens.expression.layout import Layout, Pick
+from equivalens.expression.symbol import Untraceable
+from equivalens.expression.tracing import fingerprint, writing_into
+from equivalens.propagation.inputs import Inputs
+from equivalens.propagation.measurement import Arguments, Measurement, Operand, Origin
+from equivalens.propagation.model import Model, Outputs, parts_of
+
+_GUESSED_U = 1e-4  # of an earlier result's value, where it only places a check
+_MOST_UNROLLED = 200_000  # nodes
+
+
+def array_model(given: Any, arguments: Arguments, converts: bool) -> Model:
+    is_named, parts = parts_of(given)
+    function, values = Outputs(parts, is_named, arguments.names), arguments.values()
+    require_few_elements("the inputs have", sum(map(np.size, values)))
+    own = arguments.own.distributions
+    if pair := other_order(
+        (name, SimpleNamespace(index=each._index)) for name, each in own.items()
+    ):
+        warn(
+            f"'{pair[0]}' and '{pair[1]}' have their index in different orders, but are matched by position"
+        )
+    listed = [
+        Argument(name, value, own[name].u, not own[name]._is_uncertain)
+        if name in own
+        else Argument(name, value, None, False)
+        for name, value in zip(arguments.names, values, strict=True)
+    ]
+    needs_check = any(not isinstance(e, str) and fingerprint(e) is None for e in parts.values())
+    guessed = [
+        e._replace(u=_GUESSED_U * np.abs(e.value)) if e.u is None and needs_check else e
+        for e in listed
+    ]
+    traced = trace_arrays(function, guessed, needs_check, converts)
+    if isinstance(traced, Untraceable):
+        found = [e._replace(u=_u_of(e.name, arguments)) if e.u is None else e for e in listed]
+        traced = _called(function, found, traced)
+    return _with_layout(function, traced)
+
+
+def model_of_single_values(function: Outputs, inputs: Inputs, must_compile: bool) -> Model | None:
+    """For one that makes arrays of them. If it gives single values too, it is written without arrays
+    where it can be, and then does all that other such models do."""
+    listed = [
+        Argument(name, each.value, each.u, False) for name, each in inputs.distributions.items()
+    ]
+    traced = trace_arrays(function, listed, not function.has_formulas_only, True)
+    if isinstance(traced, Untraceable):
+        if must_compile and not function.has_formulas_only:
+            return None
+        traced = _called(function, [each._replace(is_exact=not each.u) for each in listed], traced)
+    if not any(traced.shapes):
+        unrolled = traced.calculation.unrolled([1] * len(traced.shapes), _MOST_UNROLLED)
+        return unrolled and function.model(unrolled)
+    return _with_layout(function, traced)
+
+
+def _called(function: Outputs, arguments: Sequence[Argument], cause: Untraceable) -> Traced:
+    if function.has_formulas_only:  # which have no other way to run
+        error = cause.__cause__
+        raise (
+            error
+            if isinstance(error, InputError)
+            else InputError(f"the formula cannot be evaluated, because {cause}")
+        )
+    return ArrayCallback(function, arguments, cause).traced()
+
+
+def _with_layout(function: Outputs, traced: Traced) -> Model:
+    model = function.model(traced.calculation)
+    layout = Layout(model.names, traced.shapes, not model.is_scalar)
+    require_few_elements("the outputs have", layout.size)
+    return replace(model, layout=layout, built_in=traced.built_in)
+
+
+def _written(
+    names: list[str], shapes: Sequence[Any], build: Callable[[list[Any]], list[Any]]
+) -> Model:
+    graph = _core.Graph.as_written()
+    with writing_into(graph, has_arrays=True):
+        outputs = build([symbol(graph, graph.input(math.prod(each)), each) for each in shapes])
+    calculation = _core.Calculation(graph, [each.index for each in outputs])
+    layout = Layout(names, [each.shape for each in outputs], len(names) > 1)
+    return replace(Model.of(names, calculation, len(names) == 1), layout=layout)
+
+
+def identity(arguments: Arguments, names: list[str]) -> Measurement:
+    """Whose outputs are some of its arguments."""
+    places = list(map(arguments.names.index, names))
+    shapes = list(map(np.shape, arguments.values()))
+    return Measurement.of(
+        _written(names, shapes, lambda given: [given[p] for p in places]), arguments
+    )
+
+
+def _u_of(name: str, arguments: Arguments) -> Any:
+    from equivalens.propagation.arrays.chain import ArrayChain
+
+    chain = ArrayChain(identity(arguments, [name]))
+    return chain.layout.shaped(chain.first_order.u)
+
+
+def stacked(origin: Origin, units: Sequence[str | None]) -> Measurement:
+    """The single values of an earlier result, as one array."""
+    names = [f"[{place}]" for place in range(len(units))]
+    operands = map(Operand, [origin] * len(units), range(len(units)), origin.by_place, units)
+    arguments = Arguments(
+        names,
+        Inputs([], [], token=origin.token + b"stack"),
+        dict(zip(names, operands, strict=True)),
+    )
+    return Measurement.of(
+        _written(["y"], [()] * len(names), lambda given: [joined(given)]), arguments, False
+    )
+
+
+def picked(whole: Measurement, pick: Pick) -> Measurement:
+    """It keeps the arguments, so that its budget is by the same inputs."""
+    if pick.output is not None:
+        return whole.only(pick.output)
+    model, layout = whole.model, whole.model.layout
+    assert layout
+
+    def build(given: list[Any]) -> list[Any]:
+        graph = given[0].graph
+        nodes = model.calculation.express(graph, [each.index for each in given])
+        outputs = joined([symbol(graph, *each) for each in zip(nodes, layout.shapes, strict=True)])
+        return [gathered(outputs, pick.elements.reshape(pick.layout.shape))]
+
+    part = _written(pick.layout.names, list(map(np.shape, whole.arguments.values())), build)
+    outputs = np.unique(np.searchsorted(layout.starts, pick.elements, "right") - 1)
+    if len({model.units[each] for each in outputs if model.units}) > 1:
+        raise InputError("those elements are in different units; pick an output by its name first")
+    first = slice(outputs[0], outputs[0] + 1)
+    part = replace(
+        part,
+        built_in=model.built_in,
+        findings=model.findings,
+        notes=model.notes,
+        units=model.units[first],
+        thermals=model.thermals[first],
+    )
+    mark = hashlib.sha256(b"%a%b" % (pick.layout.shape, pick.elements.tobytes())).digest()
+    return replace(whole, model=part, token=whole.token + mark)
