@@ -46,6 +46,7 @@ class Provenance:
     axes: tuple[str, str] = ("x", "y")  # what the columns of a fit stand for
     warnings: tuple[str, ...] = ()  # issued while the files were evaluated
     notes: tuple[str, ...] = ()  # such as conversions of units
+    abscissa: tuple[str, Any] | None = None  # the heading and the column along which arrays run
 
 
 class _Tokens:

@@ -21,6 +21,8 @@ def first_order_result(budget: Any) -> BudgetResult:
     result = budget.gum() if isinstance(budget, Budget) else budget
     if not isinstance(result, BudgetResult):
         raise InputError(f"budget must be a Budget or its result, not {type(budget).__name__}")
+    if chain_of(result).model.layout:
+        raise InputError("a photometer's budget is of single values, and cannot have arrays")
     if len(result.names) != 1:
         raise InputError(f"a photometer's budget has one output, not {len(result.names)}")
     if result.unit is not None and not is_nmol_per_mol(result.unit):

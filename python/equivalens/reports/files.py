@@ -10,9 +10,12 @@ from typing import BinaryIO, TypeAlias
 
 from equivalens.arguments import listed
 from equivalens.errors import InputError
+from equivalens.montecarlo.arrays.results import ArrayValidation
+from equivalens.propagation.arrays.result import ArrayBudgetResult
 from equivalens.propagation.sweep_validation import SweepValidation
 from equivalens.reports.contents import Check, document_for, matched
 from equivalens.reports.extras import require_extra
+from equivalens.reports.figures.arrays import JudgedBudget
 from equivalens.reports.strings import as_json
 from equivalens.results import Result, provenance_of
 
@@ -115,6 +118,8 @@ def _write(file: BinaryIO, extension: str, result: Result, check: Check) -> None
 
         trials, _ = matched(result, check)
         drawn = trials if isinstance(trials, SweepValidation) else result  # it marks failed rows
+        if isinstance(result, ArrayBudgetResult) and isinstance(trials, ArrayValidation):
+            drawn = JudgedBudget(result, trials.verdicts)
         write_figure(file, extension[1:], drawn, title=provenance_of(result).title)
 
 

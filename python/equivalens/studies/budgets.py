@@ -16,6 +16,7 @@ from equivalens.propagation.sweep import Sweep
 from equivalens.propagation.views import chain_of, sweep_view
 from equivalens.regression.views import fit_view
 from equivalens.studies.arrays import read_array
+from equivalens.studies.columns import FIGURES, Columns
 from equivalens.studies.fits import fit_study
 from equivalens.studies.settings import COMMON_KEYS, MISPLACED, Section
 from equivalens.studies.shapes import shape_named
@@ -131,7 +132,12 @@ def _earlier_budget(study: Section) -> Budget:
 
 
 def _distribution(
-    entry: Section, names: list[str], unit: SharedUnit, converts: bool, is_source: bool = False
+    entry: Section,
+    names: list[str],
+    unit: SharedUnit,
+    converts: bool,
+    is_source: bool = False,
+    columns: Columns | None = None,
 ) -> Any:
     """The keys are the arguments of the distribution's class. A source's value is 0 by default."""
     build = _class_of(entry)
@@ -139,23 +145,43 @@ def _distribution(
         entry.fail("distribution", "a source needs a distribution, and has no sources of its own")
     parameters = inspect.signature(build).parameters
     has_table = bool(parameters.keys() & {"observations", "draws"})
-    entry.allow("distribution", *parameters, *["name"] * is_source, *["columns"] * has_table)
+    entry.allow(
+        "distribution",
+        *parameters,
+        *["name"] * is_source,
+        *["columns"] * has_table,
+        *["table"] * ("value" in parameters),
+    )
     if stated := entry.text("unit", default=None):
         unit.meet(stated, entry.where("unit"))
+    columns = Columns(entry, unit) if "table" in entry else columns
     arguments: dict[str, Any] = {}
     for key, parameter in parameters.items():
         if key == "sources":
-            arguments[key] = _sources(entry, names, unit, converts)
+            arguments[key] = _sources(entry, names, unit, converts, columns)
         elif key in ("observations", "draws") and isinstance(entry.raw(key), str | dict):
             arguments[key] = _observations(entry, key, names, unit)
         elif key in ("observations", "draws", "values", "cov"):
             arguments[key] = read_array(entry, key, {f"the inputs {', '.join(names)}": names})
+        elif key == "correlation" and isinstance(entry.raw(key, default=None), str | list | dict):
+            arguments[key] = read_array(entry, key)
+        elif (
+            columns
+            and key not in ("unit", "correlation")
+            and isinstance(entry.raw(key, default=None), str)
+        ):
+            arguments[key] = columns.numbers(entry, key)
         elif key == "value" and is_source:
             arguments[key] = entry.number(key, default=0)
         elif key == "dof" and entry.raw(key, default=None) == math.inf:
             arguments[key] = math.inf
         elif key != "unit" and (key in entry or parameter.default is parameter.empty):
             arguments[key] = entry.number(key)
+    if arguments.get("correlation") is not None and not (is_source or columns):
+        entry.fail(
+            "correlation",
+            "this joins the elements of a table's column; two inputs are joined by correlations",
+        )
     if unit.unit:
         arguments["unit"] = unit.unit
     with entry.naming_errors():
@@ -175,7 +201,8 @@ def _class_of(entry: Section) -> Callable[..., Any]:
         if implied is None and ("half_width" in entry or "scale" in entry):
             entry.fail("distribution", "this key is missing")
         if implied is None:
-            entry.allow("value", "unit", "name", "distribution", *_IMPLIED)
+            entry.allow("value", "unit", "name", "distribution", "table", *_IMPLIED)
+        if implied is None and "table" not in entry:  # a column of constants has no other form
             warn(f"{entry.where('')}: it has no uncertainty, and is taken as exact")
         return implied or composite.Quantity
     written = entry.text("distribution")
@@ -184,7 +211,7 @@ def _class_of(entry: Section) -> Callable[..., Any]:
 
 
 def _sources(
-    quantity: Section, names: list[str], unit: SharedUnit, converts: bool
+    quantity: Section, names: list[str], unit: SharedUnit, converts: bool, columns: Columns | None
 ) -> dict[str, Any]:
     """A list of entries with a `name` each, or a table of entries by name."""
     if isinstance(quantity.raw("sources", default=None), dict):
@@ -196,8 +223,12 @@ def _sources(
     for name, entry in named:
         if name in sources:
             entry.fail("name", f"'{name}' is given twice")
-        own = SharedUnit() if converts and "unit" in entry else unit
-        sources[name] = _distribution(entry, names, own, converts, is_source=True)
+        # The columns of the quantity's table are in its unit already.
+        has_columns = "table" not in entry and any(
+            isinstance(entry.raw(key), str) for key in FIGURES if key in entry
+        )
+        own = SharedUnit() if converts and "unit" in entry and not has_columns else unit
+        sources[name] = _distribution(entry, names, own, converts, True, columns)
     return sources
 
 

@@ -91,6 +91,7 @@ class Vocabulary:
 
     reads_every_number = False  # whether a column of numbers that is not understood is an error
     checks_unread = False  # whether the caller accounts for such columns itself
+    guesses_near_misses = True  # whether a header that resembles a known one is an error
     has_phrases = False  # whether its headers are mostly of several words
     has_totals = False  # whether it has rows that summarise the others
     label = "lab"  # the column that names a row
@@ -252,10 +253,14 @@ class InputVocabulary(Vocabulary):
 
     reads_every_number = True
 
-    def __init__(self, names: Collection[str]) -> None:
-        self._spreads = {f"u_{name}": name for name in names if f"u_{name}" not in names}
-        super().__init__([*names, *self._spreads])
-        spellings = {f"u({name})": column for column, name in self._spreads.items()}
+    def __init__(self, names: Collection[str], spreads: dict[str, str] | None = None) -> None:
+        """`spreads` has the value of each column of uncertainties, if those are not all `u_name`."""
+        usual = {f"u_{name}": name for name in names if f"u_{name}" not in names}
+        self._spreads = usual if spreads is None else spreads
+        super().__init__(list(dict.fromkeys([*names, *self._spreads])))
+        spellings = {
+            f"u({name})": column for column, name in self._spreads.items() if spreads is None
+        }
         spellings |= {column: column for column in self.known}
         self._exact = {unicodedata.normalize("NFKC", text): c for text, c in spellings.items()}
         self._columns = {header_key(column): column for column in self.known}

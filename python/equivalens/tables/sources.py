@@ -5,6 +5,7 @@ import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from equivalens.errors import InputError, warn
 from equivalens.tables.choices import ColumnChoice, require_met
@@ -33,6 +34,7 @@ class Inputs:
         self.results: dict[str, object] = {}  # of the studies that are inputs, by their real path
         self.choices_for_all = choices_for_all  # from the command line
         self.choices = list(choices_for_all)  # each of which some table must meet
+        self.abscissa: tuple[str, Any] | None = None  # along which a budget's arrays run
         self._unread: dict[tuple[str, str | None], dict[int, str]] = {}
 
     def read(

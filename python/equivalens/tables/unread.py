@@ -29,7 +29,8 @@ def account_for_unread_columns(
             continue
         cell = header[position] if position < len(header) else ""
         where = f"{body.name}, column {position + 1}"
-        _refuse_near_miss(where, cell, positions, vocabulary)
+        if vocabulary.guesses_near_misses:
+            _refuse_near_miss(where, cell, positions, vocabulary)
         cells = body.column(position)
         if holds_numbers(cell, cells, position == filled_columns[0]):
             unread.append(position)

@@ -19,7 +19,8 @@ from equivalens.montecarlo.validation import coverage_factor, coverage_factors
 _PASSED, _UNDECIDED, _FAILED = range(3)
 _ERRORS_TO_PASS, _ERRORS_TO_FAIL = 3, 3.6  # standard errors, as for single values
 _FEWEST_WITH_CONTROLS = 81_920
-_FEW_OPEN = 0.02  # of the elements. Once one has failed, more trials are not spent on so few
+# Once an element has failed, the others get no more trials if so few are open, or so many were run.
+_FEW_OPEN, _MOST_AFTER_A_FAILURE = 0.02, 2_000_000
 _FURTHEST = 10  # windows, to which an end is extrapolated
 # The figures of the four limits: the lower end and then the upper, each outer and then inner.
 _OUTER, _INNER = np.s_[:, ::2], np.s_[:, 1::2]
@@ -133,7 +134,8 @@ class ArrayJudge:
             return self.fewest_trials
         codes = self._codes(sums, self._shares(sums))
         still_open = np.count_nonzero((codes == _UNDECIDED) & self._is_resolved)
-        is_enough = still_open <= (_FEW_OPEN * len(codes) if _FAILED in codes else 0)
+        is_long = still_open <= _FEW_OPEN * len(codes) or sums.trials >= _MOST_AFTER_A_FAILURE
+        is_enough = not still_open or (is_long and _FAILED in codes)
         return sums.trials if is_enough else sums.trials * 3 // 2
 
     def rulings(self, sums: _core.ElementSums) -> Rulings:

@@ -53,7 +53,7 @@ class ArrayRun(Growth):
         mean, u, failures = moments.mean(), moments.u(), moments.failures.astype(np.int64)
         if (is_empty := failures == trials).any():
             warn(
-                f"no trial gave a finite value for {layout.described(is_empty)}, so the figures there are NaN"
+                f"there is no finite value for {layout.described(is_empty)}, so the figures there are NaN"
             )
         if (is_short := (failures > 0) & ~is_empty).any():
             warn(

@@ -2,12 +2,13 @@
 
 import functools
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from equivalens.arguments import Floats
-from equivalens.expression.layout import Layout
+from equivalens.expression.layout import Layout, Pick
 from equivalens.montecarlo.arrays.results import by_output
 from equivalens.montecarlo.simulation import Figure
 from equivalens.montecarlo.validation import coverage_factors
@@ -100,7 +101,10 @@ class ArrayBudgetResult(BudgetResult):
         chain.first_order = FirstOrder(*(each[pick.elements] for each in self._chain.first_order))
         unit = self.unit or next(iter(chain.model.units), None)
         findings = _findings(chain) if self.findings else []
-        return ArrayBudgetResult(chain, self.p, self._factor, unit, findings, self._provenance)
+        provenance = (
+            self._provenance if isinstance(key, str) else replace(self._provenance, abscissa=None)
+        )
+        return ArrayBudgetResult(chain, self.p, self._factor, unit, findings, provenance)
 
     @functools.cached_property
     def cov(self) -> Floats:
@@ -111,6 +115,13 @@ class ArrayBudgetResult(BudgetResult):
     def sensitivities(self) -> Mapping[str, Figure]:  # type: ignore[override]
         """The derivatives by input, with the axes of the result and then those of the input."""
         return _Sensitivities(self._chain)
+
+    def _correlations_of(self, elements: Any) -> Floats:
+        pick = Pick(Layout(["y"], [elements.shape], False), elements.astype(np.int32), None)
+        chain = ArrayChain(picked(self._measurement, pick))
+        chain.first_order = FirstOrder(*(each[elements] for each in self._chain.first_order))
+        u = np.where(chain.first_order.u > 0, chain.first_order.u, np.nan)
+        return np.asarray(chain.covariance() / np.outer(u, u))
 
     def _part(self, name: str, title: str | None = None) -> Figure:
         """The u that one argument gives, through one of its sources or all."""

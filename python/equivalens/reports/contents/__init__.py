@@ -8,15 +8,20 @@ import numpy as np
 
 from equivalens import _core
 from equivalens.errors import InputError
+from equivalens.montecarlo.arrays.coverage import ArrayCoverageTest
+from equivalens.montecarlo.arrays.views import as_listed, layout_of_check
 from equivalens.montecarlo.coverage import CoverageTest
 from equivalens.montecarlo.simulable import Simulable
 from equivalens.montecarlo.simulation import Simulation
 from equivalens.montecarlo.validation import Validation
 from equivalens.montecarlo.views import output_names
+from equivalens.propagation.arrays.result import ArrayBudgetResult
+from equivalens.propagation.arrays.views import layout_of
 from equivalens.propagation.sweep import Sweep
 from equivalens.propagation.sweep_validation import SweepValidation
 from equivalens.propagation.views import sweep_of
 from equivalens.reports.contents import (
+    arrays,
     budgets,
     comparisons,
     coverage,
@@ -35,6 +40,9 @@ Trials: TypeAlias = Validation | Simulation | SweepValidation
 Check: TypeAlias = Trials | CoverageTest | Sequence[Trials | CoverageTest | None] | None
 
 _DESCRIBERS: dict[str, Callable[[Any, bool], Document]] = {
+    "array_coverage": lambda test, is_full: coverage.describe_coverage(as_listed(test), is_full),
+    "array_simulation": arrays.describe_check,
+    "array_validation": arrays.describe_check,
     "budget": budgets.describe_budget,
     "comparison": comparisons.describe_comparison,
     "coverage": coverage.describe_coverage,
@@ -57,17 +65,22 @@ def document_for(result: Result, check: Check, *, is_full: bool) -> Document:
     check, test = matched(result, check)
     if isinstance(result, Sweep) and isinstance(check, SweepValidation):
         document = sweeps.describe_sweep(result, is_full, check)
+    elif isinstance(result, ArrayBudgetResult):
+        document = arrays.describe_budget(result, is_full, check)
     else:
         document = _DESCRIBERS[kind_of(result)](result, is_full)
     verdicts, sections = list(document.verdicts), list(document.sections)
-    if isinstance(check, Simulation | Validation):
+    if isinstance(check, arrays.ArrayCheck):
+        verdicts += arrays.check_verdicts(check)
+        sections.append(arrays.check_section(check, is_full))
+    elif isinstance(check, Simulation | Validation):
         count = len(simulations.simulation_of(check).names)
         units = document.output_units or [getattr(result, "unit", None)] * count
         verdicts += simulations.check_verdicts(check)
         sections.append(simulations.check_section(check, units, is_full))
     if test:
-        verdicts += coverage.coverage_verdicts(test)
-        sections.append(coverage.coverage_section(test, is_full))
+        verdicts += coverage.coverage_verdicts(as_listed(test))
+        sections.append(coverage.coverage_section(as_listed(test), is_full))
     if is_full:
         if document.conclusion:
             sections.append(
@@ -112,8 +125,15 @@ def _require_matching(result: Result, check: object) -> None:
             "check must be a Validation or a Simulation, or a CoverageTest, not "
             + type(check).__name__
         )
-    names = (check.simulation if isinstance(check, Validation) else check).names
-    if not isinstance(result, Simulable) or output_names(result) != names:
+    if isinstance(check, arrays.ArrayCheck | ArrayCoverageTest):
+        is_of_it = isinstance(result, ArrayBudgetResult) and layout_of(result) == layout_of_check(
+            check
+        )
+    else:
+        names = (check.simulation if isinstance(check, Validation) else check).names
+        is_of_it = isinstance(result, Simulable) and output_names(result) == names
+        is_of_it &= not isinstance(result, ArrayBudgetResult)
+    if not is_of_it:
         raise InputError("check has other outputs than the result, so it is not a simulation of it")
 
 

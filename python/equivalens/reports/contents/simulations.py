@@ -110,15 +110,20 @@ def check_section(
         blocks.append(_validation_table(check, units, is_full) if is_table else _margin(check))
         blocks.append(_estimator(check))
         order.sort(key=lambda output: check.verdicts[output] == "passed")
-    blocks.append(Facts(_run_facts(simulation)) if is_full else _run_sentence(simulation))
-    if how := _EVALUATIONS.get(simulation.evaluation):
-        blocks.append(f"The model could not be traced, so Python called it with {how}.")
+    blocks += how_it_ran(simulation, is_full)
     for output in order[: _MOST_PICTURES if is_full else 0]:
         if has_density(simulation, output, p):
             name = simulation.names[output]
             caption = f"Monte Carlo density of {name}, with its {percent(p)} intervals."
             blocks.append(Picture(caption, check, name, units[output]))
     return Section("Monte Carlo", blocks)
+
+
+def how_it_ran(simulation: Simulation, is_full: bool) -> list[Block]:
+    blocks: list[Block] = [Facts(_run_facts(simulation)) if is_full else _run_sentence(simulation)]
+    if how := _EVALUATIONS.get(simulation.evaluation):
+        blocks.append(f"The model could not be traced, so Python called it with {how}.")
+    return blocks
 
 
 def _run_sentence(simulation: Simulation) -> str:

@@ -12,6 +12,7 @@ from equivalens.montecarlo.validation import Validation
 from equivalens.reports.cells import printable
 from equivalens.reports.extras import require_extra
 from equivalens.reports.figures import (
+    arrays,
     budgets,
     comparisons,
     coverage,
@@ -31,6 +32,9 @@ if TYPE_CHECKING:
 
 # The figures of each kind of result by name, the main one first.
 _DRAWINGS: dict[str, Callable[[Any], dict[str, Drawing]]] = {
+    "array_budget": arrays.budget_drawings,
+    "array_simulation": arrays.trial_drawings,
+    "array_validation": arrays.trial_drawings,
     "budget": budgets.budget_drawings,
     "comparison": comparisons.comparison_drawings,
     "coverage": coverage.coverage_drawings,
@@ -102,10 +106,10 @@ def write_figure(
 
 
 def _drawing(result: Result, kind: str | None, unit: str | None) -> Drawing:
-    if isinstance(result, Simulation | Validation):
+    if isinstance(result, Simulation | Validation) and kind_of(result) not in _DRAWINGS:
         drawings = densities.density_drawings(result, unit)
     else:
-        drawings = _DRAWINGS[kind_of(result)](result)
+        drawings = _DRAWINGS.get(kind_of(result), lambda _: {})(result)
     if not drawings:
         raise InputError(f"this {kind_of(result)} has no figure")
     return drawings[next(iter(drawings)) if kind is None else choice("kind", kind, drawings)]

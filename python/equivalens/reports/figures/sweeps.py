@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 _MOST_POINTS, _MOST_MARKERS = 2000, 60
 _COLOURS = (style.BLUE, style.ORANGE, style.GREEN, style.PURPLE, style.SKY, style.VERMILION)
-_LOOKS: dict[str, dict[str, Any]] = {
+LOOKS: dict[str, dict[str, Any]] = {
     "First order may be blind": {"marker": "^", "color": style.ORANGE, "fillstyle": "none"},
     "Validation undecided": {"marker": "s", "color": style.GREY, "fillstyle": "none"},
     "Validation failed": {"marker": "x", "color": style.VERMILION, "markeredgewidth": 1.6},
@@ -66,7 +66,7 @@ def _draw(sweep: Sweep, verdicts: list[str] | None, output: int, ax: "Axes") -> 
     spots = sweep_view(sweep).blind_spots
     blind = np.unique(spots[spots[:, 1] == output, 0])
     marked = (blind, *(np.flatnonzero(judged == verdict) for verdict in ("undecided", "failed")))
-    for (label, look), rows in zip(_LOOKS.items(), map(_thinned, marked), strict=True):
+    for (label, look), rows in zip(LOOKS.items(), map(_thinned, marked), strict=True):
         if len(rows):
             entries.append(
                 (top.plot(x[rows], U[rows], linestyle="none", markersize=7, **look)[0], label)
