@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Callable, Iterator
 
-from . import cliffs, jags, pairs, scaling, small_jobs, verdicts
+from . import arrays, cliffs, jags, pairs, scaling, small_jobs, verdicts
 from .answers import require_agreement
 from .table import Row, Target, megabytes, seconds
 from .timing import best_seconds
@@ -84,6 +84,18 @@ def _memory() -> Iterator[Row]:
     yield Row("memory", "Peak memory of C, 10⁹ trials", *shown, (many - few) / 1e6, target)
 
 
+def _arrays() -> Iterator[Row]:
+    yield from pairs.rows("array", arrays.PAIRS)
+    inputs, peak = scaling.image_bytes()
+    shown, target = (
+        (megabytes(peak), "its inputs", megabytes(inputs)),
+        Target(300, None, True, " MB more"),
+    )
+    yield Row(
+        "array", "Peak memory of the trials of 10⁶ elements", *shown, (peak - inputs) / 1e6, target
+    )
+
+
 def _points() -> Iterator[Row]:
     sizes = 10**5, 10**6
     calls = {size: WORKLOADS["D"].job(OURS, size).run for size in sizes}
@@ -113,6 +125,7 @@ MEASUREMENTS: dict[str, Callable[[], Iterator[Row]]] = {
     "verdict": verdicts.rows,
     "small": functools.partial(pairs.rows, "small", small_jobs.PAIRS),
     "cliff": functools.partial(pairs.rows, "cliff", cliffs.PAIRS),
+    "array": _arrays,
     **{key: functools.partial(_workload, key) for key in WORKLOADS},
     "JAGS": functools.partial(pairs.rows, "JAGS", jags.PAIRS),
     "G": _protocol_b,

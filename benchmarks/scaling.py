@@ -11,7 +11,7 @@ from pathlib import Path
 
 import equivalens
 
-from . import ours, problems
+from . import arrays, ours, problems
 from .timing import best_seconds
 from .workloads import OURS, WORKLOADS
 
@@ -28,6 +28,24 @@ def peak_bytes(workload: str, size: int) -> float:
 
 def _own_peak_bytes(workload: str, size: int) -> int:
     WORKLOADS[workload].job(OURS, size).run()
+    return _peak_so_far()
+
+
+def image_bytes() -> list[float]:
+    """The peak of a process that holds the data of an image, and of one that runs its trials."""
+    return [
+        _printed_by(f"import {__name__} as s; print(s._own_image_bytes({n}))") for n in (0, 200)
+    ]
+
+
+def _own_image_bytes(trials: int) -> int:
+    data = arrays.spectrum_data(arrays.IMAGE)
+    if trials:
+        arrays.spectrum(*data).monte_carlo(trials, seed=1, threads=1, progress=False)
+    return _peak_so_far()
+
+
+def _peak_so_far() -> int:
     if sys.platform != "linux":
         return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     # Here getrusage would include the peak of the parent.

@@ -4,7 +4,7 @@ import importlib
 
 import equivalens as eq
 
-from . import cliffs, jags, scaling, small_jobs, verdicts
+from . import arrays, cliffs, jags, scaling, small_jobs, verdicts
 from .workloads import OURS, WORKLOADS, is_installed
 
 # asv forks each benchmark from one process, so what is loaded here is loaded once.
@@ -117,6 +117,20 @@ class SmallJobs(_Pairs, pairs=small_jobs.PAIRS): ...
 
 
 class Cliffs(_Pairs, pairs=cliffs.PAIRS): ...
+
+
+class Arrays(_Pairs, pairs=arrays.PAIRS): ...
+
+
+class ImageMemory:
+    param_names = ("trials",)
+    params = ([200, 1000],)
+
+    def setup(self, trials):
+        self.call = arrays.element_trials(arrays.IMAGE, trials)
+
+    def peakmem_trials(self, trials):
+        self.call.run()
 
 
 class Hierarchical(_Pairs, pairs=jags.PAIRS): ...

@@ -197,7 +197,8 @@ def require_memory(what: str, count: float, remedy: str) -> None:
     """For `count` numbers. Half of the memory stays free for the work around them."""
     if 8 * count > 1e8 and 8 * count > (available := available_memory()) / 2:
         raise InputError(
-            f"{what} needs {8 * count / 1e9:.3g} GB, and {available / 1e9:.3g} GB is available; {remedy}"
+            f"{what} needs {8 * count / 1e9:.3g} GB, and {available / 1e9:.3g} GB is "
+            f"available; {remedy}"
         )
 
 

@@ -217,3 +217,19 @@ def test_a_cluster_that_closes_ends_the_run(closed, distributed, tmp_path, capsy
             stopped_meanwhile(own.close, lambda: BUDGET.monte_carlo(10**13, executor=own))
         with pytest.raises(eq.InputError, match="closed before the run"):
             BUDGET.monte_carlo(executor=own)
+
+
+@pytest.mark.parametrize("executor", ["pool", "client"])
+def test_arrays_give_the_same_bits(executor, request):
+    x = np.linspace(1, 2, 300)
+    inputs = {
+        "x": eq.Normal(x, u=0.01, correlation=np.exp(-np.abs(x[:, None] - x))),
+        "w": eq.Gamma(x, u=0.01),
+    }
+    budget = eq.Budget("w * x / sum(x)", inputs)
+    here = budget.validate(trials=20_001, seed=1, keep=True)
+    there = budget.validate(
+        trials=20_001, seed=1, keep=True, executor=request.getfixturevalue(executor)
+    )
+    assert here.to_dict() == there.to_dict()
+    np.testing.assert_array_equal(here.simulation.samples, there.simulation.samples)

@@ -161,6 +161,28 @@ def _shared_input(shared, u, r) -> Figures:
     yield "r(y1, y2)", r, _upper(result.cov)
 
 
+def ten_temperatures() -> Figures:
+    """One platinum thermometer and one standard resistor serve ten ratios of resistance."""
+    ratios = 1 + 1e-7 * np.array(
+        [53, 150054, 300055, 450056, 600056, 780057, 900058, 1050059, 1200060, 780057]
+    )
+    inputs = {
+        "R0": eq.Normal(99.9961, u=0.0005),
+        "A": eq.Normal(0.0039096, u=2.7e-6),
+        "B": eq.Normal(-6e-7, u=1.1e-7),
+        "RS": eq.Normal(99.99947, u=0.0001),
+        "r": eq.Normal(ratios, u=5e-6),
+    }
+    correlations = {("R0", "A"): -0.155, ("R0", "B"): 0.092, ("A", "B"): -0.959}
+    model = "solve(R0 * (1 + A*t + B*t**2) - r*RS, t, 20)"
+    result = eq.Budget(model, inputs, correlations=correlations).gum()
+    printed = "0.0100 3.8491 7.6928 11.5410 15.3938 20.0232 23.1131 26.9797 30.8509 20.0232"
+    yield "t", printed, result.value
+    yield "u(t)", "0.0018 0.0027 0.0040 0.0046 0.0047 0.0045 0.0046 0.0060 0.0089 0.0045", result.u
+    with_last = result.cov[-1, :-1] / (result.u[-1] * result.u[:-1])
+    yield "r(t, t10)", "0.054 0.580 0.691 0.766 0.847 0.918 0.841 0.549 0.264", with_last
+
+
 CASES = [
     ("JCGM 100:2008", "H.1, end gauge", end_gauge),
     ("JCGM 100:2008", "H.2, resistance and reactance", simultaneous_readings),
@@ -189,6 +211,7 @@ CASES = [
             ("table 5, a dominant shared input", eq.Rectangular(0, u=3), "3.162", "0.9"),
         ]
     ),
+    ("JCGM 102:2011", "9.5.3, tables 15 and 16, ten temperatures", ten_temperatures),
 ]
 
 

@@ -1,4 +1,4 @@
-"""Studies to start from, most of them published. An example is a study file and the files that it mentions."""
+"""Studies to start from. An example is a study file and the files that it mentions."""
 
 import re
 import tomllib

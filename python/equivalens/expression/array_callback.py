@@ -83,7 +83,8 @@ class ArrayCallback:
             return np.full(self._outputs.size, np.nan)
         if (shapes := [each.shape for each in results]) != self._outputs.shapes:
             raise InputError(
-                f"the model gives the shapes {shapes} in a trial, but {self._outputs.shapes} at the "
+                f"the model gives the shapes {shapes} in a trial, but {self._outputs.shapes} "
+                "at the "
                 "inputs' values; np.where can replace a mask that depends on an input"
             )
         flat = np.concatenate([each.ravel() for each in results])

@@ -320,6 +320,8 @@ def _is_for_arrays(node: ast.AST) -> bool:
     match node:
         case ast.Subscript(value=array):
             return not isinstance(array, ast.Call) or _function_name(array) != "solve"
+        case ast.BinOp(left=ast.List()) | ast.BinOp(right=ast.List()):
+            return True
         case ast.Call(args=arguments):
             name, lists = _function_name(node), [isinstance(each, ast.List) for each in arguments]
             is_reduction = name in ("min", "max") and lists == [False]

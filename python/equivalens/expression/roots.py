@@ -19,8 +19,8 @@ def solve(function: Callable[..., Any], start: Any) -> Any:
     """The value near `start` at which `function` is zero, or NaN if none is found.
 
     With a list of starts, `function` takes an argument for each and returns as many residuals; the
-    result is a list too. Equations that are arrays are solved for each element. Inside a model it is
-    compiled, with exact derivatives.
+    result is a list too. Equations that are arrays are solved for each element. Inside a model it
+    is compiled, with exact derivatives.
     """
     if not callable(function):
         raise InputError(f"solve needs a function of the unknown, not {function!r}")

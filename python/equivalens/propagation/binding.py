@@ -40,7 +40,7 @@ class Shared(Chainable):
         self._inputs = stated_inputs({tuple(map(str, range(count))): distribution})
 
     def _graph(self) -> ResultGraph:
-        return ResultGraph(self._inputs, [each.unit for each in self._inputs.members])
+        return ResultGraph(self._inputs, [each.unit for each in self._inputs.members], is_list=True)
 
     def __repr__(self) -> str:
         return f"<Shared {', '.join(map(repr, self._inputs.members))}>"
@@ -78,9 +78,7 @@ def arguments_for(inputs: Any, correlations: Any) -> Arguments:
 
 def _operands(key: Any, graph: ResultGraph) -> Iterator[Operand]:
     names, values = names_of(key), graph.origin.by_place
-    # The columns of a shared input, and values off a curve, have no names of their own.
-    is_list = len(values) > 1 and all(name.endswith("]") for name in graph.names)
-    if is_list and isinstance(key, str) and not graph.origin.has_arrays:
+    if graph.is_list and len(values) > 1 and isinstance(key, str):
         from equivalens.propagation.arrays.model import stacked
 
         graph = ResultGraph(stacked(graph.origin, graph.units), graph.units[:1])

@@ -26,7 +26,8 @@ class Budget(Propagation):
     `model` is a function whose arguments are named after inputs, or a formula. A dict of them, or
     a function that returns a dict, names several outputs. `inputs` gives each name a distribution,
     or a number for a constant. `correlations` is keyed by pairs of names. `budget["m"]` is the
-    budget of one output. Inputs and outputs may be arrays, and `budget[3]` is then that of an element.
+    budget of one output. Inputs and outputs may be arrays, and `budget[3]` is then that of an
+    element.
 
     An input may also be another budget or its result, a fit, a value read off a curve, or a number
     of GTC or uncertainties. Units are labels, unless `convert` asks to check and convert them.

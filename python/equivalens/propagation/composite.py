@@ -202,8 +202,8 @@ def as_one_input(given: Distribution | Joint) -> Distribution:
 class Quantity(Distribution):
     """An input with several independent sources of uncertainty, which are added to its value.
 
-    A source whose own value is not zero is thus a correction. In an array, a source that is a single
-    value is common to all elements, unless it states a `correlation`.
+    A source whose own value is not zero is thus a correction. In an array, a source that is a
+    single value is common to all elements, unless it states a `correlation`.
     """
 
     _shape = "combined"

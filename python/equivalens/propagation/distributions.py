@@ -27,8 +27,9 @@ if TYPE_CHECKING:
 class Distribution:
     """An input's estimate `value`, its standard uncertainty `u` and its degrees of freedom.
 
-    For an array, `value` and `u` have its `shape`. Its elements are independent, unless `correlation`
-    joins them: a number for every pair, a matrix, or a tuple with one of those for each axis.
+    For an array, `value` and `u` have its `shape`. Its elements are independent, unless
+    `correlation` joins them: a number for every pair, a matrix, or a tuple with one of those for
+    each axis.
     """
 
     value: Any

@@ -23,6 +23,7 @@ class ResultGraph(NamedTuple):
     origin: Origin
     units: Sequence[str | None]
     names: Sequence[str] = ()  # by which a key may ask for them
+    is_list: bool = False  # they are alike, so one name takes them as an array
 
     def only(self, output: int) -> "ResultGraph":
         assert isinstance(self.origin, Measurement)

@@ -97,7 +97,7 @@ def estimate_graph(estimate: "Estimate") -> ResultGraph:
     inner = [Operand(curve, place, each.value, None) for place, each in enumerate(curve.members)]
     arguments = Arguments(curve.names + names, readings, dict(zip(curve.names, inner, strict=True)))
     origin = Measurement.of(model, arguments, is_budget=False)
-    return ResultGraph(origin, [unit] * count, outputs.names)
+    return ResultGraph(origin, [unit] * count, outputs.names, is_list=True)
 
 
 @functools.cache

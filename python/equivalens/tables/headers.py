@@ -254,7 +254,8 @@ class InputVocabulary(Vocabulary):
     reads_every_number = True
 
     def __init__(self, names: Collection[str], spreads: dict[str, str] | None = None) -> None:
-        """`spreads` has the value of each column of uncertainties, if those are not all `u_name`."""
+        """`spreads` has the value of each column of uncertainties, if those are not all
+        `u_name`."""
         usual = {f"u_{name}": name for name in names if f"u_{name}" not in names}
         self._spreads = usual if spreads is None else spreads
         super().__init__(list(dict.fromkeys([*names, *self._spreads])))

@@ -1,4 +1,4 @@
-"""The units of the steps that move or combine the elements of arrays. All elements have one unit."""
+"""The units of steps that move or combine the elements of an array, which all have one unit."""
 
 import math
 from dataclasses import replace

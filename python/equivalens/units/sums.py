@@ -134,6 +134,5 @@ def _require_one_weight(name: str, terms: list[Term], forms: list[Thermal]) -> N
 
 
 def _refuse(name: str, terms: list[Term], cause: str) -> NoReturn:
-    raise InputError(
-        f"{terms[0]} and {terms[1]} cannot be {_VERBS.get(name, 'joined' if name == 'concatenate' else 'compared')}: {cause}"
-    )
+    verb = (_VERBS | {"concatenate": "joined"}).get(name, "compared")
+    raise InputError(f"{terms[0]} and {terms[1]} cannot be {verb}: {cause}")

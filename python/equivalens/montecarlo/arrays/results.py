@@ -17,8 +17,8 @@ from equivalens.montecarlo.validation import VERDICTS, Validation, coverage_fact
 class ArraySimulation(Simulation):
     """The figures have the shape of the one output, or list the elements of named outputs in turn.
 
-    `failures` counts the failed trials of each element, and `failed` is the most of any element that
-    has a value. `simulation["L"]` and `simulation[3]` are parts of it.
+    `failures` counts the failed trials of each element, and `failed` is the most of any element
+    that has a value. `simulation["L"]` and `simulation[3]` are parts of it.
     """
 
     _kind = "array_simulation"
@@ -126,8 +126,8 @@ def _end(name: str, side: int) -> Any:
 class ArrayValidation(Validation):
     """The figures are laid out as those of its `simulation`, and it has parts as that has.
 
-    An element with no value is "undecided", and does not count in `verdict`. An end that is far from
-    its linear one takes a second run of the trials, when it is first read.
+    An element with no value is "undecided", and does not count in `verdict`. An end that is far
+    from its linear one takes a second run of the trials, when it is first read.
     """
 
     _kind = "array_validation"

@@ -53,12 +53,15 @@ class ArrayRun(Growth):
         mean, u, failures = moments.mean(), moments.u(), moments.failures.astype(np.int64)
         if (is_empty := failures == trials).any():
             warn(
-                f"there is no finite value for {layout.described(is_empty)}, so the figures there are NaN"
+                f"there is no finite value for {layout.described(is_empty)}, so the figures "
+                "there are NaN"
             )
         if (is_short := (failures > 0) & ~is_empty).any():
             warn(
-                f"up to {failures[is_short].max()} of {trials} trials failed for {layout.described(is_short)}: "
-                "they gave no finite value or did not converge. The figures there describe the other trials only"
+                f"up to {failures[is_short].max()} of {trials} trials failed for "
+                f"{layout.described(is_short)}: "
+                "they gave no finite value or did not converge. The figures there describe "
+                "the other trials only"
             )
         facts = Trials(
             self.plan,

@@ -34,7 +34,8 @@ class Moments:
     @np.errstate(all="ignore")
     def are_stable(self, digits: int) -> bool:
         """Whether twice the standard errors of u and of the ends are within the tolerance
-        (JCGM 101, 7.9). Those of the ends are taken to grow with the kurtosis, as that of u does."""
+        (JCGM 101, 7.9). Those of the ends are taken to grow with the kurtosis, as that of u
+        does."""
         u, kurtosis = self.u(), self._fourth * self._count / self._second**2
         error = _ERROR_OF_AN_END * u * np.sqrt(np.maximum((kurtosis - 1) / 2, 1) / self._count)
         return not np.any(2 * error > _core.numerical_tolerances(u, digits))

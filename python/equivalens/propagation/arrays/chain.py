@@ -80,8 +80,8 @@ class ArrayChain:
     def of_variables(
         self, origins: Sequence[Origin], argument: int | None = None
     ) -> _core.Calculation:
-        """The outputs, from the standard variables of some origins. If an `argument` of the model is
-        given, the others stay at their values."""
+        """The outputs, from the standard variables of some origins. If an `argument` of the model
+        is given, the others stay at their values."""
         graph = _core.Graph()
         variables = [
             [symbol(graph, graph.input(each.size), each.shape) for each, _, _ in origin.variables]

@@ -134,7 +134,8 @@ class Pattern:
 
     @functools.cached_property
     def terms(self) -> list[tuple[float, Variable]]:
-        """The variables, with their weights. A correlation r is a share r that all have in common."""
+        """The variables, with their weights. A correlation r is a share r that all have in
+        common."""
         matrices = {axis: each for axis, each in enumerate(self.axes) if isinstance(each, Matrix)}
         choices = []
         for length, each in zip(self.shape, self.axes, strict=True):
@@ -187,7 +188,8 @@ def _along(name: str, given: Any, length: int) -> float | Matrix:
         r = correlation(name, given)
         if 1 + (length - 1) * r < -1e-12:
             raise InputError(
-                f"{name} is {r:g}, but {length} elements cannot all have less than {-1 / (length - 1):.3g}"
+                f"{name} is {r:g}, but {length} elements cannot all have less than "
+                f"{-1 / (length - 1):.3g}"
             )
         return r if length > 1 else 0.0
     matrix = floats(name, optional_matrix(name, given))

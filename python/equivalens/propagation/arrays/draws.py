@@ -20,7 +20,8 @@ _MOST_TABLES = 10_000
 def standard_draws(
     graph: _core.Graph, given: Distribution, shape: Shape, dof: Any
 ) -> tuple[Any, Any]:
-    """A factor and a symbol, whose product is the deviations. Only `shape` draws are independent."""
+    """A factor and a symbol, whose product is the deviations. Only `shape` draws are
+    independent."""
     kinds, kind, u = _core.Kind, given._family, compact(given.u)
 
     def drawn(name: str, parameter: float = 0) -> Any:

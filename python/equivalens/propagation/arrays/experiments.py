@@ -69,7 +69,8 @@ def unrolled(chain: ArrayChain) -> tuple[Propagation, Any]:
     require_some_value(chain)
     sizes = [math.prod(_shape_of(each)) for each in chain.origins]
     refusal = InputError(
-        f"a coverage test takes a compiled model of at most {MOST_CORRELATED} uncertain elements, as "
+        f"a coverage test takes a compiled model of at most {MOST_CORRELATED} uncertain "
+        "elements, as "
         f"many outputs and {_MOST_NODES} steps; test a smaller array"
     )
     if max(sum(sizes), chain.layout.size) > MOST_CORRELATED:

@@ -35,7 +35,8 @@ def array_model(given: Any, arguments: Arguments, converts: bool) -> Model:
         (name, SimpleNamespace(index=each._index)) for name, each in own.items()
     ):
         warn(
-            f"'{pair[0]}' and '{pair[1]}' have their index in different orders, but are matched by position"
+            f"'{pair[0]}' and '{pair[1]}' have their index in different orders, but are "
+            "matched by position"
         )
     listed = [
         Argument(name, value, own[name].u, not own[name]._is_uncertain)
@@ -56,8 +57,8 @@ def array_model(given: Any, arguments: Arguments, converts: bool) -> Model:
 
 
 def model_of_single_values(function: Outputs, inputs: Inputs, must_compile: bool) -> Model | None:
-    """For one that makes arrays of them. If it gives single values too, it is written without arrays
-    where it can be, and then does all that other such models do."""
+    """For one that makes arrays of them. If it gives single values too, it is written without
+    arrays where it can be, and then does all that other such models do."""
     listed = [
         Argument(name, each.value, each.u, False) for name, each in inputs.distributions.items()
     ]

@@ -56,7 +56,8 @@ class _Sensitivities(Mapping[str, Figure]):
 
 
 class ArrayBudgetResult(BudgetResult):
-    """The figures have the shape of the one output, or list the elements of named outputs in turn."""
+    """The figures have the shape of the one output, or list the elements of named outputs in
+    turn."""
 
     _kind = "array_budget"
     _chain: ArrayChain  # type: ignore[assignment]
@@ -188,7 +189,10 @@ def _findings(chain: ArrayChain, is_linear: bool = False) -> list[Finding]:
     findings += blind_spots(chain) or rough_slopes(chain)
     if (is_empty := np.isnan(u)).any():
         cause = "value" if np.array_equal(is_empty, np.isnan(value)) else "value or sensitivity"
-        message = f"there is no finite {cause} for {chain.layout.described(is_empty)}, so the figures there are NaN"
+        message = (
+            f"there is no finite {cause} for {chain.layout.described(is_empty)}, so the figures "
+            "there are NaN"
+        )
         findings.append(Finding("no_value", message))
     return findings
 

@@ -127,7 +127,8 @@ def _inputs_table(budget: ArrayBudgetResult, parts: list[Part]) -> Table:
     used = [place for place in range(len(columns)) if any(each[place] for each in rows)]
     notes = [
         Notation(
-            "A contribution is the u that an input would give alone. Correlation is that of its elements."
+            "A contribution is the u that an input would give alone. Correlation is that of "
+            "its elements."
         )
     ]
     return Table(
@@ -231,7 +232,10 @@ def check_verdicts(check: ArrayCheck) -> list[Verdict]:
             }[check.verdict]
         ]
     if run.failed:
-        text = f"Up to {counted(run.failed, 'trial')} of an element failed; its figures describe the others only."
+        text = (
+            f"Up to {counted(run.failed, 'trial')} of an element failed; its figures describe the "
+            "others only."
+        )
         verdicts.append(Verdict(text, "failed"))
     return verdicts
 
