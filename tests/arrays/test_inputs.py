@@ -55,9 +55,7 @@ def test_each_element_has_its_distribution(name, correlation, instruction_set):
     samples = of_input(make(correlation=correlation)).monte_carlo(TRIALS, seed=1, keep=True).samples
     assert_uniform(ranks := exact.cdf(samples))
     found = np.corrcoef(ranks.T)[np.triu_indices(3, 1)]
-    assert_allclose(
-        found, correlation, atol=0.01 if name != "trapezoidal" else 0.01 + 0.35 * correlation
-    )
+    assert_allclose(found, correlation, atol=0.01)
 
 
 def test_degrees_of_freedom_may_vary():
@@ -70,8 +68,13 @@ def test_degrees_of_freedom_may_vary():
     assert_allclose(budget.gum(p=0.95).k[1:], [stats.t(8).isf(0.025), stats.norm.isf(0.025)])
 
 
-def test_a_curvilinear_trapezoid_has_its_moments():
-    run = of_input(eq.CurvilinearTrapezoid(X, half_width=U, d=U * TOPS)).monte_carlo(TRIALS, seed=1)
+@pytest.mark.parametrize("correlation", [0, 1])
+def test_a_curvilinear_trapezoid_has_its_moments(correlation):
+    given = eq.CurvilinearTrapezoid(X, half_width=U, d=U * TOPS, correlation=correlation)
+    run = of_input(given).monte_carlo(TRIALS, seed=1, keep=True)
+    assert stats.spearmanr(run.samples[:, 0], run.samples[:, 2])[0] == pytest.approx(
+        correlation, abs=0.01
+    )
     assert_allclose(run.u, np.sqrt(U**2 / 3 + (U * TOPS) ** 2 / 9), rtol=0.01)
 
 
@@ -176,7 +179,8 @@ def test_bad_arrays(call, message):
         eq.Normal([1, np.nan, 3], u=0.1),
         eq.Normal([1, 2, 3], u=[0.1, np.nan, 0.1]),
         eq.Normal(np.ma.array([1, 2, 3], mask=[0, 1, 0]), u=0.1),
-        eq.Readings([[0.9, np.nan, 2.9], [1.1, np.nan, 3.1]] * 2),
+        eq.Readings([np.ma.array([0.9, 2, 2.9], mask=[0, 1, 0]), [1.1, 2, 3.1]] * 2),
+        eq.MultivariateNormal([1, np.nan, 3], np.diag([0.01, np.nan, 0.01])),
     ],
 )
 def test_a_dead_pixel_spoils_nothing_else(given):
@@ -200,6 +204,10 @@ def test_series_in_different_orders():
     x = pd.Series(X, index=list("abc"))
     with pytest.warns(eq.EquivalensWarning, match="'a' and 'b' have their index in different"):
         eq.Budget("a - b", {"a": eq.Normal(x, u=1), "b": x[::-1]})
+    with pytest.warns(eq.EquivalensWarning, match="'value' and 'U' have their index"):
+        eq.Normal(x, U=x[::-1], k=2)
+    with pytest.warns(eq.EquivalensWarning, match="'value' and 'noise' have their index"):
+        eq.Quantity(x, sources={"noise": eq.Normal(0, u=x[::-1])})
 
 
 def test_pint_arrays():

@@ -38,8 +38,33 @@ def through_a_view(x, g):
     return y
 
 
+def by_out(x, g):
+    z = x - 2.5
+    np.maximum(z, 0, out=z)
+    z[0, 1:] *= g
+    total = np.zeros(3)
+    total += z.T[::-1].T[0]
+    return z + total
+
+
+def into_a_plain_array(x, g):
+    found = np.empty((2, 3))
+    np.multiply(x, g, out=found)
+    return found
+
+
 COMPILED = [
     in_place,
+    through_a_view,
+    by_out,
+    lambda x, g: (np.sqrt(x, x), x * g)[1],
+    lambda x, g: np.mean([x, g * x], axis=0) + np.max([x, x.clip(1.5)]),
+    lambda x, g: np.pad(x, 1) + np.pad(x * g, 1, "reflect"),
+    lambda x, g: np.diag(x[0]) * np.split(np.gradient(x, [0, 1, 3], axis=1), 2)[1] * g,
+    lambda x, g: (
+        x.ravel()
+        - np.vander(np.arange(6.0), 2) @ (np.linalg.pinv(np.vander(np.arange(6.0), 2)) @ x.ravel())
+    ),
     lambda x, g: np.asarray(x) * g,
     lambda x, g: np.array([x[0], g * x[1]]).T,
     lambda x, g: np.array([g, g**2]) @ x,
@@ -69,7 +94,7 @@ def test_compiled(model):
 @pytest.mark.parametrize(
     ("model", "cause"),
     [
-        (through_a_view, "changes a view of an array in place"),
+        (into_a_plain_array, "into a plain array"),
         (lambda x, g: np.sort(x) * g, "np.sort"),
         (lambda x, g: ndimage.uniform_filter(x, 2) * g, "SciPy"),
         (lambda x, g: x * math.log(g), "a plain number"),
@@ -225,3 +250,50 @@ def test_units():
             converted(model, "°C")
     with pytest.warns(eq.EquivalensWarning, match="'L' in mm and 'd' in µm"):
         eq.Budget("L[1:] + d", inputs).gum()
+
+
+@pytest.mark.parametrize("other", range(1, 20))
+def test_signs_do_not_hide_a_blind_spot(other):
+    inputs = {"L": eq.Normal(1, u=1e-4), "t": eq.Normal(np.zeros(other + 1), u=0.1)}
+    for model in (f"L * cos(t[0] - t[{other}])", "L * cos(mean(t))"):
+        with pytest.warns(eq.EquivalensWarning, match="sensitivity of zero to 't'"):
+            eq.Budget(model, inputs).gum()
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        "mean(x[good])",
+        "mean(x[places])",
+        "nanmean(x)",
+        lambda x, good: x[good & ~np.isnan(good)].mean(),
+        lambda x: x[~np.isnan(x)].mean(),
+    ],
+)
+def test_ways_past_a_dead_pixel(model):
+    x = np.array([1, np.nan, 3, 5])
+    inputs = {"x": eq.Normal(x, u=0.1, unit="°C"), "good": ~np.isnan(x), "places": [0, 2, 3]}
+    result = eq.Budget(model, inputs, unit="°C", convert=isinstance(model, str)).gum()
+    assert (result.value, result.u) == pytest.approx((3, 0.1 / 3**0.5))
+
+
+def test_a_mask_inside_a_model_is_not_dropped():
+    weights = np.ma.array([1.0, 999, 1], mask=[0, 1, 0])
+    with pytest.raises(eq.InputError, match="would lose the mask"):
+        eq.Budget(lambda x: np.dot(x, weights), INPUTS)
+
+
+def test_a_linear_system_has_units():
+    inputs = {
+        "R": eq.Normal([[1, 3], [2, 1]], u=1e-4, unit="kΩ"),
+        "V": eq.MultivariateNormal([7, 4], 1e-6 * np.eye(2), unit="V"),
+    }
+    currents = eq.Budget(lambda R, V: np.linalg.solve(R, V), inputs, unit="mA", convert=True)
+    assert_allclose(currents.gum().value, [1, 2])
+
+
+def test_the_residuals_of_a_long_baseline():
+    design = np.vander(np.linspace(-1, 1, 100_000), 4)
+    inverse = np.linalg.pinv(design)
+    budget = eq.Budget(lambda x: x - design @ (inverse @ x), {"x": eq.Normal(design[:, 0], u=1)})
+    assert_allclose(budget.gum().u ** 2, 1 - np.sum(design * inverse.T, axis=1), rtol=1e-10)

@@ -91,3 +91,41 @@ def test_figures(result):
     )
     assert "y[2, 3]" in str(image.monte_carlo(100))
     pyplot.close("all")
+
+
+def of_columns(keys, *others):
+    inputs = [f'S = {{ table = "s.csv", {keys} }}', *others]
+    return 'kind = "budget"\nmodel = "S"\n[inputs]\n' + "\n".join(inputs)
+
+
+@pytest.mark.parametrize(
+    ("keys", "table", "u"),
+    [
+        ('value = "S / V", u = "u_S / mV"', "S / V,u_S / mV\n10,5\n20,6\n", [0.005, 0.006]),
+        ('value = "S", u = "u_rel"', "S,u_rel\n10,0.05\n20,0.05\n", [0.5, 1]),
+        ('value = "S", u = "u_rel"', "S,u_rel / %\n10,5\n20,5\n", [0.5, 1]),
+        ('value = "S", U = "U", k = 2', "S,U (k=2)\n10,4\n20,6\n", [2, 3]),
+        ('value = "S", u = "u", dof = "n"', "S,u,n\n10,4,\n20,6,3\n", [4, 6]),
+    ],
+)
+def test_headers(evaluate, keys, table, u):
+    assert_allclose(evaluate(of_columns(keys), s=table).u, u)
+
+
+def test_an_expanded_uncertainty_is_no_standard_one(evaluate):
+    with pytest.raises(eq.InputError, match='write U = "U" and k = 2'):
+        evaluate(of_columns('value = "S", u = "U"'), s="S,U (k=2)\n10,4\n20,6\n")
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        ("S,u\n10,1\n,\n30,1\n20,1\n", "row 3 gives no element"),
+        ("S,u\n10,1\nNaN,NaN\n30,1\n", r"no finite value for y\[1\]"),
+        ("w,S,u\n3,10,1\n2,20,1\n1,30,1\n", "differ in their first columns"),
+    ],
+)
+def test_rows_that_may_not_match(evaluate, table, message):
+    study = of_columns('value = "S", u = "u"', 'R = { table = "r.csv", value = "R" }')
+    with pytest.warns(eq.EquivalensWarning, match=message):
+        evaluate(study, s=table, r="w,R\n1,1\n2,1\n3,1\n")

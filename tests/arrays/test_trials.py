@@ -117,3 +117,31 @@ def test_the_same_bits_on_any_threads():
     first, second = (SKEWED.validate(seed=1, threads=threads, trials=300_001) for threads in (1, 3))
     assert first.to_dict() == second.to_dict()
     assert_array_equal(first.simulation.interval(), second.simulation.interval())
+
+
+def test_ends_where_some_trials_fail():
+    budget = eq.Budget("sqrt(x)**2", {"x": eq.Normal([2.07, 2.07], u=1)})
+    with pytest.warns(eq.EquivalensWarning, match="trials failed"):
+        check = budget.validate(seed=1, trials=400_000)
+    assert np.all(
+        np.abs(check.low - stats.truncnorm(-2.07, np.inf, 2.07).ppf(0.025)) < 4 * check.u_low
+    )
+
+
+def test_the_errors_of_ends_are_their_scatter():
+    check = eq.Budget("exp(x)", {"x": eq.Normal(np.zeros(200), u=1.1)}).validate(
+        seed=1, trials=50_000
+    )
+    assert_allclose(
+        [check.u_low.mean(), check.u_high.mean()], [check.low.std(), check.high.std()], rtol=0.2
+    )
+
+
+def test_experiments_fail_by_element():
+    budget = eq.Budget("log(x)", {"x": eq.Normal([*[0.5] * 40, 100], u=1)})
+    with pytest.warns(eq.EquivalensWarning, match="experiments failed for 40 of the elements"):
+        test = budget.coverage_test(20_000, seed=1)
+    assert (test.verdicts[-1], test.failed / test.trials) == (
+        "passed",
+        pytest.approx(0.31, abs=0.02),
+    )

@@ -27,7 +27,7 @@ def test_every_kind_prints_within_80_columns(kind):
 @pytest.mark.parametrize("name", cases.EXAMPLES)
 def test_only_the_users_own_text_goes_beyond_ascii(name):
     """So that print() works on a stream in any encoding."""
-    assert str(cases.example(name)).replace("µmol", "").isascii()
+    assert str(cases.example(name)).replace("µmol", "").replace("m²", "").isascii()
 
 
 def test_vniim_gives_the_verdict_and_then_the_published_figures():

@@ -134,7 +134,8 @@ bool ArrayEquation::first_order(double* value, double* u, double* dof, const Cal
     const Point point = at_the_estimates(*calculation_, graph);
     std::vector<VarianceSum> sums(sizes_.size(), VarianceSum(graph));
     for (std::size_t source = 0; source < sources_.size(); ++source) {
-        Jacobian jacobian(*calculation_, point, source);
+        // The work on an element grows with the square of its terms, or with their fourth power.
+        Jacobian jacobian(*calculation_, point, source, has_own_dof(sources_[source]) ? 8 : 32);
         std::vector<std::size_t> walked;
         for (std::size_t output = 0; output < sizes_.size(); ++output)
             if (const Terms& terms = jacobian.outputs[output]; is_single(terms))

@@ -9,13 +9,11 @@ namespace equivalens {
 
 namespace {
 
-// With more terms, an array becomes a variable: the work on an element grows with their square.
-constexpr std::size_t most_terms = 12;
-
 class Differentiation {
 public:
-    Differentiation(const Point& point, Graph& graph, std::vector<LinearArray>& variables)
-        : point_(point), graph_(graph), variables_(variables) {}
+    Differentiation(const Point& point, Graph& graph, std::vector<LinearArray>& variables,
+                    std::size_t most_terms)
+        : point_(point), graph_(graph), variables_(variables), most_terms_(most_terms) {}
 
     Terms as_variable(LinearArray variable) {
         const auto first = variable.size == 1 ? std::make_shared<const Indices>(1, 0) : nullptr;
@@ -36,7 +34,7 @@ public:
             found = concatenated(x, node.array);
         else if (node.op != Op::search)
             found = combined(node, id, *x[0]);
-        return found.size() > most_terms ? as_variable({node.size, std::move(found)}) : found;
+        return found.size() > most_terms_ ? as_variable({node.size, std::move(found)}) : found;
     }
 
 private:
@@ -114,6 +112,28 @@ private:
         return found;
     }
 
+    /// A matrix of few columns spreads a few long rows over many results, which can then share
+    /// them.
+    Terms by_columns(const Terms& terms, const ArrayData& matrix) {
+        const auto [outer, length, inner] = matrix.axis;
+        Terms found;
+        for (std::size_t column = 0; column < length; ++column) {
+            ArrayData data{matrix.size, matrix.operand_sizes};
+            std::vector<double> weights;
+            for (std::size_t i = 0; i < matrix.size; ++i) {
+                data.indices.push_back(static_cast<std::int32_t>(
+                    (i / inner / matrix.rows * length + column) * inner + i % inner));
+                weights.push_back(matrix.numbers[i / inner % matrix.rows * length + column]);
+            }
+            const Value weight = graph_.table(Numbers::of(std::move(weights)));
+            for (Term& term : gathered(terms, std::make_shared<ArrayData>(std::move(data)))) {
+                term.coefficient = weight * term.coefficient;
+                found.push_back(term);
+            }
+        }
+        return found;
+    }
+
     /// A term in one fixed element stays a term. The others become a new variable.
     Terms combined(const Node& node, int id, Terms terms) {
         const auto [op, data, weights] = linear_step(node, point_.operands(id)[0], point_.at(id));
@@ -124,7 +144,11 @@ private:
             if (is_fixed) term.coefficient = graph_.array(op, {term.coefficient}, data);
             (is_fixed ? found : varying).push_back(term);
         }
-        if (!varying.empty())
+        const bool is_narrow = op == Op::weighted && !data->is_convolution &&
+                               data->rows > data->span && data->span * varying.size() < most_terms_;
+        if (is_narrow && std::ranges::any_of(varying, &Term::variable))
+            std::ranges::move(by_columns(varying, *data), std::back_inserter(found));
+        else if (!varying.empty())
             found.push_back(as_variable({node.size, std::move(varying), op, data})[0]);
         return found;
     }
@@ -132,13 +156,15 @@ private:
     const Point& point_;
     Graph& graph_;
     std::vector<LinearArray>& variables_;
+    std::size_t most_terms_;
 };
 
 }  // namespace
 
-Jacobian::Jacobian(const Calculation& calculation, const Point& point, std::size_t source) {
+Jacobian::Jacobian(const Calculation& calculation, const Point& point, std::size_t source,
+                   std::size_t most_terms) {
     const std::vector<Node>& nodes = calculation.graph().nodes();
-    Differentiation differentiation(point, *point.at(0).graph, variables);
+    Differentiation differentiation(point, *point.at(0).graph, variables, most_terms);
     std::vector<Terms> terms(nodes.size());
     terms.at(source) = differentiation.as_variable({nodes[source].size});
     std::vector<const Terms*> x;

@@ -31,7 +31,9 @@ struct LinearArray {
 };
 
 struct Jacobian {
-    Jacobian(const Calculation& calculation, const Point& point, std::size_t source);
+    /// With more than `most_terms`, an array becomes a variable.
+    Jacobian(const Calculation& calculation, const Point& point, std::size_t source,
+             std::size_t most_terms = 12);
     /// Finds the numbers that some outputs need.
     void evaluate(const std::vector<std::size_t>& chosen);
 

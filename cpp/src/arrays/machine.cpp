@@ -16,12 +16,20 @@ namespace {
 constexpr std::size_t tiles_in_a_strip = 32;
 constexpr std::size_t products_between_polls = 1 << 24;
 
-double number_in(const ElementView& view, std::size_t element, std::size_t lane,
-                 std::size_t width) {
-    const std::size_t place = view.is_fixed ? 0 : element;
-    const std::size_t index = view.indices ? view.indices[place] : place;
-    return view.data[view.has_lanes ? index * width + lane : index];
-}
+/// The numbers of one element, for each trial.
+class Lanes {
+public:
+    Lanes(const ElementView& view, std::size_t element, std::size_t width) : step_(view.has_lanes) {
+        const std::size_t place = view.is_fixed ? 0 : element;
+        const std::size_t index = view.indices ? view.indices[place] : place;
+        first_ = view.data + (view.has_lanes ? index * width : index);
+    }
+    double operator[](std::size_t lane) const { return first_[lane * step_]; }
+
+private:
+    const double* first_;
+    std::size_t step_;
+};
 
 /// Over rows of `width` numbers. With `keeps_each`, every partial result has its own row.
 template <class Combine>
@@ -51,38 +59,60 @@ void weigh(const Kernels& code, const ArrayData& data, std::size_t width, const 
     }
 }
 
+// Most trials of one element lie between the same two knots.
 void search(const ElementView& knots, std::size_t count, const ElementView& points,
             std::size_t size, std::size_t width, double* out) {
+    constexpr double infinity = std::numeric_limits<double>::infinity(),
+                     ends[] = {-infinity, infinity};
+    const auto knot = [&](std::size_t index) {
+        return index < count ? Lanes(knots, index, width)
+                             : Lanes({ends + (index == count), false, true, nullptr}, 0, width);
+    };
     std::size_t found = 0;
-    for (std::size_t i = 0; i < size; ++i)
+    Lanes below = knot(found - 1), above = knot(found);
+    for (std::size_t i = 0; i < size; ++i) {
+        const Lanes x(points, i, width);
         for (std::size_t lane = 0; lane < width; ++lane) {
-            const double x = number_in(points, i, lane, width);
-            const auto is_passed = [&](std::size_t knot) {
-                return number_in(knots, knot, lane, width) <= x;
-            };
-            // Most trials of one element lie between the same two knots.
-            if ((found && !is_passed(found - 1)) || (found < count && is_passed(found))) {
-                found = 0;
-                for (std::size_t end = count; found < end;)
+            if (!(below[lane] <= x[lane] && x[lane] < above[lane])) {
+                // Outwards from there in growing steps, and then by halves.
+                const auto is_passed = [&](std::size_t index) {
+                    return knot(index)[lane] <= x[lane];
+                };
+                std::size_t end = found;
+                for (std::size_t step = 1; found && !is_passed(found - 1); step *= 2)
+                    found -= std::min(step, found);
+                for (std::size_t step = 1; end < count && is_passed(end); step *= 2)
+                    end = std::min(end + step, count);
+                while (found < end)
                     if (const std::size_t middle = (found + end) / 2; is_passed(middle))
                         found = middle + 1;
                     else
                         end = middle;
+                below = knot(found - 1), above = knot(found);
             }
             *out++ = static_cast<double>(static_cast<std::int64_t>(found));
         }
+    }
 }
 
 void take(const ElementView& table, std::size_t count, const ElementView& indices, std::size_t size,
           std::size_t width, double* out) {
     const double last = static_cast<double>(count - 1);
-    for (std::size_t i = 0; i < size; ++i)
-        for (std::size_t lane = 0; lane < width; ++lane) {
-            const double index = number_in(indices, i, lane, width);
-            *out++ =
-                number_in(table, static_cast<std::int64_t>(index > 0 ? std::min(index, last) : 0),
-                          lane, width);
+    const auto fill = [&](auto entry) {
+        for (std::size_t i = 0; i < size; ++i) {
+            const Lanes index(indices, i, width);
+            for (std::size_t lane = 0; lane < width; ++lane)
+                *out++ = entry(
+                    static_cast<std::int64_t>(std::max(0.0, std::min(index[lane], last))), lane);
         }
+    };
+    const double* const data = table.data;
+    if (table.indices || table.is_fixed)
+        fill([&](std::size_t at, std::size_t lane) { return Lanes(table, at, width)[lane]; });
+    else if (table.has_lanes)
+        fill([=](std::size_t at, std::size_t lane) { return data[at * width + lane]; });
+    else
+        fill([=](std::size_t at, std::size_t) { return data[at]; });
 }
 
 void call_for_each_trial(const ArrayData& data, std::size_t width, const double* in, double* out) {

@@ -96,7 +96,10 @@ class ArrayCallback:
     @functools.cached_property
     def _jacobian(self) -> _core.ArrayData:
         """By central differences of fourth order."""
-        columns, remedy = np.flatnonzero(self._u > 0), "use Monte Carlo, or a model that compiles"
+        columns, remedy = (
+            np.flatnonzero(self._u + 0 * self._values > 0),
+            "use Monte Carlo, or a model that compiles",
+        )
         if len(columns) > _MOST_SLOPES:
             raise InputError(
                 f"the model cannot be compiled, because {self.reason}, and numerical derivatives "

@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 
 from equivalens.expression import products, reductions
-from equivalens.expression.arrays import broadcast, combined, rearranged
+from equivalens.expression.arrays import ArraySymbol, broadcast, combined, rearranged
 from equivalens.expression.reductions import reduced, traced
 from equivalens.expression.symbol import Symbol
 
 _FOLDS = {np.add: "sum", np.multiply: "product", np.minimum: "least", np.maximum: "greatest"}
+_AUGMENTED = ("add", "subtract", "multiply", "divide")
 # These only move elements: of their first argument, or of a list of arrays.
 _MOVING = (
     *(np.reshape, np.transpose, np.ravel, np.squeeze, np.expand_dims, np.moveaxis, np.swapaxes),
@@ -39,6 +40,27 @@ def _append(arr: Any, values: Any, axis: int | None = None) -> Any:
     return combined([traced(arr), traced(values)], lambda both: np.append(both[0], both[1], axis))
 
 
+def _pad(array: Any, pad_width: Any, mode: str = "constant", constant_values: Any = 0.0) -> Any:
+    if mode in ("edge", "reflect", "symmetric", "wrap"):
+        return _moved(np.pad, array, pad_width, mode)
+    if mode != "constant" or np.ndim(constant_values):
+        array.refuse("it pads an array with values that are calculated, or differ by side")
+    parts = [traced(array), traced(constant_values)]
+    return combined(parts, lambda both: np.pad(both[0], pad_width, constant_values=both[1]))
+
+
+def _diag(v: Any, k: int = 0) -> Any:
+    if len(v.shape) > 1:
+        return np.diagonal(v, k)
+    return combined([traced(0.0), v], lambda both: np.diag(both[1], k))
+
+
+def _divided(function: Any, ary: Any, indices_or_sections: Any, axis: int = 0) -> list[Any]:
+    count = len(function(np.empty(ary.shape, bool), indices_or_sections, axis))
+    parts = partial(function, indices_or_sections=indices_or_sections, axis=axis)
+    return [rearranged(ary, partial(lambda k, numbers: parts(numbers)[k], k)) for k in range(count)]
+
+
 def _filled(a: Any, fill_value: Any) -> Any:
     return broadcast(traced(fill_value), a.shape)
 
@@ -61,6 +83,11 @@ FUNCTIONS: dict[Any, Callable[..., Any]] = {
     np.ndim: lambda a: len(a.shape),
     np.size: lambda a, axis=None: math.prod(a.shape) if axis is None else a.shape[axis],
     np.zeros_like: lambda a: _filled(a, 0.0),
+    np.empty_like: lambda a: _filled(a, 0.0),
+    np.pad: _pad,
+    np.diag: _diag,
+    np.gradient: reductions.gradient,
+    **{function: partial(_divided, function) for function in (np.split, np.array_split)},
     np.ones_like: lambda a: _filled(a, 1.0),
     np.full_like: _filled,
     np.sum: partial(reduced, "sum"),
@@ -113,3 +140,14 @@ def ufunc_of_arrays(
         first, second = map(traced, operands)
         return ufunc(rearranged(first, lambda n: n[(..., *[None] * len(second.shape))]), second)
     anchor.refuse(f"it calls np.{ufunc.__name__}.{method}, which the core does not have")
+
+
+def ufunc_into(anchor: Symbol, out: Any, call: Any, operands: Any, options: Any) -> Any:
+    """For a call with `out`, as `a += b` makes. There a plain array gives way to the result."""
+    found = call(*operands, **{key: each for key, each in options.items() if key != "out"})
+    if isinstance(out, ArraySymbol):
+        out.become(found)
+        return out
+    if out is not operands[0] or call.__self__.__name__ not in _AUGMENTED:
+        anchor.refuse("it writes a result into a plain array, by out=")
+    return found

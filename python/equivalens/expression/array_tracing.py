@@ -52,10 +52,21 @@ def trace_arrays(
         symbols = input_symbols(graph, arguments)
         for each, argument in zip(symbols, arguments, strict=True):
             if argument.is_exact and each.shape and not keeps_inputs:
-                each.exact = argument.value
+                each.exact = np.asarray(argument.value, float)
+            if each.shape and argument.value.dtype.kind in "iu":
+                each.as_index = argument.value
+        # A mask goes in as it is, so that the model can combine masks and index by them.
+        masks = {
+            place: e.value.copy()
+            for place, e in enumerate(arguments)
+            if np.asarray(e.value).dtype == bool
+        }
         try:
             with context(), writing_into(graph, has_arrays=True):
-                outputs = [symbol_of(graph, each) for each in function(*symbols)]
+                outputs = [
+                    symbol_of(graph, each)
+                    for each in function(*(masks.get(*each) for each in enumerate(symbols)))
+                ]
         except ShapeError:
             raise
         except Exception as error:
@@ -63,7 +74,9 @@ def trace_arrays(
             continue
         calculation = _core.Calculation(graph, [each.index for each in outputs])
         built_in = [
-            given.name for given, each in zip(arguments, symbols, strict=True) if each.is_built_in
+            given.name
+            for given, each in zip(arguments, symbols, strict=True)
+            if each.is_built_in or np.asarray(given.value).dtype == bool
         ]
         traced = Traced(calculation, [each.shape for each in outputs], built_in)
         if not needs_check or _reproduces(traced, function, arguments):

@@ -17,7 +17,7 @@ from equivalens import _core
 from equivalens.arguments import MOST_ELEMENTS, Floats
 from equivalens.errors import InputError
 from equivalens.expression.layout import Shape
-from equivalens.expression.symbol import Symbol
+from equivalens.expression.symbol import HasLabels, Symbol
 
 _MOST_IN_A_STEP = 5 * MOST_ELEMENTS  # a step between the inputs and the outputs may be larger
 
@@ -30,13 +30,24 @@ def _method(function: Any) -> Callable[..., Any]:
     return lambda self, *arguments, **options: function(self, *arguments, **options)
 
 
-def _in_place(ufunc: np.ufunc) -> Callable[..., Any]:
-    def operate(self: "ArraySymbol", other: Any) -> "ArraySymbol":
-        found = ufunc(self, other)
-        self._become(found.index if found.shape == self.shape else None)
-        return self
+class _Memory:
+    """What an array would share with its views in NumPy. A change in place reaches them all."""
 
-    return operate
+    def __init__(self, whole: "ArraySymbol") -> None:
+        self.whole = reshaped(whole, (whole.size,))
+        self.views = weakref.WeakValueDictionary({id(whole): whole})
+
+    def change(self, view: "ArraySymbol", index: int) -> None:
+        size = len(self.whole)
+        numbers = _numbers((size,))
+        numbers[view._places] = size + _numbers(view.shape)
+        self.whole = gathered(joined([self.whole, view.like(index)]), numbers)
+        for each in self.views.values():
+            each.index, each.exact, each.as_index = (
+                gathered(self.whole, each._places).index,
+                None,
+                None,
+            )
 
 
 class ArraySymbol(Symbol):
@@ -48,20 +59,19 @@ class ArraySymbol(Symbol):
         super().__init__(graph, index, is_truth)
         self.shape, self.names = shape, names
 
+        self._memory: _Memory | None = None
+
     @functools.cached_property
-    def _aliases(self) -> "weakref.WeakValueDictionary[int, ArraySymbol]":
-        """The arrays that would share its memory in NumPy, by their identity."""
-        return weakref.WeakValueDictionary({id(self): self})
+    def _places(self) -> Any:
+        """Of its elements in its memory."""
+        return _numbers(self.shape)
 
     _plain = np.lib.mixins.NDArrayOperatorsMixin
     __add__, __sub__, __mul__ = _plain.__add__, _plain.__sub__, _plain.__mul__
     __radd__, __rsub__, __rmul__ = _plain.__radd__, _plain.__rsub__, _plain.__rmul__
     __truediv__, __rtruediv__, __pow__ = _plain.__truediv__, _plain.__rtruediv__, _plain.__pow__
-    __iadd__, __isub__, __imul__ = map(_in_place, (np.add, np.subtract, np.multiply))
-    __itruediv__, __ipow__, __imod__ = map(_in_place, (np.divide, np.power, np.remainder))
-    __iand__, __ior__, __ifloordiv__ = map(
-        _in_place, (np.bitwise_and, np.bitwise_or, np.floor_divide)
-    )
+    __iadd__, __isub__, __imul__ = _plain.__iadd__, _plain.__isub__, _plain.__imul__
+    __itruediv__, __ipow__ = _plain.__itruediv__, _plain.__ipow__
 
     sum, mean, std, var, prod = map(_method, (np.sum, np.mean, np.std, np.var, np.prod))
     min, max, cumsum, dot, clip = map(_method, (np.min, np.max, np.cumsum, np.dot, np.clip))
@@ -111,25 +121,34 @@ class ArraySymbol(Symbol):
         return rearranged(self, lambda numbers: numbers[self._constant(key)])
 
     def __setitem__(self, key: Any, value: Any) -> None:
-        if isinstance(key, Symbol) and key.shape == self.shape and not np.shape(value):
-            return self._become(self.apply("where", [key, value, self]).index)
+        is_mask = isinstance(key, Symbol) and key.as_index is None and key.shape == self.shape
+        if is_mask and not np.shape(value):
+            return self.become(self.apply("where", [key, value, self]))
         new = symbol_of(self.graph, value)
         numbers = _numbers(self.shape)
         numbers[self._constant(key)] = self.size + _numbers(new.shape)
-        self._become(gathered(joined([self, new]), numbers).index)
+        self.become(gathered(joined([self, new]), numbers))
 
     def _constant(self, key: Any) -> Any:
-        if any(isinstance(each, Symbol) for each in (key if isinstance(key, tuple) else [key])):
+        if isinstance(key, tuple):
+            return tuple(map(self._constant, key))
+        if isinstance(key, Symbol) and key.as_index is None:
             self.refuse("it picks elements by an input (np.where can replace a mask)")
-        return key
+        return key.as_index if isinstance(key, Symbol) else key
 
-    def _become(self, index: int | None) -> None:
-        if index is None or len(self._aliases) > 1:
-            self.refuse("it changes a view of an array in place (write y = y + x, or use copy)")
-        self.index, self.exact = index, None
+    def become(self, other: Symbol) -> None:
+        """Changes it in place."""
+        if np.broadcast_shapes(other.shape, self.shape) != self.shape:
+            raise ShapeError(f"{described(other)} cannot be stored in {described(self)}")
+        index = broadcast(other, self.shape).index
+        if self._memory and len(self._memory.views) > 1:
+            self._memory.change(self, index)
+        else:
+            self.index, self.exact, self.as_index, self._memory = index, None, None, None
+            vars(self).pop("_places", None)
 
     def __array__(self, *_: Any, **__: Any) -> NoReturn:
-        self.refuse("it makes a NumPy array of a list of arrays (np.stack can join them)")
+        self.refuse("it puts an array into a plain one (use np.stack, or start from np.zeros_like)")
 
     def __bool__(self) -> NoReturn:
         self.refuse("it branches on an array (np.where can replace an if)", branches=True)
@@ -189,12 +208,19 @@ def symbol_of(graph: _core.Graph, given: Any) -> Any:
             return symbol_of(graph, given.item())
         return np.stack([symbol_of(graph, each) for each in given])
     array = np.asanyarray(given)
-    if type(array) is not np.ndarray or array.dtype.kind not in "fiub" or hasattr(given, "dims"):
+    if np.ma.is_masked(array) or hasattr(given, "dims"):
+        raise HasLabels(f"it computes with a {type(given).__name__}")
+    array = array.data if isinstance(array, np.ma.MaskedArray) else array
+    if type(array) is not np.ndarray or array.dtype.kind not in "fiub":
         kind = array.dtype if type(given) is np.ndarray else type(given).__name__
         anchor.refuse(f"it computes with a {kind}, and not with a plain array of real numbers")
     _require_size(anchor, array.shape)
     found = constant(graph, array.astype(float))
-    return found.like(found.index, array.dtype.kind == "b")
+    found.is_truth, found.as_index = (
+        array.dtype.kind == "b",
+        None if array.dtype.kind == "f" else array,
+    )
+    return found
 
 
 def _require_size(anchor: Symbol, shape: Shape) -> None:
@@ -264,8 +290,9 @@ def rearranged(array: Symbol, change: Callable[[Any], Any]) -> Any:
         raise ShapeError(f"the model does not fit {described(array)}: {error}") from None
     found = gathered(array, moved)
     if isinstance(array, ArraySymbol) and moved.shape and np.may_share_memory(moved, numbers):
-        found._aliases = array._aliases
-        array._aliases[id(found)] = found
+        found._memory = array._memory = array._memory or _Memory(array)
+        found._places = array._places.ravel()[moved] if "_places" in vars(array) else moved
+        found._memory.views[id(found)] = found
     return found
 
 

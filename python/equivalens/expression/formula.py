@@ -74,6 +74,8 @@ _OF_ARRAYS = (
     "cumsum",
     "diff",
     "trapezoid",
+    "nansum",
+    "nanmean",
     "dot",
     "convolve",
 )
@@ -198,7 +200,7 @@ class Formula:
             ):
                 return self._root(arguments, place, unknowns, depth)
             case ast.Subscript(value=array, slice=key):
-                return self._part(inner(array), key)
+                return self._part(inner(array), key, unknowns)
             case ast.Attribute(value=array, attr="T") if is_tracing_arrays():
                 return np.transpose(inner(array))
             case ast.List(elts=[_, *_] as items) if is_tracing_arrays():
@@ -213,8 +215,13 @@ class Formula:
                 return self._call(name, arguments, inner)
         raise self._error(_NOT_ALLOWED)
 
-    def _part(self, array: Any, key: ast.expr) -> Any:
+    def _part(self, array: Any, key: ast.expr, inputs: dict[str, Symbol]) -> Any:
         def index(node: ast.expr | None) -> Any:
+            if (
+                isinstance(node, ast.Name)
+                and getattr(inputs.get(node.id), "as_index", None) is not None
+            ):
+                return inputs[node.id]
             if isinstance(node, ast.Slice):
                 return slice(*map(index, (node.lower, node.upper, node.step)))
             return (

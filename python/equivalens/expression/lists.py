@@ -49,23 +49,29 @@ def interp(
     return Symbol(traced.graph, traced.graph.interp(node(x), *table, *map(node, ends)))
 
 
-_OURS: dict[Any, Callable[..., Any]] = {
+_OURS: dict[Any, Callable[..., Any] | None] = {
     **dict.fromkeys((np.max, np.amax), functools.partial(_extreme, np.maximum)),
     **dict.fromkeys((np.min, np.amin), functools.partial(_extreme, np.minimum)),
     np.interp: interp,
+    **dict.fromkeys((np.sum, np.mean, np.std, np.prod, np.average)),  # for lists of arrays only
 }
 _lock = threading.Lock()
 _users: Counter[Callable[[bool], None]] = Counter()  # the tracings that need each exchange
 _plain_code = {function: function.__wrapped__.__code__ for function in _OURS}
+_plain_keywords = {function: function.__wrapped__.__kwdefaults__ for function in _OURS}
 
 
 def _redirected(*arguments: Any, _choose: Any, **options: Any) -> Any:
     return _choose(*arguments, **options)
 
 
-def _choose(ours: Any, plain: Any, *arguments: Any, **options: Any) -> Any:
-    is_traced = _first_traced(*arguments, *options.values()) is not None
-    return (ours if is_traced else plain)(*arguments, **options)
+def _choose(function: Any, plain: Any, *arguments: Any, **options: Any) -> Any:
+    traced = _first_traced(*arguments, *options.values())
+    if traced is not None and is_tracing_arrays() and function is not np.interp:
+        from equivalens.expression.array_functions import call_of_arrays
+
+        return call_of_arrays(traced, function, arguments, options)
+    return ((_OURS[function] if traced is not None else None) or plain)(*arguments, **options)
 
 
 @contextmanager
@@ -86,7 +92,9 @@ def _exchange_bodies(is_ours: bool) -> None:
     for function, code in _plain_code.items():
         body = function.__wrapped__
         plain = FunctionType(code, body.__globals__, None, body.__defaults__)
-        body.__kwdefaults__ = {"_choose": functools.partial(_choose, _OURS[function], plain)}
+        plain.__kwdefaults__ = keywords = _plain_keywords[function]
+        chosen = {"_choose": functools.partial(_choose, function, plain)}
+        body.__kwdefaults__ = (keywords or {}) | chosen if is_ours else keywords
         body.__code__ = _redirected.__code__ if is_ours else code
 
 

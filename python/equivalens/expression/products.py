@@ -30,7 +30,7 @@ def _as_numbers(given: Any) -> Any:
     if isinstance(given, Symbol):
         given.is_built_in |= given.exact is not None
         return given.exact
-    is_plain = is_constant(given) and not isinstance(given, np.ma.MaskedArray)
+    is_plain = is_constant(given) and not np.ma.is_masked(given) and not hasattr(given, "dims")
     array = np.asarray(given) if is_plain else None
     return array.astype(float) if array is not None and array.dtype.kind in "fiub" else None
 
@@ -135,18 +135,23 @@ def solve(a: Any, b: Any) -> Any:
         a.refuse(f"it solves more than {_MOST_UNKNOWNS} equations whose matrix is uncertain")
     b = b[:, None] if is_vector else b
     stack = np.broadcast_shapes(a.shape[:-2], b.shape[:-2])
-    both = np.concatenate([broadcast(each, stack + each.shape[-2:]) for each in (a, b)], -1)
-    rows = [both[..., row, :] for row in range(count)]
+    # The two sides stay apart, as their units differ.
+    left, right = (
+        [broadcast(e, stack + e.shape[-2:])[..., row, :] for row in range(count)] for e in (a, b)
+    )
     for k in range(count):
         for i in range(k + 1, count):
-            is_larger = abs(rows[i][..., k, None]) > abs(rows[k][..., k, None])
-            rows[k], rows[i] = (
-                np.where(is_larger, rows[i], rows[k]),
-                np.where(is_larger, rows[k], rows[i]),
-            )
-        pivot = rows[k] / rows[k][..., k, None]
-        rows = [pivot if i == k else row - row[..., k, None] * pivot for i, row in enumerate(rows)]
-    found: Any = np.stack(rows, -2)[..., count:]
+            is_larger = abs(left[i][..., k, None]) > abs(left[k][..., k, None])
+            for rows in (left, right):
+                rows[k], rows[i] = (
+                    np.where(is_larger, rows[i], rows[k]),
+                    np.where(is_larger, rows[k], rows[i]),
+                )
+        column = [row[..., k, None] for row in left]
+        for rows in (left, right):
+            pivot = rows[k] / column[k]
+            rows[:] = [pivot if i == k else row - column[i] * pivot for i, row in enumerate(rows)]
+    found: Any = np.stack(right, -2)
     return reshaped(found, found.shape[:-1]) if is_vector else found
 
 

@@ -68,11 +68,12 @@ def _laid_along(line: Any, a: Any, axis: int) -> Any:
 
 
 def nansum(a: Any, axis: Any = None, *, keepdims: bool = False) -> Any:
-    return reduced("sum", np.where(np.equal(a, a), a, 0.0), axis, keepdims=keepdims)
+    # A conversion of units takes this zero for no value at all, also beside temperatures.
+    return reduced("sum", np.where(np.equal(a := traced(a), a), a, -0.0), axis, keepdims=keepdims)
 
 
 def nanmean(a: Any, axis: Any = None, *, keepdims: bool = False) -> Any:
-    count = reduced("sum", np.equal(a, a), axis, keepdims=keepdims)
+    count = reduced("sum", np.equal(a := traced(a), a), axis, keepdims=keepdims)
     return nansum(a, axis, keepdims=keepdims) / count
 
 
@@ -113,3 +114,17 @@ def trapezoid(y: Any, x: Any = None, dx: Any = 1.0, axis: int = -1) -> Any:
         dx = diff(x, axis=axis)
     earlier, later = _neighbours(y, axis)
     return reduced("sum", dx * ((earlier + later) / 2), axis)
+
+
+def gradient(f: Any, spacing: Any = 1.0, /, *, axis: int | None = None) -> Any:
+    """Of second order inside, and of first order at the ends."""
+    if len((f := traced(f)).shape) > 1 and axis is None:
+        f.refuse("it calls np.gradient for several axes at once")
+    f, spacing = np.moveaxis(f, axis or 0, -1), traced(spacing)
+    steps = diff(spacing) if spacing.shape else broadcast(spacing, (f.shape[-1] - 1,))
+    slopes = diff(f) / steps
+    (before, after), (left, right) = _neighbours(steps, -1), _neighbours(slopes, -1)
+    inside = (left * after + right * before) / (before + after)
+    return np.moveaxis(
+        np.concatenate([slopes[..., :1], inside, slopes[..., -1:]], -1), -1, axis or 0
+    )

@@ -21,6 +21,10 @@ class Untraceable(Exception):
         self.branches, self.needs_arrays = branches, needs_arrays
 
 
+class HasLabels(Untraceable):
+    """The function has a masked or labelled array, of which NumPy may use the bare numbers."""
+
+
 @dataclass
 class Recording:
     """The tracing that is under way, for calls that cannot tell it from their arguments."""
@@ -89,6 +93,9 @@ _TESTS = frozenset({
 })  # fmt: skip
 
 
+_BOUNDS = {"a_min", "a_max", "min", "max"}
+
+
 def _is_truth(operand: Any) -> bool:
     if isinstance(operand, Symbol):
         return operand.is_truth
@@ -122,6 +129,7 @@ class Symbol(np.lib.mixins.NDArrayOperatorsMixin):
 
     shape: tuple[int, ...] = ()
     exact: Any = None  # the numbers of an input that has no uncertainty
+    as_index: Any = None  # the same, if they are integers or a mask
     is_built_in = False  # those were used in its place, so there is no derivative by it
     names: frozenset[str] = frozenset()  # of the inputs that give it its shape
 
@@ -170,7 +178,11 @@ class Symbol(np.lib.mixins.NDArrayOperatorsMixin):
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *operands: Any, **options: Any) -> Any:
         name = ufunc.__name__
-        if (out := options.get("out")) and out[0] is operands[0] is self:
+        if (out := options.get("out")) and is_array(out[0]) and is_tracing_arrays():
+            from equivalens.expression.array_functions import ufunc_into
+
+            return ufunc_into(self, out[0], getattr(ufunc, method), operands, options)
+        if out and out[0] is operands[0] is self:
             del options["out"]  # a += b makes a new value, as it does for a float
         if (method != "__call__" or name == "matmul") and is_tracing_arrays():
             from equivalens.expression.array_functions import ufunc_of_arrays
@@ -198,8 +210,13 @@ class Symbol(np.lib.mixins.NDArrayOperatorsMixin):
             from equivalens.expression.lists import interp
 
             return interp(*operands, **options)
-        if function is np.clip and len(operands) == 3 and not options:
-            value, low, high = operands
+        if function is np.clip and len(operands) <= 3 and options.keys() <= _BOUNDS:
+            value = operands[0]
+            low, high = (*operands[1:], None, None)[:2]
+            low, high = (
+                options.get("a_min", options.get("min", low)),
+                options.get("a_max", options.get("max", high)),
+            )
             value = value if low is None else np.maximum(value, low)
             return value if high is None else np.minimum(value, high)
         if function is np.polyval and len(operands) == 2 and operands[1] is self:

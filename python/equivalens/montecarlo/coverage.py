@@ -9,7 +9,7 @@ import numpy as np
 
 from equivalens import _core
 from equivalens.arguments import Floats
-from equivalens.errors import InputError
+from equivalens.errors import InputError, warn
 from equivalens.expression.symbol import Symbol
 from equivalens.montecarlo.plan import Statistics
 from equivalens.montecarlo.run import Outputs, Run
@@ -79,6 +79,7 @@ class Experiments:
     p: float
     k: float | None
     tests: tuple[str, ...] = ()
+    fails_by_output: bool = False  # if so, it gives last whether each has failed
 
     def _express_trial(self, graph: _core.Graph) -> list[int]:
         found, linear = self.subject._express_experiment(graph, self.p), self.subject._first_order()
@@ -91,6 +92,9 @@ class Experiments:
             distances.append(np.minimum(np.absolute(each.error) / u, _FURTHEST))
             hits.append(distances[-1] <= (self.k or each.factor))
         nodes = [*distances, *hits, *found[len(hits) :]]
+        if self.fails_by_output:
+            nodes[: len(hits)] = [np.where(np.isnan(each), _FURTHEST, each) for each in distances]
+            nodes += map(np.isnan, distances)
         return list(map(Symbol(graph, graph.constant(0)).index_of, nodes))
 
     def run(self, trials: int, **options: Any) -> "CoverageTest":
@@ -102,31 +106,44 @@ class Experiments:
             raise InputError(f"none of the {trials} experiments gave a finite result")
         run.warn_of_failures()
         shares = np.round(summary.mean() * done) / done
-        coverage = shares[count : 2 * count]
+        coverage, lost = shares[count : 2 * count], np.full(count, summary.failed / summary.trials)
+        kept = np.ones(count)  # the share of the finished experiments that each output has
+        if self.fails_by_output:
+            kept, lost = 1 - shares[-count:], shares[-count:]
+            self._warn_of_failed_outputs(lost)
         least = max(1 - _ALLOWED_MISSES * (1 - self.p), self.p / _ALLOWED_MISSES)
         doubt = _STANDARD_ERRORS * math.sqrt(least * (1 - least) / done)
         # A failed experiment may have gone either way.
-        lost = summary.failed / summary.trials
-        worst = coverage * (1 - lost)
+        worst = coverage / np.maximum(kept, 1 / done) * (1 - lost)
+        coverage = coverage / np.where(kept, kept, np.nan)
         codes = np.where(worst - doubt >= least, 0, np.where(worst + lost + doubt < least, 2, 1))
         return CoverageTest(
             verdict=VERDICTS[codes.max()],
             verdicts=[VERDICTS[code] for code in codes],
             names=self.outputs.names,
             coverage=coverage,
-            u_coverage=np.sqrt(coverage * (1 - coverage) / done),
-            k_needed=np.array([_needed(summary, i, self.p) for i in range(count)]),
-            rejections=dict(zip(self.tests, shares[2 * count :].tolist(), strict=True)),
+            u_coverage=np.sqrt(coverage * (1 - coverage) / done / np.maximum(kept, 1 / done)),
+            k_needed=np.array([_needed(summary, i, self.p * (kept[i] or 1)) for i in range(count)]),
+            rejections=dict(zip(self.tests, shares[2 * count :].tolist(), strict=False)),
             p=self.p,
             k=self.k,
             tau=getattr(self.subject, "tau", None),
             trials=summary.trials,
-            failed=summary.failed,
+            failed=round(np.max(lost) * summary.trials),
             seed=run.plan.seed,
             instruction_set=run.plan.instruction_set,
             _least=least,
             _experiments=self,
         )
+
+    def _warn_of_failed_outputs(self, shares: Floats) -> None:
+        if count := np.count_nonzero(shares):
+            warn(
+                f"experiments failed for {count} of the elements, up to "
+                f"{100 * shares.max():.3g} % of "
+                f"them for {self.outputs.names[shares.argmax()]}. The figures there describe "
+                "the others only"
+            )
 
     def rerun(self, test: "CoverageTest", most: int, **changes: Any) -> "CoverageTest":
         options = {"seed": test.seed, "threads": None, "executor": None, "progress": False}

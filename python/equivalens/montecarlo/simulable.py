@@ -193,7 +193,13 @@ class Simulable:
         return self._coverage_of(self, trials, p, k, options)
 
     def _coverage_of(
-        self, subject: "Repeatable", trials: int | None, p: float, k: float | None, options: Any
+        self,
+        subject: "Repeatable",
+        trials: int | None,
+        p: float,
+        k: float | None,
+        options: Any,
+        fails_by_output: bool = False,
     ) -> "CoverageTest":
         from equivalens.montecarlo.coverage import Experiments
 
@@ -202,7 +208,9 @@ class Simulable:
         require_unchanged(self._callbacks())
         if self._callbacks():
             warn("the model is not compiled, so the experiments run at Python's speed")
-        return Experiments(subject, outputs, p, k, self._tests()).run(count, **options)
+        return Experiments(subject, outputs, p, k, self._tests(), fails_by_output).run(
+            count, **options
+        )
 
     def _judged_run(self, judge: Judge, trials: int | None, **options: Any) -> Run:
         most = trials or _MOST_FOR_VERDICT

@@ -37,6 +37,8 @@ class Shared(Chainable):
                 distribution = distribution._in_one_unit()
         columns = distribution._columns if isinstance(distribution, Joint) else ()
         count = columns[0] if len(columns) == 1 and columns[0] <= MOST_CORRELATED else 1
+        if isinstance(distribution, Joint) and np.isnan(distribution._means).any():
+            count = 1  # only an array may have an element with no value
         self._inputs = stated_inputs({tuple(map(str, range(count))): distribution})
 
     def _graph(self) -> ResultGraph:

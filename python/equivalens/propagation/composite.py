@@ -22,9 +22,9 @@ from equivalens.arguments import (
 )
 from equivalens.errors import InputError
 from equivalens.expression.layout import Shape
-from equivalens.propagation.distributions import Distribution, Normal, Student
-from equivalens.units.labels import can_be_added
-from equivalens.units.quantities import label_of, number_in, taking_quantities
+from equivalens.propagation.distributions import Distribution, Normal, Student, taking_quantities
+from equivalens.units.labels import can_be_added, unit_label
+from equivalens.units.quantities import label_of, number_in
 
 
 def effective_dof(contributions: ArrayLike, dof: Sequence[float]) -> float:
@@ -39,6 +39,8 @@ class Joint:
     _correlation: Floats
     _joining, _is_computed = _core.Joining.by_shapes, False
     _columns: Shape = ()  # of the array
+    _means: Floats
+    shape: Shape = ()  # it is no array itself
 
     def _as_array(self) -> Distribution:
         raise NotImplementedError
@@ -56,6 +58,10 @@ class _Observations(Joint):
     """A row for each observation. The columns are made inputs of their own when they are needed."""
 
     def _observe(self, name: str, values: Any, unit: str | None) -> None:
+        if isinstance(values, list | tuple) and any(
+            np.ma.isMaskedArray(e) and e.ndim for e in values
+        ):
+            values = np.ma.stack(values)
         axes = getattr(values, "ndim", 0)
         is_labelled = (axes > 2 and hasattr(values, "dims")) or (
             axes > 1 and np.ma.isMaskedArray(values)
@@ -67,24 +73,27 @@ class _Observations(Joint):
         self._columns, self._table = table.shape[1:], table.reshape(len(table), -1)
         require_few_elements(f"a row of the {name} has", self._table.shape[1])
         # An element of an array may have no value.
-        is_empty = np.isnan(self._table) & (table.ndim > 2 or np.isnan(self._table).all(axis=0))
-        is_wrong = ~np.isfinite(self._table) & (~is_empty | is_empty.all())
-        if is_wrong.any():
-            row = np.argmax(is_wrong.any(axis=1))
-            raise InputError(f"{name}, row {row + 1}: a value is not a finite number")
+        is_empty = np.isnan(self._table).any(axis=0)
+        self._name = name
+        self._require_numbers(np.isinf(self._table) | (np.isnan(self._table) & is_empty.all()))
         with np.errstate(all="ignore"):
             shifted = self._table - self._table[0]  # equal readings then have no spread at all
             self._means, self._s = (
                 self._table[0] + shifted.mean(axis=0),
                 shifted.std(axis=0, ddof=1),
             )
-        if not np.isfinite(self._s[~is_empty.any(axis=0)]).all():
+        if not np.isfinite(self._s[~is_empty]).all():
             raise InputError(
                 f"the variance of the {name} is beyond a double's range; change the unit"
             )
         self._unit = unit
         if len(self._means) == 1:
             _ = self._members  # checks the unit too
+
+    def _require_numbers(self, is_wrong: Any) -> None:
+        if is_wrong.any():
+            row = np.argmax(is_wrong.any(axis=1))
+            raise InputError(f"{self._name}, row {row + 1}: a value is not a finite number")
 
     @functools.cached_property
     def _correlation(self) -> Floats:  # type: ignore[override]
@@ -104,6 +113,7 @@ class Readings(_Observations):
 
     @functools.cached_property
     def _members(self) -> list[Distribution]:  # type: ignore[override]
+        self._require_numbers(np.isnan(self._table))
         rows, u = len(self._table), self._s / math.sqrt(len(self._table))
         return [
             Student(*each, rows - 1, self._unit)
@@ -139,6 +149,7 @@ class Samples(_Observations):
 
     @functools.cached_property
     def _members(self) -> list[Distribution]:  # type: ignore[override]
+        self._require_numbers(np.isnan(self._table))
         columns = zip(self._table.T, self._means, self._s.tolist(), strict=True)
         return [SampledColumn(*each, self._unit) for each in columns]
 
@@ -154,24 +165,34 @@ class MultivariateNormal(Joint):
 
     _is_computed = True
 
-    def __init__(self, values: ArrayLike, cov: ArrayLike) -> None:
+    def __init__(self, values: ArrayLike, cov: ArrayLike, *, unit: str | None = None) -> None:
         from equivalens.propagation.arrays.correlation import checked_covariance
+        from equivalens.propagation.arrays.inputs import warn_of_other_order
 
         floats("values", np.ma.getdata(values) if np.ma.isMaskedArray(values) else values)
         means = numbers("values", values) if np.ndim(values) else finite_vector("values", values)
         if cov is None:
             raise InputError("cov must be a matrix, with a row and a column for each value")
         self._columns, self._means = means.shape, means.ravel()
-        checked = checked_covariance("cov", optional_matrix("cov", cov), means.size)
+        self._unit, matrix = unit_label(unit), floats("cov", optional_matrix("cov", cov))
+        warn_of_other_order(
+            {"values": getattr(values, "index", None), "cov": getattr(cov, "index", None)}
+        )
+        if (is_empty := np.isnan(self._means)).any() and matrix.shape == (means.size,) * 2:
+            matrix = np.where(is_empty | is_empty[:, None], np.eye(means.size), matrix)
+        checked = checked_covariance("cov", matrix, means.size)
         self._u, self._correlation = np.sqrt(checked.diagonal()), correlation_of(checked)
 
     @functools.cached_property
     def _members(self) -> list[Distribution]:  # type: ignore[override]
         finite_vector("values", self._means, "value")
-        return [Normal(mean, u=each) for mean, each in zip(self._means, self._u, strict=True)]
+        return [
+            Normal(mean, u=each, unit=self._unit)
+            for mean, each in zip(self._means, self._u, strict=True)
+        ]
 
     def _as_array(self) -> Distribution:
-        return Columns(self, self._means, self._u, None, None, None)
+        return Columns(self, self._means, self._u, None, self._unit, None)
 
 
 class Columns(Distribution):
@@ -233,7 +254,7 @@ class Quantity(Distribution):
 
             self.sources, total, sizes, dof = combined_sources(value, own)
             super().__init__(total, sizes, dof, unit)
-            self._index = getattr(given, "index", None)
+            self._note_labels({"value": given} | own)
             return
         self.sources, parts = own, own.values()
         u = np.array([part.u for part in parts])

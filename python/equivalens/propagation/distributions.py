@@ -1,8 +1,9 @@
 """The distributions of one input (JCGM 101, 6.4)."""
 
+import functools
 import math
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, Self
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any, ParamSpec, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 from equivalens import _core
 from equivalens.arguments import (
     Floats,
+    HasUnit,
     non_negatives,
     numbers,
     positives,
@@ -18,10 +20,41 @@ from equivalens.arguments import (
 )
 from equivalens.errors import InputError
 from equivalens.units.labels import unit_label
-from equivalens.units.quantities import taking_quantities
+from equivalens.units.quantities import label_of, number_in
 
 if TYPE_CHECKING:
     from equivalens.propagation.arrays.correlation import Pattern
+
+
+_Arguments = ParamSpec("_Arguments")
+_DIFFERENCES = ("u", "U", "half_width", "top_half_width", "d", "scale")
+
+
+def taking_quantities(construct: Callable[_Arguments, None]) -> Callable[_Arguments, None]:
+    """For a distribution: brings its widths to the unit of its value, and keeps that label."""
+
+    @functools.wraps(construct)
+    def constructed(*arguments: _Arguments.args, **options: _Arguments.kwargs) -> None:
+        own: Any = arguments[0]
+        try:
+            construct(*arguments, **options)
+            if own.shape:
+                own._note_labels(dict(zip(["value"], arguments[1:], strict=False)) | options)
+            return
+        except HasUnit:
+            pass
+        first = construct.__code__.co_varnames[1]
+        given: dict[str, Any] = dict(zip([first], arguments[1:], strict=False)) | options
+        unit = given.get("unit") or label_of(given[first], first)
+        if unit is None and not np.any(given[first]):  # a plain zero is zero in any unit
+            unit = next(filter(None, (label_of(given.get(key)) for key in _DIFFERENCES)), None)
+        for key in given.keys() & {first, *_DIFFERENCES}:
+            given[key] = number_in(key, given[key], unit, is_difference=key != first)
+        vars(own).clear()
+        retry: Any = construct
+        retry(own, **given | {"unit": unit})
+
+    return constructed
 
 
 class Distribution:
@@ -41,6 +74,7 @@ class Distribution:
     _family = _core.Kind.student
     _parameters = np.zeros(0)  # of the shape, as the core defines them for its kind
     _pattern: "Pattern"  # of an array's correlations
+    _whole_numbers: Any = None  # of a constant that may index an array: integers or a mask
     _has_u: bool  # in any of its elements
     _correlation_given: Any = None  # for a single value, which a Quantity may make an array
     _index: Any = None  # of the pandas objects that it was made from
@@ -71,7 +105,7 @@ class Distribution:
         ):
             from equivalens.propagation.arrays.inputs import spread_over_elements
 
-            if spread_over_elements(self, correlation, getattr(value, "index", None)):
+            if spread_over_elements(self, correlation):
                 return
         if type(u) is not float:
             self.__dict__["u"] = u = float(u)
@@ -100,6 +134,21 @@ class Distribution:
     def _u_at(self, values: Floats) -> Floats | None:
         """None if u does not follow the value."""
         return self._relative_u * np.abs(values) if self._relative_u else None
+
+    def _note_labels(self, arguments: Mapping[str, Any]) -> None:
+        """For an array, from what it was made of."""
+        from equivalens.propagation.arrays.inputs import warn_of_other_order
+
+        indices = {
+            name: getattr(each, "_index" if isinstance(each, Distribution) else "index", None)
+            for name, each in arguments.items()
+        }
+        warn_of_other_order(indices)
+        self._index = next((each for each in indices.values() if hasattr(each, "equals")), None)
+
+    def _as_given(self) -> Any:
+        """Its value, of which a constant keeps the type."""
+        return self.value if self._whole_numbers is None else self._whole_numbers
 
     @property
     def _is_uncertain(self) -> bool:
@@ -334,7 +383,15 @@ class Constant(Distribution):
     _shape = "constant"
 
     def __init__(self, value: ArrayLike, unit: str | None = None) -> None:
-        super().__init__(value, 0.0, None, unit)
+        given: Any = value
+        is_plain = type(given) is np.ndarray or (
+            type(given) is list and set(map(type, given)) <= {int, bool}
+        )
+        kind = np.asarray(value).dtype.kind if is_plain and np.ndim(value) else "f"
+        super().__init__(np.asarray(value, float) if kind == "b" else value, 0.0, None, unit)
+        if self.shape:
+            self._whole_numbers = np.array(value) if kind in "biu" else None
+            self._note_labels({"value": value})
 
 
 def width_in_u(shape: type[Distribution]) -> float | None:

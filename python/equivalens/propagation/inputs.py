@@ -190,9 +190,8 @@ def _members(key: Any, given: Any) -> list[Distribution]:
 def _constant(name: str, given: Any, unit: str | None) -> Constant:
     if isinstance(given, tuple):  # which may be meant as a value and its u
         raise InputError(f"{name} must be a number or an array, and not a tuple; see Normal")
-    is_mask = getattr(given, "dtype", None) == np.bool_ and np.ndim(given)
     try:
-        return Constant(given.astype(float) if is_mask else given, unit)
+        return Constant(given, unit)
     except InputError as error:
         raise InputError(str(error).replace("value", name, 1)) from None
 

@@ -62,7 +62,7 @@ class Propagation(Simulable, Chainable):
 
         single, has_value = unrolled(chain)
         return ArrayCoverageTest(
-            single._coverage_of(single, *arguments, **options), chain.layout, has_value
+            single._coverage_of(single, *arguments, fails_by_output=True), chain.layout, has_value
         )
 
     def _graph(self) -> ResultGraph:

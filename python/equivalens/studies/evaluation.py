@@ -48,9 +48,9 @@ def evaluate_study(path: Path, inputs: Inputs, method: str | None = None) -> Any
 
 def with_source(result: Any, inputs: Inputs, title: str | None = None) -> Any:
     inputs.account_for_columns()
-    return with_provenance(
-        result, title=title, inputs=dict(inputs.hashes), abscissa=inputs.abscissa
-    )
+    first = min(inputs.abscissae, key=lambda each: each.is_read, default=None)
+    abscissa = (first.header, first.column) if first else None
+    return with_provenance(result, title=title, inputs=dict(inputs.hashes), abscissa=abscissa)
 
 
 def with_warnings(result: Any, messages: Iterable[str]) -> Any:

@@ -1,6 +1,7 @@
 """The cells of a table that was read, by column. An error names the cell."""
 
 import copy
+import itertools
 import re
 import unicodedata
 from collections.abc import Callable, Collection, Iterator, Sequence
@@ -58,6 +59,11 @@ class Cells:
         twin = copy.copy(self)
         twin._body, twin._measures = self._body.select(indices), {}
         return twin
+
+    def first_gap(self) -> int | None:
+        """The number of a row of the file that lies between the rows of data, and is none."""
+        pairs = itertools.pairwise(self._body.row_numbers)
+        return next((row + 1 for row, following in pairs if following > row + 1), None)
 
     def where(self, index: int, column: str) -> str:
         """The place of a cell, for a message. `index` counts rows of data from 0."""
@@ -133,6 +139,9 @@ class Cells:
             units = [] if beside is None else _shown(self._body.column(beside))
             may_have_sign = self._is_spread(column) or self._vocabulary.has_totals
             found = self._converted(column, lambda c: measures_of(c, unit, units, may_have_sign))
+            if self._vocabulary.takes_nan:
+                cells = ["" if cell.strip().casefold() == "nan" else cell for cell in found.cells]
+                found = found._replace(cells=cells)
             if (index := outsize_fraction(found)) is not None:
                 warn(f"{self.where(index, column)}: among cells in %, this is read as a fraction")
             self._measures[column] = found

@@ -49,7 +49,7 @@ _OTHER_NAMES = dict.fromkeys(("setpoint", "setpoints", "setvalue", "target"), "n
 _RELATIVE = re.compile(
     r"u(?:[xyc]|ref|nc|ncertainty)?(?:r|rel|relative|%|/[xy])[xy%]?|rel(?:ative)?(?:standard|expanded)?u.*"
 )
-_COVERAGE = re.compile(r"[,(\[ ]\s*k ?= ?(\d+(?:[.,]\d+)?)\s*[)\]]?", re.IGNORECASE)
+COVERAGE = re.compile(r"[,(\[ ]\s*k ?= ?(\d+(?:[.,]\d+)?)\s*[)\]]?", re.IGNORECASE)
 PLUS_MINUS = re.compile(
     r"\(?(.+?) ?(?:±|\+/-) ?([uUs])(?:_?[a-zA-Z]\w*|\(\w+\))?(?:\)|(?=[ /\[,(]|$))"
 )
@@ -92,6 +92,7 @@ class Vocabulary:
     reads_every_number = False  # whether a column of numbers that is not understood is an error
     checks_unread = False  # whether the caller accounts for such columns itself
     guesses_near_misses = True  # whether a header that resembles a known one is an error
+    takes_nan = False  # whether the text NaN is as an empty cell
     has_phrases = False  # whether its headers are mostly of several words
     has_totals = False  # whether it has rows that summarise the others
     label = "lab"  # the column that names a row
@@ -183,12 +184,12 @@ class Vocabulary:
         text = " ".join(cell.split())
         if len(text) > LONGEST_HEADER or not (any(map(str.isalpha, text)) or "±" in text):
             return None
-        coverage = _COVERAGE.search(text)
+        coverage = COVERAGE.search(text)
         if (both := PLUS_MINUS.match(text)) and (
             own := self.own_heading(both[1] + text[both.end() :])
         ):
             return replace(own, text=text, plus_minus=both[2])
-        rest = _COVERAGE.sub("", text).strip()
+        rest = COVERAGE.sub("", text).strip()
         ends = [len(rest), *reversed([match.start() for match in _UNIT_START.finditer(rest)])]
         # A unit is tried first, or the header x (m) could be taken for a column x_m.
         for named in (self._column_named, self._second_choice):

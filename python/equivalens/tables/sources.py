@@ -1,12 +1,16 @@
 """Input files: their record, and their grid."""
 
 import hashlib
+import itertools
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
+import numpy as np
+
+from equivalens.arguments import Floats
 from equivalens.errors import InputError, warn
 from equivalens.tables.choices import ColumnChoice, require_met
 from equivalens.tables.decoding import decode, read_bytes
@@ -25,6 +29,15 @@ class File:
     choices: tuple[ColumnChoice, ...] = ()
 
 
+class Abscissa(NamedTuple):
+    """The first column of a table whose other columns are arrays."""
+
+    table: str
+    header: str
+    column: Floats
+    is_read: bool  # as an input, so that the model can match the tables itself
+
+
 class Inputs:
     """Reads the files of one evaluation, and keeps their paths and hashes."""
 
@@ -34,7 +47,7 @@ class Inputs:
         self.results: dict[str, object] = {}  # of the studies that are inputs, by their real path
         self.choices_for_all = choices_for_all  # from the command line
         self.choices = list(choices_for_all)  # each of which some table must meet
-        self.abscissa: tuple[str, Any] | None = None  # along which a budget's arrays run
+        self.abscissae: list[Abscissa] = []
         self._unread: dict[tuple[str, str | None], dict[int, str]] = {}
 
     def read(
@@ -58,6 +71,18 @@ class Inputs:
     def account_for_columns(self) -> None:
         """Once every table has been read."""
         require_met(self.choices)
+        read = {each.table for each in self.abscissae if each.is_read}
+        unread = {each.table: each for each in self.abscissae if each.table not in read}
+        for first, other in itertools.combinations(unread.values(), 2):
+            lengths = len(first.column), len(other.column)
+            if (1 in lengths or lengths[0] == lengths[1]) and not np.array_equal(
+                first.column, other.column
+            ):
+                warn(
+                    f"{first.table} and {other.table} differ in their first columns, "
+                    f"'{first.header}' "
+                    f"and '{other.header}', but their rows are matched by position"
+                )
         for warnings in self._unread.values():
             for message in warnings.values():
                 warn(message)

@@ -1,17 +1,13 @@
 """Takes the numbers out of Pint quantities, in a known unit."""
 
 import functools
-from collections.abc import Callable
-from typing import Any, ParamSpec
+from typing import Any
 
 import numpy as np
 
-from equivalens.arguments import HasUnit, has_unit
+from equivalens.arguments import has_unit
 from equivalens.errors import InputError
 from equivalens.units.labels import OwnLabel, is_logarithmic, names_degrees
-
-_Arguments = ParamSpec("_Arguments")
-_DIFFERENCES = ("u", "U", "half_width", "top_half_width", "d", "scale")
 
 
 def _as_one(name: str, given: Any) -> Any:
@@ -74,27 +70,3 @@ def number_in(name: str, given: Any, *labels: str | None, is_difference: bool = 
     ):
         raise InputError(f"{name} is in {own}, but of that and {target} only one is a difference")
     return quantity.magnitude * factor + (old.offset - new.offset) / new.scale
-
-
-def taking_quantities(construct: Callable[_Arguments, None]) -> Callable[_Arguments, None]:
-    """For a distribution: brings its widths to the unit of its value, and keeps that label."""
-
-    @functools.wraps(construct)
-    def constructed(*arguments: _Arguments.args, **options: _Arguments.kwargs) -> None:
-        try:
-            return construct(*arguments, **options)
-        except HasUnit:
-            pass
-        own: Any = arguments[0]
-        first = construct.__code__.co_varnames[1]
-        given: dict[str, Any] = dict(zip([first], arguments[1:], strict=False)) | options
-        unit = given.get("unit") or label_of(given[first], first)
-        if unit is None and not np.any(given[first]):  # a plain zero is zero in any unit
-            unit = next(filter(None, (label_of(given.get(key)) for key in _DIFFERENCES)), None)
-        for key in given.keys() & {first, *_DIFFERENCES}:
-            given[key] = number_in(key, given[key], unit, is_difference=key != first)
-        vars(own).clear()
-        retry: Any = construct
-        retry(own, **given | {"unit": unit})
-
-    return constructed

@@ -1,5 +1,6 @@
 """Sums, comparisons and choices of terms, which bring their operands to one unit."""
 
+import math
 from dataclasses import replace
 from typing import NoReturn
 
@@ -68,9 +69,17 @@ def _aligned(writer: Writer, name: str, terms: list[Term], text: str) -> tuple[l
     terms = [whole(writer, each, is_summed=name in _VERBS) for each in terms]
     model = next((each for each in terms if each.constant != 0), terms[0])
     for each in terms:
-        is_zero = each.constant == 0 and (name in _VERBS or not _is_celsius(writer, model))
+        is_zero = each.constant == 0 and (
+            name in _VERBS or _is_blank(each) or not _is_celsius(writer, model)
+        )
         if each.unit.dimension != model.unit.dimension and not is_zero:
-            _refuse(name, terms, "their dimensions differ")
+            is_padding = name == "concatenate" and each.constant == 0
+            cause = "a temperature has no plain zero to pad with; convolve it in the mode valid"
+            _refuse(
+                name,
+                [model, each] if name == "concatenate" else terms,
+                cause if is_padding else "their dimensions differ",
+            )
     angle = max(terms, key=lambda each: abs(each.unit.angle))
     if angle.angular.is_in_degrees and not model.unit.dimension:
         terms = [_as_degrees(writer, each, angle) for each in terms]
@@ -117,6 +126,11 @@ def _plain_size(writer: Writer, term: Term) -> float:
         return term.angular.plain_terms
     size = abs(writer.size(term))
     return 0 if is_multiple_of_pi(size) else size
+
+
+def _is_blank(zero: Term) -> bool:
+    """The negative zero with which nansum leaves out an element."""
+    return math.copysign(1, zero.constant if zero.constant is not None else 1) < 0
 
 
 def _is_celsius(writer: Writer, term: Term) -> bool:

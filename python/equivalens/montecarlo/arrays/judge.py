@@ -94,7 +94,7 @@ class ArrayJudge:
         # Three times this bounds a rare event that few trials or none have shown.
         error = (np.sqrt(disagreeing + 2.25) + 1.5) / trials
         is_controlled = np.all(
-            np.isfinite(self._known) & (error < plain_error), axis=1, keepdims=True
+            np.isfinite(self._known) & (error < plain_error) & (failed == 0), axis=1, keepdims=True
         )
         return _Shares(
             np.where(is_controlled, self._known + (own - linear) / trials, own / trials),

@@ -11,7 +11,9 @@ from equivalens.expression.layout import Layout
 from equivalens.montecarlo.arrays.judge import Rulings
 from equivalens.montecarlo.arrays.statistics import Trials
 from equivalens.montecarlo.simulation import Figure, Simulation
-from equivalens.montecarlo.validation import VERDICTS, Validation, coverage_factor
+from equivalens.montecarlo.validation import VERDICTS, Validation
+
+_STEP = 4  # standard errors of a share, over which the density at an end is taken
 
 
 class ArraySimulation(Simulation):
@@ -85,7 +87,7 @@ class ArraySimulation(Simulation):
         """As for single values. It takes a second run of the trials."""
         key = probability("p", p), flag("shortest", shortest)
         if key not in self._intervals:
-            self._intervals[key] = self._trials.intervals(self._elements, *key)
+            self._intervals[key] = self._trials.intervals(self._elements, key[:1], key[1])[0]
         low, high = self._intervals[key].copy()
         return self._layout.shaped(low), self._layout.shaped(high)
 
@@ -162,25 +164,35 @@ class ArrayValidation(Validation):
         return ArrayValidation(self.simulation[key], rulings, self.p, self.digits)
 
     @functools.cached_property
-    def _ends(self) -> Floats:
-        ends, run = self._rulings.ends.copy(), self.simulation
+    def _ends_and_errors(self) -> tuple[Floats, Floats]:
+        """Where the counts cannot tell, an error follows from the quantiles on either side."""
+        ends, errors, run = self._rulings.ends.copy(), self._rulings.u_ends.copy(), self.simulation
         is_open = np.isnan(ends).any(axis=1) & ~np.isnan(np.ravel(run.mean))
         if is_open.any():
-            found = run._trials.intervals(run._elements[is_open], self.p, False).T
+            tail = (1 - self.p) / 2
+            error = math.sqrt(tail * (1 - tail) / run.trials)
+            step = min(_STEP * error, tail / 2, self.p / 4)
+            shares = [self.p, self.p - 2 * step, self.p + 2 * step]
+            found, inner, outer = run._trials.intervals(
+                run._elements[is_open], shares, False
+            ).swapaxes(1, 2)
+            errors[is_open] = np.where(
+                np.isnan(ends[is_open]), np.abs(outer - inner) * error / (2 * step), errors[is_open]
+            )
             ends[is_open] = np.where(np.isnan(ends[is_open]), found, ends[is_open])
-        return ends
+        return ends, errors
 
-    @functools.cached_property
+    @property
+    def _ends(self) -> Floats:
+        return self._ends_and_errors[0]
+
+    @property
+    def _errors(self) -> Floats:
+        return self._ends_and_errors[1]
+
+    @property
     def _distances(self) -> Floats:
         return np.abs(self._ends - self._rulings.linear_ends)
-
-    @functools.cached_property
-    def _errors(self) -> Floats:
-        """Where the counts cannot tell, they are those of a normal distribution."""
-        tail, run = (1 - self.p) / 2, self.simulation
-        density = math.exp(-(coverage_factor(self.p, math.inf) ** 2) / 2) / math.sqrt(math.tau)
-        usual = np.ravel(run.u)[:, None] * math.sqrt(tail * (1 - tail) / run.trials) / density
-        return np.where(np.isnan(self._rulings.u_ends), usual, self._rulings.u_ends)
 
     low, high = _end("_ends", 0), _end("_ends", 1)
     d_low, d_high = _end("_distances", 0), _end("_distances", 1)

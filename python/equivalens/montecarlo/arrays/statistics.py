@@ -1,5 +1,6 @@
 """The figures of each element. What a run did not keep is found by running its trials again."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,8 +10,8 @@ from equivalens import _core
 from equivalens.arguments import Floats, require_memory
 from equivalens.montecarlo.arrays.subject import ArrayPlan
 
-_MOST_HELD = 2 * 10**7  # samples at a time
-_MOST_SORTED, _MOST_HISTOGRAMS = 5000, 2048  # trials, and elements at a time
+_MOST_HELD = 10**7  # samples at a time
+_MOST_SORTED, _MOST_HISTOGRAMS = 40_000, 256  # trials, and elements at a time
 _ERROR_OF_AN_END = 2.67  # of a normal 95 % interval, in u over the root of the trials
 
 
@@ -51,25 +52,29 @@ class Trials:
     threads_used: int
     evaluation: str
 
-    def intervals(self, elements: Any, p: float, shortest: bool) -> Floats:
-        """The two ends, a row each."""
+    def intervals(self, elements: Any, probabilities: Sequence[float], shortest: bool) -> Floats:
+        """For each probability the two ends, a row each."""
         simulator, wanted = self.plan.simulator(), np.unique(elements)
         is_sorted = self.count <= _MOST_SORTED
         most = _MOST_HELD // self.count if is_sorted else _MOST_HISTOGRAMS
-        ends, done = np.empty((2, len(wanted))), 0
+        ends, done = np.empty((len(probabilities), 2, len(wanted))), 0
         while done < len(wanted):
             part = wanted[done : np.searchsorted(wanted, wanted[done] + most)]
             first, span = int(part[0]), int(part[-1] - part[0]) + 1
             if is_sorted:
                 samples = simulator.samples(0, self.count, self.threads, first, span)
-                found = _intervals_of(np.sort(samples.T[part - first]), p, shortest)
+                ordered = np.sort(samples.T[part - first])
+                found = [_intervals_of(ordered, p, shortest) for p in probabilities]
             else:
                 quantiles = simulator.quantiles(first, span, self.count, self.threads)
-                found = np.array(
-                    [quantiles[each - first].interval(p, shortest, 0, 0) for each in part]
-                )[:, :, 0].T
-            ends[:, done : (done := done + len(part))] = found
-        return ends[:, np.searchsorted(wanted, elements)]
+                found = [
+                    np.array(
+                        [quantiles[each - first].interval(p, shortest, 0, 0) for each in part]
+                    )[:, :, 0].T
+                    for p in probabilities
+                ]
+            ends[..., done : (done := done + len(part))] = found
+        return ends[..., np.searchsorted(wanted, elements)]
 
     def covariance(self, elements: Any, mean: Floats) -> Floats:
         """Each pair has the trials in which both have a value."""

@@ -14,7 +14,7 @@ import numpy as np
 from equivalens import _core
 from equivalens.arguments import Floats
 from equivalens.expression.array_callback import ArrayCallback
-from equivalens.expression.arrays import symbol
+from equivalens.expression.arrays import constant, symbol
 from equivalens.expression.tracing import writing_into
 from equivalens.propagation.arrays.chain import ArrayChain
 from equivalens.propagation.arrays.correlation import Variable
@@ -27,40 +27,45 @@ _BENT, _NEGLIGIBLE, _TOGETHER = 4 / 3 / math.sqrt(2), 0.02, 0.5
 _WORTH_A_SEARCH = 0.2  # when all move at once
 _UNSEEN = 1e-6  # of a departure: a linear effect this small counts as none
 _MOST_SEARCHES = 24
+_FEW_OUTPUTS = 100  # elements, in all of which the signs of one step may cancel
+_PATTERNS, _PATTERNS_IF_LARGE = 12, 4  # of signs, for a variable that is an array
 _QUICK_SEARCH = 200_000  # elements times variables
 
 
-def _steps(chain: ArrayChain, sizes: Mapping[int, float]) -> _core.Calculation:
+def _steps(chain: ArrayChain, sizes: Mapping[int, float], pattern: int | None) -> _core.Calculation:
     """For some of the variables, by their numbers. The others stay."""
     graph = _core.Graph()
     variables = [each for origin in chain.origins for each, _, _ in origin.variables]
     nodes = [graph.constant(0)] * len(variables)
     with writing_into(graph, has_arrays=True):
         for number, size in sizes.items():
-            nodes[number] = _probe(graph, variables[number], size).index
+            nodes[number] = _probe(
+                graph, variables[number], size, None if pattern is None else [pattern, number]
+            ).index
     return _core.Calculation(graph, nodes)
 
 
-def _all_at_once(chain: ArrayChain, size: float, pattern: int) -> _core.Calculation:
+def _all_at_once(chain: ArrayChain, size: float, pattern: int | None) -> _core.Calculation:
     """The variables differ a little in their steps, or their effects could cancel."""
     count = sum(len(origin.variables) for origin in chain.origins)
-    waves = np.sin(np.arange(1, count + 1) ** 2 * math.sqrt(pattern + 2))
-    return _steps(chain, dict(enumerate((size * (np.sign(waves) + waves / 10)).tolist())))
+    waves = np.sin(np.arange(1, count + 1) ** 2 * math.sqrt((pattern or 0) + 2))
+    return _steps(chain, dict(enumerate((size * (np.sign(waves) + waves / 10)).tolist())), pattern)
 
 
 def passes_screen(chain: ArrayChain) -> bool:
     """Finds first order. True if the arrays are large, and one step of all variables shows that a
     search by each is not worth its time."""
     count = sum(len(origin.variables) for origin in chain.origins)
-    if count * chain.size <= _QUICK_SEARCH:
+    if count * chain.size <= _QUICK_SEARCH or min(chain.layout.sizes) < _FEW_OUTPUTS:
         return False
-    return chain.screened(_all_at_once(chain, 2.2, 0), _WORTH_A_SEARCH)[1]
+    return chain.screened(_all_at_once(chain, 2.2, None), _WORTH_A_SEARCH)[1]
 
 
 class _Search:
     def __init__(self, chain: ArrayChain) -> None:
         self.chain, self.u, self.equation = chain, chain.first_order.u, chain.equation()
         self.origins = [origin for origin in chain.origins for _ in origin.variables]
+        self.sizes = [each.size for origin in chain.origins for each, _, _ in origin.variables]
 
     @functools.cached_property
     def rounding(self) -> Floats:
@@ -72,14 +77,28 @@ class _Search:
             found &= ~(departure <= self.rounding) & ~np.isnan(self.u)
         return found
 
+    def typical(self, sizes: Mapping[int, float]) -> Floats:
+        """The departure and the size of the linear effect, as means over some patterns of signs."""
+        largest = max(self.sizes[number] for number in sizes)
+        count = (
+            1
+            if largest == 1
+            else _PATTERNS
+            if self.chain.size * _PATTERNS < _QUICK_SEARCH
+            else _PATTERNS_IF_LARGE
+        )
+        found = (
+            np.abs(self.equation.departures(_steps(self.chain, sizes, each)))
+            for each in range(count)
+        )
+        return np.asarray(functools.reduce(np.add, found) / count)
+
     def findings(self) -> list[Finding]:
         count = len(self.origins)
         marks = {cause: np.zeros(len(self.u), bool) for cause in (HIDDEN, BENT)}
         names: dict[int, dict[str, None]] = {HIDDEN: {}, BENT: {}}
         for group in np.array_split(np.arange(count), min(count, _MOST_SEARCHES)):
-            departure, effect = self.equation.departures(
-                _steps(self.chain, {n: 2.0 * (-1) ** n for n in group.tolist()})
-            )
+            departure, effect = self.typical({n: 2.0 * (-1) ** n for n in group.tolist()})
             origins = [self.origins[number] for number in group]
             is_hidden = np.abs(effect) < _UNSEEN * departure
             is_hidden &= not origins[0].is_curve  # one of its parameters is idle in its middle
@@ -115,11 +134,20 @@ def _subject(chain: ArrayChain, is_marked: Any) -> str:
     return first + (f", like {others} more of the {chain.layout.size} elements," if others else "")
 
 
-def _probe(graph: _core.Graph, variable: Variable, step: float) -> Any:
+def _probe(graph: _core.Graph, variable: Variable, step: float, seed: list[int] | None) -> Any:
+    """With no `seed` the core draws the signs, which takes no memory but is always the same."""
     if variable.size == 1:
         return symbol(graph, graph.constant(step), variable.shape)
-    signs = variable.draws(graph, "uniform", lambda drawn: np.where(drawn < 0.5, -step, step))
-    return np.clip(signs, -abs(step), abs(step)) if variable.matrices else signs
+
+    def signs(drawn: Any) -> Any:
+        if seed is None:
+            return np.where(drawn < 0.5, -step, step)
+        # The sizes differ a little, so that two steps of one sign do not cancel altogether.
+        centred = np.random.default_rng(seed).uniform(-0.05, 0.05, drawn.shape)
+        return constant(graph, step * (np.sign(centred) * 0.975 + centred))
+
+    found = variable.draws(graph, "uniform", signs)
+    return np.clip(found, -1.05 * abs(step), 1.05 * abs(step)) if variable.matrices else found
 
 
 def blind_spots(chain: ArrayChain) -> list[Finding]:

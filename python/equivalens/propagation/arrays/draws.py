@@ -1,6 +1,8 @@
 """Draws for the elements of an array, whose shapes may differ from one element to the next."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -43,14 +45,36 @@ def standard_draws(
     if kind in (kinds.log_normal, kinds.gamma):
         value = compact(given.value)
         return value, _relative_draws(graph, kind, compact(np.nan_to_num(u / value)), shape)
-    ratio = np.nan_to_num(given._parameters[0]) if len(given._parameters) else 0.0
+    ratio = np.asarray(np.nan_to_num(given._parameters[0]) if len(given._parameters) else 0.0)
+    # Elements that share their draws have the same rank only if their shapes are the same.
+    ratio = compact(np.asarray(ratio.round(13)))
+    shares_unlike = np.broadcast_shapes(ratio.shape, shape) != shape
     first, second = drawn("uniform") - 0.5, drawn("uniform") - 0.5
     if kind == kinds.curvilinear:
-        return 2 * u / np.hypot(1 / math.sqrt(3), ratio / 3), first * (1 + second * (2 * ratio))
+        half_width = u / np.hypot(1 / math.sqrt(3), ratio / 3)
+        if shares_unlike:
+            return half_width, _by_rank(graph, ratio, drawn("normal"), _curvilinear_quantiles)
+        return 2 * half_width, first * (1 + second * (2 * ratio))
     half_width = u * math.sqrt(6) / np.hypot(1, ratio)
-    return half_width, first * (1 + ratio) + second * (1 - ratio) if np.any(
-        ratio
-    ) else first + second
+    if shares_unlike:
+        on_top, on_a_side = (
+            abs(first) * (1 + ratio),
+            1 - np.sqrt((1 - 2 * abs(first)) * (1 - ratio**2)),
+        )
+        return half_width, np.sign(first) * np.where(on_top <= ratio, on_top, on_a_side)
+    return half_width, (
+        first * (1 + ratio) + second * (1 - ratio) if np.any(ratio) else first + second
+    )
+
+
+def _curvilinear_quantiles(ratios: Floats, ranks: Floats) -> Floats:
+    """For a half-width of 1, which is known within each of the ratios."""
+    tails, rows = np.array([math.erfc(abs(each) / math.sqrt(2)) / 2 for each in ranks]), []
+    for ratio in np.maximum(ratios[:, 0], 1e-6):
+        x = np.linspace(1 + ratio, max(1 - ratio, 1e-12), 2000)
+        beyond = (1 + ratio - x - x * np.log((1 + ratio) / x)) / (4 * ratio)
+        rows.append(np.sign(ranks) * np.interp(tails, [*beyond, 0.5], [*x, 0]))
+    return np.array(rows)
 
 
 def _gamma(graph: _core.Graph, parameter: Any, shape: Shape) -> Any:
@@ -70,20 +94,22 @@ def _relative_draws(graph: _core.Graph, kind: _core.Kind, share: Floats, shape: 
     if np.broadcast_shapes(np.shape(parameter), shape) == shape:
         gamma = _gamma(graph, parameter, shape)
     else:
-        gamma = _gamma_by_rank(graph, parameter, z)
+        gamma = _by_rank(graph, parameter, z, partial(special_quantiles, kind))
     return (gamma / parameter - 1) * (share > 0).astype(float)
 
 
-def _gamma_by_rank(graph: _core.Graph, parameter: Floats, z: Any) -> Any:
+def _by_rank(
+    graph: _core.Graph, parameter: Floats, z: Any, quantiles_of: Callable[[Floats, Floats], Floats]
+) -> Any:
     """For elements that move as one, though their shapes differ."""
     kinds, rows = np.unique(parameter, return_inverse=True)
     if len(kinds) > _MOST_TABLES:
         raise InputError(
-            f"correlated gamma elements may have at most {_MOST_TABLES} different ratios of u to "
-            "the value; use LogNormal"
+            f"correlated elements may have at most {_MOST_TABLES} different shapes of this "
+            "distribution"
         )
     ranks = np.linspace(-_REACH, _REACH, _RANKS)
-    quantiles = special_quantiles(_core.Kind.gamma, kinds[:, None], ranks)
+    quantiles = quantiles_of(kinds[:, None], ranks)
     table = symbol(graph, graph.table(quantiles), (quantiles.size,))
     position = np.clip((z + _REACH) / (ranks[1] - ranks[0]), 0, _RANKS - 1.000001)
     first = np.floor(position) + rows.reshape(parameter.shape) * float(_RANKS)

@@ -3,6 +3,7 @@
 import copy
 import math
 from collections.abc import Mapping
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,13 @@ from equivalens import _core
 from equivalens.arguments import (
     Floats,
     extremes,
+    other_order,
     refuse_elements,
     require_few_elements,
     resolution,
     warn_of_lost_digits,
 )
-from equivalens.errors import InputError
+from equivalens.errors import InputError, warn
 from equivalens.expression.arrays import compact
 from equivalens.expression.layout import Shape
 from equivalens.propagation.arrays.correlation import Pattern
@@ -25,7 +27,7 @@ from equivalens.propagation.distributions import Distribution, require_one_shape
 _SMALLEST_U, _LARGEST_U = 1e-150, 1e150  # whose squares are within a double's range
 
 
-def spread_over_elements(given: Distribution, correlation: Any, index: Any) -> bool:
+def spread_over_elements(given: Distribution, correlation: Any) -> bool:
     """Gives its value and u one shape, and checks them. False if it is a single value."""
     shape = require_one_shape({"value": given.value, "u": given.u, "dof": given.dof})
     if not shape:
@@ -61,10 +63,18 @@ def spread_over_elements(given: Distribution, correlation: Any, index: Any) -> b
         u=np.broadcast_to(u, shape),
         dof=float(np.ravel(dof)[0]) if is_one_dof else np.broadcast_to(dof, shape),
         _pattern=Pattern.of(correlation, shape),
-        _index=index if hasattr(index, "equals") else None,
     )
     _require_possible(given)
     return True
+
+
+def warn_of_other_order(indices: Mapping[str, Any]) -> None:
+    """Of pandas objects. Anything else among the `indices` is passed over."""
+    if pair := other_order((name, SimpleNamespace(index=each)) for name, each in indices.items()):
+        warn(
+            f"'{pair[0]}' and '{pair[1]}' have their index in different orders, "
+            "but are matched by position"
+        )
 
 
 def _require_possible(given: Distribution) -> None:
@@ -108,5 +118,5 @@ def _as_stated(source: Distribution, shape: Shape) -> Distribution:
         return source
     twin = copy.copy(source)
     vars(twin).update(value=np.broadcast_to(source.value, shape), _correlation_given=None)
-    spread_over_elements(twin, source._correlation_given, None)
+    spread_over_elements(twin, source._correlation_given)
     return twin

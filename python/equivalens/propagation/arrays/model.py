@@ -4,20 +4,20 @@ import hashlib
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
 from equivalens import _core
-from equivalens.arguments import other_order, require_few_elements
-from equivalens.errors import InputError, warn
+from equivalens.arguments import require_few_elements
+from equivalens.errors import InputError
 from equivalens.expression.array_callback import ArrayCallback
 from equivalens.expression.array_tracing import Argument, Traced, trace_arrays
 from equivalens.expression.arrays import gathered, joined, symbol
 from equivalens.expression.layout import Layout, Pick
-from equivalens.expression.symbol import Untraceable
+from equivalens.expression.symbol import HasLabels, Untraceable
 from equivalens.expression.tracing import fingerprint, writing_into
+from equivalens.propagation.arrays.inputs import warn_of_other_order
 from equivalens.propagation.inputs import Inputs
 from equivalens.propagation.measurement import Arguments, Measurement, Operand, Origin
 from equivalens.propagation.model import Model, Outputs, parts_of
@@ -31,15 +31,9 @@ def array_model(given: Any, arguments: Arguments, converts: bool) -> Model:
     function, values = Outputs(parts, is_named, arguments.names), arguments.values()
     require_few_elements("the inputs have", sum(map(np.size, values)))
     own = arguments.own.distributions
-    if pair := other_order(
-        (name, SimpleNamespace(index=each._index)) for name, each in own.items()
-    ):
-        warn(
-            f"'{pair[0]}' and '{pair[1]}' have their index in different orders, but are "
-            "matched by position"
-        )
+    warn_of_other_order({name: each._index for name, each in own.items()})
     listed = [
-        Argument(name, value, own[name].u, not own[name]._is_uncertain)
+        Argument(name, own[name]._as_given(), own[name].u, not own[name]._is_uncertain)
         if name in own
         else Argument(name, value, None, False)
         for name, value in zip(arguments.names, values, strict=True)
@@ -50,6 +44,11 @@ def array_model(given: Any, arguments: Arguments, converts: bool) -> Model:
         for e in listed
     ]
     traced = trace_arrays(function, guessed, needs_check, converts)
+    if isinstance(traced, HasLabels):
+        raise InputError(
+            f"the model would lose the mask or the labels of an array, because {traced}. "
+            "Give a masked array as an input, and a labelled one by its .values"
+        )
     if isinstance(traced, Untraceable):
         found = [e._replace(u=_u_of(e.name, arguments)) if e.u is None else e for e in listed]
         traced = _called(function, found, traced)

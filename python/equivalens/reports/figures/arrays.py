@@ -205,6 +205,7 @@ def _draw_maps(output: _Output, ax: "Axes") -> None:
         style.dress(panel, "Column" * (panel is bottom), "Row", grid=None)
         panel.locator_params(integer=True)
     looks = LOOKS | {"No result": {"marker": "o", "color": style.VERMILION, "fillstyle": "none"}}
+    looks["Validation undecided"] = looks["Validation undecided"] | {"color": style.ORANGE}
     marked = _marked(output) | {"No result": _thinned(np.flatnonzero(np.isnan(output.u)), 500)}
     entries = [
         (
