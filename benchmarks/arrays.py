@@ -119,7 +119,7 @@ def _matrix(count=4096, block=512):
     run = trials(eq.Budget(lambda x: A @ x, {"x": eq.Normal(x, u=0.01)}), count).run
 
     def blocks():
-        rng = np.random.default_rng(1)
+        rng = np.random.default_rng(2)  # not the numbers of A
         return (rng.normal(x, 0.01, (block, 1000)) @ A.T for _ in range(count // block))
 
     return Call(lambda: run().u, count, "trial"), Call(lambda: _moments(blocks()), count, "trial")
