@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Callable, Iterator
 
-from . import arrays, cliffs, jags, pairs, scaling, small_jobs, verdicts
+from . import arrays, batches, cliffs, jags, pairs, scaling, small_jobs, verdicts
 from .answers import require_agreement
 from .table import Row, Target, megabytes, seconds
 from .timing import best_seconds
@@ -123,8 +123,10 @@ def _imports() -> Iterator[Row]:
 
 MEASUREMENTS: dict[str, Callable[[], Iterator[Row]]] = {
     "verdict": verdicts.rows,
+    "many": functools.partial(pairs.rows, "many", batches.VERDICTS),
     "small": functools.partial(pairs.rows, "small", small_jobs.PAIRS),
     "cliff": functools.partial(pairs.rows, "cliff", cliffs.PAIRS),
+    "batch": functools.partial(pairs.rows, "batch", batches.CLIFFS),
     "array": _arrays,
     **{key: functools.partial(_workload, key) for key in WORKLOADS},
     "JAGS": functools.partial(pairs.rows, "JAGS", jags.PAIRS),

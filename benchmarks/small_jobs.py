@@ -158,7 +158,13 @@ PAIRS = [
     *_against_peers("The same for a sum of 1000 squares", _squares, Target(3)),
     Pair("The same for 5000 squares", "500 squares", _growth, Target(15, 10, is_ceiling=True)),
     *(
-        Pair(title, "NumPy by hand", functools.partial(_sweep, swept), Target(2, 5), _same_figures)
+        Pair(
+            title,
+            "NumPy by hand",
+            functools.partial(_sweep, swept),
+            Target(1.5, 0.5, is_ceiling=True),
+            _same_figures,
+        )
         for title, swept in (
             ("A sweep of 10⁶ rows, all five inputs", "abcde"),
             ("The same over one input", "a"),

@@ -7,6 +7,7 @@
 
 #include "equivalens/equation.hpp"
 #include "equivalens/errors.hpp"
+#include "equivalens/judge.hpp"
 #include "interpreter.hpp"
 
 namespace equivalens::bindings {
@@ -79,6 +80,14 @@ inline std::function<void(std::uint64_t)> reporter(const std::optional<py::funct
     };
 }
 
+/// A row for each member of Ruling, and a column for each output.
+Eigen::MatrixXd as_table(const std::vector<Ruling>& rulings);
+
+using Columns = std::vector<std::optional<Array>>;
+/// It refers to the arrays.
+SweepColumns sweep_columns(const Equation& equation, std::size_t rows, const Columns& values,
+                           const Columns& u);
+
 void bind_array_data(py::module_& module);
 void bind_arrays(py::class_<Graph>& graph);
 void bind_array_budgets(py::module_& module);
@@ -88,6 +97,7 @@ void bind_sources(py::module_& module);
 void bind_propagation(py::module_& module);
 void bind_simulation(py::module_& module);
 void bind_regression(py::module_& module);
+void bind_rows(py::module_& module);
 void bind_consensus(py::module_& module);
 
 }  // namespace equivalens::bindings

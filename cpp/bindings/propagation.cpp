@@ -8,7 +8,6 @@ namespace equivalens::bindings {
 namespace {
 
 using Numbers = std::vector<double>;
-using Columns = std::vector<std::optional<Array>>;
 using Groups = std::vector<std::tuple<std::vector<int>, Eigen::MatrixXd, double>>;
 using Spots = std::vector<std::tuple<int, int, int>>;
 using FirstOrderState = std::tuple<Eigen::VectorXd, Eigen::VectorXd, Eigen::VectorXd,
@@ -79,16 +78,6 @@ Eigen::Matrix<std::int64_t, Eigen::Dynamic, 4, Eigen::RowMajor> sweep_into(
     const Columns& values, const Columns& u, std::array<std::optional<Array>, 4> figures,
     int threads) {
     const Equation& equation = calculation.equation();
-    const auto addresses = [&](const Columns& columns) {
-        std::vector<const double*> found;
-        for (const std::optional<Array>& column : columns) {
-            if (column && static_cast<std::size_t>(column->size()) != rows)
-                throw InputError("a column has the wrong length");
-            found.push_back(column ? column->data() : nullptr);
-        }
-        if (found.size() != equation.inputs()) throw InputError("each input needs an entry");
-        return found;
-    };
     const auto target = [&](std::size_t index, std::size_t columns) -> double* {
         if (!figures[index]) return nullptr;
         if (static_cast<std::size_t>(figures[index]->size()) !=
@@ -96,7 +85,7 @@ Eigen::Matrix<std::int64_t, Eigen::Dynamic, 4, Eigen::RowMajor> sweep_into(
             throw InputError("a figure has the wrong size");
         return figures[index]->mutable_data();
     };
-    const SweepColumns columns{rows, addresses(values), addresses(u)};
+    const SweepColumns columns = sweep_columns(equation, rows, values, u);
     const SweepFigures targets{target(0, 1), target(1, 1), target(2, 1),
                                target(3, equation.inputs())};
     const Unlocked unlocked;
@@ -109,6 +98,21 @@ Eigen::Matrix<std::int64_t, Eigen::Dynamic, 4, Eigen::RowMajor> sweep_into(
 }
 
 }  // namespace
+
+SweepColumns sweep_columns(const Equation& equation, std::size_t rows, const Columns& values,
+                           const Columns& u) {
+    const auto addresses = [&](const Columns& columns) {
+        std::vector<const double*> found;
+        for (const std::optional<Array>& column : columns) {
+            if (column && static_cast<std::size_t>(column->size()) != rows)
+                throw InputError("a column has the wrong length");
+            found.push_back(column ? column->data() : nullptr);
+        }
+        if (found.size() != equation.inputs()) throw InputError("each input needs an entry");
+        return found;
+    };
+    return {rows, addresses(values), addresses(u)};
+}
 
 void bind_propagation(py::module_& module) {
     module.def("nearby", [](const Numbers& values, const Numbers& u, int count) {

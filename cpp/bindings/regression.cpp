@@ -1,3 +1,5 @@
+#include "regression.hpp"
+
 #include <optional>
 
 #include "bindings.hpp"
@@ -7,8 +9,6 @@
 namespace equivalens::bindings {
 
 namespace {
-
-using Optional = std::optional<Array>;
 
 Vector to_vector(const Array& array) {
     return stored(Eigen::Map<const Vector>(array.data(), array.size()));
@@ -40,6 +40,8 @@ Covariance covariance(const Optional& u, const Optional& cov, Index n, const std
              : Covariance{stored(Vector::Zero(n))};
 }
 
+}  // namespace
+
 Observations uncertainties(Index n, const Optional& ux, const Optional& uy, const Optional& cov_x,
                            const Optional& cov_y, const Optional& cov_xy) {
     Observations data{{},
@@ -58,6 +60,8 @@ Observations uncertainties(Index n, const Optional& ux, const Optional& uy, cons
 FitOptions options(bool iso6143, bool scale) {
     return {iso6143 ? Method::iso6143 : Method::wtls, scale};
 }
+
+namespace {
 
 auto parts(const Prediction& p) { return std::tuple{p.value, p.sensitivity, p.factor}; }
 
@@ -240,15 +244,6 @@ void bind_regression(py::module_& module) {
             return self.variance(value(graph, id)).id;
         });
     bind_fit(module);
-    module.def("fit_many", [](Eigen::Ref<const RowMatrix> x, Eigen::Ref<const RowMatrix> y,
-                              const Optional& ux, const Optional& uy, const Optional& cov_x,
-                              const Optional& cov_y, const Optional& cov_xy, const Model& model,
-                              bool iso6143, bool scale, int threads) {
-        const Unlocked unlocked;
-        FitBatch batch = fit_many(x, y, uncertainties(x.cols(), ux, uy, cov_x, cov_y, cov_xy),
-                                  model, options(iso6143, scale), threads);
-        return std::tuple{std::move(batch.params), std::move(batch.u), std::move(batch.chi2)};
-    });
 }
 
 }  // namespace equivalens::bindings

@@ -70,17 +70,6 @@ Summary restore(const SummaryState& state) {
     return summary;
 }
 
-/// A row for each member of Ruling, and a column for each output.
-Eigen::MatrixXd as_table(const std::vector<Ruling>& rulings) {
-    Eigen::MatrixXd table(9, rulings.size());
-    for (std::size_t i = 0; i < rulings.size(); ++i) {
-        const Ruling& r = rulings[i];
-        table.col(i) << static_cast<int>(r.verdict), r.linear_low, r.linear_high, r.tolerance,
-            r.low, r.high, r.u_low, r.u_high, r.coverage;
-    }
-    return table;
-}
-
 std::pair<int, std::optional<Array>> run(const Simulator& simulator, Summary& summary,
                                          std::uint64_t first_block, std::uint64_t trials,
                                          int threads, bool keep,
@@ -100,11 +89,23 @@ std::pair<int, std::optional<Array>> run(const Simulator& simulator, Summary& su
 
 }  // namespace
 
+Eigen::MatrixXd as_table(const std::vector<Ruling>& rulings) {
+    Eigen::MatrixXd table(10, rulings.size());
+    for (std::size_t i = 0; i < rulings.size(); ++i) {
+        const Ruling& r = rulings[i];
+        table.col(i) << static_cast<int>(r.verdict), r.linear_low, r.linear_high, r.tolerance,
+            r.low, r.high, r.u_low, r.u_high, r.coverage, r.lines;
+    }
+    return table;
+}
+
 void bind_simulation(py::module_& module) {
     module.attr("block_size") = block_size;
+    module.attr("most_verdict_trials") = most_verdict_trials;
 
     py::class_<Quantiles>(module, "Quantiles")
         .def("quantile", &Quantiles::quantile)
+        .def("is_crowded_at", &Quantiles::is_crowded_at)
         .def("share_between", &Quantiles::share_between)
         .def("interval",
              [](const Quantiles& self, double p, bool shortest, double errors, double unknown) {
@@ -160,6 +161,14 @@ void bind_simulation(py::module_& module) {
             return Judge(std::move(each), {p, digits, shortest, plain});
         }))
         .def("control_tail", &Judge::control_tail)
+        .def("wants_lines", &Judge::wants_lines, unlocked)
+        .def(
+            "consult_lines",
+            [](Judge& self, Graph& graph, const Ids& outputs, const Summary& summary,
+               std::uint64_t seed) {
+                self.consult_lines(values(graph, outputs), summary, seed, kernels());
+            },
+            unlocked)
         .def("trials_wanted", &Judge::trials_wanted, unlocked)
         .def(
             "rulings",

@@ -34,8 +34,11 @@ if TYPE_CHECKING:
     from equivalens.propagation.result import BudgetResult
     from equivalens.propagation.sweep import Sweep
     from equivalens.propagation.sweep_validation import SweepValidation
+    from equivalens.regression.batch import BatchValidation, FitBatch
+    from equivalens.regression.batch_estimate import BatchEstimate
+    from equivalens.regression.batch_fitting import fit_many
     from equivalens.regression.estimate import Estimate
-    from equivalens.regression.fitting import fit, fit_many, proportional_covariance
+    from equivalens.regression.fitting import fit, proportional_covariance
     from equivalens.regression.models import Powers
     from equivalens.regression.result import Fit
     from equivalens.studies.evaluation import evaluate
@@ -58,8 +61,11 @@ _MODULES = {
     "propagation.result": "BudgetResult",
     "propagation.sweep": "Sweep",
     "propagation.sweep_validation": "SweepValidation",
+    "regression.batch": "BatchValidation FitBatch",
+    "regression.batch_estimate": "BatchEstimate",
+    "regression.batch_fitting": "fit_many",
     "regression.estimate": "Estimate",
-    "regression.fitting": "fit fit_many proportional_covariance",
+    "regression.fitting": "fit proportional_covariance",
     "regression.models": "Powers",
     "regression.result": "Fit",
     "studies.evaluation": "evaluate",
@@ -67,6 +73,8 @@ _MODULES = {
 
 __all__ = [
     "Arcsine",
+    "BatchEstimate",
+    "BatchValidation",
     "Budget",
     "BudgetResult",
     "Comparison",
@@ -77,6 +85,7 @@ __all__ = [
     "Estimate",
     "Exponential",
     "Fit",
+    "FitBatch",
     "Gamma",
     "InputError",
     "LogNormal",

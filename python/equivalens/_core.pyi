@@ -13,6 +13,7 @@ _End: TypeAlias = tuple[float, float, float]
 
 version: str
 block_size: int
+most_verdict_trials: int
 max_correlated_points: int
 rounding_of_correlation: float
 
@@ -256,6 +257,7 @@ def sweep(
 @final
 class Quantiles:
     def quantile(self, share: float, /) -> float: ...
+    def is_crowded_at(self, value: float, /) -> bool: ...
     def share_between(self, low: float, high: float, /) -> float: ...
     def interval(
         self, p: float, shortest: bool, errors: float, unknown: float, /
@@ -388,6 +390,10 @@ class Judge:
         /,
     ) -> None: ...
     def control_tail(self, most: int, /) -> float: ...
+    def wants_lines(self, summary: Summary, /) -> bool: ...
+    def consult_lines(
+        self, graph: Graph, outputs: Sequence[int], summary: Summary, seed: int, /
+    ) -> None: ...
     def trials_wanted(self, summary: Summary, /) -> int: ...
     def rulings(self, summary: Summary, /) -> _Floats: ...
 
@@ -464,20 +470,64 @@ class Fit:
     def trial_predict(self, graph: Graph, inner: _Ids, x: int, /) -> int: ...
     def trial_invert(self, graph: Graph, inner: _Ids, y: int, root: float, /) -> int: ...
 
-def fit_many(
-    x: _Floats,
-    y: _Floats,
-    ux: _Floats | None,
-    uy: _Floats | None,
-    cov_x: _Floats | None,
-    cov_y: _Floats | None,
-    cov_xy: _Floats | None,
-    model: Model,
-    iso6143: bool,
-    scale: bool,
+@final
+class RowCurves:
+    @property
+    def lowest(self) -> _Floats: ...
+    @property
+    def highest(self) -> _Floats: ...
+    def covariances(self, /) -> _Floats: ...
+    def predict(self, x: _Floats, /) -> tuple[_Floats, _Floats, _Floats]: ...
+    def invert(self, y: _Floats, /) -> tuple[_Floats, _Floats, _Floats]: ...
+
+_Claims = tuple[_Floats, _Floats, _Floats]
+_RowCriteria = tuple[int, float, bool, int | None, int]
+
+@final
+class Batch:
+    def __init__(
+        self,
+        rows: int,
+        points: int,
+        tables: Sequence[_Floats | None],
+        shared: Sequence[_Floats | None],
+        model: Model,
+        iso6143: bool,
+        scale: bool,
+        /,
+    ) -> None: ...
+    def fit(
+        self, threads: int, with_curves: bool, /
+    ) -> tuple[_Floats, _Floats, _Floats, RowCurves | None]: ...
+    def judge(
+        self,
+        claims: _Claims,
+        criteria: _RowCriteria,
+        threads: int,
+        progress: Callable[[int], None] | None,
+        /,
+    ) -> tuple[_Floats, _Floats]: ...
+
+@final
+class SweptSource:
+    def __init__(
+        self, source: Source, places: Sequence[int], relative_u: Sequence[Sequence[float]], /
+    ) -> None: ...
+
+def judge_sweep(
+    calculation: Calculation,
+    estimates: Estimates,
+    graph: Graph,
+    inputs: Sequence[int],
+    swept: Sequence[SweptSource],
+    values: Sequence[_Floats | None],
+    u: Sequence[_Floats | None],
+    claims: _Claims,
+    criteria: _RowCriteria,
     threads: int,
+    progress: Callable[[int], None] | None,
     /,
-) -> tuple[_Floats, _Floats, _Floats]: ...
+) -> tuple[_Floats, _Floats]: ...
 def consensus(
     graph: Graph,
     estimator: str,

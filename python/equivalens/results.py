@@ -22,6 +22,7 @@ _Result = TypeVar("_Result", bound="Result")
 
 FORMAT = 1
 SIGNIFICANCE = 0.05  # of every chi-square test
+_MOST_LISTED_ROWS = 5
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,7 @@ class Provenance:
     warnings: tuple[str, ...] = ()  # issued while the files were evaluated
     notes: tuple[str, ...] = ()  # such as conversions of units
     abscissa: tuple[str, Any] | None = None  # the heading and the column along which arrays run
+    limits: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # of outputs, by name
 
 
 class _Tokens:
@@ -86,6 +88,14 @@ def place_of(name: Any, names: list[str]) -> int:
     if not isinstance(name, str) or name not in names:
         raise InputError(f"there is no output {name!r}; {suggestion(name, names)}")
     return names.index(name)
+
+
+def rows_text(rows: Any, total: int) -> str:
+    """For rows that are counted from 0: "2 of 9 rows (1, 4)"."""
+    listed = [str(row + 1) for row in rows[:_MOST_LISTED_ROWS]] + ["..."] * (
+        len(rows) > _MOST_LISTED_ROWS
+    )
+    return f"{len(rows)} of {total} row{'s' * (total > 1)} ({', '.join(listed)})"
 
 
 def plain(value: Any) -> Any:

@@ -1,6 +1,7 @@
 """Models whose exact 95 % ends lie at a chosen share of the tolerance from the linear ones."""
 
-from dataclasses import dataclass
+import warnings
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import optimize, stats
@@ -16,6 +17,7 @@ class Case:
     budget: eq.Budget
     value: float
     ends: tuple[float, float]
+    u: float | None = None  # where it is not quite the one that was asked for
 
 
 def ends_of(distribution_function, value, u):
@@ -70,12 +72,70 @@ MODELS = {
 }
 
 
+def with_feature(formula, below, u):
+    """Of two standard normal inputs. The feature is out of first order's sight."""
+    inputs = {"a": eq.Normal(0, u=1), "b": eq.Normal(0, u=1)}
+    return Case(eq.Budget(f"{u} * ({formula})", inputs), 0, ends_of(lambda y: below(y / u), 0, u))
+
+
+def far_step(size, u):
+    """A share of the trials, those in the tail of b, jump by 9 u."""
+    share = size / 20
+
+    def below(y):
+        return (1 - share) * stats.norm.cdf(y) + share * stats.norm.cdf(y - 9)
+
+    return with_feature(f"a + 9 * (b > {stats.norm.isf(share)})", below, u)
+
+
+def narrow_step(size, u):
+    """The same for a thin slice in the middle of the interval."""
+    share = size / 20
+    end = stats.norm.ppf(stats.norm.cdf(0.3) + share)
+    formula = f"a + 9 * (a > 0.3) * (a < {end}) + 0 * b"
+    return with_feature(formula, lambda y: stats.norm.cdf(y) - share * (y > 1), u)
+
+
+def low_step(size, u):
+    """One trial in 44 moves a little, which a few lines may all miss."""
+    share = stats.norm.sf(2)
+
+    def below(y):
+        return (1 - share) * stats.norm.cdf(y) + share * stats.norm.cdf(y - 3 * size)
+
+    return with_feature(f"a + {3 * size} * (b > 2)", below, u)
+
+
+def weak_pole(size, u):
+    """y = a + e/(a − 1) meets each level beyond the pole's gap at the roots of a quadratic."""
+    strength = size / 10
+
+    def below(y):
+        gap = np.sqrt(max((y - 1) ** 2 - 4 * strength, 0))
+        first, second, pole = stats.norm.cdf([(y + 1 - gap) / 2, (y + 1 + gap) / 2, 1])
+        return pole + second - first if y > 1 else first + pole - second
+
+    case = with_feature(f"a + {strength} / (a - 1) + 0 * b", below, u)
+    return replace(case, value=-u * strength, u=u * (1 - strength))
+
+
+FEATURES = {
+    "A step in a tail": far_step,
+    "A step in a thin slice": narrow_step,
+    "A low step": low_step,
+    "A weak pole": weak_pole,
+}
+
+
 def at_distance(model, distance, u):
     def excess(size):
         case = model(size, u)
-        return np.abs(np.subtract(case.ends, case.value) - [-K * u, K * u]).max() - distance
+        half_width = K * (case.u or u)
+        return (
+            np.abs(np.subtract(case.ends, case.value) - [-half_width, half_width]).max() - distance
+        )
 
-    return model(optimize.brentq(excess, 1e-5, 0.5, xtol=1e-12), u)
+    return model(optimize.brentq(excess, 1e-5, 0.3, xtol=1e-12), u)
 
 
 @dataclass(frozen=True)
@@ -85,18 +145,41 @@ class Rates:
     trials: int  # the median
     scores: np.ndarray  # (end − exact) / its standard error, with a column for each end
     estimators: set[str]
+    by_lines: np.ndarray  # for each seed
 
 
-def rates(model, share, u, tolerance, seeds):
+def as_one_row(budget, seed):
+    """Its validation as a row of a sweep, with the trials that it took."""
+    name, own = next(iter(budget._chain.inputs.distributions.items()))
+    check = budget.sweep({name: [own.value]}).validate(seed=seed)
+    return check, check.estimators[0], check.trials[0]
+
+
+def alone(budget, seed):
+    check = budget.validate(seed=seed)
+    return check, check.estimator, check.simulation.trials
+
+
+def rates(model, share, u, tolerance, seeds, way=alone):
     case = at_distance(model, share * tolerance, u)
-    verdicts, trials, scores, estimators = [], [], [], set()
-    for seed in range(seeds):
-        check = case.budget.validate(seed=seed)
-        assert check.tolerance == tolerance
-        verdicts.append(check.verdict)
-        trials.append(check.simulation.trials)
-        scores.append(np.subtract([check.low, check.high], case.ends) / [check.u_low, check.u_high])
-        estimators.add(check.estimator)
-    wrong = verdicts.count("failed" if share < 1 else "passed")
-    median = sorted(trials)[seeds // 2]
-    return Rates(wrong, verdicts.count("undecided"), median, np.array(scores), estimators)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*first order may be blind")
+        checks, estimators, trials = zip(
+            *(way(case.budget, seed) for seed in range(seeds)), strict=True
+        )
+    assert all(check.tolerance == tolerance for check in checks)
+    verdicts = [check.verdict for check in checks]
+    ends, errors = (
+        np.array(
+            [[getattr(check, name + end) for end in ("low", "high")] for check in checks]
+        ).reshape(-1, 2)
+        for name in ("", "u_")
+    )
+    return Rates(
+        verdicts.count("failed" if share < 1 else "passed"),
+        verdicts.count("undecided"),
+        int(sorted(trials)[seeds // 2]),
+        (ends - case.ends) / errors,
+        set(estimators),
+        np.ravel([check.lines for check in checks]) > 0,
+    )

@@ -56,16 +56,4 @@ struct Fit {
 /// Throws InputError or ConvergenceError, and never returns a fit that did not converge.
 Fit fit(Observations data, const Model& model, const FitOptions& options = {});
 
-using Rows = const Eigen::Ref<const RowMatrix>&;
-
-/// A row for each fit, with NaN where it failed.
-struct FitBatch {
-    RowMatrix params, u;
-    Vector chi2;
-};
-
-/// Fits each row of x and y under the covariances of `shared`, whose x and y are not used.
-FitBatch fit_many(Eigen::Ref<const RowMatrix> x, Eigen::Ref<const RowMatrix> y, Observations shared,
-                  const Model& model, const FitOptions& options = {}, int threads = 1);
-
 }  // namespace equivalens

@@ -175,6 +175,7 @@ EQUIVALENS_BINARY(equal, equal)
 #undef EQUIVALENS_BINARY
 
 inline Value operator-(Value a) { return apply(Op::negative, {a}); }
+inline Value absolute(Value a) { return apply(Op::absolute, {a}); }
 inline Value square(Value a) { return a * a; }
 inline Value where(Value test, Value yes, Value no) { return apply(Op::where, {test, yes, no}); }
 inline Value multiply_add(Value a, Value b, Value c) { return apply(Op::multiply_add, {a, b, c}); }

@@ -39,6 +39,9 @@ struct LinearModel {
     double normal_variance = 0;
     std::vector<Summand> others = {};
     double rounding = 0;  // of a trial of L
+    /// L is the offset plus a slope times each node of each source.
+    double offset = 0;
+    std::vector<double> slopes = {};
 
     /// None if the probabilities cannot be had both quickly and well.
     std::optional<Control> control(double tail) const;
@@ -47,6 +50,7 @@ struct LinearModel {
 struct Linearisation {
     Values trials;  // of L, for each output
     std::vector<LinearModel> models;
+    std::vector<Draws> sources;
 };
 
 /// Adds L to the graph of the outputs. Empty if no output has a slope.

@@ -30,6 +30,9 @@ public:
     /// NaN if no trial succeeded. Throws InputError beyond the reach of the buckets.
     double quantile(double share) const;
     double share_between(double low, double high) const;
+    /// Whether far more trials lie in the bucket of this value than beside it, as when many are
+    /// equal. The buckets then cannot tell how many lie on each side.
+    bool is_crowded_at(double value) const;
     double fourth_moment(double mean) const;
 
     /// The interval for probability `p`. Its bounds are `errors` standard errors wide, and allow

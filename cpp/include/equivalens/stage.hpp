@@ -34,6 +34,9 @@ public:
     /// True if each call is costly whatever its width, and unsafe on several threads.
     virtual bool is_external() const { return false; }
 
+    /// True if no narrow feature, such as a step, can lie among ordinary trials.
+    virtual bool is_smooth() const { return false; }
+
     /// Empty if the stage has no exact derivative.
     virtual Tangents tangents() const { return {}; }
 

@@ -308,6 +308,12 @@ Values Graph::substitute(const Values& outputs, const Values& arguments, const V
                 copies[id + 1 + k] = {this, first + k};
         }
     }
+    for (const auto& [shape, parameter, nodes] : source.declared_) {
+        Values drawn;
+        for (const int id : nodes)
+            if (copies[id].graph && needed[id]) drawn.push_back(copies[id]);
+        if (!drawn.empty()) declare(shape, parameter, drawn);
+    }
     Values results;
     for (const Value& output : outputs) results.push_back(copies[output.id]);
     return results;

@@ -106,7 +106,8 @@ void Program::evaluate(InputRows inputs, OutputRows outputs, std::size_t count,
     for (std::size_t start = 0; start < count; start += tile) {
         const std::size_t size = std::min(tile, count - start);
         for (std::size_t i = 0; i < inputs.size(); ++i) {
-            std::copy_n(inputs[i] + start, size, machine.input(i));
+            code.load_elements({inputs[i], false, false, nullptr}, start, size, 1,
+                               machine.input(i));
             std::fill_n(machine.input(i) + size, tile - size, inputs[i][start]);
         }
         machine.run();

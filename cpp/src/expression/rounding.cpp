@@ -8,11 +8,10 @@ namespace equivalens {
 
 Values rounding_bounds(const Values& outputs, const Values& rounded) {
     Graph& graph = *outputs.at(0).graph;
-    const auto size_of = [](Value x) { return apply(Op::absolute, {x}); };
     const Value zero = graph.constant(0);
     const std::vector<bool> needed = graph.needed_for(outputs);
     Values bounds(needed.size(), zero), found;
-    for (const Value input : rounded) bounds[input.id] = size_of(input);
+    for (const Value input : rounded) bounds[input.id] = absolute(input);
     for (int id = 0; id < std::ssize(bounds); ++id) {
         if (!needed[id]) continue;
         const Node node = graph.nodes()[id];  // a copy, as the nodes move when more are added
@@ -20,7 +19,7 @@ Values rounding_bounds(const Values& outputs, const Values& rounded) {
         Values x;
         for (const int operand : node.operands) x.push_back({&graph, operand});
         const Value y{&graph, id};
-        bounds[id] = size_of(y);
+        bounds[id] = absolute(y);
         if (node.array) {
             Values own;
             for (const Value operand : x) own.push_back(bounds[operand.id]);
@@ -35,13 +34,13 @@ Values rounding_bounds(const Values& outputs, const Values& rounded) {
             else if (node.op == Op::where && k)
                 bounds[id] = bounds[id] + partial(node.op, x, k, own, y);
             else if (node.op > Op::result)
-                bounds[id] = multiply_add(size_of(partial(node.op, x, k, graph.constant(1), y)),
+                bounds[id] = multiply_add(absolute(partial(node.op, x, k, graph.constant(1), y)),
                                           own, bounds[id]);
         }
     }
     for (const Value output : outputs) {
         const Value bound = bounds[output.id];
-        found.push_back(where(less(size_of(bound), INFINITY), bound, zero));
+        found.push_back(where(less(absolute(bound), INFINITY), bound, zero));
     }
     return found;
 }

@@ -8,6 +8,8 @@
 
 #include "equivalens/errors.hpp"
 #include "equivalens/interrupt.hpp"
+#include "montecarlo/limits.hpp"
+#include "montecarlo/line_rulings.hpp"
 
 namespace equivalens {
 
@@ -17,20 +19,6 @@ namespace {
 constexpr double errors_to_pass = 3, errors_to_fail = 3.6;
 // These trials miss a failure of one in ten thousand once in 3600 runs.
 constexpr double fewest_with_controls = 81'920;
-
-struct Limits {
-    Limits(const Claim& claim, int digits)
-        : low(claim.value - claim.k * claim.u),
-          high(claim.value + claim.k * claim.u),
-          tolerance(numerical_tolerance(claim.u, digits)),
-          slack(claim.u == 0 ? 1e-13 * (std::abs(claim.value) + claim.magnitude) : 0) {
-        const double largest = std::max(std::abs(low), std::abs(high));
-        blur = std::nextafter(largest, INFINITY) - largest;
-    }
-
-    double low, high, tolerance, slack;
-    double blur;  // an end is known no better than to the next double
-};
 
 }  // namespace
 
@@ -61,7 +49,7 @@ bool has_stable_ends(const Summary& summary, int digits) {
 }
 
 Judge::Judge(std::vector<Claim> claims, const Criteria& criteria)
-    : claims_(std::move(claims)), criteria_(criteria) {}
+    : claims_(std::move(claims)), criteria_(criteria), by_lines_(claims_.size()) {}
 
 std::uint64_t Judge::fewest_trials(bool with_controls) const {
     const double outside = 1 - criteria_.p;
@@ -109,9 +97,12 @@ Verdict Judge::verdict(const Summary& summary, const Quantiles& quantiles,
 bool Judge::is_decided(const Summary& summary, bool with_controls) const {
     bool is_open = false;
     for (std::size_t i = 0; i < claims_.size(); ++i) {
-        const Verdict found = verdict(
-            summary, with_controls ? summary.quantiles(i) : Quantiles(summary.histograms.at(i)),
-            claims_[i]);
+        const Verdict found = by_lines_[i] && !summary.failed
+                                  ? by_lines_[i]->verdict
+                                  : verdict(summary,
+                                            with_controls ? summary.quantiles(i)
+                                                          : Quantiles(summary.histograms.at(i)),
+                                            claims_[i]);
         if (found == Verdict::failed) return true;
         const Limits limits(claims_[i], criteria_.digits);
         is_open |= found == Verdict::undecided && limits.tolerance > limits.blur;
@@ -129,7 +120,8 @@ std::uint64_t Judge::trials_wanted(const Summary& summary) const {
     const auto has_no_variance = [](const std::optional<Strata>& strata) {
         return strata && std::isinf(strata->control.variance);
     };
-    if (!with_controls || has_stable_moments(summary, criteria_.digits)) return trials;
+    if (!with_controls || !criteria_.with_moments || has_stable_moments(summary, criteria_.digits))
+        return trials;
     // Some u never settle, so they get no more trials than the plain procedure would give them.
     if (trials < plain) return std::min(more, plain);
     return std::ranges::any_of(summary.strata, has_no_variance) || is_decided(summary, false)
@@ -137,9 +129,33 @@ std::uint64_t Judge::trials_wanted(const Summary& summary) const {
                : more;
 }
 
+bool Judge::wants_lines(const Summary& summary) const {
+    return !has_tried_lines_ && summary.trials >= fewest_trials(true) && summary.is_controlled() &&
+           !is_decided(summary, true);
+}
+
+void Judge::consult_lines(const Values& outputs, const Summary& summary, std::uint64_t seed,
+                          const Kernels& code) {
+    has_tried_lines_ = true;
+    std::vector<std::size_t> open;
+    Values values;
+    std::vector<Claim> claims;
+    for (std::size_t i = 0; i < claims_.size(); ++i)
+        if (summary.is_controlled(i) && !by_lines_[i] &&
+            verdict(summary, summary.quantiles(i), claims_[i]) == Verdict::undecided)
+            open.push_back(i), values.push_back(outputs.at(i)), claims.push_back(claims_[i]);
+    const std::optional<LineRulings> found = rule_by_lines(values, claims, criteria_, seed, code);
+    for (std::size_t k = 0; found && k < open.size(); ++k)
+        if (found->rulings[k].verdict != Verdict::undecided) by_lines_[open[k]] = found->rulings[k];
+}
+
 std::vector<Ruling> Judge::rulings(const Summary& summary) const {
     std::vector<Ruling> found;
     for (std::size_t i = 0; i < claims_.size(); ++i) {
+        if (by_lines_[i] && !summary.failed) {
+            found.push_back(*by_lines_[i]);
+            continue;
+        }
         const Quantiles quantiles = summary.quantiles(i);
         const Limits limits(claims_[i], criteria_.digits);
         const auto [low, high] = quantiles.interval(criteria_.p, criteria_.shortest);

@@ -69,21 +69,20 @@ Linearisation linearise(const Values& outputs, const Kernels& code) {
     if (nodes.size() > most_sources || nodes.size() * outputs.size() > most_slopes) return {};
     const Eigen::MatrixXd slopes = slopes_of(Program(outputs, nodes), nudges, code);
 
-    Linearisation found;
+    Linearisation found{{}, {}, sources};
     bool has_slope = false;
     for (std::size_t i = 0; i < outputs.size(); ++i) {
         std::vector<double> weights(slopes.col(i).begin(), slopes.col(i).end() - 1);
         // A source that is too narrow to move its own value gives 0 / 0.
         std::ranges::replace_if(weights, [](double slope) { return !std::isfinite(slope); }, 0);
         LinearModel model{slopes(nodes.size(), i)};
-        double offset = 0;
         const double* next = weights.data();
         for (const Draws& source : sources) {
             const std::span own(next, source.nodes.size());
             next += own.size();
             if (std::ranges::all_of(own, [](double slope) { return slope == 0; })) continue;
             Summand summand = summand_of(graph, source, own);
-            offset -= summand.mean;
+            model.offset -= summand.mean;
             model.rounding += 0x1p-52 * std::abs(summand.mean);
             if (summand.multiply)
                 model.others.push_back(std::move(summand));
@@ -91,7 +90,8 @@ Linearisation linearise(const Values& outputs, const Kernels& code) {
                 model.normal_variance += summand.variance;
             has_slope = true;
         }
-        found.trials.push_back(graph.linear(offset, weights, drawn));
+        found.trials.push_back(graph.linear(model.offset, weights, drawn));
+        model.slopes = std::move(weights);
         found.models.push_back(std::move(model));
     }
     return has_slope ? found : Linearisation{};

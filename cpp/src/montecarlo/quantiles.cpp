@@ -106,6 +106,16 @@ double Quantiles::share_between(double low, double high) const {
     return first_ == end_ ? not_a_number : share_below(high, true) - share_below(low, false);
 }
 
+bool Quantiles::is_crowded_at(double value) const {
+    if (!(value >= min_ && value <= max_)) return false;
+    const std::int64_t bucket = first_where(
+        first_, end_, [&](std::int64_t candidate) { return edge(candidate + 1) >= value; });
+    // The value may be on the edge between two, and rounding may spread equal trials over both.
+    const double near = all_.before(bucket + 2) - all_.before(bucket - 1);
+    const double beside = all_.before(bucket + 5) - all_.before(bucket - 4) - near;
+    return near > beside + 5 * std::sqrt(beside) + 2;
+}
+
 double Quantiles::fourth_moment(double mean) const {
     double sum = 0;
     for (std::int64_t bucket = first_; bucket < end_; ++bucket)

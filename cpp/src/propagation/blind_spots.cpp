@@ -14,7 +14,6 @@ namespace {
 
 // Beyond this many independent directions, several share a step, with mixed signs.
 constexpr std::size_t most_steps = 16;
-constexpr Eigen::Index nearby_points = 2, first_step = 1 + nearby_points;
 
 double finite_or_zero(double number) { return std::isfinite(number) ? number : 0; }
 
@@ -32,10 +31,7 @@ public:
 
     /// Marks the inputs along which an output curves, jumps or leaves its domain within 2 u.
     void try_each_direction(const Values& outputs) {
-        // An input may hide behind its correlations, so each of those also moves alone.
-        Directions tried = directions_;
-        for (const CorrelatedGroup& group : estimates_.groups)
-            for (const int member : group.members) tried.add({member, estimates_.u[member]});
+        const Directions tried = tried_directions(estimates_, directions_);
         const auto visit = [&](std::size_t index, std::size_t output, double up, double down) {
             double tangent = 0;
             for (const auto [input, size] : tried[index])
@@ -45,10 +41,7 @@ public:
                                       : std::max(std::abs(up - tangent), std::abs(down + tangent));
             if (tried[index].size() == 1)
                 note_effect(output, tried[index][0].input, finite_or_zero(departure));
-            // A parabola that departs from its tangent by d at 2 u adds sqrt(2) d / 4 in
-            // quadrature.
-            if (index < directions_.size() &&
-                is_notable(output, std::numbers::sqrt2 / 4 * departure))
+            if (index < directions_.size() && is_notable(output, added_by_departure * departure))
                 mark_bent(output, index);
         };
         make_excursions(outputs, estimates_.values, tried, visit);
@@ -73,7 +66,7 @@ public:
         mark_hidden(output);
         // This would only repeat a warning that the output already has.
         if (!std::ranges::any_of(marks_of(output), is_marked))
-            weigh_second_order(output, 1e-6 * largest_contribution);
+            weigh_second_order(output, noise_share * largest_contribution);
     }
 
     std::vector<BlindSpot> spots() {
@@ -133,7 +126,7 @@ private:
         if (!is_notable(output, safe_norm({added.data(), directions_.size()}), noise)) return;
         const double largest = added.maxCoeff();
         for (std::size_t index = 0; index < directions_.size(); ++index)
-            if (added[index] > largest / 3) mark_bent(output, index);
+            if (added[index] > named_share * largest) mark_bent(output, index);
     }
 
     std::span<const double> rounding_;
@@ -147,6 +140,12 @@ private:
 };
 
 }  // namespace
+
+Directions tried_directions(const Estimates& estimates, Directions directions) {
+    for (const CorrelatedGroup& group : estimates.groups)
+        for (const int member : group.members) directions.add({member, estimates.u[member]});
+    return directions;
+}
 
 RowMatrix probing_points(const Estimates& estimates, const Directions& directions) {
     const Eigen::Index inputs = estimates.u.size(), steps = std::min(directions.size(), most_steps);

@@ -1,6 +1,8 @@
 // Finds where a first-order uncertainty cannot be trusted, by trying the equation nearby.
 #pragma once
 
+#include <numbers>
+
 #include "propagation/directions.hpp"
 
 namespace equivalens {
@@ -12,14 +14,28 @@ constexpr double hidden_share = 1e-6;
 /// Of u: an effect of this size at 2 u moves the mean by 0.5 % of u, the finest tolerance of a
 /// validation to two digits.
 constexpr double negligible_share = 0.02;
+/// A parabola that departs from its tangent by d at 2 u adds this times d in quadrature.
+constexpr double added_by_departure = std::numbers::sqrt2 / 4;
+/// Of the largest contribution: what rounding may add to a second-order term.
+constexpr double noise_share = 1e-6;
+/// Of the largest second-order term: an input with a smaller one is not named.
+constexpr double named_share = 1.0 / 3;
 /// Of the size of an output and its terms.
 constexpr double rounding_share = 1e-12;
+/// Of a difference of two outputs, for each unit of their rounding_bounds.
+constexpr double rounding_per_bound = 4 * std::numeric_limits<double>::epsilon();
 
 inline double least_rounding(const FirstOrder& found, std::size_t output) {
     return rounding_share * (std::abs(found.value[output]) + found.magnitude[output]);
 }
 
-/// A column for each point at which blind_spots needs the slopes. The estimates come first.
+constexpr Eigen::Index nearby_points = 2, first_step = 1 + nearby_points;
+
+/// The directions, and then each correlated input alone, since it may hide behind the others.
+Directions tried_directions(const Estimates& estimates, Directions directions);
+
+/// A column for each point at which blind_spots needs the slopes: the estimates, the nearby points,
+/// the steps forward and the steps back.
 RowMatrix probing_points(const Estimates& estimates, const Directions& directions);
 
 /// `probed` has a row for each of the `slopes`, and a column for each of those points.

@@ -151,14 +151,13 @@ FirstOrder Equation::first_order(const Estimates& estimates, bool with_blind_spo
 }
 
 std::vector<double> Equation::rounding_at(std::span<const double> values) const {
-    constexpr double per_bound = 4 * std::numeric_limits<double>::epsilon();  // of a difference
     std::call_once(has_rounding_, [this] {
         Graph graph;
         const Values arguments = graph.inputs(inputs());
         rounding_.emplace(rounding_bounds(graph.substitute(outputs_, arguments), arguments));
     });
     std::vector<double> bounds = rounding_->evaluate(values);
-    for (double& bound : bounds) bound *= per_bound;
+    for (double& bound : bounds) bound *= rounding_per_bound;
     return bounds;
 }
 

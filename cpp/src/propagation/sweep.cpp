@@ -1,6 +1,6 @@
 // Writes the first-order budget as a graph, which runs on many rows at once. A bound shows most
-// rows to have no blind spot. The others, and any at the edge of a double's range, are evaluated
-// one by one.
+// rows to have no blind spot, and a second graph searches the others. Rows at the edge of a
+// double's range are evaluated one by one.
 #include <algorithm>
 #include <cmath>
 #include <mutex>
@@ -9,9 +9,10 @@
 #include "equivalens/equation.hpp"
 #include "equivalens/errors.hpp"
 #include "equivalens/interrupt.hpp"
+#include "expression/curvature.hpp"
 #include "montecarlo/scheduler.hpp"
+#include "propagation/blind_rows.hpp"
 #include "propagation/blind_spots.hpp"
-#include "propagation/curvature.hpp"
 
 namespace equivalens {
 
@@ -21,23 +22,28 @@ constexpr std::size_t rows_per_task = 8192;
 // The graph sums plain squares. A row whose figures pass these limits needs the scaled sums of
 // first_order, so each is turned into a part of its risk.
 constexpr double largest_square = 1e280, least_u = 1e-140, least_contribution = 1e-146;
+// Fewer rows do not repay the graph of a search, and a larger graph is slower than single rows.
+constexpr std::size_t fewest_searched_rows = 64, most_searched_nodes = 50'000;
 
 /// The calculation for a row. Its inputs are the given values and then the given uncertainties.
 class RowGraph {
 public:
     RowGraph(const Equation& equation, const Estimates& estimates, const SweepColumns& columns)
-        : outputs_(general_.substitute(equation.outputs(), general_.inputs(equation.inputs()))) {
-        Estimates unit = estimates;
+        : equation_(equation),
+          values_(general_.inputs(equation.inputs())),
+          outputs_(general_.substitute(equation.outputs(), values_)),
+          unit_(estimates) {
         for (std::size_t j = 0; j < equation.inputs(); ++j) {
             arguments_.push_back(argument(columns.values[j], estimates.values[j]));
-            unit.u[j] = columns.u[j] || estimates.u[j] != 0;
+            unit_.values[j] = 0;
+            unit_.u[j] = columns.u[j] || estimates.u[j] != 0;
         }
         for (std::size_t j = 0; j < equation.inputs(); ++j) {
             arguments_.push_back(argument(columns.u[j], estimates.u[j]));
             const Value u = general_.input();
-            u_.push_back(unit.u[j] ? u : general_.constant(0));
+            u_.push_back(unit_.u[j] ? u : general_.constant(0));
         }
-        directions_ = Directions(unit);
+        directions_ = Directions(unit_);
         slopes_.assign(outputs_.size(), Values(u_.size(), general_.constant(0)));
         for (const auto& [output, input, value] : general_.gradients(outputs_))
             slopes_[output][input] = value;
@@ -45,12 +51,13 @@ public:
 
     const std::vector<const double*>& given() const { return given_; }
 
-    /// Gives the wanted figures, and last a risk, which is below 1 if the row needs no fallback.
+    /// Gives the wanted figures, and last a risk, which is below 1 if the row needs no search.
     /// Adds to `targets` where each figure goes.
     Program program(const SweepFigures& figures, std::size_t rows, std::vector<double*>& targets) {
         Values wanted, radii;
         for (const Value& u : u_) radii.push_back(2.0 * u);
-        const Values curvatures = figures.value ? curvature_bounds(outputs_, radii) : Values{};
+        const Values curvatures =
+            figures.value ? curvature_within(outputs_, radii).bounds : Values{};
         Value risk = general_.constant(0);
         const auto want = [&](double* target, std::size_t index, Value value) {
             if (!target) return;
@@ -65,16 +72,39 @@ public:
             want(figures.dof, i, dof);
             for (std::size_t j = 0; j < u_.size(); ++j)
                 want(figures.contributions, j * outputs_.size() + i, contribution(i, j));
-            // Each term is small or else large, infinite or NaN.
-            risk = multiply_add(square(outputs_[i]) + variance,
-                                general_.constant(1 / largest_square), risk);
+            output_u_.push_back(u);
+            risk = with_risk_of_overflow(i, variance, risk);
             risk = risk + (figures.value ? blindness(i, u, curvatures[i]) : least_u / u);
         }
         wanted.push_back(risk);
         return Program(graph_.substitute(wanted, arguments_));
     }
 
+    bool can_search() const {
+        return equation_.inputs() *
+                   std::max(equation_.outputs()[0].graph->nodes().size(), 8 * outputs_.size()) <=
+               most_searched_nodes;
+    }
+
+    /// After `program`. Gives the marks of express_blindness, their sum, and last a risk, which is
+    /// below 1 if the row needs no fallback.
+    Program search() {
+        Values found =
+            express_blindness(equation_, unit_, {values_, u_, outputs_, output_u_, slopes_});
+        Value total = general_.constant(0), risk = total;
+        for (const Value mark : found) total = total + mark;
+        for (std::size_t i = 0; i < outputs_.size(); ++i)
+            risk = with_risk_of_overflow(i, square(output_u_[i]), risk) + least_u / output_u_[i];
+        return Program(graph_.substitute(joined(std::move(found), {total, risk}), arguments_));
+    }
+
 private:
+    /// What it adds is small or else large, infinite or NaN.
+    Value with_risk_of_overflow(std::size_t output, Value variance, Value risk) {
+        return multiply_add(square(outputs_[output]) + variance,
+                            general_.constant(1 / largest_square), risk);
+    }
+
     Value argument(const double* column, double fixed) {
         if (!column) return graph_.constant(fixed);
         given_.push_back(column);
@@ -110,9 +140,10 @@ private:
         return {variance, 1.0 / inverse_effective_dof(uncertain_terms, variance)};
     }
 
-    /// Each test of blind_spots needs a curvature bound several times that which makes this 1.
+    /// Below 1, no test of blind_spots can mark an input. A convex model adds at most its curvature
+    /// bound over sqrt(2) in quadrature, and a hidden input's effect is under four such bounds.
     Value blindness(std::size_t output, Value u, Value curvature) {
-        Value least = u * (3 * notable_share * hidden_share);
+        Value least = u * (4 * hidden_share * std::numbers::sqrt2 * notable_share);
         const std::vector<bool> is_used = general_.needed_for({outputs_[output]});
         for (std::size_t j = 0; j < u_.size(); ++j) {
             const double* const slope = general_.as_constant(slopes_[output][j]);
@@ -125,8 +156,10 @@ private:
                least;
     }
 
+    const Equation& equation_;
     Graph general_, graph_;
-    Values outputs_, arguments_, u_;
+    Values values_, outputs_, output_u_, arguments_, u_;
+    Estimates unit_;
     std::vector<Values> slopes_;
     Directions directions_;
     std::vector<const double*> given_;
@@ -172,6 +205,36 @@ private:
     const SweepFigures& figures_;
 };
 
+/// Adds the blind spots of some rows to `blind`, in their order.
+void search_rows(const Program& search, const std::vector<const double*>& given, std::size_t inputs,
+                 std::span<const std::size_t> rows, const Kernels& code, Fallback& fallback,
+                 std::vector<BlindRow>& blind) {
+    const std::size_t width = search.width(), marks = search.outputs() - 2;
+    Machine machine(search, code, width);
+    const double *const totals = machine.output(marks), *const risks = machine.output(marks + 1);
+    for (std::size_t first = 0; first < rows.size(); first += width) {
+        const std::size_t count = std::min(width, rows.size() - first);
+        for (std::size_t k = 0; k < given.size(); ++k) {
+            double* const input = machine.input(k);
+            for (std::size_t lane = 0; lane < width; ++lane)
+                input[lane] = given[k][rows[first + std::min(lane, count - 1)]];
+        }
+        machine.run();
+        for (std::size_t lane = 0; lane < count; ++lane) {
+            if (!(risks[lane] < 1)) {
+                fallback.evaluate(rows[first + lane], blind);
+                continue;
+            }
+            for (std::size_t k = 0; totals[lane] > 0 && k < marks; ++k)
+                if (const int mark = static_cast<int>(machine.output(k)[lane]))
+                    blind.push_back({rows[first + lane],
+                                     {static_cast<int>(k / inputs), static_cast<Blindness>(mark),
+                                      static_cast<int>(k % inputs)}});
+        }
+        if (width < 64) poll_interrupt();
+    }
+}
+
 }  // namespace
 
 std::vector<BlindRow> sweep(const Equation& equation, const Estimates& estimates,
@@ -180,6 +243,9 @@ std::vector<BlindRow> sweep(const Equation& equation, const Estimates& estimates
     std::vector<double*> targets;
     const Program program = graph.program(figures, columns.rows, targets);
     const Kernels& code = kernels();
+    const bool can_search = figures.value && graph.can_search();
+    std::mutex mutex;
+    std::optional<Program> search;
     std::vector<std::vector<BlindRow>> by_task((columns.rows + rows_per_task - 1) / rows_per_task);
     run_tasks(by_task.size(), program.is_external() ? 1 : threads, [&]() -> Task {
         return [&, fallback = Fallback(equation, estimates, columns, figures),
@@ -194,8 +260,17 @@ std::vector<BlindRow> sweep(const Equation& equation, const Estimates& estimates
             program.evaluate(from, to, count, code);
             const Eigen::Map<const Eigen::ArrayXd> found(risks.data(), count);
             if (std::isfinite(found.sum()) && found.maxCoeff() < 1) return;
+            std::vector<std::size_t> open;
+            open.reserve(count);
             for (std::size_t row = 0; row < count; ++row)
-                if (!(risks[row] < 1)) fallback.evaluate(first + row, by_task[task]);
+                if (!(risks[row] < 1)) open.push_back(first + row);
+            if (!can_search || open.size() < fewest_searched_rows) {
+                for (const std::size_t row : open) fallback.evaluate(row, by_task[task]);
+                return;
+            }
+            if (const std::lock_guard lock(mutex); !search) search = graph.search();
+            search_rows(*search, graph.given(), equation.inputs(), open, code, fallback,
+                        by_task[task]);
         };
     });
     std::vector<BlindRow> blind;

@@ -9,15 +9,18 @@ FitKernel choose_kernel(FitJob job, const Observations& data, Model::Line line, 
     const bool has_full_weights = method == Method::wtls && data.has_full();
     if (job == FitJob::single_with_derivatives) return FitKernel::full_solver;
     if (job == FitJob::single) {
-        const bool is_independent = method == Method::wtls ? !data.has_full() : !data.is_correlated();
+        const bool is_independent =
+            method == Method::wtls ? !data.has_full() : !data.is_correlated();
         return is_line && is_independent ? FitKernel::plain_line : FitKernel::full_solver;
     }
+    // Each row's joint covariance would need a check of O(n^3).
+    if (job == FitJob::own_rows && data.has_full() && !data.cov_xy.is_zero())
+        return FitKernel::full_solver;
     if (!is_line) return FitKernel::curve_lanes;
     if (job == FitJob::few_rows && data.has_full()) return FitKernel::full_solver;
     if (!has_full_weights) return FitKernel::line_lanes;
-    if (data.cov_xy.is_zero()) return FitKernel::line_in_basis;
-    // Only the full solver looks for the lowest of a line's minima, which a row must have.
-    return job == FitJob::rows ? FitKernel::full_solver : FitKernel::curve_lanes;
+    return data.cov_xy.is_zero() && job != FitJob::own_rows ? FitKernel::line_in_basis
+                                                            : FitKernel::curve_lanes;
 }
 
 FitKernel choose_kernel(FitJob job, const Fit& fit) {
@@ -27,7 +30,7 @@ FitKernel choose_kernel(FitJob job, const Fit& fit) {
         return kernel;
     if (!Metric::is_dense_at(data, fit.curve->local(fit.x_adjusted, fit.inner).slope))
         return kernel;
-    return job == FitJob::trials ? FitKernel::dense_steps : FitKernel::full_solver;
+    return job == FitJob::own_rows ? FitKernel::full_solver : FitKernel::dense_steps;
 }
 
 }  // namespace equivalens

@@ -10,6 +10,7 @@ enum class FitJob {
     single_with_derivatives,
     few_rows,  // of fit_many, too few to repay a step of O(n^3)
     rows,
+    own_rows,     // of fit_many, each with its own uncertainties
     trials,       // which need the parameters only
     experiments,  // which need their covariance too
 };
@@ -22,7 +23,7 @@ enum class FitKernel {
     line_lanes,     // lines through independent points, one in each vector lane
     line_in_basis,  // the same, after a change to a basis in which the points are independent
     curve_lanes,    // any curve in lanes, if the points are independent but for common factors
-    dense_steps,    // steps under a dense covariance, written as a graph
+    dense_steps,    // any curve in lanes, by steps of O(n^2) under a dense covariance
     full_solver,    // the safeguarded solver, which also takes over where another kernel fails
 };
 

@@ -69,15 +69,21 @@ private:
         Sums<known> twist(p, room_), lever(p, room_);
         Real *const by_x = room_, *const by_y = by_x + n * p;
         room_ += 2 * n * p;
+        const double x_unit = 1 / (fit_.x_scale * fit_.x_scale);
         for (std::size_t i = 0; i < n; ++i) {
             const auto tabled = [&](std::size_t row) {
                 return load(curve_[row] + offset_ + i * lanes);
             };
-            const double vx = fit_.propagated[0].diagonal[i], vy = fit_.propagated[1].diagonal[i];
-            const auto along_x = [&](std::size_t row) { return vx ? tabled(row) : Real(0.0); };
+            const VarianceLanes& own = lanes_.variances[i];
+            const Real vx =
+                fit_.has_own[0] ? own.vx * x_unit : Real(fit_.propagated[0].diagonal[i]);
+            const Real vy = fit_.has_own[1] ? own.vy : Real(fit_.propagated[1].diagonal[i]);
+            const auto along_x = [&](std::size_t row) {
+                return select(vx > 0.0, tabled(row), Real(0.0));
+            };
             const Real lambda = lanes_.points[i].residual, slope = along_x(0);
             const Real give = 1.0 / fnma(lambda * vx, along_x(p + 1), Real(1.0)), loose = give * vx;
-            const Real weight = 1.0 / fma(slope * slope, loose, Real(vy));
+            const Real weight = 1.0 / fma(slope * slope, loose, vy);
             for (std::size_t j = 0; j < p; ++j) {
                 twist[j] = lambda * along_x(p + 2 + j);
                 lever[j] = fma(slope * loose, twist[j], tabled(1 + j));
@@ -91,7 +97,12 @@ private:
                             fma(loose * twist[j], twist[k], lambda * tabled(row++)));
         }
         static constexpr double units[] = {1, 1, 1};
-        find_spread<known>(spread_, fit_.propagated, units, by_x, by_y, n, p, room_);
+        constexpr std::size_t stride = sizeof(VarianceLanes) / sizeof(Real);
+        LaneVariances in_lanes[3];
+        if (fit_.has_own[0]) in_lanes[0] = {&lanes_.variances->vx, stride, x_unit};
+        if (fit_.has_own[1]) in_lanes[1] = {&lanes_.variances->vy, stride};
+        if (fit_.has_own[2]) in_lanes[2] = {&lanes_.variances->cov_xy, stride, 1 / fit_.x_scale};
+        find_spread<known>(spread_, fit_.propagated, in_lanes, units, by_x, by_y, n, p, room_);
     }
 
     // Of a variance by the other parameters. Normal equations lose as many digits.

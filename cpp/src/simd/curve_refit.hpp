@@ -2,6 +2,7 @@
 #pragma once
 
 #include "simd/curve_step.hpp"
+#include "simd/rows.hpp"
 
 namespace equivalens::EQUIVALENS_TARGET {
 
@@ -28,20 +29,64 @@ inline void start_trials(const CurveRefit& fit, const CurveBatch& batch,
     }
 }
 
-inline void start_rows(const CurveRefit& fit, const CurveBatch& batch, const double* const* x,
-                       const double* const* y) {
+/// Impossible ones are NaN.
+inline void load_variances(const CurveRefit& fit, const PointTables& points,
+                           const std::size_t* rows, VarianceLanes* own) {
+    // Of the typical row's variance. Beside a common factor, a smaller one would lose digits.
+    constexpr double least_share = 1e-3;
+    const std::size_t n = fit.size;
+    const auto fill = [&](RowTable table, Real VarianceLanes::* member, auto shared,
+                          auto from_table) {
+        if (table.data)
+            LaneRows(table, rows, n).for_each_column([&](std::size_t i, Real given) {
+                own[i].*member = from_table(given);
+            });
+        else
+            for (std::size_t i = 0; i < n; ++i) own[i].*member = shared(i);
+    };
+    const double scale = fit.x_scale;
+    fill(
+        points.ux, &VarianceLanes::vx, [&](std::size_t i) { return fit.points[i].vx; },
+        [=](Real u) { return variance_of(u * scale); });
+    fill(
+        points.uy, &VarianceLanes::vy, [&](std::size_t i) { return fit.points[i].vy; },
+        [](Real u) { return variance_of(u); });
+    fill(
+        points.cov_xy, &VarianceLanes::cov_xy,
+        [&](std::size_t i) {
+            return fit.propagated ? fit.propagated[2].diagonal[i] * scale : fit.points[i].vxy;
+        },
+        [=](Real given) { return given * scale; });
+    for (std::size_t i = 0; i < n; ++i) {
+        const CurvePoint& typical = fit.points[i];
+        VarianceLanes& point = own[i];
+        Mask is_sound = is_possible(point.vx, point.vy, point.cov_xy);
+        if (fit.has_common)
+            is_sound = is_sound && point.vx >= least_share * typical.vx &&
+                       point.vy >= least_share * typical.vy;
+        point.vy = select(is_sound, point.vy, Real(not_a_number));
+        point.vxy = fit.propagated ? Real(0.0) : point.cov_xy;
+        point.shift_weight = points.ux.data ? select(point.vx > 0.0, 1.0 / point.vx, Real(0.0))
+                                            : Real(typical.shift_weight);
+    }
+}
+
+inline void start_rows(const CurveRefit& fit, const CurveBatch& batch, const PointTables& points,
+                       const std::size_t* rows) {
     const Real x_centre(fit.x_centre), x_scale(fit.x_scale);
-    for (std::size_t group = 0; group < batch.groups; ++group, x += lanes, y += lanes) {
+    for (std::size_t group = 0; group < batch.groups; ++group, rows += lanes) {
         const FitLanes state = started(fit, batch, group);
+        const LaneRows x(points.x, rows, fit.size), y(points.y, rows, fit.size);
         Real squares(0.0);
         for (std::size_t i = 0, n = fit.size; i < n; ++i) {
             PointLanes& point = state.points[i];
-            point.x = (by_lane([&](std::size_t lane) { return x[lane][i]; }) - x_centre) * x_scale;
-            point.y = by_lane([&](std::size_t lane) { return y[lane][i]; });
+            point.x = (x.column(i) - x_centre) * x_scale;
+            point.y = y.column(i);
             point.shift = 0.0;
             squares = fma(point.y, point.y, squares);
         }
         state.tolerance() = fit.tolerance + fit.rounding * (squares / fit.y_squares);
+        if (fit.has_any_own) load_variances(fit, points, rows, state.variances);
     }
 }
 

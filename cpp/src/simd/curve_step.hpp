@@ -13,13 +13,21 @@ struct PointLanes {
     Real residual;  // after a step, times the weight
 };
 
+/// What a CurvePoint has, where rows have their own uncertainties.
+struct VarianceLanes {
+    Real vx, vy, cov_xy;
+    Real vxy;  // as it weights the fit
+    Real shift_weight;
+};
+
 /// The state of the fits in one vector.
 struct FitLanes {
     FitLanes(const CurveRefit& fit, const CurveBatch& batch, std::size_t group)
         : head(reinterpret_cast<Real*>(batch.state) + group * fit.state_size),
           b(head + 3),
           normal(b + fit.parameters),
-          points(reinterpret_cast<PointLanes*>(normal + fit.parameters * fit.parameters)) {}
+          points(reinterpret_cast<PointLanes*>(normal + fit.parameters * fit.parameters)),
+          variances(reinterpret_cast<VarianceLanes*>(points + fit.size)) {}
 
     /// Of the last step, squared, in tolerances. NaN once a fit is given up.
     Real& excess() const { return head[0]; }
@@ -28,6 +36,7 @@ struct FitLanes {
 
     Real *head, *b, *normal;
     PointLanes* points;
+    VarianceLanes* variances;
 };
 
 /// `known` is the number of parameters, or zero for any. A polynomial is evaluated here, and any
@@ -66,6 +75,11 @@ private:
         return load(curve_[row] + offset_ + i * lanes);
     }
 
+    Real shift_weight(std::size_t i) const {
+        return fit_.has_any_own ? lanes_.variances[i].shift_weight
+                                : Real(fit_.points[i].shift_weight);
+    }
+
     /// Sets `by_b_` to the curve's derivatives at point i.
     void read_derivatives(std::size_t i) {
         for (std::size_t j = 0; j < size(); ++j)
@@ -80,8 +94,11 @@ private:
         const CurvePoint& given = fit_.points[i];
         PointLanes& point = lanes_.points[i];
         point.slope = slope;
-        point.weight =
-            1.0 / fma(slope, fms(slope, Real(given.vx), Real(given.twice_vxy)), Real(given.vy));
+        if (const VarianceLanes& own = lanes_.variances[i]; fit_.has_any_own)
+            point.weight = 1.0 / fma(slope, fms(slope, own.vx, own.vxy + own.vxy), own.vy);
+        else
+            point.weight =
+                1.0 / fma(slope, fms(slope, Real(given.vx), Real(given.twice_vxy)), Real(given.vy));
         point.residual = fma(slope, point.shift, point.y - value);
     }
 
@@ -115,7 +132,7 @@ private:
         const std::size_t p = size();
         for (std::size_t i = 0; i < fit_.size; ++i) {
             // At an exact x the slope does not count, and may be infinite.
-            weigh(i, tabled(0, i), fit_.points[i].shift_weight ? tabled(1, i) : Real(0.0));
+            weigh(i, tabled(0, i), select(shift_weight(i) > 0.0, tabled(1, i), Real(0.0)));
             read_derivatives(i);
             for (std::size_t j = 0; j < p; ++j) {
                 const Real weighted = lanes_.points[i].weight * by_b_[j];
@@ -205,10 +222,13 @@ private:
             const CurvePoint& given = fit_.points[i];
             PointLanes& point = lanes_.points[i];
             const Real rest = point.residual - rise(i), lambda = point.weight * rest;
-            Real shift = fms(point.slope, Real(given.vx), Real(given.vxy)) * lambda;
+            const VarianceLanes& own = lanes_.variances[i];
+            Real shift = (fit_.has_any_own ? fms(point.slope, own.vx, own.vxy)
+                                           : fms(point.slope, Real(given.vx), Real(given.vxy))) *
+                         lambda;
             if constexpr (has_common) shift = fnma(common_[0], Real(given.common_x), shift);
             const Real change = shift - point.shift;
-            length = fma(change * given.shift_weight, change, length);
+            length = fma(change * shift_weight(i), change, length);
             chi2 = fma(rest, lambda, chi2);
             point.shift = shift;
             point.residual = lambda;

@@ -4,7 +4,7 @@
 #include <bit>
 #include <cstring>
 
-#include "simd/lanes.hpp"
+#include "simd/rows.hpp"
 
 namespace equivalens::EQUIVALENS_TARGET {
 
@@ -13,6 +13,7 @@ inline void load_elements(const ElementView& shared_view, std::size_t first, std
     const ElementView view = shared_view;  // a copy cannot alias the output
     if (!view.indices && !view.is_fixed && (view.has_lanes || width == 1)) {
         std::memcpy(out, view.data + first * width, count * width * sizeof(double));
+        if (width == 1) prefetch(view.data + first + count, count);  // the next tile
         return;
     }
     for (std::size_t i = 0; i < count; ++i, out += width) {

@@ -93,7 +93,18 @@ struct CovarianceView {
     const double *diagonal, *common, *full;  // at most one of the last two; see Covariance
 };
 
-/// Rows of points that share their uncertainties.
+/// A row of numbers for each fit. With the stride 0, all fits have the same.
+struct RowTable {
+    const double* data = nullptr;
+    std::size_t stride = 0;
+};
+
+/// The points of many fits. An uncertainty has no data if all the fits share it.
+struct PointTables {
+    RowTable x, y, ux = {}, uy = {}, cov_xy = {};
+};
+
+/// Many lines. Where a row has its own uncertainties, those here are of a typical row.
 struct LineBatch {
     std::size_t size;
     const LinePoint* points;
@@ -116,7 +127,12 @@ struct LineEstimates {
     double *params, *u, *chi2;
     double* covariance = nullptr;  // of the intercept and the slope, before any scale
     double settled = 1e-14;        // the squared length of the last step, over chi2
+    /// An x among the points, the level there, the slope, and the upper triangle of their
+    /// covariance.
+    double* centred = nullptr;
 };
+constexpr std::size_t centred_line_size = 6;
+constexpr std::size_t line_scratch_rows = 4 + 6 * lines_in_flight;
 
 /// An observed point with its shift onto the observed curve. A polynomial has its own abscissa.
 struct CurvePoint {
@@ -127,8 +143,8 @@ struct CurvePoint {
 };
 
 /// In vectors. The scratch has points only for a propagated covariance.
-static constexpr auto curve_state_size = [](std::size_t n, std::size_t p) {
-    return 3 + p + p * p + 6 * n;
+static constexpr auto curve_state_size = [](std::size_t n, std::size_t p, bool has_own) {
+    return 3 + p + p * p + (has_own ? 11 : 6) * n;
 };
 static constexpr auto curve_scratch_size = [](std::size_t n, std::size_t p) {
     return (3 * p + 6 + 2 * n) * p;
@@ -146,6 +162,8 @@ struct CurveRefit {
     /// A fit is given up if a step is longer than this times the last, both squared.
     double contraction = 1e300;
     const CovarianceView* propagated = nullptr;  // x, y and xy, for the covariance of ISO 6143
+    bool has_own[3] = {};                        // whether each row has its own ux, uy and cov_xy
+    bool has_any_own = false;
 };
 
 /// Fits in progress, in groups of one vector. Rows of the curve run by group, point and lane.
@@ -153,6 +171,45 @@ struct CurveBatch {
     std::size_t groups;
     double *state, *scratch;
     const double* const* curve;
+};
+
+/// A matrix of n by n: in full and row by row, or else a diagonal plus common common'.
+struct SquareView {
+    const double *full = nullptr, *diagonal = nullptr, *common = nullptr;
+};
+
+/// The observed fit under a dense covariance; see dense_refit.hpp. Tables have p entries a point.
+struct DenseProblem {
+    std::size_t size, parameters;
+    SquareView inverse, x_covariance;
+    SquareView a, a_transposed;  // in full if Uxy is, and otherwise they follow from `vxy`
+    SquareView whole;            // M, only where its inverse has too few digits to stand for it
+    const double *slopes, *vxy, *vx;
+    bool has_vxy;
+    const double *start, *lambda, *m_lambda, *shift;
+    const double *by_params, *weighted, *weighted_shifts;  // J, M^-1 J, and A M^-1 J
+    const double* inverse_normal;
+    /// The squared error of the parameters is below the sum of these, the second times chi2.
+    double tolerance, tolerance_by_chi2;
+    int most_steps;
+};
+
+/// One thread's fits. An array has `width` numbers for each point.
+struct DenseWork {
+    std::size_t width;
+    double *x, *y, *results;
+    double* scratch;  // of dense_scratch_size times the width
+    /// The curve at a tile of so many points: from x and the parameters to f, df/dx, each df/db,
+    /// and the derivatives of those by x.
+    std::size_t tile;
+    double* const* curve_inputs;
+    const double* const* curve_outputs;
+    void (*evaluate)(void* context);
+    void* context;
+};
+
+static constexpr auto dense_scratch_size = [](std::size_t n, std::size_t p) {
+    return (7 + 4 * p) * n + p * p + 3 * p + 8;
 };
 
 constexpr std::size_t cholesky_rows = 48;
@@ -205,15 +262,15 @@ struct Kernels {
     /// `scratch` has room for 3 * max(size, lines_in_flight * few_points) * logical_lanes numbers.
     void (*refit_line)(const LineRefit& line, const double* const* deviations, std::size_t width,
                        double* a, double* b, double* scratch);
-    /// `scratch` has room for (4 + 3 * lines_in_flight) * size * logical_lanes numbers.
-    void (*fit_lines)(const LineBatch& batch, const double* x, const double* y, std::size_t rows,
-                      const LineEstimates& estimates, double* scratch);
+    /// `scratch` has room for line_scratch_rows * size * logical_lanes numbers.
+    void (*fit_lines)(const LineBatch& batch, const PointTables& points, std::size_t first,
+                      std::size_t rows, const LineEstimates& estimates, double* scratch);
 
-    /// Start a batch from the rows dx and dy of trials, or from a row of x and y for each lane.
+    /// Start a batch from the rows dx and dy of trials, or from one of the `rows` in each lane.
     void (*start_trials)(const CurveRefit& fit, const CurveBatch& batch,
                          const double* const* deviations, std::size_t first);
-    void (*start_rows)(const CurveRefit& fit, const CurveBatch& batch, const double* const* x,
-                       const double* const* y);
+    void (*start_rows)(const CurveRefit& fit, const CurveBatch& batch, const PointTables& points,
+                       const std::size_t* rows);
     /// Writes the rows at which the curve is wanted: x, and then each parameter.
     void (*place_curves)(const CurveRefit& fit, const CurveBatch& batch, double* const* rows);
     /// Reads the rows f, df/dx and each df/db. True if another step is needed.
@@ -224,6 +281,10 @@ struct Kernels {
     /// Writes chi2, or NaN if digits were lost, and the upper triangle of the covariance. To
     /// propagate, it reads df/dx and each df/db, their derivatives by x, and the triangle by b.
     void (*curve_covariances)(const CurveRefit& fit, const CurveBatch& batch, double* const* out);
+
+    /// Fits the points in `work`. It leaves the parameters, chi2 (NaN if the full solver is needed)
+    /// and, if asked, the upper triangle of their covariance, in a row of `results` each.
+    void (*refit_densely)(const DenseProblem& problem, const DenseWork& work, bool with_covariance);
 
     // Arrays have `width` numbers for each element, which is 1 or a multiple of logical_lanes.
     void (*load_elements)(const ElementView& view, std::size_t first, std::size_t count,

@@ -10,14 +10,25 @@ namespace equivalens::EQUIVALENS_TARGET {
 
 constexpr int max_newton_steps = 8;
 
-/// Points are `plain` if every c is 1 and every vxy is 0, which saves a fifth of the work.
-template <bool plain>
+/// Points are `plain` if every c is 1 and every vxy is 0, which saves a fifth of the work. Each
+/// lane may have its `own` variances.
+template <bool plain, bool own = false>
 struct LaneData {
+    static constexpr bool is_plain = plain, has_own = own;
+
     std::size_t size;
     const LinePoint* points;
     Real* x;
     Real* y;
-    Real* weights;  // 1 / m, as `weigh` left them
+    Real* weights;              // 1 / m, as `weigh` left them
+    Real* variances = nullptr;  // vx, vy and vxy of each point in turn
+    bool weighs_by_vxy = true;
+
+    Real vx(std::size_t i) const { return own ? variances[3 * i] : Real(points[i].vx); }
+    Real vy(std::size_t i) const { return own ? variances[3 * i + 1] : Real(points[i].vy); }
+    Real vxy(std::size_t i) const {
+        return own && weighs_by_vxy ? variances[3 * i + 2] : Real(points[i].vxy);
+    }
 
     /// c v + sum.
     Real add_c_times(std::size_t i, Real v, Real sum) const {
@@ -36,13 +47,12 @@ struct Term {
     Real lever;     // minus the derivative of lambda by b, over the weight
 };
 
-template <bool plain>
-EQUIVALENS_INLINE void weigh(const LaneData<plain> data, Real b) {
+template <class Data>
+EQUIVALENS_INLINE void weigh(const Data data, Real b) {
     const Real b_squared = b * b, twice_b = b + b;
     const auto variance = [&](std::size_t i) {
-        const LinePoint& point = data.points[i];
-        const Real sum = fma(b_squared, Real(point.vx), Real(point.vy));
-        return plain ? sum : fnma(twice_b, Real(point.vxy), sum);
+        const Real sum = fma(b_squared, data.vx(i), data.vy(i));
+        return Data::is_plain ? sum : fnma(twice_b, data.vxy(i), sum);
     };
     // Division is the slowest step. Two points share one, in a loop where nothing waits for it.
     for (std::size_t i = 0; i + 1 < data.size; i += 2) {
@@ -54,17 +64,17 @@ EQUIVALENS_INLINE void weigh(const LaneData<plain> data, Real b) {
 }
 
 /// The points must have been weighed for b.
-template <bool plain, class Visit>
-EQUIVALENS_INLINE void for_each_term(const LaneData<plain> data, Real a, Real b, Visit visit) {
+template <class Data, class Visit>
+EQUIVALENS_INLINE void for_each_term(const Data data, Real a, Real b, Visit visit) {
     const Real twice_b = b + b, minus_a = -a;
     EQUIVALENS_UNROLL(2)
     for (std::size_t i = 0; i < data.size; ++i) {
         const Real weight = data.weights[i], x = data.x[i];
         const Real residual = fnma(b, x, data.add_c_times(i, minus_a, data.y[i]));
-        const Real lambda = weight * residual, reach = lambda * data.points[i].vx;
-        const Real pulled = plain ? x : fnma(lambda, Real(data.points[i].vxy), x);
+        const Real lambda = weight * residual, reach = lambda * data.vx(i);
+        const Real pulled = Data::is_plain ? x : fnma(lambda, data.vxy(i), x);
         const Real adjusted = fma(b, reach, pulled);
-        const Real lever = plain ? fma(twice_b, reach, x) : fms(Real(2.0), adjusted, x);
+        const Real lever = Data::is_plain ? fma(twice_b, reach, x) : fms(Real(2.0), adjusted, x);
         visit(i, Term{weight, residual, lambda, reach, pulled, adjusted, lever});
     }
 }
@@ -97,8 +107,8 @@ struct LineSums {
 };
 
 /// `pinned` is 1 for a line without intercept, whose c are zero, and otherwise 0.
-template <bool hessian, bool plain>
-EQUIVALENS_INLINE LineSums sum_terms(const LaneData<plain> data, Real a, Real b, double pinned) {
+template <bool hessian, class Data>
+EQUIVALENS_INLINE LineSums sum_terms(const Data data, Real a, Real b, double pinned) {
     LineSums sums{{pinned}};
     Real bend(0.0);
     for_each_term(data, a, b, [&](std::size_t i, const Term& term) {

@@ -5,12 +5,18 @@
 
 namespace equivalens::EQUIVALENS_TARGET {
 
-/// `count` consecutive rows of n numbers. Spare lanes repeat the first row.
+/// `count` rows of n numbers, from the `first` on. Spare lanes repeat the first row.
 class LaneRows {
 public:
-    LaneRows(const double* rows, std::size_t n, std::size_t count) : size_(n) {
+    LaneRows(RowTable table, std::size_t first, std::size_t n, std::size_t count) : size_(n) {
         for (std::size_t lane = 0; lane < lanes; ++lane)
-            starts_[lane] = rows + (lane < count ? lane * n : 0);
+            starts_[lane] = table.data + (first + (lane < count ? lane : 0)) * table.stride;
+    }
+
+    /// A chosen row for each lane.
+    LaneRows(RowTable table, const std::size_t* rows, std::size_t n) : size_(n) {
+        for (std::size_t lane = 0; lane < lanes; ++lane)
+            starts_[lane] = table.data + rows[lane] * table.stride;
     }
 
     Real column(std::size_t i) const {
@@ -35,6 +41,11 @@ private:
     std::size_t size_;
     const double* starts_[lanes];
 };
+
+/// NaN for a negative u.
+inline Real variance_of(Real u) { return select(u < 0.0, Real(not_a_number), u * u); }
+/// Whether a point can have these variances and this covariance.
+inline Mask is_possible(Real vx, Real vy, Real vxy) { return vxy * vxy <= vx * vy; }
 
 /// Writes the first `count` lanes, or all of them if there are no more.
 inline void store_lanes(Real values, std::size_t count, double* out) {

@@ -1,9 +1,13 @@
 """All that is needed to run any block of a simulation, here or on another machine."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol
 
 from equivalens import _core
+from equivalens.arguments import Floats
+
+_MOST_HELD = 10**6  # samples at a time
 
 
 class TrialModel(Protocol):
@@ -27,10 +31,13 @@ class Plan:
     instruction_set: str
     statistics: Statistics
 
-    def simulator(self) -> _core.Simulator:
+    def trial(self) -> tuple[_core.Graph, list[int]]:
         graph = _core.Graph()
-        outputs, with_controls = self.model._express_trial(graph), self.statistics.control_tail > 0
-        return _core.Simulator(graph, outputs, self.seed, self.instruction_set, with_controls)
+        return graph, self.model._express_trial(graph)
+
+    def simulator(self) -> _core.Simulator:
+        with_controls = self.statistics.control_tail > 0
+        return _core.Simulator(*self.trial(), self.seed, self.instruction_set, with_controls)
 
     def start(self, simulator: _core.Simulator, planned: int) -> _core.Summary:
         return simulator.start(planned, *self.statistics)
@@ -50,3 +57,14 @@ class Rerun:
         summary = simulator.start(self.planned, *statistics)
         simulator.run(summary, 0, self.trials, self.threads, False, None)
         return summary
+
+    def samples(self) -> Iterator[Floats]:
+        """All the trials, some blocks at a time."""
+        simulator = replace(self.plan, statistics=Statistics()).simulator()
+        summary, block = simulator.start(self.planned, *Statistics()), simulator.block_size
+        step = block * max(1, _MOST_HELD // (block * simulator.outputs))
+        for first in range(0, self.trials, step):
+            count = min(step, self.trials - first)
+            samples = simulator.run(summary, first // block, count, self.threads, True, None)[1]
+            assert samples is not None
+            yield samples

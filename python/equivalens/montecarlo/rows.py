@@ -1,42 +1,38 @@
 """Validates many results, each on its own, on threads or on the workers of an executor."""
 
 import contextlib
+import functools
 import pickle
-import threading
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
-from typing import Any, Protocol, Self
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 
 from equivalens import _core
 from equivalens.arguments import Floats, flag, probability, whole
-from equivalens.errors import InputError
+from equivalens.errors import warn
 from equivalens.montecarlo.progress import ProgressBar
 from equivalens.montecarlo.run import checked_seed
-from equivalens.montecarlo.simulable import Simulable, checked_trials
-from equivalens.montecarlo.validation import VERDICTS, Judge, read_rulings
+from equivalens.montecarlo.simulable import checked_trials
+from equivalens.montecarlo.validation import VERDICTS, read_rulings
 from equivalens.montecarlo.workers import Workers, as_the_caller
+from equivalens.results import Result, rows_text
 
-_MOST_ROWS_PER_TASK = 64
-_RULING = 9  # figures of the core for an output; then come the trials, the failures and the control
-
-
-class Rows(Protocol):
-    """Results with the same outputs."""
-
-    rows: int
-    outputs: int
-
-    def part(self, rows: slice) -> Self: ...
-
-    def result_at(self, row: int) -> Simulable | None:
-        """None for a row that has no result."""
-        ...
+_MOST_ROWS_PER_TASK = 512
+Progress = Callable[[int], None] | None
+Tables = tuple[Floats, Floats]  # of the core: by output of each row in turn, and by row
 
 
-@dataclass(frozen=True)
-class Criteria:
+class Claims(NamedTuple):
+    """The linear intervals, with a row for each result and a column for each output."""
+
+    value: Floats
+    u: Floats
+    k: Floats
+
+
+class Criteria(NamedTuple):
     digits: int
     p: float
     plain: bool
@@ -56,82 +52,104 @@ class Criteria:
         )
 
 
-def _validated(results: Rows, criteria: Criteria, stop: threading.Event | None = None) -> Floats:
-    """The figures [figure, row, output]."""
-    table = np.full((_RULING + 3, results.rows, results.outputs), np.nan)
-    table[0], table[_RULING:] = VERDICTS.index("undecided"), 0
-    for index in range(results.rows):
-        if stop and stop.is_set():
-            break
-        if (row := results.result_at(index)) is None:
-            continue
-        try:
-            judge = Judge(row._first_order(), criteria.p, criteria.digits, False, criteria.plain)
-        except InputError:  # the caller has warned of this row
-            continue
-        options = {"threads": 1, "keep": False, "executor": None, "progress": False}
-        summary = row._judged_run(
-            judge, criteria.trials, seed=criteria.seed, with_cautions=False, **options
-        ).summary
-        table[:_RULING, index] = judge.core.rulings(summary)
-        table[_RULING:, index].T[:] = summary.trials, summary.failed, summary.is_controlled
-    return table
+class Rows(Protocol):
+    """Results with the same outputs."""
+
+    def part(self, rows: slice) -> Self: ...
+
+    def judged(
+        self, claims: Claims, criteria: Criteria, threads: int, progress: Progress
+    ) -> Tables: ...
 
 
-def _on_a_worker(task: tuple[int, str, str, bytes]) -> Floats:
+@dataclass(frozen=True, eq=False, repr=False)
+class RowsValidation(Result):
+    """What the validations of a sweep and of a batch have in common."""
+
+    verdict: str
+    verdicts: list[str]
+    d_low: Floats
+    d_high: Floats
+    tolerance: Floats
+    coverage: Floats
+    low: Floats
+    high: Floats
+    u_low: Floats
+    u_high: Floats
+    linear_low: Floats
+    linear_high: Floats
+    estimators: list[str]
+    trials: Any
+    failed: Any
+    lines: Any
+    p: float
+    digits: int
+    seed: int
+    instruction_set: str
+
+    @property
+    def passed(self) -> bool:
+        """True only if every row has passed."""
+        return self.verdict == "passed"
+
+    def _figures(self) -> dict[str, Any]:
+        return {each.name: getattr(self, each.name) for each in fields(RowsValidation)}
+
+
+def _on_a_worker(task: tuple[int, str, str, bytes]) -> Tables:
     _, version, instruction_set, problem = task
     with as_the_caller(version, instruction_set):
-        return _validated(*pickle.loads(problem))
+        results, claims, criteria = pickle.loads(problem)
+        tables: Tables = results.judged(claims, criteria, 1, None)
+        return tables
 
 
-def _tables(
-    results: Rows, criteria: Criteria, threads: int, executor: Any, bar: ProgressBar
-) -> Floats:
-    found: dict[int, Floats] = {}
-    done = 0
+def _shared_out(
+    results: Rows, claims: Claims, criteria: Criteria, workers: Workers, progress: Progress
+) -> Tables:
+    import cloudpickle
 
-    def collect(task: tuple[Any, ...], table: Floats) -> None:
-        nonlocal done
-        found[task[0]] = table
-        done += table.shape[1]
-        bar.update(done, results.rows)
+    count, found = len(claims.u), dict[int, Tables]()
+    size = min(1 + count // (8 * workers.count), _MOST_ROWS_PER_TASK)
 
-    workers = None if executor is None else Workers(executor)
-    size = min(
-        1 + results.rows // (8 * (workers.count if workers else threads)), _MOST_ROWS_PER_TASK
-    )
-    parts = (
-        (first, results.part(slice(first, first + size))) for first in range(0, results.rows, size)
-    )
-    if workers:
-        import cloudpickle
+    def task_from(first: int) -> tuple[int, str, str, bytes]:
+        rows = slice(first, first + size)
+        problem = results.part(rows), Claims(*(each[rows] for each in claims)), criteria
+        return first, _core.version, _core.default_instruction_set(), cloudpickle.dumps(problem)
 
-        caller = _core.version, _core.default_instruction_set()
-        tasks = ((first, *caller, cloudpickle.dumps((part, criteria))) for first, part in parts)
-        workers.work_through(_on_a_worker, tasks, collect)
-    elif threads == 1:
-        for task in parts:
-            collect(task, _validated(task[1], criteria))
-    else:
-        stop = threading.Event()
-        with ThreadPoolExecutor(threads) as pool:
-            try:
-                Workers(pool).work_through(
-                    lambda t: _validated(t[1], criteria, stop), parts, collect
-                )
-            finally:
-                stop.set()
-    return np.concatenate([found[first] for first in sorted(found)], axis=1)
+    def collect(task: tuple[int, str, str, bytes], tables: Tables) -> None:
+        found[task[0]] = tables
+        if progress:
+            progress(min(size * len(found), count))
+
+    workers.work_through(_on_a_worker, map(task_from, range(0, count, size)), collect)
+    by_output, by_row = zip(*(found[first] for first in sorted(found)), strict=True)
+    return np.hstack(by_output), np.hstack(by_row)
 
 
 def validate_rows(
-    results: Rows, criteria: Criteria, threads: int, executor: Any, progress: bool | None
+    results: Rows,
+    claims: Claims,
+    criteria: Criteria,
+    threads: int,
+    executor: Any,
+    progress: bool | None,
 ) -> tuple[dict[str, Any], dict[str, Floats]]:
     """The figures that a row has once, and those that it has for each output, by their names."""
     with contextlib.closing(ProgressBar(progress, "rows")) as bar:
-        table = _tables(results, criteria, threads, executor, bar)
-    codes, by_output = read_rulings(table[:_RULING])
-    trials, failed, is_controlled = table[_RULING:, :, 0].astype(np.int64)
+        report = functools.partial(bar.update, total=len(claims.u)) if bar.is_enabled else None
+        if executor is None:
+            rulings, runs = results.judged(claims, criteria, threads, report)
+        else:
+            rulings, runs = _shared_out(results, claims, criteria, Workers(executor), report)
+        bar.update(len(claims.u), len(claims.u))
+    codes, by_output, lines = read_rulings(rulings.reshape(-1, *claims.u.shape))
+    trials, failed, is_controlled = runs.astype(np.int64)
+    if len(failing := np.flatnonzero(failed)):
+        warn(
+            f"{rows_text(failing, len(failed))}: some trials gave no finite value. "
+            "The figures describe the other trials only"
+        )
     worst = np.max(codes, axis=1).tolist()
     common = {
         "verdict": VERDICTS[max(worst)],
@@ -139,6 +157,7 @@ def validate_rows(
         "estimators": ["control_variate" if each else "plain" for each in is_controlled],
         "trials": trials,
         "failed": failed,
+        "lines": lines.max(axis=1),
         "p": criteria.p,
         "digits": criteria.digits,
         "seed": criteria.seed,

@@ -138,7 +138,6 @@ class Run(Growth):
         summary, is_scalar = self.summary, self._outputs.is_scalar
         self.warn_of_failures()
         samples = self._kept()
-        is_whole = summary.has_covariance and summary.histograms
         return Simulation(
             names=self._outputs.names,
             mean=figure(summary.mean(), is_scalar),
@@ -152,7 +151,5 @@ class Run(Growth):
             samples=samples[:, 0] if is_scalar and samples is not None else samples,
             unit=unit,
             _summary=summary,
-            _rerun=None
-            if is_whole
-            else Rerun(self.plan, self._planned, summary.trials, self._threads),
+            _rerun=Rerun(self.plan, self._planned, summary.trials, self._threads),
         )

@@ -25,7 +25,6 @@ if TYPE_CHECKING:
 _DEFAULT_TRIALS = 10**6
 _FIRST_ADAPTIVE_TRIALS = 10**4  # JCGM 101, 7.9.4
 _MOST_FOR_DIGITS = 10**9
-_MOST_FOR_VERDICT = 10**8
 _MOST_TRIALS = 10**15
 _LEAST_SPACINGS = 20  # of doubles, in a u
 _MOST_OUTPUTS = 5000
@@ -213,9 +212,11 @@ class Simulable:
         )
 
     def _judged_run(self, judge: Judge, trials: int | None, **options: Any) -> Run:
-        most = trials or _MOST_FOR_VERDICT
+        most = trials or _core.most_verdict_trials
         run = self._run(needs_quantiles=True, control_tail=judge.core.control_tail(most), **options)
-        run.until(judge.core.trials_wanted if trials is None else lambda _: most, most)
+        run.until(
+            partial(judge.trials_wanted, run.plan) if trials is None else lambda _: most, most
+        )
         return run
 
     def _finished(self, run: Run) -> Simulation:

@@ -5,9 +5,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from equivalens import _core
 from equivalens.arguments import Floats, flag, probability
+from equivalens.errors import InputError
+from equivalens.montecarlo.conformity import checked_limits, checked_shares, share_within
 from equivalens.montecarlo.plan import Rerun, Statistics
 from equivalens.results import Result
 
@@ -42,7 +45,14 @@ class Simulation(Result):
     samples: Floats | None
     unit: str | None
     _summary: _core.Summary
-    _rerun: Rerun | None = None  # if the summary lacks a statistic
+    _rerun: Rerun | None = None
+    _by_lines: tuple[float, Floats, Floats] | None = None  # p, and ends that lines have refined
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The model stays behind, unless a figure of the summary needs it."""
+        summary = vars(self).get("_summary")
+        is_whole = summary and summary.has_covariance and summary.histograms
+        return vars(self) | ({"_rerun": None} if is_whole else {})
 
     @functools.cached_property
     def cov(self) -> Floats:
@@ -66,15 +76,49 @@ class Simulation(Result):
 
         It leaves equal shares on both sides, unless the `shortest` one is asked for.
         """
-        p = probability("p", p)
+        p, is_scalar = probability("p", p), isinstance(self.u, float)
+        if self._by_lines and self._by_lines[0] == p and not flag("shortest", shortest):
+            low, high = np.array(self._by_lines[1:])
+            return figure(low, is_scalar), figure(high, is_scalar)
         ends = np.array(
             [
                 quantiles_of(self, output).interval(p, flag("shortest", shortest), 0, 0)
                 for output in range(len(self.names))
             ]
         )
-        is_scalar = isinstance(self.u, float)
         return figure(ends[:, 0, 0], is_scalar), figure(ends[:, 1, 0], is_scalar)
+
+    def quantile(self, q: ArrayLike) -> Figure:
+        """The value that a share `q` of the trials lies below. The axes of an array q come
+        first."""
+        shares = checked_shares(q)
+        found = self._quantiles(shares.ravel()).reshape(shares.shape + np.shape(self.u))
+        return found if found.ndim else float(found)
+
+    def probability(self, low: ArrayLike | None = None, high: ArrayLike | None = None) -> Figure:
+        """The share of the trials from `low` to `high`, both included (JCGM 106). Either may be
+        left out, and they may be arrays. Failed trials do not count."""
+        lower, upper = checked_limits(low, high, np.shape(self.u), self.unit)
+        found = self._shares(lower.ravel(), upper.ravel()).reshape(lower.shape)
+        return found if found.ndim else float(found)
+
+    def _quantiles(self, shares: Floats) -> Floats:
+        outputs = (quantiles_of(self, output) for output in range(len(self.names)))
+        return np.array([list(map(each.quantile, shares)) for each in outputs]).T
+
+    def _shares(self, lower: Floats, upper: Floats) -> Floats:
+        if self.samples is not None:
+            return share_within([self.samples.reshape(self.trials, -1)], lower, upper)
+        outputs = [quantiles_of(self, output) for output in range(len(self.names))]
+        cases = list(zip(outputs * (len(lower) // len(outputs)), lower, upper, strict=True))
+        if not any(each.is_crowded_at(limit) for each, *limits in cases for limit in limits):
+            return np.array([each.share_between(*limits) for each, *limits in cases])
+        if not self._rerun or self.evaluation != "compiled":
+            raise InputError(
+                "many trials have one value at or beside a limit, and the summary cannot tell on "
+                "which side; run monte_carlo with keep=True"
+            )
+        return share_within(self._rerun.samples(), lower, upper)
 
     def _figures(self) -> dict[str, Any]:
         low, high = self.interval(0.95)

@@ -1,13 +1,14 @@
 """Compares linear coverage intervals with Monte Carlo ones (JCGM 101, clause 8)."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from equivalens import _core
 from equivalens.arguments import Floats, flag, probability, whole
+from equivalens.montecarlo.plan import Plan
 from equivalens.montecarlo.simulation import Figure, Simulation, figure
 from equivalens.results import Result
 
@@ -30,6 +31,7 @@ class Validation(Result):
     `linear_high`) to the Monte Carlo ends (`low`, `high`), and pass within `tolerance`.
     `u_low` and `u_high` are the Monte Carlo standard errors of those ends. `estimator` is
     "control_variate" if the linear model corrected the figures of any output, and else "plain".
+    `lines` counts the lines that settled a close case, and is otherwise 0.
     `coverage` is the share of trials inside the linear interval. `remark` gives the cause of a
     failure, where that is known.
     """
@@ -54,6 +56,7 @@ class Validation(Result):
     u_high: Figure = math.nan
     estimator: str = "plain"
     remark: str | None = None
+    lines: int = 0
 
     @property
     def passed(self) -> bool:
@@ -72,6 +75,7 @@ class Validation(Result):
             | {name: np.atleast_1d(getattr(self, name)) for name in lists}
             | {"verdict": self.verdict, "p": self.p, "digits": self.digits}
             | {"shortest": self.shortest, "estimator": self.estimator, "remark": self.remark}
+            | {"lines": self.lines}
         )
 
 
@@ -115,9 +119,18 @@ class Judge:
         claims = [(value, u, coverage_factor(p, dof), size) for value, u, dof, size in rows]
         self.core = _core.Judge(claims, p, self._digits, self._shortest, flag("plain", plain))
 
+    def trials_wanted(self, plan: Plan, summary: _core.Summary) -> int:
+        """Lines may settle a close case, which then needs no more."""
+        if self.core.wants_lines(summary):
+            self.core.consult_lines(*plan.trial(), summary, plan.seed)
+        return self.core.trials_wanted(summary)
+
     def validation(self, simulation: Simulation) -> Validation:
-        codes, arrays = read_rulings(self.core.rulings(simulation._summary))
+        codes, arrays, lines = read_rulings(self.core.rulings(simulation._summary))
         is_scalar = isinstance(simulation.u, float)
+        if lines.any():
+            by_lines = self._probability, arrays["low"].copy(), arrays["high"].copy()
+            simulation = replace(simulation, _by_lines=by_lines)
         return Validation(
             verdict=VERDICTS[max(codes)],
             verdicts=[VERDICTS[code] for code in codes],
@@ -126,14 +139,16 @@ class Judge:
             shortest=self._shortest,
             simulation=simulation,
             estimator="control_variate" if simulation._summary.is_controlled else "plain",
+            lines=int(lines.max()),
             **{name: figure(values, is_scalar) for name, values in arrays.items()},
         )
 
 
-def read_rulings(table: Floats) -> tuple[list[int], dict[str, Floats]]:
-    """The core's table as the number of each verdict, and the figures of a `Validation`."""
+def read_rulings(table: Floats) -> tuple[list[int], dict[str, Floats], Any]:
+    """The core's table as the number of each verdict, the figures of a `Validation`, and the
+    counts of lines."""
     names = ("linear_low", "linear_high", "tolerance", "low", "high", "u_low", "u_high", "coverage")
-    arrays = dict(zip(names, np.ascontiguousarray(table[1:]), strict=True))
+    arrays = dict(zip(names, np.ascontiguousarray(table[1:-1]), strict=True))
     for end in ("low", "high"):
         arrays[f"d_{end}"] = np.abs(arrays[f"linear_{end}"] - arrays[end])
-    return table[0].astype(int).tolist(), arrays
+    return table[0].astype(int).tolist(), arrays, table[-1].astype(np.int64)

@@ -104,9 +104,9 @@ class Budget(Propagation):
     ) -> "Sweep":
         """The first-order budget at many operating points.
 
-        `values` and `u` map names of inputs to arrays of one length; data frames serve too. An
-        input keeps its shape, and what is not given stays as in the budget. `k` and `p` are those
-        of `gum`.
+        `values` and `u` map names of inputs to arrays of one length; data frames serve too. A
+        single number holds for all rows. An input keeps its shape, and what is not given stays as
+        in the budget. `k` and `p` are those of `gum`.
         """
         from equivalens.propagation.operating_points import OperatingPoints
         from equivalens.propagation.sweep import swept

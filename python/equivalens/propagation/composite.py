@@ -305,7 +305,14 @@ class Quantity(Distribution):
         return twin
 
     def _in_core(self) -> _core.Distribution:
-        parts = [each._in_core() for each in self.sources.values() if each.u]
+        return self._sum_of([each for each in self.sources.values() if each.u])
+
+    def _swept(self) -> tuple[_core.Distribution, list[float]]:
+        parts = [each for each in self.sources.values() if each.u or each._relative_u]
+        return self._sum_of(parts), [each._relative_u or 0 for each in parts]
+
+    def _sum_of(self, sources: list[Distribution]) -> _core.Distribution:
+        parts = [each._in_core() for each in sources]
         return _core.Distribution(
             _core.Kind.sum, self.value, self.u, self.dof, self._parameters, parts
         )

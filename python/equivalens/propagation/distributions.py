@@ -161,6 +161,10 @@ class Distribution:
     def _in_core(self) -> _core.Distribution:
         return _core.Distribution(self._family, self.value, self.u, self.dof, self._parameters, [])
 
+    def _swept(self) -> tuple[_core.Distribution, list[float]]:
+        """For the rows of a sweep: with the relative u of each of its parts, or else zero."""
+        return self._in_core(), []
+
     def __repr__(self) -> str:
         if self.shape:
             return f"<{type(self).__name__} of shape {self.shape}>"

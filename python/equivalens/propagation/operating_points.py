@@ -2,16 +2,20 @@
 
 import copy
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from equivalens.arguments import Floats, label, other_order, vector
+from equivalens import _core
+from equivalens.arguments import Floats, floats, label, other_order, vector
 from equivalens.errors import InputError, suggestion, warn
 from equivalens.propagation.chain import Chain
 from equivalens.propagation.distributions import Constant, Distribution, Exponential, Positive
-from equivalens.propagation.result import Propagation
+from equivalens.propagation.inputs import Inputs
 from equivalens.units.quantities import number_in
+
+if TYPE_CHECKING:
+    from equivalens.montecarlo.rows import Claims, Criteria, Progress, Tables
 
 Columns = dict[str, Floats]
 
@@ -19,7 +23,6 @@ Columns = dict[str, Floats]
 class OperatingPoints:
     def __init__(self, chain: Chain, values: Any, u: Any) -> None:
         self.chain, inner = chain, chain.inputs.of_curves()
-        self.outputs = len(chain.model.names)
         self.distributions: dict[str, Distribution] = {
             name: each for name, each in chain.inputs.distributions.items() if name not in inner
         }
@@ -28,15 +31,18 @@ class OperatingPoints:
             f"{argument}['{name}']": len(column)
             for argument, columns in (("values", self.values), ("u", self.u))
             for name, column in columns.items()
+            if column.ndim
         }
         if not lengths:
-            raise InputError("a sweep needs values or u for at least one input")
+            raise InputError("a sweep needs a list of values or u for at least one input")
         first, self.rows = next(iter(lengths.items()))
         for name, length in lengths.items():
             if length != self.rows:
                 raise InputError(f"{name} has {length} rows, but {first} has {self.rows}")
         if not self.rows:
             raise InputError(f"{first} has no rows")
+        for columns in (self.values, self.u):
+            columns |= {name: np.full(self.rows, c) for name, c in columns.items() if not c.ndim}
         _require_one_index([*_items(values), *_items(u)])
         for name in list(self.u):
             self._check_u(name)
@@ -59,7 +65,8 @@ class OperatingPoints:
                 raise InputError(f"{argument}: '{name}' is not an input; {hint}")
             where, unit = f"{argument}['{name}']", self.distributions[name].unit
             column = number_in(where, column, unit, is_difference=argument == "u")
-            columns[name] = vector(where, column).copy()
+            array = floats(where, column)
+            columns[name] = vector(where, array).copy() if array.ndim else array
         return columns
 
     def _check_u(self, name: str) -> None:
@@ -100,8 +107,39 @@ class OperatingPoints:
             changes[name] = value, u
         return self.chain.at(self.chain.inputs.moved(changes))
 
-    def result_at(self, row: int) -> Propagation | None:
-        return Propagation(chain) if (chain := self.chain_at(row)) else None
+    def widest(self) -> Inputs:
+        """With a u for each input that any row gives one, so that it is in its source."""
+        own = self.distributions
+        return self.chain.inputs.moved({n: (own[n].value, 1.0) for n in self.u if not own[n].u})
+
+    def by_place(self) -> tuple[list[Floats | None], list[Floats | None]]:
+        """The columns of the values and of u, with None for what stays as it is."""
+        names = self.chain.inputs.names
+        return list(map(self.values.get, names)), list(map(self.u.get, names))
+
+    def judged(
+        self, claims: "Claims", criteria: "Criteria", threads: int, progress: "Progress"
+    ) -> "Tables":
+        inputs, graph, changing = self.widest(), _core.Graph(), {*self.values, *self.u}
+        swept, drawn = [], []
+        for source in inputs.sources:
+            if changing.isdisjoint(source.names):
+                drawn.append(source.draw(graph))
+            else:  # the core draws it for each row
+                swept.append(source.swept())
+                drawn.append([graph.constant(0)] * len(source.names))
+        return _core.judge_sweep(
+            self.chain.calculation,
+            inputs.estimates(),
+            graph,
+            inputs.placed(graph, drawn),
+            swept,
+            *self.by_place(),
+            claims,
+            criteria,
+            threads,
+            progress,
+        )
 
     def with_columns(self, chain: Chain, values: Columns, u: Columns) -> "OperatingPoints":
         """Of a chain with these or other first inputs. The columns are not checked."""

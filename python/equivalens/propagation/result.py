@@ -8,12 +8,14 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from equivalens import _core
 from equivalens.arguments import Floats
 from equivalens.errors import InputError
 from equivalens.expression.callback import Callback
 from equivalens.expression.symbol import Symbol
+from equivalens.montecarlo.conformity import conformity
 from equivalens.montecarlo.coverage import CoverageTest, Outcome, outcome_of
 from equivalens.montecarlo.run import Outputs
 from equivalens.montecarlo.simulable import Simulable
@@ -30,6 +32,7 @@ from equivalens.propagation.first_order import (
     unequal_dof,
     without_variance,
 )
+from equivalens.propagation.limits import limits_figures
 from equivalens.propagation.measurement import Measurement, ResultGraph
 from equivalens.propagation.units import with_mistakes
 from equivalens.results import Chainable, Finding, Provenance, Result, place_of
@@ -149,6 +152,11 @@ class BudgetResult(Result, Propagation):
         chosen = budget_result(Chain(measurement), self.p, k, unit)
         return replace(chosen, _provenance=self._provenance)
 
+    def probability(self, low: ArrayLike | None = None, high: ArrayLike | None = None) -> Figure:
+        """The probability that each output lies from `low` to `high` (JCGM 106), by a normal or t
+        distribution with `dof`. Either limit may be left out, and they may be arrays."""
+        return conformity(self.value, self.u, self.dof, low, high, self.unit)
+
     @functools.cached_property
     def cov(self) -> Floats:
         """The covariance matrix of the outputs."""
@@ -203,6 +211,10 @@ class BudgetResult(Result, Propagation):
     def _direct(self) -> _core.FirstOrder:
         return self._chain.by_direct_inputs() if self._chain.joined else self._found
 
+    def _by_output(self) -> dict[str, tuple[Any, Any, Any]]:
+        figures = zip(*np.atleast_1d(self.value, self.u, self.dof), strict=True)
+        return dict(zip(self.names, figures, strict=True))
+
     def _by_input(self, table: Floats) -> dict[str, Figure]:
         columns = table[0].tolist() if self._chain.model.is_scalar else table.T.copy()
         return dict(zip(self._measurement.arguments.names, columns, strict=True))
@@ -223,7 +235,9 @@ class BudgetResult(Result, Propagation):
         if self._chain.joined:
             figures["first_contributions"] = self.first_contributions
         outputs = [{"name": name} | of_output(figures, i) for i, name in enumerate(self.names)]
-        return {"method": "gum", "cov": self.cov, "p": self.p, "outputs": outputs}
+        return {"method": "gum", "cov": self.cov, "p": self.p, "outputs": outputs} | limits_figures(
+            self
+        )
 
 
 def budget_result(chain: Chain, p: float | None, k: float, unit: str | None) -> BudgetResult:

@@ -84,8 +84,12 @@ class Source:
         repetition = self._in_core().repeat(graph)
         return repetition.members, lambda _, slopes: repetition.variances(graph, slopes)
 
-    def _in_core(self) -> _core.Source:
-        members = [member._in_core() for member in self.members]
+    def swept(self) -> _core.SweptSource:
+        members, relative_u = zip(*(member._swept() for member in self.members), strict=True)
+        return _core.SweptSource(self._in_core(members), self.places, relative_u)
+
+    def _in_core(self, members: Sequence[_core.Distribution] = ()) -> _core.Source:
+        members = members or [member._in_core() for member in self.members]
         return _core.Source(
             self.names, members, self.correlation, self.terms, self.joining, special_quantiles
         )

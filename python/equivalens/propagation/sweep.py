@@ -7,11 +7,13 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from equivalens import _core
 from equivalens.arguments import Floats, thread_count
 from equivalens.errors import InputError, warn
 from equivalens.expression.callback import require_unchanged
+from equivalens.montecarlo.conformity import conformity
 from equivalens.montecarlo.validation import coverage_factors
 from equivalens.propagation.chain import Chain
 from equivalens.propagation.distributions import Normal
@@ -25,16 +27,15 @@ from equivalens.propagation.first_order import (
     unequal_dof,
 )
 from equivalens.propagation.inputs import Inputs
+from equivalens.propagation.limits import limits_figures
 from equivalens.propagation.measurement import Arguments, Measurement
 from equivalens.propagation.model import Model
 from equivalens.propagation.operating_points import OperatingPoints
 from equivalens.propagation.units import require_same_meaning
-from equivalens.results import Finding, Provenance, Result
+from equivalens.results import Finding, Provenance, Result, rows_text
 
 if TYPE_CHECKING:
     from equivalens.propagation.sweep_validation import SweepValidation
-
-_MOST_LISTED = 5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -98,6 +99,12 @@ class Sweep(Result):
             for finding in spot_findings(self.names, inputs, map(tuple, spots.tolist()))
         ]
 
+    def probability(self, low: ArrayLike | None = None, high: ArrayLike | None = None) -> Floats:
+        """The probability that the output of each row lies from `low` to `high` (JCGM 106), by a
+        normal or t distribution with `dof`. Either limit may be left out, and they may be
+        arrays."""
+        return np.asarray(conformity(self.value, self.u, self.dof, low, high, self.unit))
+
     def validate(
         self,
         digits: int = 2,
@@ -110,15 +117,26 @@ class Sweep(Result):
         executor: Any = None,
         progress: bool | None = None,
     ) -> "SweepValidation":
-        """Validate each row as `Budget.validate` would, with the same seed for all.
+        """Give each row the verdict of its own budget, with the same seed for all.
 
-        The rows are shared among the `threads`, or the workers of an `executor`.
+        Lines answer the clear rows, unless `plain` or `trials` is given. The rows are shared among
+        the `threads`, or the workers of an `executor`.
         """
         from equivalens.montecarlo.rows import Criteria
         from equivalens.propagation.sweep_validation import validate_sweep
 
         criteria = Criteria.checked(digits, p, plain, trials, seed)
         return validate_sweep(self, criteria, threads, executor, progress)
+
+    def _by_output(self) -> dict[str, tuple[Any, Any, Any]]:
+        figures = (by_output(self, each) for each in (self.value, self.u, self.dof))
+        return dict(zip(self.names, zip(*figures, strict=True), strict=True))
+
+    def _calculated_value(self) -> Floats:
+        """Also where the budget states none."""
+        if self._points.chain.model.has_value:
+            return self.value
+        return _Evaluation(self._points, "value").shown("value")
 
     def _figures(self) -> dict[str, Any]:
         def of_output(index: int) -> dict[str, Any]:
@@ -133,7 +151,7 @@ class Sweep(Result):
             "rows": len(self.u),
             "swept": {"values": self._points.values, "u": self._points.u},
             "outputs": list(map(of_output, range(len(self.names)))),
-        }
+        } | limits_figures(self)
 
 
 def by_output(sweep: Sweep, figures: Any) -> Any:
@@ -173,9 +191,7 @@ class _Evaluation:
         self._arrays = {name: np.empty(shapes[name]) for name in wanted}
         self.spots = np.zeros((0, 4), np.int64)
         self.findings: list[Finding] = []
-        # An input is in its group of correlations only where it is uncertain.
-        own = points.distributions
-        self.widest = inputs.moved({n: (own[n].value, 1.0) for n in points.u if not own[n].u})
+        self.widest = points.widest()
         require_unchanged(chain.callbacks)
         if chain.calculation.is_one_call or nearly_singular(self.widest):
             self._one_by_one(range(points.rows))
@@ -184,8 +200,7 @@ class _Evaluation:
             chain.calculation,
             self.widest.estimates(),
             points.rows,
-            [points.values.get(name) for name in inputs.names],
-            [points.u.get(name) for name in inputs.names],
+            *points.by_place(),
             [self._arrays.get(name) for name in shapes],
             thread_count(),
         )
@@ -246,8 +261,9 @@ def swept(points: OperatingPoints, p: float | None, k: float, unit: str | None) 
         rows = np.unique([finding.point for finding in found.findings]) - 1
         warn(f"{rows_text(rows, points.rows)}: {found.findings[0].message.partition(': ')[2]}")
     if len(found.spots):
-        rows = np.unique(found.spots[:, 0])
-        first = map(tuple, found.spots[found.spots[:, 0] == rows[0], 1:].tolist())
+        marked = found.spots[:, 0]  # in rising order
+        rows = marked[np.append(True, marked[1:] != marked[:-1])]
+        first = map(tuple, found.spots[: np.count_nonzero(marked == rows[0]), 1:].tolist())
         example = spot_findings(names, points.chain.inputs.names, first)[0].message
         warn(
             f"{rows_text(rows, points.rows)}: first order may be blind. "
@@ -265,9 +281,3 @@ def swept(points: OperatingPoints, p: float | None, k: float, unit: str | None) 
         general + found.findings,
         points.chain.provenance(),
     )
-
-
-def rows_text(rows: Any, total: int) -> str:
-    """For rows that are counted from 0: "2 of 9 rows (1, 4)"."""
-    listed = [str(row + 1) for row in rows[:_MOST_LISTED]] + ["..."] * (len(rows) > _MOST_LISTED)
-    return f"{len(rows)} of {total} row{'s' * (total > 1)} ({', '.join(listed)})"

@@ -3,55 +3,26 @@
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
-from equivalens.arguments import Floats, thread_count
-from equivalens.errors import warn
-from equivalens.montecarlo.rows import Criteria, validate_rows
+from equivalens.arguments import thread_count
+from equivalens.montecarlo.rows import Claims, Criteria, RowsValidation, validate_rows
 from equivalens.montecarlo.simulable import prepare_trials
+from equivalens.montecarlo.validation import coverage_factors
 from equivalens.propagation.result import Propagation
-from equivalens.propagation.sweep import Sweep, rows_text
-from equivalens.results import Result
+from equivalens.propagation.sweep import Sweep
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SweepValidation(Result):
+class SweepValidation(RowsValidation):
     """The validation of each row of a sweep, with the figures of a `Validation` as arrays.
 
     `verdicts` has one for each row, and `verdict` is the worst. A row with no result is
-    "undecided", with no `trials`. `failed` counts the trials of each row that failed.
+    "undecided", with no `trials`. `failed` counts the trials of each row that failed, and `lines`
+    the lines that gave its verdict.
     """
 
     _kind = "sweep_validation"
 
-    verdict: str
-    verdicts: list[str]
-    d_low: Floats
-    d_high: Floats
-    tolerance: Floats
-    coverage: Floats
-    low: Floats
-    high: Floats
-    u_low: Floats
-    u_high: Floats
-    linear_low: Floats
-    linear_high: Floats
-    estimators: list[str]
-    trials: Any
-    failed: Any
-    p: float
-    digits: int
-    seed: int
-    instruction_set: str
     _sweep: Sweep
-
-    @property
-    def passed(self) -> bool:
-        """True only if every row has passed."""
-        return self.verdict == "passed"
-
-    def _figures(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if not key.startswith("_")}
 
 
 def validate_sweep(
@@ -59,14 +30,11 @@ def validate_sweep(
 ) -> SweepValidation:
     points, count = sweep._points, thread_count(threads)
     prepare_trials(Propagation(points.chain))
+    figures = sweep._calculated_value(), sweep.u, coverage_factors(criteria.p, sweep.dof)
+    claims = Claims(*(each.reshape(points.rows, -1) for each in figures))
     common, by_output = validate_rows(
-        points, criteria, 1 if points.chain.callbacks else count, executor, progress
+        points, claims, criteria, 1 if points.chain.callbacks else count, executor, progress
     )
-    if len(failing := np.flatnonzero(common["failed"])):
-        warn(
-            f"{rows_text(failing, points.rows)}: some trials gave no finite value. "
-            "The figures describe the other trials only"
-        )
     shaped: dict[str, Any] = {
         name: values.reshape(sweep.u.shape) for name, values in by_output.items()
     }

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from equivalens import _core
 from equivalens.arguments import (
@@ -18,6 +19,7 @@ from equivalens.arguments import (
 )
 from equivalens.errors import InputError, warn
 from equivalens.expression.callback import Callback, require_unchanged
+from equivalens.montecarlo.conformity import conformity
 from equivalens.montecarlo.run import Outputs
 from equivalens.montecarlo.simulable import Simulable
 from equivalens.montecarlo.simulation import Figure, figure
@@ -66,6 +68,13 @@ class Estimate(Result, Simulable, Chainable):
         Off a scaled fit it has Student's factor, for the effective degrees of freedom.
         """
         return linear_interval(self._first_order(), p, isinstance(self.value, float))
+
+    def probability(self, low: ArrayLike | None = None, high: ArrayLike | None = None) -> Figure:
+        """The probability that each value lies from `low` to `high` (JCGM 106), by a normal or t
+        distribution with the effective degrees of freedom. Either limit may be left out, and they
+        may be arrays."""
+        unit, dof = self._solution.units[not self._is_inverse], self._first_order().dof
+        return conformity(self.value, self.u, dof.reshape(np.shape(self.u)), low, high, unit)
 
     def _figures(self) -> dict[str, Any]:
         return {
@@ -159,12 +168,16 @@ def read_off(solution: Solution, is_inverse: bool, given: Any, u: Any, cov: Any)
     )
 
 
+def is_extrapolated(x: Floats, low: Any, high: Any) -> Any:
+    rounding = 1e-12 * (high - low)
+    return (x < low - rounding) | (x > high + rounding)
+
+
 def warn_if_extrapolated(estimate: Estimate) -> Estimate:
     x = np.atleast_1d(estimate.value) if estimate._is_inverse else estimate._given
     calibrated = estimate._solution.core.points()[0]
     low, high = calibrated.min(), calibrated.max()
-    rounding = 1e-12 * (high - low)
-    if len(outside := x[(x < low - rounding) | (x > high + rounding)]):
+    if len(outside := x[is_extrapolated(x, low, high)]):
         others = f", as do {len(outside) - 1} more" if len(outside) > 1 else ""
         warn(
             f"x = {outside[0]:g} lies outside the calibrated range, {low:g} to {high:g}{others}; "

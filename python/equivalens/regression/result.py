@@ -1,8 +1,8 @@
 """The result of a fit."""
 
 import functools
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -172,25 +172,3 @@ class Fit(Result, Simulable, Chainable):
 
         dx, dy = self._solution.core.draw_errors(graph)
         return [*parameter_outcomes(graph, self._solution, dx, dy, p)]
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class FitBatch(Result):
-    """What `fit_many` gives: `params`, `u`, `chi2` and `converged`, with a row for each fit.
-
-    A row that could not be fitted has NaN; `fit` on that row tells why.
-    """
-
-    _kind = "fit_batch"
-
-    params: Floats
-    u: Floats
-    chi2: Floats
-    converged: Any
-    method: str
-    model: str
-    _fixed: Mapping[str, float] = field(default_factory=dict)
-
-    def _figures(self) -> dict[str, Any]:
-        keys = ("method", "model", "params", "u", "chi2", "converged")
-        return {key: getattr(self, key) for key in keys} | {"fixed": dict(self._fixed)}

@@ -12,6 +12,7 @@ from equivalens.regression.curve import Curve
 from equivalens.results import new_token
 
 METHODS = ("wtls", "iso6143")
+Units = tuple[str | None, str | None]  # of x and of y
 _POLYNOMIALS = ("line", "proportional", "quadratic", "cubic")
 
 
@@ -23,7 +24,7 @@ class Solution:
     curve: Curve
     method: str
     scale: bool
-    units: tuple[str | None, str | None] = (None, None)  # of x and of y
+    units: Units = (None, None)
     token: bytes = field(default_factory=new_token)
 
     def parameter_units(self) -> list[str | None]:

@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from equivalens.arguments import Floats
+from equivalens.regression.batch import BatchValidation, FitBatch
+from equivalens.regression.batch_estimate import BatchEstimate
 from equivalens.regression.estimate import Estimate
 from equivalens.regression.result import Fit
 from equivalens.regression.solution import Solution
@@ -34,6 +36,15 @@ def fit_view(fit: Fit) -> FitView:
 def estimate_view(estimate: Estimate) -> EstimateView:
     u_given = np.sqrt(estimate._given_covariance.diagonal)
     return EstimateView(estimate._is_inverse, estimate._given, u_given)
+
+
+def batch_of(check: BatchValidation) -> FitBatch:
+    return check._batch
+
+
+def read_at(estimate: BatchEstimate) -> tuple[bool, Floats]:
+    """Whether it is x from y, and what was given for each row."""
+    return estimate._is_inverse, estimate._given
 
 
 def as_studied(fit: Fit, unit: str | None, predictions: Estimate | None) -> Fit:

@@ -18,6 +18,7 @@ from equivalens.regression.views import fit_view
 from equivalens.studies.arrays import read_array
 from equivalens.studies.columns import FIGURES, Columns
 from equivalens.studies.fits import fit_study
+from equivalens.studies.limits import with_limits
 from equivalens.studies.settings import COMMON_KEYS, MISPLACED, Section
 from equivalens.studies.shapes import shape_named
 from equivalens.studies.sheets import BudgetSheet
@@ -25,7 +26,7 @@ from equivalens.studies.sweeps import sweep_table
 from equivalens.tables.observations import read_observations
 from equivalens.tables.units import SharedUnit
 
-_KEYS = ("model", "inputs", "correlations", "k", "p", "convert")
+_KEYS = ("model", "inputs", "correlations", "k", "p", "convert", "limits")
 # What an input with no `distribution` is, by the first of these keys that it has.
 _IMPLIED: dict[str, Callable[..., Any]] = {
     "sources": composite.Quantity,
@@ -47,9 +48,10 @@ def budget_study(study: Section) -> BudgetResult | Sweep:
                 f"{study.name}: the sheet's sensitivities hold at its own estimates, and are kept "
                 "in every row of the sweep; give a model"
             )
-        return sweep
+        return with_limits(sweep, budget, study)
     with study.naming_errors():
-        return budget.gum(p=p, k=k)
+        result = budget.gum(p=p, k=k)
+    return with_limits(result, budget, study)
 
 
 def read_budget(study: Section) -> Budget:

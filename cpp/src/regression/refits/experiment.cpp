@@ -5,6 +5,7 @@
 #include "equivalens/errors.hpp"
 #include "regression/fit_checked.hpp"
 #include "regression/kernel_choice.hpp"
+#include "regression/refits/dense_refit.hpp"
 #include "regression/refits/line_rows.hpp"
 #include "regression/refits/vector_refit.hpp"
 
@@ -13,7 +14,7 @@ namespace equivalens {
 namespace {
 
 /// From deviations to coordinates, chi2, and the upper triangle of the coordinates' covariance.
-/// The inner parameters are origin + basis coordinates. This class leaves all to the full solver.
+/// The inner parameters are origin + basis coordinates.
 class WholeFit : public Stage {
 public:
     explicit WholeFit(const Fit& truth)
@@ -28,10 +29,9 @@ public:
     Runner runner(const Kernels& code, std::size_t width) const override {
         const Rescue rescue = std::bind_front(&WholeFit::solve, this);
         return [=, this, quickly = in_lanes(code, width)](InputRows in, OutputRows out) {
-            if (quickly) quickly(in, out);
+            quickly(in, out);
             for (std::size_t trial = 0; trial < width; ++trial)
-                if (!quickly || std::isnan(out[origin.size()][trial]))
-                    rescue_trial(rescue, in, out, trial);
+                if (std::isnan(out[origin.size()][trial])) rescue_trial(rescue, in, out, trial);
         };
     }
 
@@ -40,7 +40,7 @@ public:
 
 protected:
     /// Leaves NaN in the chi2 of trials that need the full solver.
-    virtual Runner in_lanes(const Kernels&, std::size_t) const { return {}; }
+    virtual Runner in_lanes(const Kernels&, std::size_t) const = 0;
 
     std::shared_ptr<const Observations> data_;
     Model model_;
@@ -111,7 +111,8 @@ private:
                 };
                 transpose(in.first(n), x_, x);
                 transpose(in.last(n), y_, y);
-                rows_.fit(code, x.data(), y.data(), width,
+                const std::size_t stride = n;
+                rows_.fit(code, {{x.data(), stride}, {y.data(), stride}}, 0, width,
                           {params.data(), u.data(), out[p], p == 2 ? out[4] : nullptr, settled});
                 for (Index j = 0; j < p; ++j) {
                     row(out[j]) = params.row(j);
@@ -149,12 +150,29 @@ private:
     VectorRefit refit_;
 };
 
+class WholeDenseFit : public WholeFit {
+public:
+    explicit WholeDenseFit(const ObservedFit& truth) : WholeFit(truth.fit), refit_(truth) {
+        origin = truth.fit.inner, basis = truth.basis;
+    }
+
+    bool is_external() const override { return refit_.is_external(); }
+
+private:
+    Runner in_lanes(const Kernels& code, std::size_t width) const override {
+        return refit_.runner(code, width);
+    }
+
+    DenseRefit refit_;
+};
+
 /// The same fit, of points that lie on its curve.
 Fit truth_of(Fit fit) {
     const auto data = std::make_shared<Observations>(*fit.data);
     data->x = fit.x_adjusted;
     data->y = fit.y_adjusted;
     fit.data = data;
+    fit.lambda.setZero();
     return fit;
 }
 
@@ -183,7 +201,7 @@ Experiment::Experiment(const Fit& fit, const Values& dx, const Values& dy) {
             stage = std::make_shared<WholeCurve>(ObservedFit(truth, condition_for_covariance));
             break;
         default:
-            stage = std::make_shared<WholeFit>(truth);
+            stage = std::make_shared<WholeDenseFit>(ObservedFit(truth, always_a_basis));
     }
     const Values found = graph.call(stage, deviations);
     coordinates_.assign(found.begin(), found.begin() + p);

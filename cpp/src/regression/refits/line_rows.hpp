@@ -2,6 +2,7 @@
 
 #include <cmath>
 
+#include "equivalens/fit_batch.hpp"
 #include "equivalens/instruction_set.hpp"
 #include "regression/refits/covariance_view.hpp"
 #include "regression/refits/line_basis.hpp"
@@ -13,7 +14,8 @@ namespace equivalens {
 /// It must not outlive the observations.
 class LineRows {
 public:
-    LineRows(const Observations& shared, const Model& model, const FitOptions& options)
+    LineRows(const Observations& shared, const Model& model, const FitOptions& options,
+             bool has_own_cov_xy = false)
         : basis_(shared, model.line, options.method, balanced_slope(shared)) {
         double vx = 0, vy = 0;
         for (const LinePoint& point : basis_.points) vx += point.vx, vy += point.vy;
@@ -21,7 +23,7 @@ public:
         for (LinePoint& point : basis_.points)
             point = {point.c, point.vx * sx * sx, point.vxy * sx * sy, point.vy * sy * sy};
         Vector terms(basis_.points.size()), x_shares(terms.size());
-        bool is_plain = true;
+        bool is_plain = !has_own_cov_xy || options.method == Method::iso6143;
         for (Index i = 0; const LinePoint& point : basis_.points) {
             weights_.push_back(1 / (point.vx + point.vy));
             x_shares[i] = weights_.back() * point.vx;
@@ -51,28 +53,27 @@ public:
     /// From the observations to the basis of independent points. Empty for the identity.
     const Matrix& transform() const { return basis_.transform; }
 
-    /// For whole rows in that basis, one after another.
-    void fit(const Kernels& code, const double* x, const double* y, std::size_t rows,
+    /// For rows in that basis.
+    void fit(const Kernels& code, const PointTables& points, std::size_t first, std::size_t rows,
              const LineEstimates& estimates) const {
-        Vector storage(((4 + 3 * lines_in_flight) * batch_.size + 1) * logical_lanes);
-        code.fit_lines(batch_, x, y, rows, estimates, aligned(storage.data()));
+        Vector storage((line_scratch_rows * batch_.size + 1) * logical_lanes);
+        code.fit_lines(batch_, points, first, rows, estimates, aligned(storage.data()));
     }
 
     /// Leaves NaN in the chi2 of rows that need the full solver.
-    void fit(Rows x, Rows y, FitBatch& results, Index first) const {
-        RowMatrix own_x, own_y;
-        const bool is_ready =
-            !basis_.transform.size() && x.outerStride() == x.cols() && y.outerStride() == y.cols();
-        if (!is_ready) own_x = in_basis(x), own_y = in_basis(y);
-        fit(code_, is_ready ? x.data() : own_x.data(), is_ready ? y.data() : own_y.data(), x.rows(),
-            {&results.params(first, 0), &results.u(first, 0), &results.chi2[first]});
+    void fit(const BatchData& data, Index first, Index count,
+             const LineEstimates& estimates) const {
+        if (!basis_.transform.size()) return fit(code_, tables_of(data), first, count, estimates);
+        const auto in_basis = [&](const BatchData::Table& table) -> RowMatrix {
+            const bool is_shared = table.rows() == 1;
+            return table.middleRows(is_shared ? 0 : first, is_shared ? 1 : count) *
+                   basis_.transform.transpose();
+        };
+        const RowMatrix x = in_basis(data.x), y = in_basis(data.y);
+        fit(code_, {table_of(x), table_of(y)}, 0, count, estimates);
     }
 
 private:
-    RowMatrix in_basis(Rows rows) const {
-        return basis_.transform.size() ? RowMatrix(rows * basis_.transform.transpose())
-                                       : RowMatrix(rows);
-    }
     /// As a power of two, which scales without rounding.
     static double inverse_root(double variance) {
         return variance > 0 ? std::ldexp(1.0, -std::ilogb(variance) / 2) : 1;

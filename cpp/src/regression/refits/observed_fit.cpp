@@ -1,5 +1,7 @@
 #include "regression/refits/observed_fit.hpp"
 
+#include <algorithm>
+
 #include "regression/curves/expression_curve.hpp"
 #include "regression/solver/solver.hpp"
 
@@ -30,10 +32,14 @@ Values ObservedFit::curve_at(Value x, const Values& b) const {
     return joined({at[0], at[1]}, combine(*x.graph, basis.transpose(), {at.begin() + 2, at.end()}));
 }
 
-Values ObservedFit::moved(Values b, const Values& step) const {
-    const Values change = basis.size() ? combine(*b[0].graph, basis, step) : step;
-    for (std::size_t j = 0; j < b.size(); ++j) b[j] = b[j] + change[j];
-    return b;
+bool ObservedFit::is_smooth() const {
+    static constexpr Op rough[] = {
+        Op::absolute,   Op::sign,  Op::floor, Op::minimum, Op::maximum,     Op::remainder, Op::less,
+        Op::less_equal, Op::equal, Op::where, Op::lookup,  Op::interpolate, Op::stage};
+    const std::vector<bool> needed = graph_.needed_for({curve_[0]});
+    for (std::size_t id = 0; id < needed.size(); ++id)
+        if (needed[id] && std::ranges::count(rough, graph_.nodes()[id].op)) return false;
+    return true;
 }
 
 }  // namespace equivalens

@@ -10,7 +10,7 @@ namespace equivalens {
 constexpr double refit_tolerance = 1e-7;
 constexpr int max_refit_steps = 25;
 // Later steps mend the rounding of earlier ones, but nothing mends that of a covariance.
-constexpr double condition_for_steps = 1e4, condition_for_covariance = 300;
+constexpr double condition_for_steps = 1e4, condition_for_covariance = 300, always_a_basis = 0;
 
 /// What refits need to know of the fit that they start from.
 struct ObservedFit {
@@ -20,8 +20,10 @@ struct ObservedFit {
 
     /// f, df/dx and the derivatives along the basis, in the graph of `x`.
     Values curve_at(Value x, const Values& b) const;
-    /// b after a step along the basis.
-    Values moved(Values b, const Values& step) const;
+    /// Its own parameters, as refits hold them.
+    Vector start() const { return basis.size() ? Vector::Zero(basis.cols()) : fit.inner; }
+    /// Whether the curve has no step or kink, nor any part that is not compiled.
+    bool is_smooth() const;
     double squared_tolerance() const {
         return refit_tolerance * refit_tolerance * fit.scale + rounding;
     }

@@ -23,6 +23,7 @@ public:
     }
 
     std::size_t outputs() const override { return 2; }
+    bool is_smooth() const override { return true; }
 
     Runner runner(const Kernels& code, std::size_t width) const override {
         const auto storage = std::make_shared<std::vector<double>>();

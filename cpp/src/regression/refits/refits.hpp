@@ -13,7 +13,4 @@ Values refit_line(const Fit& fit, const LineBasis& basis, const Values& dx, cons
 /// The inner parameters of any curve, by curve_lanes or dense_steps.
 Values refit_curve(const Fit& fit, FitKernel kernel, const Values& dx, const Values& dy);
 
-/// What refit_curve does under a full covariance. The deviations are dx and then dy.
-Values refit_correlated(const ObservedFit& observed, const Values& deviations, Rescue rescue);
-
 }  // namespace equivalens

@@ -25,8 +25,8 @@ Program bends_program(const ObservedFit& reference) {
 
 }  // namespace
 
-VectorRefit::VectorRefit(const ObservedFit& observed, bool with_covariance)
-    : start(observed.basis.size() ? Vector::Zero(observed.basis.cols()) : observed.fit.inner) {
+VectorRefit::VectorRefit(const ObservedFit& observed, bool with_covariance, const PointTables& rows)
+    : start(observed.start()) {
     const Observations& data = *observed.data;
     const std::size_t n = data.size(), p = start.size();
     const std::optional<Span> own_span = observed.fit.curve->span();
@@ -45,18 +45,21 @@ VectorRefit::VectorRefit(const ObservedFit& observed, bool with_covariance)
                           vxy, 2 * vxy, vy[i], total > 0 ? 1 / total : 0,
                           common(data.cov_x, i) * scale, common(data.cov_y, i)});
     }
-    settings = {.size = n,
-                .parameters = p,
-                .state_size = curve_state_size(n, p),
-                .points = points.data(),
-                .start = start.data(),
-                .is_polynomial = is_polynomial,
-                .has_common = data.has_full(),
-                .x_centre = span.centre,
-                .x_scale = scale,
-                .tolerance = refit_tolerance * refit_tolerance * observed.fit.scale,
-                .rounding = observed.rounding,
-                .y_squares = data.y.squaredNorm()};
+    settings = {
+        .size = n,
+        .parameters = p,
+        .state_size = curve_state_size(n, p, has_own_uncertainties(rows)),
+        .points = points.data(),
+        .start = start.data(),
+        .is_polynomial = is_polynomial,
+        .has_common = data.has_full(),
+        .x_centre = span.centre,
+        .x_scale = scale,
+        .tolerance = refit_tolerance * refit_tolerance * observed.fit.scale,
+        .rounding = observed.rounding,
+        .y_squares = data.y.squaredNorm(),
+        .has_own = {rows.ux.data != nullptr, rows.uy.data != nullptr, rows.cov_xy.data != nullptr},
+        .has_any_own = has_own_uncertainties(rows)};
     if (with_covariance && observed.fit.method == Method::iso6143) {
         whole = observed.fit.data;
         propagated = {view_of(whole->cov_x), view_of(whole->cov_y), view_of(whole->cov_xy)};
@@ -71,7 +74,9 @@ VectorRefit::VectorRefit(const ObservedFit& observed, bool with_covariance)
 
 Values VectorRefit::inner(const ObservedFit& observed, const Values& in_lanes) {
     if (!observed.basis.size()) return in_lanes;
-    return observed.moved(constants(*in_lanes[0].graph, observed.fit.inner), in_lanes);
+    Values b = combine(*in_lanes[0].graph, observed.basis, in_lanes);
+    for (std::size_t j = 0; j < b.size(); ++j) b[j] = observed.fit.inner[j] + b[j];
+    return b;
 }
 
 CurveTable::CurveTable(const Program& program, const VectorRefit& refit, const Kernels& code,

@@ -12,8 +12,9 @@ namespace equivalens {
 
 /// The lanes hold the inner parameters or, if the observed fit has a basis, the way along it.
 struct VectorRefit {
-    /// The points must be independent, but for common factors.
-    VectorRefit(const ObservedFit& observed, bool with_covariance);
+    /// The points must be independent, but for common factors. `rows` may have their own
+    /// uncertainties.
+    VectorRefit(const ObservedFit& observed, bool with_covariance, const PointTables& rows = {});
     VectorRefit(const VectorRefit&) = delete;  // `settings` points into it
 
     /// The inner parameters, from those in the lanes.

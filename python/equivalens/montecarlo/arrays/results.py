@@ -10,6 +10,7 @@ from equivalens.arguments import Floats, flag, probability
 from equivalens.expression.layout import Layout
 from equivalens.montecarlo.arrays.judge import Rulings
 from equivalens.montecarlo.arrays.statistics import Trials
+from equivalens.montecarlo.conformity import share_within
 from equivalens.montecarlo.simulation import Figure, Simulation
 from equivalens.montecarlo.validation import VERDICTS, Validation
 
@@ -90,6 +91,15 @@ class ArraySimulation(Simulation):
             self._intervals[key] = self._trials.intervals(self._elements, key[:1], key[1])[0]
         low, high = self._intervals[key].copy()
         return self._layout.shaped(low), self._layout.shaped(high)
+
+    def _quantiles(self, shares: Floats) -> Floats:
+        ends = self._trials.intervals(self._elements, np.abs(2 * shares - 1).tolist(), False)
+        return np.asarray(ends[np.arange(len(shares)), (shares > 0.5).astype(int)])
+
+    def _shares(self, lower: Floats, upper: Floats) -> Floats:
+        if self.samples is not None:
+            return super()._shares(lower, upper)
+        return share_within(self._trials.samples(self._elements), lower, upper)
 
     def _figures(self) -> dict[str, Any]:
         low, high = self.interval(0.95)

@@ -1,6 +1,6 @@
 """The figures of each element. What a run did not keep is found by running its trials again."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -76,6 +76,16 @@ class Trials:
             ends[..., done : (done := done + len(part))] = found
         return ends[..., np.searchsorted(wanted, elements)]
 
+    def samples(self, elements: Any) -> Iterator[Floats]:
+        """All the trials, some blocks at a time."""
+        simulator, first = self.plan.simulator(), int(elements.min())
+        span, block = int(elements.max()) - first + 1, simulator.block_size
+        step = block * max(1, _MOST_HELD // (span * block))
+        for start in range(0, self.count, step):
+            count = min(step, self.count - start)
+            samples = simulator.samples(start // block, count, self.threads, first, span)
+            yield samples[:, elements - first]
+
     def covariance(self, elements: Any, mean: Floats) -> Floats:
         """Each pair has the trials in which both have a value."""
         count = len(elements)
@@ -84,15 +94,9 @@ class Trials:
             3 * count**2,
             "take a part first, as in simulation[:100]",
         )
-        simulator, first = self.plan.simulator(), int(elements.min())
-        span, block = int(elements.max()) - first + 1, simulator.block_size
-        step = block * max(1, _MOST_HELD // (span * block))
         products, pairs = np.zeros((count, count)), np.zeros(())
-        for start in range(0, self.count, step):
-            samples = simulator.samples(
-                start // block, min(step, self.count - start), self.threads, first, span
-            )
-            deviations = samples[:, elements - first] - mean
+        for samples in self.samples(elements):
+            deviations = samples - mean
             is_good = np.isfinite(deviations).astype(float)
             pairs = pairs + (len(samples) if is_good.all() else is_good.T @ is_good)
             deviations[is_good == 0] = 0

@@ -17,6 +17,7 @@ from equivalens.propagation.arrays.chain import ArrayChain, FirstOrder, require_
 from equivalens.propagation.arrays.model import picked
 from equivalens.propagation.composite import Quantity
 from equivalens.propagation.first_order import unequal_dof
+from equivalens.propagation.limits import limits_figures
 from equivalens.propagation.result import LEAST_SHARE, BudgetResult
 from equivalens.results import Finding, Provenance
 
@@ -174,11 +175,15 @@ class ArrayBudgetResult(BudgetResult):
         """The contributions of the inputs at the start of a chain. A fitted curve counts as one."""
         return {name: self._layout.shaped(u) for name, u in self._chain.first_parts().items()}
 
+    def _by_output(self) -> dict[str, tuple[Any, Any, Any]]:
+        figures = zip(*map(self._layout.split, self._chain.first_order), strict=True)
+        return dict(zip(self._layout.names, figures, strict=True))
+
     def _figures(self) -> dict[str, Any]:
         keys = ["value", "u", "dof", "k", "U", "contributions", "source_contributions"]
         keys += ["first_contributions"] * bool(self._measurement.arguments.earlier)
         outputs = by_output(self._layout, {key: getattr(self, key) for key in keys})
-        return {"method": "gum", "p": self.p, "outputs": outputs}
+        return {"method": "gum", "p": self.p, "outputs": outputs} | limits_figures(self)
 
 
 def _findings(chain: ArrayChain, is_linear: bool = False) -> list[Finding]:

@@ -11,19 +11,25 @@ from equivalens.errors import InputError
 from equivalens.montecarlo.arrays.coverage import ArrayCoverageTest
 from equivalens.montecarlo.arrays.views import as_listed, layout_of_check
 from equivalens.montecarlo.coverage import CoverageTest
+from equivalens.montecarlo.rows import RowsValidation
 from equivalens.montecarlo.simulable import Simulable
 from equivalens.montecarlo.simulation import Simulation
 from equivalens.montecarlo.validation import Validation
 from equivalens.montecarlo.views import output_names
 from equivalens.propagation.arrays.result import ArrayBudgetResult
 from equivalens.propagation.arrays.views import layout_of
+from equivalens.propagation.result import BudgetResult
 from equivalens.propagation.sweep import Sweep
 from equivalens.propagation.sweep_validation import SweepValidation
 from equivalens.propagation.views import sweep_of
+from equivalens.regression.batch import BatchValidation, FitBatch
+from equivalens.regression.views import batch_of
 from equivalens.reports.contents import (
     arrays,
+    batches,
     budgets,
     comparisons,
+    conformity,
     coverage,
     fits,
     histories,
@@ -36,19 +42,21 @@ from equivalens.reports.contents import (
 from equivalens.reports.document import Document, Fact, Facts, Section, Verdict
 from equivalens.results import Finding, Result, kind_of, provenance_of
 
-Trials: TypeAlias = Validation | Simulation | SweepValidation
+Trials: TypeAlias = Validation | Simulation | RowsValidation
 Check: TypeAlias = Trials | CoverageTest | Sequence[Trials | CoverageTest | None] | None
 
 _DESCRIBERS: dict[str, Callable[[Any, bool], Document]] = {
     "array_coverage": lambda test, is_full: coverage.describe_coverage(as_listed(test), is_full),
     "array_simulation": arrays.describe_check,
     "array_validation": arrays.describe_check,
+    "batch_estimate": batches.describe_batch_estimate,
+    "batch_validation": batches.describe_batch_validation,
     "budget": budgets.describe_budget,
     "comparison": comparisons.describe_comparison,
     "coverage": coverage.describe_coverage,
     "estimate": fits.describe_estimate,
     "fit": fits.describe_fit,
-    "fit_batch": fits.describe_batch,
+    "fit_batch": batches.describe_batch,
     "history": histories.describe_history,
     "matrix": pairs.describe_matrix,
     "ozone": ozone.describe_ozone,
@@ -70,7 +78,15 @@ def document_for(result: Result, check: Check, *, is_full: bool) -> Document:
     else:
         document = _DESCRIBERS[kind_of(result)](result, is_full)
     verdicts, sections = list(document.verdicts), list(document.sections)
-    if isinstance(check, arrays.ArrayCheck):
+    if isinstance(result, BudgetResult | Sweep):
+        trials = (
+            simulations.simulation_of(check) if isinstance(check, Simulation | Validation) else None
+        )
+        verdicts += conformity.conformity_verdicts(result, trials)
+    if isinstance(check, BatchValidation):
+        of_rows = batches.describe_batch_validation(check, is_full)
+        verdicts, sections = [*verdicts, *of_rows.verdicts], [*sections, *of_rows.sections]
+    elif isinstance(check, arrays.ArrayCheck):
         verdicts += arrays.check_verdicts(check)
         sections.append(arrays.check_section(check, is_full))
     elif isinstance(check, Simulation | Validation):
@@ -120,6 +136,12 @@ def _require_matching(result: Result, check: object) -> None:
         ):
             raise InputError("check is the validation of another sweep")
         return
+    if isinstance(check, BatchValidation):
+        if not isinstance(result, FitBatch) or not np.array_equal(
+            result.params, batch_of(check).params, equal_nan=True
+        ):
+            raise InputError("check is the validation of another batch")
+        return
     if not isinstance(check, Simulation | Validation | CoverageTest):
         raise InputError(
             "check must be a Validation or a Simulation, or a CoverageTest, not "
@@ -145,8 +167,8 @@ def _provenance(result: Result, check: Trials | None, method: str) -> Section:
     facts = [Fact("Software", f"equivalens {_core.version}")]
     if method:
         facts.append(Fact("Method", method))
-    run = result if isinstance(result, Simulation | Validation | SweepValidation) else check
-    if isinstance(run, SweepValidation):
+    run = result if isinstance(result, Simulation | Validation | RowsValidation) else check
+    if isinstance(run, RowsValidation):
         facts += [Fact("Trials", int(run.trials.sum())), Fact("Seed", run.seed)]
     elif run:
         simulation = simulations.simulation_of(run)

@@ -1,10 +1,10 @@
-"""What is said of a fit, of values read off it, and of a batch of fits."""
+"""What is said of a fit, and of values read off it."""
 
 import numpy as np
 
 from equivalens.montecarlo.validation import coverage_factor
-from equivalens.regression.estimate import Estimate
-from equivalens.regression.result import Fit, FitBatch
+from equivalens.regression.estimate import Estimate, is_extrapolated
+from equivalens.regression.result import Fit
 from equivalens.regression.views import estimate_view, fit_view, solution_of
 from equivalens.reports.cells import (
     Fixed,
@@ -15,7 +15,6 @@ from equivalens.reports.cells import (
     Rounded,
     Significant,
     counted,
-    yes_or_no,
 )
 from equivalens.reports.contents.coverage import few_dof_caution
 from equivalens.reports.contents.matrices import correlation_table, covariance_table
@@ -190,8 +189,7 @@ def _estimate_table(estimate: Estimate, axes: tuple[str, str], y_unit: str | Non
     is_inverse, given, given_u = estimate_view(estimate)
     value, u = np.atleast_1d(estimate.value, estimate.u)
     x, calibrated = value if is_inverse else given, solution_of(estimate).core.points()[0]
-    margin = 1e-12 * np.ptp(calibrated)
-    is_outside = (x < calibrated.min() - margin) | (x > calibrated.max() + margin)
+    is_outside = is_extrapolated(x, calibrated.min(), calibrated.max())
     remarks = [Column("Remark")] if is_outside.any() else []
 
     def row(i: int) -> Row:
@@ -232,33 +230,3 @@ def _estimate_correlations(estimate: Estimate, is_full: bool) -> list[Block]:
         return ["The values share the uncertainty of the curve, so they are correlated."]
     names = [str(i + 1) for i in range(count)]
     return [correlation_table("Correlations of the values", names, estimate.cov)]
-
-
-def describe_batch(batch: FitBatch, is_full: bool) -> Document:
-    count, converged = len(batch.chi2), int(np.count_nonzero(batch.converged))
-    fits = counted(count, "fit")
-    if converged == count:
-        verdict = Verdict(f"{fits} converged; none failed.", "passed")
-    else:
-        first = int(np.argmin(batch.converged)) + 1
-        verdict = Verdict(f"{count - converged} of {fits} failed, first in row {first}.", "failed")
-
-    def row(i: int) -> Row:
-        params = map(Measured, batch.params[i].tolist(), batch.u[i].tolist())
-        return [i + 1, *params, Significant(batch.chi2[i], 3), yes_or_no(batch.converged[i])]
-
-    names = parameter_names(batch)
-    columns = [Column(f"{name} (u)", parts=(name, f"u({name})")) for name in names]
-    columns = [Column("Row"), *columns, Column(Notation("chi2")), Column("Converged")]
-    table = Table("Parameters", columns, Rows(count, row), ["Rows count from 1."])
-    blocks: list[Block] = [table, Facts([Fact("Method", METHODS[batch.method])])]
-    title = f"Batch of {fits}: {batch.model}"
-    return Document(title, [verdict], [Section("Fits", blocks)], table, METHODS[batch.method])
-
-
-def parameter_names(batch: FitBatch) -> list[str]:
-    """A batch does not keep the names that a user's model gave."""
-    count = batch.params.shape[1]
-    if batch.model == "proportional":
-        return ["a1"]
-    return [f"a{i}" if batch.model in _FORMULAS else f"params[{i}]" for i in range(count)]

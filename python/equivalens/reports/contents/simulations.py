@@ -217,6 +217,8 @@ def _estimator(check: Validation) -> str:
     errors, tolerance = np.atleast_1d(np.maximum(check.u_low, check.u_high), check.tolerance)
     shares = errors[tolerance > 0] / tolerance[tolerance > 0]
     sentence = f"Estimator: {_ESTIMATORS[check.estimator]}."
+    if check.lines:
+        sentence += f" The close ends come from {check.lines} lines through the draws."
     if not len(shares) or not np.isfinite(shares).all():
         return sentence
     return (

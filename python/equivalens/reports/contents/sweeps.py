@@ -1,10 +1,8 @@
 """What is said of a sweep and of its validation."""
 
-from functools import partial
-
 import numpy as np
 
-from equivalens.propagation.sweep import Sweep, by_output, rows_text
+from equivalens.propagation.sweep import Sweep, by_output
 from equivalens.propagation.sweep_validation import SweepValidation
 from equivalens.propagation.views import sweep_of, sweep_view
 from equivalens.reports.cells import (
@@ -12,12 +10,12 @@ from equivalens.reports.cells import (
     Measured,
     Notation,
     Number,
-    Rounded,
     Significant,
     counted,
     with_unit,
 )
 from equivalens.reports.contents.budgets import METHOD, MOST_BUDGETS, dof_cell
+from equivalens.reports.contents.row_verdicts import describe_row_verdicts
 from equivalens.reports.document import (
     Block,
     Column,
@@ -32,6 +30,7 @@ from equivalens.reports.document import (
     Verdict,
 )
 from equivalens.reports.rounding import percent
+from equivalens.results import rows_text
 
 _MOST_VERDICTS = 6
 
@@ -113,57 +112,5 @@ def _table(sweep: Sweep, output: int, is_full: bool) -> Table:
 
 
 def describe_sweep_validation(check: SweepValidation, is_full: bool) -> Document:
-    sweep, verdicts = sweep_of(check), np.array(check.verdicts)
-    distance, error, tolerance = map(
-        partial(by_output, sweep),
-        (
-            np.maximum(check.d_low, check.d_high),
-            np.maximum(check.u_low, check.u_high),
-            check.tolerance,
-        ),
-    )
-    outputs = range(min(len(sweep.names), MOST_BUDGETS))
-
-    def row(i: int) -> Row:
-        cells: list[Cell] = [i + 1, check.verdicts[i], int(check.trials[i])]
-        if not check.trials[i]:
-            return [*cells, *[None] * (len(columns) - len(cells))]
-        cells += [check.estimators[i].replace("_", " ")] * is_full
-        for j in outputs:
-            scale = tolerance[j, i] or distance[j, i]
-            cells += [
-                Rounded(distance[j, i], scale),
-                Rounded(error[j, i], scale),
-                Number(tolerance[j, i]),
-            ]
-        return cells
-
-    columns = [*map(Column, ["Row", "Verdict", "Trials", *["Estimator"] * is_full])] + [
-        Column(heading, sweep.unit, group=sweep.names[j] if len(outputs) > 1 else "")
-        for j in outputs
-        for heading in ("Distance", "Its standard error", "Tolerance")
-    ]
-    table = Table(
-        f"Validation of the linear {percent(check.p)} intervals (JCGM 101, clause 8)",
-        columns,
-        Rows(len(verdicts), row),
-        ["Distance: the larger gap between the ends of the linear and symmetric intervals."],
-        marked=set(np.flatnonzero(verdicts != "passed").tolist()),
-    )
-    run = (
-        f"{counted(int(check.trials.sum()), 'trial')}, seed {check.seed}, "
-        f"instruction set {check.instruction_set}."
-    )
-    accuracy = f"to {counted(check.digits, 'digit')} of u"
-    rows = rows_text(np.flatnonzero(verdicts == check.verdict), len(verdicts))
-    verdict = {
-        "passed": Verdict(f"Monte Carlo validation passed in every row, {accuracy}.", "passed"),
-        "failed": Verdict(f"Monte Carlo validation failed in {rows}, {accuracy}.", "failed"),
-        "undecided": Verdict(
-            f"Monte Carlo validation is undecided in {rows}. No row failed.", "undecided"
-        ),
-    }[check.verdict]
-    section = Section("Monte Carlo", [table, run])
-    return Document(
-        "Monte Carlo validation of a sweep", [verdict], [section], table, "Monte Carlo (JCGM 101)"
-    )
+    sweep = sweep_of(check)
+    return describe_row_verdicts(check, is_full, "a sweep", sweep.names, sweep.unit)

@@ -6,8 +6,9 @@ import numpy as np
 
 from equivalens.arguments import Floats
 from equivalens.errors import InputError
+from equivalens.regression.batch import FitBatch
 from equivalens.regression.estimate import Estimate, read_off
-from equivalens.regression.result import Fit, FitBatch
+from equivalens.regression.result import Fit
 from equivalens.regression.solution import Solution
 from equivalens.regression.views import estimate_view, fit_view, solution_of
 from equivalens.reports.cells import over_unit
