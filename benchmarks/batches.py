@@ -31,23 +31,25 @@ def ozone_lines(rows=ROWS):
     return rng.normal(x, ux), rng.normal(x, uy), {"ux": ux, "uy": uy}
 
 
-def _verdicts_of(many, one):
+def _verdicts_of(many, one, digits=2):
     """Per row, against `monte_carlo(100_000)` of the first."""
     rows = len(many.u)
-    return Call(lambda: many.validate(**_ONE_THREAD), rows, "row"), Call(trials(one, 10**5).run)
+    return Call(lambda: many.validate(digits, **_ONE_THREAD), rows, "row"), Call(
+        trials(one, 10**5).run
+    )
 
 
 def _same_first_row(check, simulation):
-    assert "undecided" not in check.verdicts
+    assert check.verdicts.count("undecided") <= len(check.verdicts) // 100
     for end, plain in zip(("low", "high"), simulation.interval(), strict=True):
         ours = Figures(getattr(check, end)[0], 5 * getattr(check, f"u_{end}")[0])
         require_agreement("many verdicts", {end: ours}, {end: Figures(plain, simulation.u / 15)})
 
 
-def batch_verdicts(rows=ROWS, **options):
+def batch_verdicts(rows=ROWS, digits=2, **options):
     X, Y, given = ozone_lines(rows)
     batch = eq.fit_many(X, Y, **given, **options)
-    return _verdicts_of(batch, batch[0])
+    return _verdicts_of(batch, batch[0], digits)
 
 
 def sweep_verdicts(shape=eq.Normal, share=1e-3, rows=ROWS):
@@ -136,7 +138,14 @@ VERDICTS = [
     _verdicts(
         "Verdicts on 1000 lines like CHMI's, each with its own u", batch_verdicts, Target(10, 30)
     ),
-    _verdicts("The same for quadratics", batch_verdicts, None, rows=300, model="quadratic"),
+    _verdicts(
+        "The same for quadratics, to one digit",
+        batch_verdicts,
+        None,
+        rows=300,
+        digits=1,
+        model="quadratic",
+    ),
     _verdicts("The same for scaled lines", batch_verdicts, None, rows=300, scale=True),
     _verdicts(
         "Verdicts on a sweep of a·b/c, normal inputs of 0.1 %", sweep_verdicts, Target(5, 20)

@@ -4,7 +4,7 @@ import importlib
 
 import equivalens as eq
 
-from . import arrays, cliffs, jags, scaling, small_jobs, verdicts
+from . import arrays, batches, cliffs, jags, scaling, small_jobs, verdicts
 from .workloads import OURS, WORKLOADS, is_installed
 
 # asv forks each benchmark from one process, so what is loaded here is loaded once.
@@ -117,6 +117,12 @@ class SmallJobs(_Pairs, pairs=small_jobs.PAIRS): ...
 
 
 class Cliffs(_Pairs, pairs=cliffs.PAIRS): ...
+
+
+class ManyVerdicts(_Pairs, pairs=batches.VERDICTS): ...
+
+
+class Batches(_Pairs, pairs=batches.CLIFFS): ...
 
 
 class Arrays(_Pairs, pairs=arrays.PAIRS): ...

@@ -1,6 +1,7 @@
 """Writes docs/validation.md from the published cases that the tests hold."""
 
 import itertools
+from concurrent.futures import ProcessPoolExecutor
 from decimal import Decimal
 from pathlib import Path
 
@@ -55,13 +56,16 @@ ERROR_RATES = """\
 
 These models have known quantiles. Each is tuned so that an exact end of its 95 % interval lies at
 0.9 or 1.1 of the tolerance from the linear end, and `validate(digits=2)` runs with the seeds 0 to
-999. For u = 0.95 the tolerance is 0.005 u, about the tightest that two digits give. A score is
-(end − exact end)/its standard error, with its mean and standard deviation, which should be near 0
-and 1. A run stops when its verdict is clear, which moves the mean a little. `make test` repeats a
-part of this table.
+999: on the budget alone, and on a row of a sweep, where lines go first. For u = 0.95 the tolerance
+is 0.005 u, about the tightest that two digits give. The last models have a feature away from the
+ends, which only the guard of the lines can see.
 
-| Model | u | Distance | Wrong | Undecided | Median trials | Score of `low` | Score of `high` |
-|---|--:|--:|--:|--:|--:|--:|--:|
+A score is (end − exact end)/its standard error, with its mean and standard deviation. They should
+be near 0 and 1, or both 0 where lines are exact. A run stops when its verdict is clear, which moves
+the mean a little. `make test` repeats a part of this table.
+
+| Model | As | u | Distance | Wrong | Undecided | By lines | Median trials | Score, low | high |
+|---|---|--:|--:|--:|--:|--:|--:|--:|--:|
 """
 TRUE_COVERAGE = """\
 ## True coverage of the 95 % intervals
@@ -152,17 +156,34 @@ def sorted_by_first_mention(rows):
     return sorted(rows, key=lambda row: publications.index(row[0]))
 
 
+def error_rate_line(case):
+    name, model, way, (u, tolerance), share = case
+    found = error_rates.rates(model, share, u, tolerance, 1000, getattr(error_rates, way))
+    scores = [f"{end.mean():z.2f} ± {end.std(ddof=1):.2f}" for end in found.scores.T]
+    counts = [
+        found.wrong,
+        found.undecided,
+        found.by_lines.sum(),
+        f"{found.trials:,}".replace(",", " "),
+    ]
+    cells = [name, "budget" if way == "alone" else "row", u, share, *counts, *scores]
+    return f"| {' | '.join(map(str, cells))} |\n"
+
+
 def error_rate_table():
-    lines = []
-    for (name, model), (u, tolerance), share in itertools.product(
-        error_rates.MODELS.items(), [(0.95, 0.005), (2, 0.05)], [0.9, 1.1]
-    ):
-        found = error_rates.rates(model, share, u, tolerance, seeds=1000)
-        scores = [f"{end.mean():z.2f} ± {end.std(ddof=1):.2f}" for end in found.scores.T]
-        trials = f"{found.trials:,}".replace(",", " ")
-        cells = [name, u, share, found.wrong, found.undecided, trials, *scores]
-        lines.append(f"| {' | '.join(map(str, cells))} |\n")
-    return ERROR_RATES + "".join(lines)
+    sizes = [(0.95, 0.005), (2, 0.05)]
+    groups = [
+        (error_rates.MODELS, ["alone", "as_one_row"], sizes),
+        (error_rates.FEATURES, ["as_one_row"], sizes),
+        ({"Failed trials in a tail": error_rates.failing}, ["as_one_row"], [(1.2, 0.05)]),
+    ]
+    cases = [
+        (*named, *rest)
+        for models, *others in groups
+        for named, *rest in itertools.product(models.items(), *others, [0.9, 1.1])
+    ]
+    with ProcessPoolExecutor() as pool:
+        return ERROR_RATES + "".join(pool.map(error_rate_line, cases))
 
 
 def coverage_table(trials=200_000):

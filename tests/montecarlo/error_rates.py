@@ -119,6 +119,13 @@ def weak_pole(size, u):
     return replace(case, value=-u * strength, u=u * (1 - strength))
 
 
+def failing(size, u):
+    """One trial in 10⁴ has no value, whatever its place in the interval."""
+    case = exponential(size, u)
+    inputs = {"y": case.budget, "c": eq.Normal(0, u=1)}
+    return replace(case, budget=eq.Budget(f"y + 1e-9 * sqrt({stats.norm.isf(1e-4)} - c)", inputs))
+
+
 FEATURES = {
     "A step in a tail": far_step,
     "A step in a thin slice": narrow_step,
@@ -163,7 +170,7 @@ def alone(budget, seed):
 def rates(model, share, u, tolerance, seeds, way=alone):
     case = at_distance(model, share * tolerance, u)
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*first order may be blind")
+        warnings.filterwarnings("ignore", ".*(first order may be blind|gave no finite value)")
         checks, estimators, trials = zip(
             *(way(case.budget, seed) for seed in range(seeds)), strict=True
         )

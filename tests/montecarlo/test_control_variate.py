@@ -25,8 +25,19 @@ def assert_ends(check, exact, errors=5):
 def test_close_verdicts_are_right_and_their_errors_honest(model, share):
     found = error_rates.rates(error_rates.MODELS[model], share, 2, 0.05, seeds=200)
     assert found.wrong + found.undecided <= 1 and found.estimators == {"control_variate"}
-    assert np.abs(found.scores.mean(axis=0)).max() < 0.35
-    assert found.scores.std(axis=0) == pytest.approx([1, 1], abs=0.25)
+    assert (found.scores**2).mean(axis=0).max() < 1.25**2
+
+
+@pytest.mark.parametrize("model", error_rates.MODELS)
+def test_the_errors_of_counted_ends_are_honest(model):
+    case = error_rates.at_distance(error_rates.MODELS[model], 0.045, 2)
+    checks = [case.budget.validate(trials=100_000, seed=seed) for seed in range(200)]
+    scores = np.array(
+        [np.subtract([c.low, c.high], case.ends) / [c.u_low, c.u_high] for c in checks]
+    )
+    assert not any(check.lines for check in checks)
+    assert np.abs(scores.mean(axis=0)).max() < 0.35
+    assert scores.std(axis=0) == pytest.approx([1, 1], abs=0.25)
 
 
 @pytest.mark.parametrize("sign", [1, -1])

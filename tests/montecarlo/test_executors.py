@@ -182,6 +182,16 @@ def test_the_rows_of_a_sweep_are_shared_out(pool, client):
     assert [sweep.validate(seed=1, executor=e).to_dict() for e in (pool, client)] == [alone] * 2
 
 
+@pytest.mark.parametrize("model", ["line", "quadratic"])
+def test_the_rows_of_a_batch_are_shared_out(model, pool, client):
+    rng, x = np.random.default_rng(1), np.linspace(1, 9, 7)
+    uy = rng.uniform(0.02, 0.04, (40, 7))
+    batch = eq.fit_many(x, rng.normal(2 * x, uy), ux=0.002, uy=uy, model=model)
+    alone = batch.validate(seed=1, threads=1).to_dict()
+    for options in ({"threads": 3}, {"executor": pool}, {"executor": client}):
+        assert batch.validate(seed=1, **options).to_dict() == alone
+
+
 def stopped_meanwhile(stop, run):
     (timer := threading.Timer(1.5, stop)).start()
     try:

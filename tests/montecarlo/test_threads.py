@@ -145,6 +145,21 @@ except KeyboardInterrupt:
     assert output_of(code) == "stopped 100\n"
 
 
+def test_ctrl_c_stops_the_rows_of_a_sweep_in_their_midst():
+    """Were each row run to its end, this would take days."""
+    code = """
+import signal, threading
+signal.signal(signal.SIGINT, signal.default_int_handler)
+sweep = eq.Budget("a*a", {"a": eq.Normal(1, u=0.01)}).sweep({"a": [1, 2, 3]})
+try:
+    threading.Timer(0.5, signal.raise_signal, [signal.SIGINT]).start()
+    sweep.validate(trials=10**14, threads=2)
+except KeyboardInterrupt:
+    print("stopped")
+"""
+    assert output_of(code) == "stopped\n"
+
+
 @pytest.mark.skipif(not hasattr(os, "openpty"), reason="Windows has no pseudo-terminals in Python")
 def test_a_terminal_shows_progress_until_ctrl_c():
     terminal, attached = os.openpty()

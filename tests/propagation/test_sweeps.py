@@ -111,6 +111,48 @@ def test_each_row_has_the_blind_spots_of_its_own_budget(formula):
     assert [(finding.point, finding.message) for finding in sweep.findings] == expected
 
 
+@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.usefixtures("instruction_set")
+def test_the_search_in_lanes_finds_what_each_budget_does(seed):
+    rng = np.random.default_rng(seed)
+    steps = [
+        "a/b",
+        "a*c",
+        "b*c",
+        "abs(a - c)",
+        "sin(b)*c",
+        "exp(a)",
+        "sqrt(b)",
+        "c**2",
+        "max(a, b)",
+    ]
+    model = {name: " + ".join(rng.choice(steps, 2, replace=False)) for name in "yz"}
+    values = dict(zip("abc", np.round(rng.uniform(-1, 2, (3, 200)), 1), strict=True))
+    u = dict(zip("abc", 10 ** rng.uniform(-2, -0.3, (3, 200)), strict=True))
+    u["c"][::9] = 0
+    options = {"correlations": {("a", "b"): 0.6}} if seed % 2 else {}
+
+    def budget_at(row):
+        return eq.Budget(
+            model, {n: eq.Normal(values[n][row], u=u[n][row]) for n in "abc"}, **options
+        )
+
+    with warnings.catch_warnings(action="ignore"):
+        sweep = budget_at(1).sweep(values, u)
+        rows = np.flatnonzero(~np.isnan(sweep.u).any(axis=1))
+        expected = [f"row {i + 1}: {f.message}" for i in rows for f in budget_at(i).gum().findings]
+    assert len(expected) > 10
+    assert [each.message for each in sweep.findings if each.point - 1 in rows] == expected
+
+
+def test_one_number_holds_for_all_rows():
+    budget = eq.Budget("a * b", {"a": eq.Normal(1, u=0.01), "b": eq.Normal(2, u=0.02)})
+    sweep = budget.sweep({"a": [1, 2, 3], "b": 5}, {"a": 0.04})
+    np.testing.assert_allclose(sweep.u, np.hypot(5 * 0.04, 0.02 * np.array([1, 2, 3])))
+    with pytest.raises(eq.InputError, match="needs a list"):
+        budget.sweep({"a": 1}, {"a": 0.04})
+
+
 def test_a_blind_row_is_named():
     with pytest.warns(eq.EquivalensWarning, match=r"1 of 3 rows \(2\).*sensitivity of zero to 'a'"):
         sweep = eq.Budget("a*a", {"a": eq.Normal(1, u=0.01)}).sweep({"a": [-1, 0, 1]})
@@ -154,7 +196,11 @@ def test_each_row_is_validated_as_its_own_budget_on_any_threads():
     assert (check.verdict, check.verdicts) == ("failed", ["passed", "passed", "failed", "failed"])
     assert check.to_dict() == sweep.validate(seed=5, threads=3).to_dict()
     alone = eq.Budget("a + e", inputs | {"e": eq.Rectangular(0, u=1 / 3**0.5)}).validate(seed=5)
-    assert (check.d_high[3], check.u_low[3]) == pytest.approx((alone.d_high, alone.u_low), rel=1e-9)
+    assert check.d_high[3] == pytest.approx(alone.d_high, abs=4 * alone.u_high)
+    counted = sweep.validate(trials=alone.simulation.trials, seed=5)
+    assert (counted.d_high[3], counted.u_low[3]) == pytest.approx(
+        (alone.d_high, alone.u_low), rel=1e-9
+    )
 
 
 @pytest.mark.parametrize(

@@ -14,6 +14,7 @@ from equivalens.montecarlo.conformity import checked_limits, checked_shares, sha
 from equivalens.montecarlo.plan import Rerun, Statistics
 from equivalens.results import Result
 
+_MOST_COUNTED_AGAIN = 10**7  # trials. Beyond, their histogram spares a long second run
 Figure = Any  # an array in the order of the names, or a float for one unnamed output
 
 
@@ -109,16 +110,19 @@ class Simulation(Result):
     def _shares(self, lower: Floats, upper: Floats) -> Floats:
         if self.samples is not None:
             return share_within([self.samples.reshape(self.trials, -1)], lower, upper)
+        rerun = self._rerun if self.evaluation == "compiled" else None
+        if rerun and self.trials <= _MOST_COUNTED_AGAIN:
+            return share_within(rerun.samples(), lower, upper)
         outputs = [quantiles_of(self, output) for output in range(len(self.names))]
         cases = list(zip(outputs * (len(lower) // len(outputs)), lower, upper, strict=True))
         if not any(each.is_crowded_at(limit) for each, *limits in cases for limit in limits):
             return np.array([each.share_between(*limits) for each, *limits in cases])
-        if not self._rerun or self.evaluation != "compiled":
+        if not rerun:
             raise InputError(
                 "many trials have one value at or beside a limit, and the summary cannot tell on "
                 "which side; run monte_carlo with keep=True"
             )
-        return share_within(self._rerun.samples(), lower, upper)
+        return share_within(rerun.samples(), lower, upper)
 
     def _figures(self) -> dict[str, Any]:
         low, high = self.interval(0.95)

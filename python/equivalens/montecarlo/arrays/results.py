@@ -93,7 +93,8 @@ class ArraySimulation(Simulation):
         return self._layout.shaped(low), self._layout.shaped(high)
 
     def _quantiles(self, shares: Floats) -> Floats:
-        ends = self._trials.intervals(self._elements, np.abs(2 * shares - 1).tolist(), False)
+        inside = np.maximum(np.abs(2 * shares - 1), 1e-12)  # the median ends the narrowest interval
+        ends = self._trials.intervals(self._elements, inside.tolist(), False)
         return np.asarray(ends[np.arange(len(shares)), (shares > 0.5).astype(int)])
 
     def _shares(self, lower: Floats, upper: Floats) -> Floats:
