@@ -1,9 +1,11 @@
 """The probability of lying within limits (JCGM 106:2012, clause 7)."""
 
+import json
 import math
 import pickle
 
 import numpy as np
+import pandas as pd
 import pint
 import pytest
 from scipy import stats
@@ -184,3 +186,27 @@ def test_the_limits_of_a_sweep_and_of_an_array(evaluate):
 def test_bad_limits_of_a_study(evaluate, old, new, message):
     with pytest.raises(eq.InputError, match=message):
         evaluate(STUDY.replace(old, new))
+
+
+@pytest.mark.parametrize("form", [dict, pd.Series])
+def test_limits_with_names_go_to_their_outputs(form):
+    budget = eq.Budget({"s": "a + 1", "d": "a - 1", "free": "a"}, {"a": eq.Normal(10, u=1)})
+    for result in (budget.gum(), budget.sweep({"a": [10]}), budget.monte_carlo(seed=1)):
+        found = np.ravel(result.probability(form({"d": 8, "s": 10})))
+        np.testing.assert_allclose(found, [stats.norm.cdf(1)] * 2 + [1], atol=2e-3)
+        with pytest.raises(eq.InputError, match="'t' is unknown"):
+            result.probability(form({"t": 8}))
+
+
+@pytest.mark.parametrize("keep", [False, True])
+def test_many_limits_on_fine_steps(keep):
+    budget = eq.Budget(lambda a: np.floor(a), {"a": eq.Normal(0, u=300)})
+    samples, limits = budget.monte_carlo(10**5, seed=1, keep=True).samples, np.arange(-5, 5)
+    found = budget.monte_carlo(10**5, seed=1, keep=keep).probability(limits, limits)
+    np.testing.assert_array_equal(found, [(samples == each).mean() for each in limits])
+
+
+def test_json_has_the_probability_by_the_trials_too(evaluate):
+    result = evaluate(STUDY.replace("u = 1.8", 'distribution = "rectangular", half_width = 2'))
+    saved = json.loads(reports.as_json(result, result.validate(seed=1)))
+    assert saved["monte_carlo"]["conformity"][0]["probability"] == pytest.approx(3.1 / 4, abs=5e-3)

@@ -145,6 +145,16 @@ def test_the_search_in_lanes_finds_what_each_budget_does(seed):
     assert [each.message for each in sweep.findings if each.point - 1 in rows] == expected
 
 
+@pytest.mark.parametrize("r", [0, 0.3, 0.6, 0.9, -0.7])
+def test_a_step_within_2_u_is_found_at_any_correlation(r):
+    inputs = {"y": eq.Normal(1, u=0.01), "a": eq.Normal(1, u=0.1)}
+    budget = eq.Budget("where(a > 1.18, a + 5, a) + y", inputs, correlations={("y", "a"): r})
+    with pytest.warns(eq.EquivalensWarning, match="far from linear"):
+        budget.gum()
+    with pytest.warns(eq.EquivalensWarning, match="100 of 100 rows"):
+        budget.sweep({"y": np.ones(100)})
+
+
 def test_one_number_holds_for_all_rows():
     budget = eq.Budget("a * b", {"a": eq.Normal(1, u=0.01), "b": eq.Normal(2, u=0.02)})
     sweep = budget.sweep({"a": [1, 2, 3], "b": 5}, {"a": 0.04})

@@ -4,6 +4,7 @@ import json
 import pickle
 
 import numpy as np
+import pandas as pd
 import pint
 import pytest
 from scipy import stats
@@ -276,3 +277,53 @@ def test_a_batch_its_values_and_its_verdicts_are_shown_and_stored(tmp_path):
     assert pickle.loads(pickle.dumps(batch)).predict(3).to_dict() == values.to_dict()
     with pytest.raises(eq.InputError, match="another batch"):
         reports.as_text(eq.fit_many(X, np.tile(X, (4, 1)), uy=1), check)
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1, 1e9])
+@pytest.mark.parametrize("exact", ["x", "y"])
+def test_a_correlated_line_with_an_exact_coordinate_in_any_unit(exact, unit):
+    steps = np.arange(7)
+    cov = 1e-4 * 0.9 ** np.abs(steps - steps[:, None])
+    noisy = X + np.random.default_rng(1).normal(size=(50, 7)) @ np.linalg.cholesky(cov).T
+    design = np.linalg.solve(np.linalg.cholesky(cov), np.column_stack([np.ones(7), X]))
+    slopes = np.linalg.lstsq(design, np.linalg.solve(np.linalg.cholesky(cov), noisy.T))[0][1]
+    if exact == "y":
+        found = unit / eq.fit_many(noisy, unit * X, cov_x=cov).params[:, 1]
+    else:
+        found = unit * eq.fit_many(unit * X, noisy, cov_y=cov).params[:, 1]
+    np.testing.assert_allclose(found, slopes, rtol=1e-9)
+
+
+@pytest.mark.parametrize("scale", [False, True])
+@pytest.mark.parametrize("u", [1e-2, 1e-4, 1e-6])
+@pytest.mark.parametrize("curve", ["quadratic", "exponential", "formula"])
+def test_dense_rows_that_lie_far_from_the_typical_one(curve, u, scale):
+    data, rng = problem(curve, "full_cross", u=u), np.random.default_rng(1)
+    dx, dy = data.deviations(60, seed=1)
+    x = np.linspace(1, 9, 9)
+    xs, ys = x + dx, data.curve(x, *data.truth) * rng.uniform(0.7, 1.3, (60, 1)) + dy
+    options = data.uncertainties | data.model | {"scale": scale}
+    batch, fits = (
+        eq.fit_many(xs, ys, **options),
+        [eq.fit(*row, **options) for row in zip(xs, ys, strict=True)],
+    )
+    np.testing.assert_allclose(
+        (batch.params - [fit.params for fit in fits]) / batch.u, 0, atol=1e-6
+    )
+    np.testing.assert_allclose(batch.u, [fit.u for fit in fits], rtol=1e-6)
+
+
+def test_labels_that_do_not_pair_get_a_warning():
+    ys = pd.DataFrame(np.outer(X, X), index=list("abcdefg"), columns=list("tuvwxyz"))
+    u = 0 * ys + 0.1
+    for given, message in [
+        ({"uy": u[::-1]}, "index in different orders"),
+        ({"uy": u.iloc[:, ::-1]}, "points in different orders"),
+        ({"uy": u["t"]}, "labels of the rows"),
+        ({"uy": u, "ux": 1, "cov_xy": np.eye(7) / 100}, "as many rows as points"),
+    ]:
+        with pytest.warns(eq.EquivalensWarning, match=message):
+            eq.fit_many(X, ys, **given)
+    batch = eq.fit_many(X, ys, uy=u.loc["a"])
+    with pytest.warns(eq.EquivalensWarning, match="index in different orders"):
+        batch.predict(pd.Series(X, index=list("gfedcba")))

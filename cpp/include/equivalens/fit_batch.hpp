@@ -16,6 +16,7 @@ struct BatchData {
 
     Index points() const { return x.cols(); }
     bool has_own_uncertainties() const { return ux.size() || uy.size() || cov_xy.size(); }
+    bool is_finite(Index row) const;
     /// Puts a row into a copy of `shared`. Throws InputError for uncertainties that cannot be.
     void load(Index row, Observations& into) const;
 };

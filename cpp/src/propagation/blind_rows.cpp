@@ -18,15 +18,15 @@ Value exceeds(Value x, Value limit) { return 1.0 - apply(Op::less_equal, {x, lim
 /// The model at all the points where it is tried. They serve every output.
 struct Probes {
     Probes(const Equation& equation, const Estimates& unit, const RowBudget& budget)
-        : directions(unit), tried(tried_directions(unit, directions)) {
+        : directions(unit), tried(unit, directions) {
         Graph& graph = *budget.values.at(0).graph;
         const auto moved = [&](std::size_t input, double step) {
             return multiply_add(budget.u[input], graph.constant(step), budget.values[input]);
         };
-        for (std::size_t index = 0; index < tried.size(); ++index)
+        for (std::size_t index = 0; index < tried.all.size(); ++index)
             for (const double reach : {2, -2}) {
                 Values at = budget.values;
-                for (const auto [input, size] : tried[index])
+                for (const auto [input, size] : tried.all[index])
                     at[input] = moved(input, reach * size);
                 (reach > 0 ? up : down).push_back(graph.substitute(equation.outputs(), at));
             }
@@ -41,7 +41,8 @@ struct Probes {
         }
     }
 
-    Directions directions, tried;
+    Directions directions;
+    TriedDirections tried;
     std::vector<Values> up, down;             // by tried direction and output
     std::vector<std::vector<Values>> slopes;  // by point, output and input
 };
@@ -89,17 +90,17 @@ private:
                        maximum(notable_share * budget_.output_u[output_], noise + rounding_));
     }
 
-    void mark_bent(std::size_t direction, Value mark) {
-        for (const auto [input, size] : probes_.directions[direction])
+    void mark_bent(std::span<const Directions::Step> steps, Value mark) {
+        for (const auto [input, size] : steps)
             bent_[input] = maximum(bent_[input], mark * less(0.0, budget_.u[input]));
     }
 
     void try_each_direction() {
         const Value centre = budget_.outputs[output_];
-        for (std::size_t index = 0; index < probes_.tried.size(); ++index) {
+        for (std::size_t index = 0; index < probes_.tried.all.size(); ++index) {
             const Value up = probes_.up[index][output_], down = probes_.down[index][output_];
             if (up.id == centre.id) continue;  // the output does not depend on it
-            const auto steps = probes_.tried[index];
+            const auto steps = probes_.tried.all[index];
             Value tangent = zero_;
             for (const auto [input, size] : steps)
                 tangent = tangent + budget_.slopes[output_][input] * budget_.u[input] * (2 * size);
@@ -108,8 +109,8 @@ private:
             if (steps.size() == 1)
                 effects_[steps[0].input] =
                     maximum(effects_[steps[0].input], zero_unless_finite(departure));
-            if (index < probes_.directions.size())
-                mark_bent(index, is_notable(added_by_departure * departure, zero_));
+            mark_bent(probes_.tried.blamed(index),
+                      is_notable(added_by_departure * departure, zero_));
         }
     }
 
@@ -154,7 +155,8 @@ private:
         const Value is_large = is_wanted * is_notable(apply(Op::sqrt, {0.5 * total}),
                                                       noise_share * largest_contribution);
         for (std::size_t index = 0; index < squares.size(); ++index)
-            mark_bent(index, is_large * less(named_share * named_share * largest, squares[index]));
+            mark_bent(probes_.directions[index],
+                      is_large * less(named_share * named_share * largest, squares[index]));
     }
 
     const Probes& probes_;

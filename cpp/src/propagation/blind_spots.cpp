@@ -31,7 +31,8 @@ public:
 
     /// Marks the inputs along which an output curves, jumps or leaves its domain within 2 u.
     void try_each_direction(const Values& outputs) {
-        const Directions tried = tried_directions(estimates_, directions_);
+        const TriedDirections directions(estimates_, directions_);
+        const Directions& tried = directions.all;
         const auto visit = [&](std::size_t index, std::size_t output, double up, double down) {
             double tangent = 0;
             for (const auto [input, size] : tried[index])
@@ -41,8 +42,8 @@ public:
                                       : std::max(std::abs(up - tangent), std::abs(down + tangent));
             if (tried[index].size() == 1)
                 note_effect(output, tried[index][0].input, finite_or_zero(departure));
-            if (index < directions_.size() && is_notable(output, added_by_departure * departure))
-                mark_bent(output, index);
+            if (is_notable(output, added_by_departure * departure))
+                mark_bent(output, directions.blamed(index));
         };
         make_excursions(outputs, estimates_.values, tried, visit);
     }
@@ -107,8 +108,8 @@ private:
             marks_of(output)[input] = Blindness::hidden;
     }
 
-    void mark_bent(std::size_t output, std::size_t direction) {
-        for (const auto [input, size] : directions_[direction])
+    void mark_bent(std::size_t output, std::span<const Directions::Step> steps) {
+        for (const auto [input, size] : steps)
             if (Blindness& mark = marks_of(output)[input]; !is_marked(mark)) mark = Blindness::bent;
     }
 
@@ -126,7 +127,7 @@ private:
         if (!is_notable(output, safe_norm({added.data(), directions_.size()}), noise)) return;
         const double largest = added.maxCoeff();
         for (std::size_t index = 0; index < directions_.size(); ++index)
-            if (added[index] > named_share * largest) mark_bent(output, index);
+            if (added[index] > named_share * largest) mark_bent(output, directions_[index]);
     }
 
     std::span<const double> rounding_;
@@ -141,10 +142,25 @@ private:
 
 }  // namespace
 
-Directions tried_directions(const Estimates& estimates, Directions directions) {
+TriedDirections::TriedDirections(const Estimates& estimates, const Directions& independent)
+    : all(independent), first_led(all.size()) {
+    for (const auto& [members, factor, dof] : estimates.groups)
+        for (Eigen::Index leader = 0; leader < factor.rows() && members.size() <= most_steps;
+             ++leader) {
+            const double length = factor.row(leader).norm();
+            if (!(length * estimates.u[members[leader]] > 0)) continue;
+            std::vector<Directions::Step> steps{
+                {members[leader], length * estimates.u[members[leader]]}};
+            for (Eigen::Index other = 0; other < factor.rows(); ++other)
+                if (const double size = estimates.u[members[other]] *
+                                        factor.row(other).dot(factor.row(leader)) / length;
+                    other != leader && size != 0)
+                    steps.push_back({members[other], size});
+            all.add(steps);
+        }
+    first_alone = all.size();
     for (const CorrelatedGroup& group : estimates.groups)
-        for (const int member : group.members) directions.add({member, estimates.u[member]});
-    return directions;
+        for (const int member : group.members) all.add({member, estimates.u[member]});
 }
 
 RowMatrix probing_points(const Estimates& estimates, const Directions& directions) {

@@ -31,8 +31,20 @@ inline double least_rounding(const FirstOrder& found, std::size_t output) {
 
 constexpr Eigen::Index nearby_points = 2, first_step = 1 + nearby_points;
 
-/// The directions, and then each correlated input alone, since it may hide behind the others.
-Directions tried_directions(const Estimates& estimates, Directions directions);
+/// The independent directions come first. None of those need move a correlated input by its whole
+/// u, so each then leads, with the others following as they are expected to. Last it moves alone,
+/// since its effect may hide behind theirs.
+struct TriedDirections {
+    TriedDirections(const Estimates& estimates, const Directions& independent);
+
+    /// The inputs that are named if the model is bent along a direction. None for the last kind.
+    std::span<const Directions::Step> blamed(std::size_t index) const {
+        return all[index].first(index < first_led ? all[index].size() : index < first_alone);
+    }
+
+    Directions all;
+    std::size_t first_led, first_alone;
+};
 
 /// A column for each point at which blind_spots needs the slopes: the estimates, the nearby points,
 /// the steps forward and the steps back.

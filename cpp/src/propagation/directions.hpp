@@ -34,6 +34,11 @@ public:
         starts_.push_back(steps_.size());
     }
 
+    void add(std::span<const Step> steps) {
+        steps_.insert(steps_.end(), steps.begin(), steps.end());
+        starts_.push_back(steps_.size());
+    }
+
     /// One input, or one group. It is one term of the effective degrees of freedom.
     struct Term {
         std::size_t first, end;

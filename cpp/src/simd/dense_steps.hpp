@@ -27,14 +27,14 @@ public:
             turn_shift_[k] = 0.0;
         });
         for (std::size_t k = 0; k < p_ * vectors_; ++k) b_[k] = given_.start[k / vectors_];
-        for (std::size_t v = 0; v < vectors_; ++v) size_[v] = infinity, error_[v] = infinity;
+        for (std::size_t v = 0; v < vectors_; ++v) size_[v] = error_[v] = infinity;
         step_parameters(false);
         for (int count = 0; count < given_.most_steps && is_open(); ++count) {
             if (count) turn(pulled_, turn_shift_, rest_);
             correct_lambda();
             by_a(lambda_, shift_);
             step_parameters(true);
-            estimate_error();
+            estimate_error(Mask(count > 2));
         }
         give_up_open_fits();
     }
@@ -45,12 +45,12 @@ public:
         Real *const turns = lambda_, *const residuals = twists_, *const solutions = take(p_ * n_),
                     *const images = take(p_ * n_);
         Real* const normal = take(p_ * p_);
-        for_each_curve_point([&](std::size_t i, std::size_t k, std::size_t, auto curve) {
+        for_each_curve_point([&](std::size_t i, std::size_t k, std::size_t v, auto curve) {
             turns[k] = given_.vx[i] > 0 ? curve(1) - given_.slopes[i] : Real(0.0);
             for (std::size_t j = 0; j < p_; ++j) {
                 column(by_params_, j)[k] = curve(2 + j);
-                column(solutions, j)[k] = given_.weighted[i * p_ + j];
-                column(images, j)[k] = given_.by_params[i * p_ + j];
+                column(solutions, j)[k] = shrink_[v] * given_.weighted[i * p_ + j];
+                column(images, j)[k] = shrink_[v] * given_.by_params[i * p_ + j];
             }
         });
         for (std::size_t v = 0; v < vectors_; ++v)
@@ -166,11 +166,15 @@ private:
     void correct(const Real* residual, Real* solution, Real* image) const {
         multiply(given_.inverse, residual, pulled_);
         for_each_point([&](std::size_t, std::size_t k, std::size_t v) {
-            solution[k] += pulled_[k];
-            image[k] += residual[k];
-            size_[v] = fma(pulled_[k], residual[k], size_[v]);
+            const Real correction = pulled_[k] * shrink_[v];
+            solution[k] += correction;
+            image[k] = fma(residual[k], shrink_[v], image[k]);
+            size_[v] = fma(correction, residual[k], size_[v]);
         });
-        if (given_.whole.full) multiply(given_.whole, solution, image);
+        bool is_large = false;
+        for (std::size_t v = 0; v < vectors_; ++v)
+            is_large |= xsimd::any(size_[v] > given_.largest_correction);
+        if (is_large) multiply(given_.whole, solution, image);
     }
 
     void correct_lambda() {
@@ -196,26 +200,33 @@ private:
     void step_parameters(bool with_turns) {
         const std::size_t p = p_, vectors = vectors_;
         const Real* const y = reinterpret_cast<const Real*>(work_.y);
-        for (std::size_t k = 0; k < p * vectors; ++k) right_[k] = 0.0;
-        for (std::size_t v = 0; v < vectors; ++v) chi2_[v] = step_size_[v] = 0.0;
+        for (std::size_t k = 0; k < p * vectors; ++k) right_[k] = push_[k] = 0.0;
+        for (std::size_t v = 0; v < vectors; ++v) chi2_[v] = step_size_[v] = 0.0, stretch_[v] = 1.0;
         for_each_curve_point([&](std::size_t i, std::size_t k, std::size_t v, auto curve) {
             const bool turns =
                 with_turns && given_.vx[i] > 0;  // at an exact x the slope may be infinite
             const Real lambda = lambda_[k], slope(given_.slopes[i]);
             const Real distance = fma(shift_[k] + turn_shift_[k], slope, y[k] - curve(0)),
                        rest = distance - m_lambda_[k];
-            const Real pulled = turns ? (curve(1) - slope) * lambda : Real(0.0);
+            const Real turn = turns ? curve(1) - slope : Real(0.0), pulled = turn * lambda;
+            const double vx = given_.vx[i] * given_.weights[i],
+                         cross = given_.slopes[i] * vx - given_.vxy[i] * given_.weights[i];
+            stretch_[v] = fma(turn, fma(turn, Real(vx), Real(2 * cross)), stretch_[v]);
             chi2_[v] = fma(lambda, distance + rest, fma(pulled, turn_shift_[k], chi2_[v]));
             rest_[k] = rest, pulled_[k] = pulled;
             for (std::size_t j = 0; j < p; ++j) {
                 const Real by_b = curve(2 + j),
                            of_rest = fms(rest, Real(given_.weighted[i * p + j]),
                                          pulled * given_.weighted_shifts[i * p + j]);
-                right_[j * vectors + v] += fma(by_b, lambda, of_rest);
+                right_[j * vectors + v] += of_rest;
+                push_[j * vectors + v] = fma(by_b, lambda, push_[j * vectors + v]);
                 column(by_params_, j)[k] = by_b;
                 column(twists_, j)[k] = turns ? curve(2 + p + j) * lambda : Real(0.0);
             }
         });
+        for (std::size_t v = 0; v < vectors; ++v) shrink_[v] = 1.0 / stretch_[v];
+        for (std::size_t k = 0; k < p * vectors; ++k)
+            right_[k] = fma(push_[k], stretch_[k % vectors], right_[k]);
         for (std::size_t j = 0; j < p; ++j) {
             for (std::size_t v = 0; v < vectors; ++v) {
                 Real step(0.0);
@@ -223,7 +234,7 @@ private:
                     step =
                         fma(right_[k * vectors + v], Real(given_.inverse_normal[j * p + k]), step);
                 b_[j * vectors + v] += step_[j * vectors + v] = step;
-                step_size_[v] = fma(step, right_[j * vectors + v], step_size_[v]);
+                step_size_[v] = fma(step * shrink_[v], right_[j * vectors + v], step_size_[v]);
             }
         }
         for_each_point([&](std::size_t, std::size_t k, std::size_t v) {
@@ -237,17 +248,19 @@ private:
     }
 
     /// The next step is this one, or the next correction, times the rate at which they fall. A fit
-    /// whose corrections grow is given up.
-    void estimate_error() {
+    /// whose corrections still grow after a few is given up.
+    void estimate_error(Mask may_give_up) {
         for (std::size_t v = 0; v < vectors_; ++v) {
             const Real size = xsimd::abs(size_[v]), step = xsimd::abs(step_size_[v]),
                        growth = size / xsimd::abs(last_size_[v]);
-            const Real rate = xsimd::min(xsimd::max(growth, step / size), Real(1.0));
+            const Real rate =
+                xsimd::clip(xsimd::max(growth, step / size), Real(given_.least_rate), Real(1.0));
             chi2_[v] = xsimd::abs(chi2_[v]);
             const Real error =
                 rate * fma(rate, size, step) /
                 fma(chi2_[v], Real(given_.tolerance_by_chi2), Real(given_.tolerance));
-            error_[v] = select(growth > 1.0 && error > 1.0, Real(not_a_number), error);
+            error_[v] =
+                select(may_give_up && growth > 1.0 && error > 1.0, Real(not_a_number), error);
         }
     }
 
@@ -285,7 +298,9 @@ private:
     Real *const shift_ = take(n_), *const turn_shift_ = take(n_);  // A lambda, and Ux D lambda
     Real *const pulled_ = take(n_), *const spare_ = take(n_);
     Real *const by_params_ = take(p_ * n_), *const twists_ = take(p_ * n_);  // J, and lambda dS/db
-    Real *const right_ = take(p_), *const step_ = take(p_);
+    Real *const right_ = take(p_), *const push_ = take(p_), *const step_ = take(p_);
+    // A fit's M is about the observed one times the stretch, which is one over the shrink.
+    Real *const stretch_ = take(1), *const shrink_ = take(1);
     // Squared lengths: of the step of b, of the whole correction before it, and of the one before
     // that.
     Real *const step_size_ = take(1), *const size_ = take(1), *const last_size_ = take(1);

@@ -183,14 +183,16 @@ struct DenseProblem {
     std::size_t size, parameters;
     SquareView inverse, x_covariance;
     SquareView a, a_transposed;  // in full if Uxy is, and otherwise they follow from `vxy`
-    SquareView whole;            // M, only where its inverse has too few digits to stand for it
-    const double *slopes, *vxy, *vx;
+    SquareView whole;           // M, if a correction may be too large for the digits of the inverse
+    double largest_correction;  // squared, beyond which the image of a solution is found anew
+    const double *slopes, *vxy, *vx, *weights;  // the last are 1 / (n M_ii)
     bool has_vxy;
     const double *start, *lambda, *m_lambda, *shift;
     const double *by_params, *weighted, *weighted_shifts;  // J, M^-1 J, and A M^-1 J
     const double* inverse_normal;
     /// The squared error of the parameters is below the sum of these, the second times chi2.
     double tolerance, tolerance_by_chi2;
+    double least_rate;  // at which the squared corrections are trusted to fall
     int most_steps;
 };
 

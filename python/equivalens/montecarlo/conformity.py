@@ -1,22 +1,28 @@
 """The probability that a quantity lies within limits (JCGM 106, clause 7)."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from equivalens.arguments import Floats, floats, has_unit, refuse_elements
+from equivalens.arguments import Floats, choice, floats, has_unit, refuse_elements
 from equivalens.errors import InputError
+
+_MOST_COMPARED = 3  # limits of one output. For more, sorting its trials is quicker
 
 
 def checked_limits(
-    low: Any, high: Any, shape: tuple[int, ...], unit: str | None
+    low: Any, high: Any, shape: tuple[int, ...], unit: str | None, names: Sequence[str] = ()
 ) -> tuple[Floats, Floats]:
-    """Both in the `shape` of the result, or in any one shape if that is a single value."""
+    """Both in the `shape` of the result, or in any one shape if that is a single value. `names` are
+    those along its last axis, by which limits may be labelled."""
     if low is None and high is None:
         raise InputError("give low, high or both")
-    limits = [_limit("low", low, -math.inf, unit), _limit("high", high, math.inf, unit)]
+    limits = [
+        _limit("low", low, -math.inf, unit, names),
+        _limit("high", high, math.inf, unit, names),
+    ]
     try:
         common = shape or np.broadcast_shapes(*(each.shape for each in limits))
         lower, upper = (np.broadcast_to(each, common) for each in limits)
@@ -31,7 +37,19 @@ def checked_limits(
     return lower, upper
 
 
-def _limit(name: str, given: Any, absent: float, unit: str | None) -> Floats:
+def _limit(
+    name: str, given: Any, absent: float, unit: str | None, names: Sequence[str] = ()
+) -> Floats:
+    keys = list(given.keys()) if hasattr(given, "keys") else []
+    if keys and (isinstance(given, Mapping) or (names and all(isinstance(k, str) for k in keys))):
+        if not names:
+            raise InputError(
+                f"{name} has names, but the figures have none; give a number or an array"
+            )
+        for key in keys:
+            choice(f"{name}: the output", key, names)
+        by_output = [_limit(f"{name}['{each}']", given.get(each), absent, unit) for each in names]
+        return np.stack(np.broadcast_arrays(*by_output), axis=-1)
     if has_unit(given):
         from equivalens.units.quantities import number_in
 
@@ -41,13 +59,15 @@ def _limit(name: str, given: Any, absent: float, unit: str | None) -> Floats:
     return limit
 
 
-def conformity(value: Any, u: Any, dof: Any, low: Any, high: Any, unit: str | None) -> Any:
+def conformity(
+    value: Any, u: Any, dof: Any, low: Any, high: Any, unit: str | None, names: Sequence[str] = ()
+) -> Any:
     """Under a t distribution that is scaled by u, or a normal one."""
     from scipy import special
 
     if np.isnan(value).all() and not np.isnan(u).all():
         raise InputError("the budget has a u but no value, so it cannot be held against limits")
-    lower, upper = checked_limits(low, high, np.shape(value), unit)
+    lower, upper = checked_limits(low, high, np.shape(value), unit, names)
     with np.errstate(all="ignore"):
         start, end = (lower - value) / u, (upper - value) / u
         # A small probability keeps its digits in the lower tail only.
@@ -65,9 +85,13 @@ def share_within(samples: Iterable[Floats], lower: Floats, upper: Floats) -> Flo
     broadcasts against the limits."""
     inside, valid = np.zeros(lower.shape), np.zeros(lower.shape)
     for piece in samples:
-        for part in np.array_split(piece, 1 + len(piece) * lower.size // 10**7):
-            is_finite = np.isfinite(part)
-            inside += np.count_nonzero(is_finite & (lower <= part) & (part <= upper), axis=0)
+        if piece.shape[1] == 1 and lower.size > _MOST_COMPARED:
+            ordered = np.sort(piece[np.isfinite(piece)])
+            inside += ordered.searchsorted(upper, "right") - ordered.searchsorted(lower)
+            valid += len(ordered)
+        else:
+            is_finite = np.isfinite(piece)
+            inside += np.count_nonzero(is_finite & (lower <= piece) & (piece <= upper), axis=0)
             valid += np.count_nonzero(is_finite, axis=0)
     return inside / np.where(valid > 0, valid, np.nan)
 

@@ -1,6 +1,7 @@
 """The result of a Monte Carlo run."""
 
 import functools
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -93,15 +94,22 @@ class Simulation(Result):
         """The value that a share `q` of the trials lies below. The axes of an array q come
         first."""
         shares = checked_shares(q)
-        found = self._quantiles(shares.ravel()).reshape(shares.shape + np.shape(self.u))
+        if self.samples is None:
+            found = self._quantiles(shares.ravel()).reshape(shares.shape + np.shape(self.u))
+        else:
+            with warnings.catch_warnings(action="ignore"):  # of an element that has no value
+                found = np.nanquantile(self.samples, shares, axis=0, method="hazen")
         return found if found.ndim else float(found)
 
     def probability(self, low: ArrayLike | None = None, high: ArrayLike | None = None) -> Figure:
         """The share of the trials from `low` to `high`, both included (JCGM 106). Either may be
         left out, and they may be arrays. Failed trials do not count."""
-        lower, upper = checked_limits(low, high, np.shape(self.u), self.unit)
+        lower, upper = checked_limits(low, high, np.shape(self.u), self.unit, self._axis_names())
         found = self._shares(lower.ravel(), upper.ravel()).reshape(lower.shape)
         return found if found.ndim else float(found)
+
+    def _axis_names(self) -> list[str]:
+        return self.names if np.ndim(self.u) else []
 
     def _quantiles(self, shares: Floats) -> Floats:
         outputs = (quantiles_of(self, output) for output in range(len(self.names)))

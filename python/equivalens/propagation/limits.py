@@ -2,7 +2,10 @@
 
 from typing import Any, NamedTuple, Protocol
 
+import numpy as np
+
 from equivalens.montecarlo.conformity import conformity
+from equivalens.montecarlo.simulation import Simulation
 from equivalens.results import Provenance
 
 
@@ -29,6 +32,17 @@ def conformities(result: Limited) -> list[Conformity]:
         for name, figures in (result._by_output().items() if limits else ())
         if name in limits
     ]
+
+
+def simulated_conformities(result: Limited, trials: Simulation) -> list[Conformity]:
+    from equivalens.montecarlo.arrays.results import ArraySimulation
+
+    def share(of: Conformity) -> Any:
+        if isinstance(trials, ArraySimulation):
+            return trials[of.name].probability(of.low, of.high)
+        return np.ravel(trials.probability(of.low, of.high))[trials.names.index(of.name)]
+
+    return [each._replace(probability=share(each)) for each in conformities(result)]
 
 
 def limits_figures(result: Limited) -> dict[str, Any]:

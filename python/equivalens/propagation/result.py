@@ -155,7 +155,9 @@ class BudgetResult(Result, Propagation):
     def probability(self, low: ArrayLike | None = None, high: ArrayLike | None = None) -> Figure:
         """The probability that each output lies from `low` to `high` (JCGM 106), by a normal or t
         distribution with `dof`. Either limit may be left out, and they may be arrays."""
-        return conformity(self.value, self.u, self.dof, low, high, self.unit)
+        model = self._measurement.model
+        names = () if model.is_scalar or model.layout else self.names
+        return conformity(self.value, self.u, self.dof, low, high, self.unit, names)
 
     @functools.cached_property
     def cov(self) -> Floats:

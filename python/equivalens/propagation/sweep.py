@@ -103,7 +103,8 @@ class Sweep(Result):
         """The probability that the output of each row lies from `low` to `high` (JCGM 106), by a
         normal or t distribution with `dof`. Either limit may be left out, and they may be
         arrays."""
-        return np.asarray(conformity(self.value, self.u, self.dof, low, high, self.unit))
+        names = self.names if self.u.ndim > 1 else ()
+        return np.asarray(conformity(self.value, self.u, self.dof, low, high, self.unit, names))
 
     def validate(
         self,

@@ -13,6 +13,7 @@ from equivalens.errors import InputError, warn
 from equivalens.montecarlo.conformity import conformity
 from equivalens.montecarlo.validation import coverage_factors
 from equivalens.regression.estimate import is_extrapolated, read_off
+from equivalens.regression.labelled import coordinate_in, warn_of_order
 from equivalens.results import Result, rows_text
 
 if TYPE_CHECKING:
@@ -50,9 +51,8 @@ class BatchEstimate(Result):
 
 def read_off_rows(batch: "FitBatch", is_inverse: bool, given: Any, u: Any) -> BatchEstimate:
     points, letter = batch._points, "y" if is_inverse else "x"
+    warn_of_order(**{"the batch": points, letter: given, f"u{letter}": u})
     if has_unit(given) or has_unit(u):
-        from equivalens.regression.labelled import coordinate_in
-
         given, u, _ = coordinate_in(points.units[is_inverse], letter, given, u, None)
     at, u_at = _by_row(letter, given, len(batch)), _by_row(f"u{letter}", u, len(batch))
     refuse_elements(f"u{letter}", u_at, u_at < 0, "it must be zero or more")

@@ -1,5 +1,6 @@
 """`fit_many`, and the shapes that its arguments may have."""
 
+import sys
 from collections.abc import Mapping
 from typing import Any
 
@@ -14,7 +15,7 @@ from equivalens.arguments import (
     has_unit,
     thread_count,
 )
-from equivalens.errors import InputError
+from equivalens.errors import InputError, warn
 from equivalens.regression.batch import FitBatch
 from equivalens.regression.batch_points import BatchPoints, Tables
 from equivalens.regression.fitting import UNIT_WEIGHTS, checked_uncertainties
@@ -56,11 +57,11 @@ def fit_many(
         from equivalens.regression.labelled import plain_points
 
         arguments, units = plain_points(*arguments)
-    if not all(each is None or type(each) is np.ndarray for each in (X, Y, ux, uy, cov_xy_by_row)):
-        from equivalens.regression.labelled import warn_of_order
+    index = None
+    if "pandas" in sys.modules:
+        from equivalens.regression.labelled import index_of_rows
 
-        frames = {"X": X, "Y": Y, "ux": ux, "uy": uy, "cov_xy_by_row": cov_xy_by_row}
-        warn_of_order(**{name: each for name, each in frames.items() if hasattr(each, "columns")})
+        index = index_of_rows(X=X, Y=Y, ux=ux, uy=uy, cov_xy_by_row=cov_xy_by_row)
     scale = flag("scale", scale)
     X, Y, ux, uy, cov_x, cov_y, cross = arguments
     xs, ys, shape = _coordinates(floats("X", X), floats("Y", Y))
@@ -77,6 +78,7 @@ def fit_many(
         units,
         given is not UNIT_WEIGHTS,
         thread_count(threads),
+        index,
     )
     params, u, chi2 = points.fit_all()
     if not (converged := ~np.isnan(chi2)).all():
@@ -122,6 +124,13 @@ def _divided(
             "rows share is cov_xy"
         )
     own = [_table(*each, shape) for each in (("ux", ux), ("uy", uy), ("cov_xy_by_row", own_xy))]
+    if cov_xy is not None and cov_xy.shape == shape and any(each is not None for each in own):
+        warn(
+            "there are as many rows as points, and cov_xy is taken as one matrix for all rows; a "
+            "value for each point of each row is cov_xy_by_row"
+        )
+    if not rows:
+        return [None] * 3, UNIT_WEIGHTS
     ux, uy = ux if own[0] is None else None, uy if own[1] is None else None
     return own, (ux, uy, cov_x, cov_y, cov_xy)
 

@@ -41,6 +41,7 @@ class BatchPoints:
     units: Units
     has_uncertainties: bool
     threads: int
+    index: Any  # of the rows, if they came in a data frame
     is_borrowed: bool = False  # some array is still the caller's, who might change it
 
     @property

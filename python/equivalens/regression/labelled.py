@@ -1,5 +1,6 @@
 """Points that come with units or with a pandas index."""
 
+from types import SimpleNamespace
 from typing import Any
 
 from equivalens.arguments import other_order
@@ -32,3 +33,26 @@ def warn_of_order(**columns: Any) -> None:
             f"{names[0]} and {names[1]} have their index in different orders, and are paired by "
             "position all the same; align them first, as reindex does"
         )
+
+
+def index_of_rows(**tables: Any) -> Any:
+    """Of the data frames among the tables of a batch. Warns of labels that say they do not pair."""
+    frames = {name: each for name, each in tables.items() if hasattr(each, "columns")}
+    if not frames:
+        return None
+    first, series = next(iter(frames.values())), {}
+    for name, each in tables.items():
+        if name not in frames and hasattr(getattr(each, "index", None), "equals"):
+            series[name] = each
+            if each.index.equals(first.index) and not each.index.equals(first.columns):
+                warn(
+                    f"{name} has the labels of the rows, but is taken by point; give it as a column"
+                )
+    warn_of_order(**frames)
+    by_point = {name: SimpleNamespace(index=each.columns) for name, each in frames.items()}
+    if names := other_order((by_point | series).items()):
+        warn(
+            f"{names[0]} and {names[1]} have their points in different orders, and are paired by "
+            "position all the same; align them first, as reindex does"
+        )
+    return first.index

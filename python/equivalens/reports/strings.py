@@ -2,10 +2,15 @@
 
 import json
 
+from equivalens.montecarlo.simulation import Simulation
+from equivalens.montecarlo.validation import Validation
+from equivalens.propagation.limits import simulated_conformities
+from equivalens.propagation.result import BudgetResult
 from equivalens.reports.contents import Check, document_for, matched
+from equivalens.reports.contents.simulations import simulation_of
 from equivalens.reports.formats.markup import render_fragment
 from equivalens.reports.formats.text import render_text
-from equivalens.results import Result, figures_of
+from equivalens.results import Result, figures_of, plain
 
 
 def as_text(result: Result, check: Check = None) -> str:
@@ -25,5 +30,9 @@ def as_json(result: Result, check: Check = None) -> str:
     """The unrounded `result.to_dict()`, with any `check` under `monte_carlo` or `coverage`."""
     checks = zip(("monte_carlo", "coverage"), matched(result, check), strict=True)
     simulated = {key: figures_of(each) for key, each in checks if each}
+    trials = matched(result, check)[0]
+    if isinstance(result, BudgetResult) and isinstance(trials, Simulation | Validation):
+        found = simulated_conformities(result, simulation_of(trials))
+        simulated["monte_carlo"]["conformity"] = plain([each._asdict() for each in found])
     # Not indented: only then does the standard library use its compiled encoder.
     return json.dumps(result.to_dict() | simulated, allow_nan=False)

@@ -89,11 +89,8 @@ CurveRows::CurveRows(const Fit& reference, FitKernel kernel, const BatchData& da
     const double tolerance = refit_tolerance * refit_tolerance, fixed = scale ? 0 : tolerance;
     const double by_chi2 = scale ? tolerance / static_cast<double>(data.points() - p) : 0;
     if (kernel == FitKernel::dense_steps) {
-        constexpr double stricter =
-            0.01;  // as it bounds the error that is left, and not the last step
-        DenseProblem& problem = dense_.emplace(reference_).problem;
-        problem.tolerance = stricter * fixed + reference_.rounding;
-        problem.tolerance_by_chi2 = stricter * by_chi2;
+        DenseProblem& problem = dense_.emplace(reference_, true).problem;
+        problem.tolerance = fixed + reference_.rounding, problem.tolerance_by_chi2 = by_chi2;
         return;
     }
     CurveRefit& settings = refit_.emplace(reference_, true, tables_of(data)).settings;

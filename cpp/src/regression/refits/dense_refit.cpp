@@ -13,6 +13,9 @@ namespace {
 
 // Of a variance over the part that no other point explains. Up to it, M^-1 has the digits needed.
 constexpr double worst_cancellation = 1e4;
+// A row may start any number of u from its minimum. Its first steps then say nothing of the rate of
+// the later ones, and their rounding must not stay in the residual.
+constexpr double least_rate_of_rows = 0.03, largest_correction_of_rows = 1e6;
 constexpr std::size_t most_dense_lanes = 32, cases_of_a_tile = 256;
 
 Program curve_with_twists(const ObservedFit& observed) {
@@ -25,7 +28,7 @@ Program curve_with_twists(const ObservedFit& observed) {
 
 }  // namespace
 
-DenseRefit::DenseRefit(const ObservedFit& observed)
+DenseRefit::DenseRefit(const ObservedFit& observed, bool for_rows)
     : data_(observed.data), curve_(curve_with_twists(observed)) {
     const Observations& data = *data_;
     const Metric& metric = observed.metric;
@@ -44,9 +47,11 @@ DenseRefit::DenseRefit(const ObservedFit& observed)
                .a = {},
                .a_transposed = {},
                .whole = {},
+               .largest_correction = INFINITY,
                .slopes = kept(slopes),
                .vxy = data.cov_xy.diagonal.data(),
                .vx = data.cov_x.diagonal.data(),
+               .weights = kept((metric.variances() * data.size()).cwiseInverse()),
                .has_vxy = !data.cov_xy.is_zero(),
                .start = kept(observed.start()),
                .lambda = kept(lambda),
@@ -59,13 +64,16 @@ DenseRefit::DenseRefit(const ObservedFit& observed)
                .inverse_normal = kept(normal.inverse()),
                .tolerance = observed.squared_tolerance(),
                .tolerance_by_chi2 = 0,
+               .least_rate = for_rows ? least_rate_of_rows : 0,
                .most_steps = max_refit_steps};
     if (const Covariance& x = data.cov_x; x.is_full() && !x.common.size())
         problem.x_covariance = {x.full.data()};
     else
         problem.x_covariance = {nullptr, kept(x.own()), x.is_full() ? x.common.data() : nullptr};
-    const bool needs_whole =
+    const bool cancels =
         metric.variances().cwiseProduct(inverse.diagonal()).maxCoeff() > worst_cancellation;
+    if (cancels || for_rows) problem.largest_correction = cancels ? 0 : largest_correction_of_rows;
+    const bool needs_whole = cancels || for_rows;
     if (!needs_whole && !data.cov_xy.is_full()) return;
     const Matrix a = data.cov_x.dense() * slopes.asDiagonal() - data.cov_xy.dense();
     if (data.cov_xy.is_full()) problem.a = {kept(a)}, problem.a_transposed = {kept(a.transpose())};

@@ -2,7 +2,8 @@
 //
 // The slopes of a trial are S + D, where S are those of the observed fit. With A = Ux S - Uxy, its
 // residuals have the covariance M + A' D + D A + D Ux D. Each step finds the true residual of the
-// conditions for a minimum, and corrects by the inverse of the observed M. The error then falls by
+// conditions for a minimum, and corrects by the inverse of the observed M, scaled to the
+// mean change of its diagonal. The error then falls by
 // about D / S, and the minimum is the same.
 #pragma once
 
@@ -19,7 +20,7 @@ namespace equivalens {
 /// basis.
 class DenseRefit {
 public:
-    explicit DenseRefit(const ObservedFit& observed);
+    explicit DenseRefit(const ObservedFit& observed, bool for_rows = false);
     DenseRefit(const DenseRefit&) = delete;  // `problem` points into it
 
     bool is_external() const { return curve_.is_external(); }

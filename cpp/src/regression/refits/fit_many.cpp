@@ -140,6 +140,7 @@ private:
         results_.params.row(row).setConstant(not_a_number);
         results_.u.row(row).setConstant(not_a_number);
         std::optional<Fit> one;
+        if (!data_.is_finite(row)) return one;  // an exception would take far longer
         unless_unsolvable([&] {
             load_checked(data_, row, *own, model_, options_);
             one = fit_checked(own, model_, options_);
@@ -189,6 +190,12 @@ private:
 };
 
 }  // namespace
+
+bool BatchData::is_finite(Index row) const {
+    for (const Table* table : {&x, &y, &ux, &uy, &cov_xy})
+        if (table->size() && !table->row(table->rows() == 1 ? 0 : row).allFinite()) return false;
+    return true;
+}
 
 void BatchData::load(Index row, Observations& into) const {
     const auto own = [row](const Table& table) {

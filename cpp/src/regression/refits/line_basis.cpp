@@ -1,5 +1,6 @@
 #include "regression/refits/line_basis.hpp"
 
+#include "equivalens/interrupt.hpp"
 #include "regression/solver/metric.hpp"
 
 namespace equivalens {
@@ -21,6 +22,16 @@ LineBasis::LineBasis(const Observations& data, Model::Line line, Method method, 
         transform = parts.vectors.transpose();
         vx = parts.values.cwiseMax(0.0);
         vy = (1 - slope * slope * vx.array()).max(0.0);
+        // A small share has lost its digits, and may yet count at a slope far from this one.
+        constexpr double small_share = 1e-6;
+        const auto variance = [&](const Covariance& of, Index i) {
+            poll_interrupt();
+            return std::max(0.0, parts.vectors.col(i).dot(of.times(parts.vectors.col(i)).col(0)));
+        };
+        for (Index i = 0; i < n; ++i) {
+            if (vy[i] < small_share) vy[i] = variance(data.cov_y, i);
+            if (slope * slope * vx[i] < small_share) vx[i] = variance(data.cov_x, i);
+        }
     }
     const Vector c = apply(Vector::Constant(n, line == Model::Line::with_intercept));
     for (Index i = 0; i < n; ++i) points.push_back({c[i], vx[i], vxy[i], vy[i]});

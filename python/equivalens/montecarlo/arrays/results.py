@@ -92,6 +92,9 @@ class ArraySimulation(Simulation):
         low, high = self._intervals[key].copy()
         return self._layout.shaped(low), self._layout.shaped(high)
 
+    def _axis_names(self) -> list[str]:
+        return []
+
     def _quantiles(self, shares: Floats) -> Floats:
         inside = np.maximum(np.abs(2 * shares - 1), 1e-12)  # the median ends the narrowest interval
         ends = self._trials.intervals(self._elements, inside.tolist(), False)

@@ -4,9 +4,8 @@ import math
 
 import numpy as np
 
-from equivalens.montecarlo.arrays.results import ArraySimulation
 from equivalens.montecarlo.simulation import Simulation
-from equivalens.propagation.limits import Conformity, conformities
+from equivalens.propagation.limits import Conformity, conformities, simulated_conformities
 from equivalens.propagation.result import BudgetResult
 from equivalens.propagation.sweep import Sweep
 from equivalens.reports.cells import Number, with_unit
@@ -18,21 +17,16 @@ _MOST_DECIMALS = 4  # of a percentage. No distribution is known further into its
 def conformity_verdicts(result: BudgetResult | Sweep, trials: Simulation | None) -> list[Verdict]:
     parts = "rows" if isinstance(result, Sweep) else "elements"
     verdicts = []
-    for each in conformities(result):
+    simulated = simulated_conformities(result, trials) if trials else []
+    for index, each in enumerate(conformities(result)):
         text = (
             f"The probability that {each.name} lies {_place(each, result.unit)} is "
             f"{_percentages(each.probability, parts)} (JCGM 106)"
         )
         if trials:
-            text += f"; by Monte Carlo it is {_percentages(_share(trials, each), parts)}"
+            text += f"; by Monte Carlo it is {_percentages(simulated[index].probability, parts)}"
         verdicts.append(Verdict(f"{text}."))
     return verdicts
-
-
-def _share(trials: Simulation, of: Conformity) -> object:
-    if isinstance(trials, ArraySimulation):
-        return trials[of.name].probability(of.low, of.high)
-    return np.ravel(trials.probability(of.low, of.high))[trials.names.index(of.name)]
 
 
 def _place(of: Conformity, unit: str | None) -> str:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from equivalens.montecarlo.rows import RowsValidation
-from equivalens.reports.cells import Cell, Number, Rounded, counted
+from equivalens.reports.cells import Cell, Number, Rounded, Significant, counted
 from equivalens.reports.contents.budgets import MOST_BUDGETS
 from equivalens.reports.document import Column, Document, Row, Rows, Section, Table, Verdict
 from equivalens.reports.rounding import percent
@@ -36,7 +36,7 @@ def describe_row_verdicts(
             scale = tolerance[j, i] or distance[j, i]
             cells += [
                 Rounded(distance[j, i], scale),
-                Rounded(error[j, i], scale),
+                Significant(error[j, i], 1),
                 Number(tolerance[j, i]),
             ]
         return cells
