@@ -13,6 +13,13 @@ def instruction_set(request, monkeypatch):
     return request.param
 
 
+@pytest.fixture(autouse=True)
+def no_figure_is_left_open():
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")
+
+
 @pytest.fixture(scope="session")
 def distributed():
     is_wine = sys.platform == "win32" and hasattr(ctypes.cdll.ntdll, "wine_get_version")

@@ -79,3 +79,25 @@ def test_a_failed_trial_leaves_its_neighbours_alone(curve):
     found = refits(fit, dx, dy)
     assert np.isnan(found[3]).all()
     np.testing.assert_allclose(np.delete(found - clean, 3, axis=0) / fit.u, 0, atol=1e-6)
+
+
+@pytest.mark.parametrize("unit", [1e-30, 1, 1e30])
+@pytest.mark.parametrize("u", [0.003, 0.1])
+@pytest.mark.parametrize(
+    ("curve", "cross"), [("line", 0.4), ("quadratic", 0), ("exponential", -0.4)]
+)
+@pytest.mark.usefixtures("instruction_set")
+def test_enough_dense_points_for_corrections_in_single_precision(curve, cross, u, unit):
+    steps, (model, _, function, truth) = np.arange(53), CURVES[curve]
+    joint = np.kron([[1, cross], [cross, 1]], u * u * 0.9 ** np.abs(steps - steps[:, None]))
+    noise = np.random.default_rng(1).normal(size=(33, 106)) @ np.linalg.cholesky(joint).T
+    dx, dy, x = noise[:, :53], unit * noise[:, 53:], np.linspace(1, 9, 53)
+    given = {
+        "cov_x": joint[:53, :53],
+        "cov_xy": unit * joint[:53, 53:],
+        "cov_y": unit**2 * joint[53:, 53:],
+    }
+    x, y = x + dx[0], unit * function(x, *truth) + dy[0]
+    assert_refits_equal_fits(
+        lambda dx, dy: eq.fit(x + dx, y + dy, model=model, **given), dx[1:], dy[1:]
+    )

@@ -112,7 +112,8 @@ public:
                 trials *= 2;
             if (trials <= most_guard_trials) {
                 if (!guards(trials)) return {};
-            } else if (can_add_lines && would_gain_by_lines()) {
+            } else if (can_add_lines && would_gain_by_lines() &&
+                       (is_decided(most_guard_trials) || !is_finer_than_trials())) {
                 lines_.draw(count *= 4, seed_);
             } else if (!is_finer_than_trials()) {
                 return {};

@@ -19,6 +19,8 @@ constexpr int most_rounds = 10;
 constexpr double normal_reach = 6.5;  // beyond which a crossing changes no probability
 constexpr double least_share = 0.1;   // of u, that the variable of the lines must give
 constexpr double fewest_near_the_end = 40;
+// Rare lines of a smooth model only skew the mean, and the guard's range is far wider than theirs.
+constexpr double cases_if_smooth = 1.5;
 constexpr double most_slope_ratio = 3;  // between Y and L, along a line
 
 struct Shares {
@@ -151,12 +153,13 @@ private:
         if (!excess.allFinite() || (is_clear && excess * expected < 0).any()) return {};
 
         const ArrayXd windows = shares(to).below - shares(from).below;
-        const double at_stake = search_.is_smooth ? windows.mean() : windows.maxCoeff();
+        const double at_stake = search_.is_smooth ? cases_if_smooth * windows.mean()
+                                                  : cases_to_be_seen * windows.maxCoeff();
         const double beyond = shares(crossings(sign_ * search_.linear_end)).below.mean();
         return LineEnd{sign_ * end_,
                        std::sqrt(differences.square().mean() / (count - 1)) / density,
                        density,
-                       cases_to_be_seen * at_stake / count,
+                       at_stake / count,
                        search_.control.tail * beyond / wanted,
                        search_.precision};
     }

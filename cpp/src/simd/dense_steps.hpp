@@ -30,12 +30,21 @@ public:
         for (std::size_t v = 0; v < vectors_; ++v) size_[v] = error_[v] = infinity;
         step_parameters(false);
         for (int count = 0; count < given_.most_steps && is_open(); ++count) {
+            is_rough_ = count && given_.inverse.rough && work_.width == rough_width;
             if (count) turn(pulled_, turn_shift_, rest_);
             correct_lambda();
-            by_a(lambda_, shift_);
+            if (is_rough_) {
+                by_a(pulled_, rest_);
+                for_each_point([&](std::size_t, std::size_t k, std::size_t v) {
+                    shift_[k] = fma(rest_[k], shrink_[v], shift_[k]);
+                });
+            } else {
+                by_a(lambda_, shift_);
+            }
             step_parameters(true);
             estimate_error(Mask(count > 2));
         }
+        is_rough_ = false;
         give_up_open_fits();
     }
 
@@ -81,6 +90,7 @@ public:
 private:
     static constexpr double tiny = 1e-300;  // keeps a ratio of zeros from being NaN
     static constexpr double covariance_tolerance = 1e-8;
+    static constexpr std::size_t rough_width = 32;
 
     Real* take(std::size_t rows) { return (room_ += rows * vectors_) - rows * vectors_; }
     Real* column(Real* table, std::size_t j) const { return table + j * n_ * vectors_; }
@@ -120,7 +130,37 @@ private:
         });
     }
 
+    template <class From, class To>
+    static void scale_row(const From* from, double size, To* to) {
+        EQUIVALENS_INDEPENDENT
+        for (std::size_t k = 0; k < rough_width; ++k) to[k] = static_cast<To>(from[k] * size);
+    }
+
+    /// In single precision, which is twice as fast, and enough for a small correction.
+    void multiply_roughly(SquareView matrix, const double* in, double* out) const {
+        constexpr std::size_t step = 2 * xsimd::batch<float>::size, panel = 6;
+        const std::size_t n = n_;
+        float *const given = reinterpret_cast<float*>(floats_), *const product =
+                                                                    given + n * rough_width;
+        for (std::size_t i = 0; i < n; ++i)
+            scale_row(in + i * rough_width, matrix.column_sizes[i], given + i * rough_width);
+        for (std::size_t k = 0; k < rough_width; k += step) {
+            std::size_t row = 0;
+            for (; row + panel <= n; row += panel)
+                weigh_tile<panel, 2>(matrix.rough + row * n, n, n, given + k, rough_width,
+                                     product + row * rough_width + k);
+            for (; row < n; ++row)
+                weigh_tile<1, 2>(matrix.rough + row * n, n, n, given + k, rough_width,
+                                 product + row * rough_width + k);
+        }
+        for (std::size_t i = 0; i < n; ++i)
+            scale_row(product + i * rough_width, matrix.row_sizes[i], out + i * rough_width);
+    }
+
     void multiply(SquareView matrix, const Real* in, Real* out) const {
+        if (is_rough_ && matrix.rough)
+            return multiply_roughly(matrix, reinterpret_cast<const double*>(in),
+                                    reinterpret_cast<double*>(out));
         if (matrix.full)
             return weigh_rows({matrix.full, n_, n_, n_, 0, false},
                               reinterpret_cast<const double*>(in), work_.width,
@@ -296,7 +336,8 @@ private:
     Real *const b_, *const chi2_;
     Real *const lambda_ = take(n_), *const m_lambda_ = take(n_), *const rest_ = take(n_);
     Real *const shift_ = take(n_), *const turn_shift_ = take(n_);  // A lambda, and Ux D lambda
-    Real *const pulled_ = take(n_), *const spare_ = take(n_);
+    Real *const pulled_ = take(n_), *const spare_ = take(n_), *const floats_ = take(n_);
+    bool is_rough_ = false;
     Real *const by_params_ = take(p_ * n_), *const twists_ = take(p_ * n_);  // J, and lambda dS/db
     Real *const right_ = take(p_), *const push_ = take(p_), *const step_ = take(p_);
     // A fit's M is about the observed one times the stretch, which is one over the shrink.

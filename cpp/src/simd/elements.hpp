@@ -34,26 +34,27 @@ inline void load_elements(const ElementView& shared_view, std::size_t first, std
 }
 
 /// A tile of a matrix product, which stays in registers.
-template <std::size_t rows, std::size_t vectors>
-EQUIVALENS_NOINLINE void weigh_tile(const double* weights, std::size_t step, std::size_t span,
-                                    const double* in, std::size_t width, double* out) {
+template <std::size_t rows, std::size_t vectors, class Number>
+EQUIVALENS_NOINLINE void weigh_tile(const Number* weights, std::size_t step, std::size_t span,
+                                    const Number* in, std::size_t width, Number* out) {
+    using Real = xsimd::batch<Number>;
     Real sums[rows][vectors];
     for (auto& row : sums)
-        for (Real& sum : row) sum = 0.0;
+        for (Real& sum : row) sum = Number(0);
     for (std::size_t j = 0; j < span; ++j, in += width) {
         Real x[vectors];
         EQUIVALENS_UNROLL(8)
-        for (std::size_t v = 0; v < vectors; ++v) x[v] = load(in + v * lanes);
+        for (std::size_t v = 0; v < vectors; ++v) x[v] = Real::load_aligned(in + v * Real::size);
         EQUIVALENS_UNROLL(8)
         for (std::size_t r = 0; r < rows; ++r) {
-            const Real weight(weights ? weights[r * step + j] : 1.0);
+            const Real weight(weights ? weights[r * step + j] : Number(1));
             EQUIVALENS_UNROLL(8)
             for (std::size_t v = 0; v < vectors; ++v) sums[r][v] = fma(weight, x[v], sums[r][v]);
         }
     }
     for (std::size_t r = 0; r < rows; ++r)
         for (std::size_t v = 0; v < vectors; ++v)
-            sums[r][v].store_aligned(out + r * width + v * lanes);
+            sums[r][v].store_aligned(out + r * width + v * Real::size);
 }
 
 template <std::size_t rows>

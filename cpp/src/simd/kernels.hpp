@@ -176,6 +176,10 @@ struct CurveBatch {
 /// A matrix of n by n: in full and row by row, or else a diagonal plus common common'.
 struct SquareView {
     const double *full = nullptr, *diagonal = nullptr, *common = nullptr;
+    /// If given, the same in single precision, with each entry over the sizes of its row and
+    /// column.
+    const float* rough = nullptr;
+    const double *row_sizes = nullptr, *column_sizes = nullptr;
 };
 
 /// The observed fit under a dense covariance; see dense_refit.hpp. Tables have p entries a point.
@@ -211,7 +215,7 @@ struct DenseWork {
 };
 
 static constexpr auto dense_scratch_size = [](std::size_t n, std::size_t p) {
-    return (7 + 4 * p) * n + p * p + 3 * p + 8;
+    return (8 + 4 * p) * n + p * p + 3 * p + 8;
 };
 
 constexpr std::size_t cholesky_rows = 48;

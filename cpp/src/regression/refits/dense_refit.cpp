@@ -12,7 +12,8 @@ namespace equivalens {
 namespace {
 
 // Of a variance over the part that no other point explains. Up to it, M^-1 has the digits needed.
-constexpr double worst_cancellation = 1e4;
+constexpr double worst_cancellation = 1e4, worst_rough_cancellation = 100;
+constexpr Index fewest_rough_points = 48;  // that repay the conversions to single precision
 // A row may start any number of u from its minimum. Its first steps then say nothing of the rate of
 // the later ones, and their rounding must not stay in the residual.
 constexpr double least_rate_of_rows = 0.03, largest_correction_of_rows = 1e6;
@@ -70,16 +71,43 @@ DenseRefit::DenseRefit(const ObservedFit& observed, bool for_rows)
         problem.x_covariance = {x.full.data()};
     else
         problem.x_covariance = {nullptr, kept(x.own()), x.is_full() ? x.common.data() : nullptr};
-    const bool cancels =
-        metric.variances().cwiseProduct(inverse.diagonal()).maxCoeff() > worst_cancellation;
-    if (cancels || for_rows) problem.largest_correction = cancels ? 0 : largest_correction_of_rows;
-    const bool needs_whole = cancels || for_rows;
-    if (!needs_whole && !data.cov_xy.is_full()) return;
-    const Matrix a = data.cov_x.dense() * slopes.asDiagonal() - data.cov_xy.dense();
-    if (data.cov_xy.is_full()) problem.a = {kept(a)}, problem.a_transposed = {kept(a.transpose())};
-    if (needs_whole)
-        problem.whole = {kept(data.cov_y.dense() + slopes.asDiagonal() * a -
-                              data.cov_xy.dense().transpose() * slopes.asDiagonal())};
+    const double cancellation = metric.variances().cwiseProduct(inverse.diagonal()).maxCoeff();
+    if (for_rows) problem.largest_correction = largest_correction_of_rows;
+    if (cancellation > worst_cancellation) problem.largest_correction = 0;
+    if (const bool needs_whole = std::isfinite(problem.largest_correction);
+        needs_whole || data.cov_xy.is_full()) {
+        const Matrix a = data.cov_x.dense() * slopes.asDiagonal() - data.cov_xy.dense();
+        if (data.cov_xy.is_full())
+            problem.a = {kept(a)}, problem.a_transposed = {kept(a.transpose())};
+        if (needs_whole)
+            problem.whole = {kept(data.cov_y.dense() + slopes.asDiagonal() * a -
+                                  data.cov_xy.dense().transpose() * slopes.asDiagonal())};
+    }
+    // The corrections of a trial are small shares of u, unless it is very uncertain.
+    const bool is_ordinary =
+        std::abs(std::log10(observed.fit.scale)) < 8 && cancellation < worst_rough_cancellation;
+    if (for_rows || !is_ordinary || data.size() < fewest_rough_points) return;
+    const Vector u = metric.variances().cwiseSqrt(), ux = data.cov_x.diagonal.cwiseSqrt();
+    add_rough(problem.inverse, u.cwiseInverse(), u.cwiseInverse());
+    add_rough(problem.x_covariance, ux, ux);
+    add_rough(problem.a, ux, u);
+    add_rough(problem.a_transposed, u, ux);
+}
+
+void DenseRefit::add_rough(SquareView& matrix, const Vector& row_sizes,
+                           const Vector& column_sizes) {
+    constexpr double negligible =
+        1e-12;  // and products with less could be subnormal, which is slow
+    if (!matrix.full) return;
+    const Index n = row_sizes.size();
+    std::vector<float>& entries = rough_tables_.emplace_back(n * n);
+    for (Index i = 0; i < n; ++i)
+        for (Index j = 0; j < n; ++j)
+            if (const double entry = matrix.full[i * n + j], size = row_sizes[i] * column_sizes[j];
+                size > 0 && std::abs(entry) > negligible * size)
+                entries[i * n + j] = static_cast<float>(entry / size);
+    matrix.rough = entries.data(), matrix.row_sizes = kept(row_sizes),
+    matrix.column_sizes = kept(column_sizes);
 }
 
 Stage::Runner DenseRefit::runner(const Kernels& code, std::size_t width) const {

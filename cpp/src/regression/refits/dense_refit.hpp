@@ -61,9 +61,12 @@ private:
         return tables_.emplace_back(std::move(numbers)).data();
     }
 
+    void add_rough(SquareView& matrix, const Vector& row_sizes, const Vector& column_sizes);
+
     std::shared_ptr<const Observations> data_;
     Program curve_;
     std::vector<RowMatrix> tables_;
+    std::vector<std::vector<float>> rough_tables_;
 };
 
 }  // namespace equivalens
