@@ -62,7 +62,8 @@ ends, which only the guard of the lines can see.
 
 A score is (end − exact end)/its standard error, with its mean and standard deviation. They should
 be near 0 and 1, or both 0 where lines are exact. A run stops when its verdict is clear, which moves
-the mean a little. `make test` repeats a part of this table.
+the mean a little. The few seeds whose guard misses a thin slice have very large scores.
+`make test` repeats a part of this table.
 
 | Model | As | u | Distance | Wrong | Undecided | By lines | Median trials | Score, low | high |
 |---|---|--:|--:|--:|--:|--:|--:|--:|--:|

@@ -79,12 +79,8 @@ void bind_array_budgets(py::module_& module) {
                  std::vector<Array> rows;
                  double* figures[3] = {};
                  while (std::ssize(rows) < 2 + with_dof) {
-                     auto* const room = new std::shared_ptr<double[]>(large_room(self.elements()));
-                     figures[rows.size()] = room->get();
-                     const py::capsule owner(room, [](void* own) {
-                         delete static_cast<std::shared_ptr<double[]>*>(own);
-                     });
-                     rows.emplace_back(self.elements(), room->get(), owner);
+                     rows.push_back(large_array(self.elements()));
+                     figures[rows.size() - 1] = rows.back().mutable_data();
                  }
                  const bool is_linear = [&] {
                      const Unlocked unlocked;

@@ -125,6 +125,13 @@ Array evaluate_elements(Graph& graph, const Ids& outputs, const Sizes& sizes) {
 
 }  // namespace
 
+Array large_array(std::size_t size) {
+    using Room = std::shared_ptr<double[]>;
+    auto* const room = new Room(large_room(size));
+    return Array(size, room->get(),
+                 py::capsule(room, [](void* own) { delete static_cast<Room*>(own); }));
+}
+
 Numbers borrowed(const Array& array) {
     const auto release = [owner = py::handle(array).inc_ref()](const double*) {
         const Locked lock;
@@ -148,6 +155,7 @@ void bind_array_data(py::module_& module) {
     py::class_<Snapshot>(module, "Snapshot")
         .def_readonly("least", &Snapshot::least)
         .def_readonly("most", &Snapshot::most);
+    module.def("large_array", large_array);
     module.def("snapshot", [](const Array& given) {
         const py::object owner =
             py::cast(Snapshot({given.data(), static_cast<std::size_t>(given.size())}));

@@ -64,6 +64,8 @@ private:
     std::shared_ptr<const Equation> equation_;
 };
 
+/// One whose numbers are not yet set, on large pages if they are many.
+Array large_array(std::size_t size);
 /// The numbers of an array that nobody changes any more, without a copy.
 Numbers borrowed(const Array& array);
 /// That of an ArrayFunction, or None.

@@ -115,6 +115,9 @@ SweepColumns sweep_columns(const Equation& equation, std::size_t rows, const Col
 }
 
 void bind_propagation(py::module_& module) {
+    module.attr("bent_share") = notable_share / added_by_departure;
+    module.attr("negligible_share") = negligible_share;
+    module.attr("hidden_share") = hidden_share;
     module.def("nearby", [](const Numbers& values, const Numbers& u, int count) {
         if (u.size() != values.size()) throw InputError("each value needs a u");
         return nearby(values, u, count);

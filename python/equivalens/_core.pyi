@@ -14,6 +14,9 @@ _End: TypeAlias = tuple[float, float, float]
 version: str
 block_size: int
 most_verdict_trials: int
+bent_share: float
+negligible_share: float
+hidden_share: float
 max_correlated_points: int
 rounding_of_correlation: float
 
@@ -28,6 +31,7 @@ class Snapshot:
     @property
     def most(self) -> float: ...
 
+def large_array(size: int, /) -> _Floats: ...
 def snapshot(array: _Floats, /) -> _Floats: ...
 
 @final

@@ -164,7 +164,7 @@ def as_one_row(budget, seed):
 
 def alone(budget, seed):
     check = budget.validate(seed=seed)
-    return check, check.estimator, check.simulation.trials
+    return replace(check, simulation=None), check.estimator, check.simulation.trials  # it is large
 
 
 def rates(model, share, u, tolerance, seeds, way=alone):

@@ -4,6 +4,7 @@
 #include <Eigen/Core>
 #include <cstdint>
 #include <mutex>
+#include <numbers>
 #include <optional>
 #include <span>
 #include <vector>
@@ -28,6 +29,16 @@ struct Estimates {
 
 /// The values and then `count` unremarkable points within u of them, with a row for each input.
 RowMatrix nearby(std::span<const double> values, std::span<const double> u, Eigen::Index count);
+
+/// Of u: so much, added in quadrature, raises u by 5 %.
+constexpr double notable_share = 1.0 / 3;
+/// A contribution this far below an input's effect counts as none.
+constexpr double hidden_share = 1e-6;
+/// Of u: an effect of this size at 2 u moves the mean by 0.5 % of u, the finest tolerance of a
+/// validation to two digits.
+constexpr double negligible_share = 0.02;
+/// A parabola that departs from its tangent by d at 2 u adds this times d in quadrature.
+constexpr double added_by_departure = std::numbers::sqrt2 / 4;
 
 enum class Blindness : std::uint8_t {
     none,

@@ -171,6 +171,10 @@ private:
 
     /// If the guard had so many trials.
     bool is_decided(std::uint64_t trials, double stretched = 1) const {
+        const auto is_found = [](const Ends& own) {
+            return std::isfinite(own.low.standard_error + own.high.standard_error);
+        };
+        if (!std::ranges::all_of(ends_, is_found)) return false;
         Verdict worst = Verdict::passed;
         for (const Ends& own : ends_)
             worst = std::max(worst, own.verdict(guard_.unseen_share(trials), stretched));

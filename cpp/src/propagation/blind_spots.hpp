@@ -1,21 +1,10 @@
 // Finds where a first-order uncertainty cannot be trusted, by trying the equation nearby.
 #pragma once
 
-#include <numbers>
-
 #include "propagation/directions.hpp"
 
 namespace equivalens {
 
-/// Of u: so much, added in quadrature, raises u by 5 %.
-constexpr double notable_share = 1.0 / 3;
-/// A contribution this far below an input's effect counts as none.
-constexpr double hidden_share = 1e-6;
-/// Of u: an effect of this size at 2 u moves the mean by 0.5 % of u, the finest tolerance of a
-/// validation to two digits.
-constexpr double negligible_share = 0.02;
-/// A parabola that departs from its tangent by d at 2 u adds this times d in quadrature.
-constexpr double added_by_departure = std::numbers::sqrt2 / 4;
 /// Of the largest contribution: what rounding may add to a second-order term.
 constexpr double noise_share = 1e-6;
 /// Of the largest second-order term: an input with a smaller one is not named.

@@ -66,7 +66,7 @@ class OperatingPoints:
             where, unit = f"{argument}['{name}']", self.distributions[name].unit
             column = number_in(where, column, unit, is_difference=argument == "u")
             array = floats(where, column)
-            columns[name] = vector(where, array).copy() if array.ndim else array
+            columns[name] = _core.snapshot(vector(where, array)) if array.ndim else array
         return columns
 
     def _check_u(self, name: str) -> None:

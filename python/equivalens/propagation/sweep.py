@@ -1,6 +1,7 @@
 """One budget at many operating points."""
 
 import functools
+import math
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -189,7 +190,10 @@ class _Evaluation:
             "dof": shape,
             "contributions": (len(inputs.names), *shape),
         }
-        self._arrays = {name: np.empty(shapes[name]) for name in wanted}
+        self._arrays = {
+            name: _core.large_array(math.prod(shapes[name])).reshape(shapes[name])
+            for name in wanted
+        }
         self.spots = np.zeros((0, 4), np.int64)
         self.findings: list[Finding] = []
         self.widest = points.widest()

@@ -21,11 +21,9 @@ from equivalens.propagation.arrays.correlation import Variable
 from equivalens.propagation.first_order import BENT, HIDDEN, ROUGH, spot_finding
 from equivalens.results import Finding
 
-# A parabola that departs from its tangent by d at 2 u adds √2 d/4 in quadrature, and a third of u
-# raises u by 5 %. These are all departures as shares of u.
-_BENT, _NEGLIGIBLE, _TOGETHER = 4 / 3 / math.sqrt(2), 0.02, 0.5
+# Departures at 2 u, as shares of u.
+_BENT, _NEGLIGIBLE, _TOGETHER = _core.bent_share, _core.negligible_share, 0.5
 _WORTH_A_SEARCH = 0.2  # when all move at once
-_UNSEEN = 1e-6  # of a departure: a linear effect this small counts as none
 _MOST_SEARCHES = 24
 _FEW_OUTPUTS = 100  # elements, in all of which the signs of one step may cancel
 _PATTERNS, _PATTERNS_IF_LARGE = 12, 4  # of signs, for a variable that is an array
@@ -100,7 +98,7 @@ class _Search:
         for group in np.array_split(np.arange(count), min(count, _MOST_SEARCHES)):
             departure, effect = self.typical({n: 2.0 * (-1) ** n for n in group.tolist()})
             origins = [self.origins[number] for number in group]
-            is_hidden = np.abs(effect) < _UNSEEN * departure
+            is_hidden = np.abs(effect) < _core.hidden_share * departure
             is_hidden &= not origins[0].is_curve  # one of its parameters is idle in its middle
             found = {
                 HIDDEN: is_hidden & self.exceeds(departure, _NEGLIGIBLE),
