@@ -76,7 +76,7 @@ void bind_first_order(py::module_& module) {
 Eigen::Matrix<std::int64_t, Eigen::Dynamic, 4, Eigen::RowMajor> sweep_into(
     SharedCalculation& calculation, const Estimates& estimates, std::size_t rows,
     const Columns& values, const Columns& u, std::array<std::optional<Array>, 4> figures,
-    int threads) {
+    std::vector<std::pair<Array, Array>> copies, int threads) {
     const Equation& equation = calculation.equation();
     const auto target = [&](std::size_t index, std::size_t columns) -> double* {
         if (!figures[index]) return nullptr;
@@ -85,7 +85,12 @@ Eigen::Matrix<std::int64_t, Eigen::Dynamic, 4, Eigen::RowMajor> sweep_into(
             throw InputError("a figure has the wrong size");
         return figures[index]->mutable_data();
     };
-    const SweepColumns columns = sweep_columns(equation, rows, values, u);
+    SweepColumns columns = sweep_columns(equation, rows, values, u);
+    for (auto& [original, copy] : copies) {
+        if (original.size() != copy.size() || static_cast<std::size_t>(copy.size()) != rows)
+            throw InputError("a column has the wrong length");
+        columns.copies.emplace_back(original.data(), copy.mutable_data());
+    }
     const SweepFigures targets{target(0, 1), target(1, 1), target(2, 1),
                                target(3, equation.inputs())};
     const Unlocked unlocked;

@@ -254,6 +254,7 @@ def sweep(
     values: Sequence[_Floats | None],
     u: Sequence[_Floats | None],
     figures: Sequence[_Floats | None],
+    copies: Sequence[tuple[_Floats, _Floats]],
     threads: int,
     /,
 ) -> NDArray[np.int64]: ...

@@ -105,6 +105,9 @@ private:
 struct SweepColumns {
     std::size_t rows;
     std::vector<const double*> values, u;
+    /// Columns that a sweep first fills from others. Doing so as it goes reads the memory only
+    /// once.
+    std::vector<std::pair<const double*, double*>> copies = {};
 };
 
 /// Where a sweep writes: the rows of each output in turn. Any may be null.

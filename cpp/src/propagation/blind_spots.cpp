@@ -148,7 +148,8 @@ TriedDirections::TriedDirections(const Estimates& estimates, const Directions& i
         for (Eigen::Index leader = 0; leader < factor.rows() && members.size() <= most_steps;
              ++leader) {
             const double length = factor.row(leader).norm();
-            if (!(length * estimates.u[members[leader]] > 0)) continue;
+            const bool leads_already = factor.row(leader).cwiseAbs().maxCoeff() > 0.99 * length;
+            if (leads_already || !(length * estimates.u[members[leader]] > 0)) continue;
             std::vector<Directions::Step> steps{
                 {members[leader], length * estimates.u[members[leader]]}};
             for (Eigen::Index other = 0; other < factor.rows(); ++other)

@@ -252,6 +252,8 @@ std::vector<BlindRow> sweep(const Equation& equation, const Estimates& estimates
                 risks = std::vector<double>(rows_per_task)](std::uint64_t task) mutable {
             const std::size_t first = task * rows_per_task;
             const std::size_t count = std::min(rows_per_task, columns.rows - first);
+            for (const auto& [original, copy] : columns.copies)
+                std::copy_n(original + first, count, copy + first);
             std::vector<const double*> from = graph.given();
             std::vector<double*> to = targets;
             for (const double*& column : from) column += first;

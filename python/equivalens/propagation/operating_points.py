@@ -66,7 +66,7 @@ class OperatingPoints:
             where, unit = f"{argument}['{name}']", self.distributions[name].unit
             column = number_in(where, column, unit, is_difference=argument == "u")
             array = floats(where, column)
-            columns[name] = _core.snapshot(vector(where, array)) if array.ndim else array
+            columns[name] = vector(where, array) if array.ndim else array
         return columns
 
     def _check_u(self, name: str) -> None:
@@ -106,6 +106,15 @@ class OperatingPoints:
                 return None
             changes[name] = value, u
         return self.chain.at(self.chain.inputs.moved(changes))
+
+    def take_room(self) -> list[tuple[Floats, Floats]]:
+        """Exchanges the caller's columns for room of its own, and returns what is to be copied."""
+        copies = []
+        for columns in (self.values, self.u):
+            for name, column in columns.items():
+                columns[name] = _core.large_array(self.rows)
+                copies.append((column, columns[name]))
+        return copies
 
     def widest(self) -> Inputs:
         """With a u for each input that any row gives one, so that it is in its source."""

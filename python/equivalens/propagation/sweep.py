@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
@@ -181,7 +181,9 @@ def _of_direct_inputs(points: OperatingPoints) -> OperatingPoints:
 class _Evaluation:
     """Some figures of all rows. Most programs read only the value and u, and memory is slow."""
 
-    def __init__(self, points: OperatingPoints, *wanted: str) -> None:
+    def __init__(
+        self, points: OperatingPoints, *wanted: str, copies: Sequence[tuple[Floats, Floats]] = ()
+    ) -> None:
         self._points, chain, inputs = points, points.chain, points.chain.inputs
         shape = (len(chain.model.names), points.rows)
         shapes = {
@@ -199,6 +201,8 @@ class _Evaluation:
         self.widest = points.widest()
         require_unchanged(chain.callbacks)
         if chain.calculation.is_one_call or nearly_singular(self.widest):
+            for original, copy in copies:
+                copy[:] = original
             self._one_by_one(range(points.rows))
             return
         self.spots = _core.sweep(
@@ -207,6 +211,7 @@ class _Evaluation:
             points.rows,
             *points.by_place(),
             [self._arrays.get(name) for name in shapes],
+            copies,
             thread_count(),
         )
         if inputs.of_curves():
@@ -244,7 +249,7 @@ class _Evaluation:
 
 
 def swept(points: OperatingPoints, p: float | None, k: float, unit: str | None) -> Sweep:
-    found, model = _Evaluation(points, "value", "u"), points.chain.model
+    found, model = _Evaluation(points, "value", "u", copies=points.take_room()), points.chain.model
     # In a sweep, a finding's point is a row of the sweep.
     of_model = [replace(finding, point=None) for finding in points.chain.findings]
     general = [*of_model, *unequal_dof(found.widest)]
