@@ -105,7 +105,7 @@ private:
 struct SweepColumns {
     std::size_t rows;
     std::vector<const double*> values, u;
-    /// Columns that a sweep first fills from others. Doing so as it goes reads the memory only
+    /// Columns that a sweep fills from others. Doing so as it goes reads the memory only
     /// once.
     std::vector<std::pair<const double*, double*>> copies = {};
 };

@@ -12,6 +12,7 @@
 #include "equivalens/errors.hpp"
 #include "equivalens/interrupt.hpp"
 #include "simd/kernels.hpp"
+#include "support/compiler.hpp"
 
 namespace equivalens {
 
@@ -165,8 +166,12 @@ bool ArrayEquation::first_order(double* value, double* u, double* dof, const Cal
     const auto read = [&](std::size_t output, std::size_t first, std::size_t count,
                           const double* const* rows) {
         for (std::size_t k = 0; double* const figure : {value, u, dof})
-            if (const double* const row = rows[k++]; figure)
-                std::copy_n(row, count, figure + starts[output] + first);
+            if (const double* const row = rows[k++]; figure) {
+                double* const into = figure + starts[output] + first;
+                std::copy_n(row, count, into);
+                for (std::size_t next = count; next < 2 * count; next += logical_lanes)
+                    EQUIVALENS_PREFETCH(into + next);
+            }
         const RowSums excess = steps ? code.sum_row(rows[3], count, 0) : RowSums{};
         is_linear &= excess.max <= 0 && std::isfinite(excess.sum);
     };

@@ -252,14 +252,16 @@ std::vector<BlindRow> sweep(const Equation& equation, const Estimates& estimates
                 risks = std::vector<double>(rows_per_task)](std::uint64_t task) mutable {
             const std::size_t first = task * rows_per_task;
             const std::size_t count = std::min(rows_per_task, columns.rows - first);
-            for (const auto& [original, copy] : columns.copies)
-                std::copy_n(original + first, count, copy + first);
             std::vector<const double*> from = graph.given();
+            for (const auto& [original, copy] : columns.copies)
+                std::ranges::replace(from, copy, original);
             std::vector<double*> to = targets;
             for (const double*& column : from) column += first;
             for (double*& column : to) column += first;
             to.push_back(risks.data());
             program.evaluate(from, to, count, code);
+            for (const auto& [original, copy] : columns.copies)
+                std::copy_n(original + first, count, copy + first);
             const Eigen::Map<const Eigen::ArrayXd> found(risks.data(), count);
             if (std::isfinite(found.sum()) && found.maxCoeff() < 1) return;
             std::vector<std::size_t> open;

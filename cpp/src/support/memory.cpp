@@ -34,13 +34,14 @@ std::shared_ptr<double[]> large_room(std::size_t count) {
 
 Snapshot::Snapshot(std::span<const double> given)
     : numbers(large_room(given.size())), least(INFINITY), most(-INFINITY) {
-    constexpr std::size_t tile = 2048;
+    constexpr std::size_t tile = 256;
     const Kernels& code = kernels();
     double total = 0;
     std::fill(numbers.get() + given.size(), numbers.get() + whole_vectors(given.size()), 0.0);
     for (std::size_t first = 0; first < given.size(); first += tile) {
         const std::size_t count = std::min(tile, given.size() - first);
-        std::copy_n(given.data() + first, count, numbers.get() + first);
+        code.load_elements({given.data(), false, false, nullptr}, first, count, 1,
+                           numbers.get() + first);
         const RowSums sums = code.sum_row(numbers.get() + first, count, 0);
         least = std::min(least, sums.min), most = std::max(most, sums.max), total += sums.sum;
     }
