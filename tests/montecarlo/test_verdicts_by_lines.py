@@ -7,6 +7,7 @@ import pytest
 from scipy import integrate, optimize, stats
 
 import equivalens as eq
+from equivalens.propagation.distributions import with_relative_u
 from montecarlo import error_rates
 from propagation.shapes import SHAPES
 
@@ -154,3 +155,15 @@ def test_a_row_is_the_budget_of_that_row(seed):
     plain = budget_at(a, u_b, 2).validate(plain=True, trials=4 * 10**6, seed=seed)
     assert row.lines[0] and row.linear_low[0] == pytest.approx(plain.linear_low, rel=1e-12)
     assert_ends(row, (plain.low, plain.high), 5 * plain.u_low)
+
+
+def test_a_relative_source_follows_the_value_of_its_row():
+    """It is nothing at the budget's own value, and the larger part in the row."""
+    sources = {"gain": with_relative_u(eq.Rectangular(0, u=0), 0.01), "noise": eq.Normal(0, u=0.1)}
+    check = (
+        eq.Budget("a", {"a": eq.Quantity(0, sources=sources)}).sweep({"a": [50]}).validate(seed=1)
+    )
+    points = 50 + 0.5 * 3**0.5 * np.linspace(-1, 1, 20_001)[1::2]
+    assert_ends(
+        check, error_rates.ends_of(lambda y: stats.norm.cdf(y, points, 0.1).mean(), 50, 0.5), 1e-6
+    )
