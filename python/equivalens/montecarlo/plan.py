@@ -52,16 +52,20 @@ class Rerun:
     trials: int
     threads: int
 
+    def _started(self, statistics: Statistics) -> tuple[_core.Simulator, _core.Summary]:
+        plan = replace(self.plan, statistics=statistics)
+        simulator = plan.simulator()
+        return simulator, plan.start(simulator, self.planned)
+
     def keeping(self, statistics: Statistics) -> _core.Summary:
-        simulator = replace(self.plan, statistics=statistics).simulator()
-        summary = simulator.start(self.planned, *statistics)
+        simulator, summary = self._started(statistics)
         simulator.run(summary, 0, self.trials, self.threads, False, None)
         return summary
 
     def samples(self) -> Iterator[Floats]:
         """All the trials, some blocks at a time."""
-        simulator = replace(self.plan, statistics=Statistics()).simulator()
-        summary, block = simulator.start(self.planned, *Statistics()), simulator.block_size
+        simulator, summary = self._started(Statistics())
+        block = simulator.block_size
         step = block * max(1, _MOST_HELD // (block * simulator.outputs))
         for first in range(0, self.trials, step):
             count = min(step, self.trials - first)

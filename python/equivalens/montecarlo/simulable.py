@@ -105,7 +105,7 @@ class Simulable:
         `keep` keeps the samples. `progress` forces the progress bar on or off.
         """
         wanted = None if digits is None else whole("digits", digits, 1, 6)
-        options = {
+        options: dict[str, Any] = {
             "seed": seed,
             "threads": threads,
             "keep": keep,
@@ -119,7 +119,7 @@ class Simulable:
                 subject, checked_trials(trials), wanted, getattr(self, "unit", None), options
             )
         most = checked_trials(trials) or (_DEFAULT_TRIALS if digits is None else _MOST_FOR_DIGITS)
-        run = self._run(wanted is not None, 0, True, **options)
+        run = self._run(needs_quantiles=wanted is not None, **options)
         if wanted is None:
             run.until(lambda _: most, most)
         elif not run.until(partial(_trials_for_digits, wanted, min(most, _DEFAULT_TRIALS)), most):
@@ -241,20 +241,13 @@ class Simulable:
             )
         return replace(outputs, evaluation=evaluation_of(self._callbacks()))
 
-    def _run(
-        self,
-        needs_quantiles: bool,
-        control_tail: float = 0,
-        with_cautions: bool = True,
-        **options: Any,
-    ) -> Run:
+    def _run(self, needs_quantiles: bool, control_tail: float = 0, **options: Any) -> Run:
         outputs = self._checked_outputs()
         count = len(outputs.names)
         many = _MANY_OUTPUTS if outputs.evaluation == "compiled" else _MANY_UNCOMPILED_OUTPUTS
         histograms = count if needs_quantiles or count <= many else 0
         run = Run(self, outputs, Statistics(count <= many, histograms, control_tail), **options)
-        if with_cautions:
-            prepare_trials(self)
+        prepare_trials(self)
         return run
 
 

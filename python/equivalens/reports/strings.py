@@ -28,9 +28,9 @@ def as_html(result: Result) -> str:
 
 def as_json(result: Result, check: Check = None) -> str:
     """The unrounded `result.to_dict()`, with any `check` under `monte_carlo` or `coverage`."""
-    checks = zip(("monte_carlo", "coverage"), matched(result, check), strict=True)
+    trials, test = matched(result, check)
+    checks = ("monte_carlo", trials), ("coverage", test)
     simulated = {key: figures_of(each) for key, each in checks if each}
-    trials = matched(result, check)[0]
     if isinstance(result, BudgetResult) and isinstance(trials, Simulation | Validation):
         found = simulated_conformities(result, simulation_of(trials))
         simulated["monte_carlo"]["conformity"] = plain([each._asdict() for each in found])
