@@ -99,6 +99,7 @@ void bind_sources(py::module_& module);
 void bind_propagation(py::module_& module);
 void bind_simulation(py::module_& module);
 void bind_regression(py::module_& module);
+void bind_adjustment(py::module_& module);
 void bind_rows(py::module_& module);
 void bind_consensus(py::module_& module);
 

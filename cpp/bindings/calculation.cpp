@@ -1,6 +1,7 @@
 #include <algorithm>
 
 #include "bindings.hpp"
+#include "equivalens/adjustment.hpp"
 #include "equivalens/external.hpp"
 #include "equivalens/interpolation.hpp"
 #include "equivalens/roots.hpp"
@@ -59,8 +60,8 @@ py::object equations_or_none(const Node& node) {
     return equations ? py::cast(SharedCalculation(equations)) : py::none();
 }
 
-/// The operation, operands and data of a node. A stage also has its equations or its callback, an
-/// array its ArrayData, and an input its size.
+/// The operation, operands and data of a node. A stage also has its equations, its callback or its
+/// adjustment, an array its ArrayData, and an input its size.
 using NodeState = std::tuple<std::string, Ids, Array, py::object>;
 using CalculationState = std::pair<std::vector<NodeState>, Ids>;
 
@@ -70,6 +71,7 @@ py::object array_or_none(const Node& node) {
 
 py::object stage_state(const Node& node) {
     if (node.op == Op::input) return py::int_(node.size);
+    if (const auto adjustment = Adjustment::behind(node)) return py::cast(*adjustment);
     if (node.array) return array_or_none(node);
     if (const CallbackStage* const stage = callback_of(node)) {
         const auto& [points, scales, details] = stage->neighbourhood;
@@ -95,10 +97,14 @@ SharedCalculation restore_calculation(const CalculationState& state) {
         } else if (name == name_of(Op::result)) {
             made.push_back(results.at(made.size() - operands.at(0) - 1));
         } else if (name == name_of(Op::stage)) {
-            results = py::isinstance<SharedCalculation>(stage)
+            results = py::isinstance<Adjustment>(stage)
+                          ? stage.cast<const Adjustment&>().repeated(made_at(operands))
+                      : py::isinstance<SharedCalculation>(stage)
                           ? solve(stage.cast<SharedCalculation>().core, made_at(operands))
                           : call_back(graph, stage.cast<CallbackState>(), made_at(operands));
             made.emplace_back();
+        } else if (py::isinstance<Adjustment>(stage)) {
+            made.push_back(stage.cast<const Adjustment&>().repeated(made.at(operands.at(0))));
         } else {
             Node node{any_operation_named(name), {}, {data.data(), data.data() + data.size()}};
             if (!stage.is_none()) node.array = stage.cast<std::shared_ptr<ArrayData>>();
@@ -121,9 +127,13 @@ CalculationState save_calculation(const SharedCalculation& self) {
 std::vector<py::function> callbacks_in(const Calculation& calculation) {
     std::vector<py::function> found;
     for (const Node& node : calculation.graph().nodes()) {
-        if (node.op == Op::function) found.push_back(array_callback(*node.array));
-        if (!node.stage) continue;
-        if (const CallbackStage* const stage = callback_of(node))
+        if (!node.stage && node.op != Op::function) continue;
+        if (const auto adjustment = Adjustment::behind(node))
+            std::ranges::move(callbacks_in(*adjustment->problem().equations),
+                              std::back_inserter(found));
+        else if (node.op == Op::function)
+            found.push_back(array_callback(*node.array));
+        else if (const CallbackStage* const stage = callback_of(node))
             found.push_back(stage->callback());
         else if (const auto equations = equations_of(*node.stage))
             std::ranges::move(callbacks_in(*equations), std::back_inserter(found));
@@ -225,11 +235,24 @@ void bind_calculation(py::module_& module) {
              })
         .def_property_readonly("has_arrays",
                                [](Self self) { return self.core->graph().has_arrays(); })
-        .def("unrolled",
-             [](Self self, const std::vector<std::size_t>& sizes, std::size_t most) {
-                 const auto found = unrolled(*self.core, sizes, most);
-                 return found ? std::optional(SharedCalculation(found)) : std::nullopt;
-             })
+        .def(
+            "unrolled",
+            [](Self self, const std::vector<std::size_t>& sizes, std::size_t most,
+               bool is_simplified) {
+                const Unlocked unlocked;
+                const auto found =
+                    unrolled(*self.core, sizes, most,
+                             is_simplified ? Graph::Form::simplified : Graph::Form::as_written);
+                return found ? std::optional(SharedCalculation(found)) : std::nullopt;
+            },
+            "sizes"_a, "most_nodes"_a, "is_simplified"_a = false)
+        .def_property_readonly("used_inputs",
+                               [](Self self) {
+                                   std::vector<bool> needed =
+                                       self.core->graph().needed_for(self.core->outputs());
+                                   needed.resize(self.core->inputs());
+                                   return needed;
+                               })
         .def("centred", centred)
         .def("rough_slopes", rough_slopes)
         .def(py::pickle(&save_calculation, &restore_calculation));

@@ -46,6 +46,8 @@ void bind_graph(py::module_& module) {
                  return ids(solve(values(g, unknowns), values(g, residuals), values(g, starts)));
              })
         .def("normal", [](Graph& g, double mean, double u) { return g.normal(mean, u).id; })
+        .def("students",
+             [](Graph& g, double dof, std::size_t count) { return ids(g.students(dof, count)); })
         .def("gamma", [](Graph& g, double shape) { return g.gamma(shape).id; })
         .def("apply",
              [](Graph& g, std::string_view name, const Ids& operands) {

@@ -40,6 +40,7 @@ PYBIND11_MODULE(_core, module) {
     bindings::bind_simulation(module);
     bindings::bind_array_budgets(module);
     bindings::bind_regression(module);
+    bindings::bind_adjustment(module);
     bindings::bind_rows(module);
     bindings::bind_consensus(module);
     for (const auto [name, member] : pybind11::dict(module.attr("__dict__")))

@@ -3,6 +3,7 @@
 #include <optional>
 
 #include "bindings.hpp"
+#include "equivalens/common_factor.hpp"
 #include "equivalens/experiment.hpp"
 #include "equivalens/memory.hpp"
 
@@ -115,6 +116,12 @@ void bind_covariance(py::module_& module) {
         .def_property_readonly("is_full", &Covariance::is_full)
         .def("dense", &Covariance::dense)
         .def(
+            "with_factors_moved",
+            [](const Covariance& self, const Vector& measured, const Vector& adjusted) {
+                return with_factors_moved(self, measured, adjusted);
+            },
+            py::call_guard<Unlocked>())
+        .def(
             "draw",
             [](const Covariance& self, Graph& graph) {
                 Noise noise(graph);
@@ -152,7 +159,13 @@ void bind_fit(py::module_& module) {
         .def_property_readonly("coarse_point", coarse_point)
         .def_readonly("inner", &Fit::inner)
         .def_readonly("inner_factor", &Fit::inner_factor)
+        .def_readonly("scale", &Fit::scale)
         .def_readonly("scale_dof", &Fit::scale_dof)
+        .def_readonly("pull", &Fit::pull)
+        .def("with_solution",
+             [](const Fit& self, const Vector& inner, const Matrix& factor, const Vector& x,
+                const Vector& y, double chi2,
+                bool scale) { return with_solution(self, {inner, factor, x, y, chi2}, scale); })
         .def("points",
              [](const Fit& self) {
                  const Observations& d = *self.data;
@@ -179,6 +192,13 @@ void bind_fit(py::module_& module) {
             [](const Fit& self, Graph& graph, bool with_points) {
                 const Trial trial = draw_trial(graph, self, with_points);
                 return std::tuple{ids(trial.inner), ids(trial.dx), ids(trial.dy)};
+            },
+            py::call_guard<Unlocked>())
+        .def(
+            "draw_with_readings",
+            [](const Fit& self, Graph& graph, Index readings) {
+                const Trial trial = draw_trial(graph, self, false, readings);
+                return std::pair{ids(trial.inner), ids(trial.readings)};
             },
             py::call_guard<Unlocked>())
         .def(
@@ -235,6 +255,7 @@ void bind_regression(py::module_& module) {
             });
     py::class_<Experiment>(module, "Experiment")
         .def("inner", [](const Experiment& self) { return ids(self.inner()); })
+        .def("scale", [](const Experiment& self) { return self.scale().id; })
         .def("at",
              [](const Experiment& self, Graph& graph, int x) {
                  const auto [slope, variance] = self.at(value(graph, x));

@@ -8,6 +8,8 @@ from equivalens.errors import ConvergenceError, EquivalensWarning, InputError
 
 if TYPE_CHECKING:
     from equivalens import ozone, reports
+    from equivalens.adjustment.adjusting import adjust
+    from equivalens.adjustment.result import Adjustment
     from equivalens.equivalence.comparing import compare
     from equivalens.equivalence.linking import link
     from equivalens.equivalence.result import Comparison
@@ -45,6 +47,8 @@ if TYPE_CHECKING:
 
 # Each module loads when one of its names is first used, which keeps the import quick.
 _MODULES = {
+    "adjustment.adjusting": "adjust",
+    "adjustment.result": "Adjustment",
     "equivalence.comparing": "compare",
     "equivalence.linking": "link",
     "equivalence.result": "Comparison",
@@ -72,6 +76,7 @@ _MODULES = {
 }
 
 __all__ = [
+    "Adjustment",
     "Arcsine",
     "BatchEstimate",
     "BatchValidation",
@@ -105,6 +110,7 @@ __all__ = [
     "Triangular",
     "Validation",
     "__version__",
+    "adjust",
     "compare",
     "covariance",
     "evaluate",

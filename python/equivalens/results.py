@@ -23,6 +23,7 @@ _Result = TypeVar("_Result", bound="Result")
 FORMAT = 1
 SIGNIFICANCE = 0.05  # of every chi-square test
 _MOST_LISTED_ROWS = 5
+_NOTABLE_PULL = 0.2  # of u, which costs half a percent of coverage
 
 
 @dataclass(frozen=True)
@@ -96,6 +97,15 @@ def rows_text(rows: Any, total: int) -> str:
         len(rows) > _MOST_LISTED_ROWS
     )
     return f"{len(rows)} of {total} row{'s' * (total > 1)} ({', '.join(listed)})"
+
+
+def pull_findings(pull: float, subject: str, remedy: str) -> list[Finding]:
+    """For the `pull` of a common factor on the subject, in units of its u."""
+    message = (
+        f"a common factor pulls {subject} by {pull:.2g} times its uncertainty, because the "
+        f"covariance is made from the measured values (Peelle's puzzle). {remedy}"
+    )
+    return [Finding("common_factor", message)] if pull > _NOTABLE_PULL else []
 
 
 def plain(value: Any) -> Any:

@@ -35,13 +35,16 @@ struct Axis {
 };
 
 struct ArrayData;
+class Stage;
 
-/// A function of a whole array, which is not compiled. It runs on one thread.
+/// A function of a whole array.
 struct ArrayFunction {
     virtual ~ArrayFunction() = default;
     virtual void evaluate(const double* operand, double* result) const = 0;
     /// Its matrix of derivatives at the estimates, as the data of a `weighted` node.
     virtual std::shared_ptr<const ArrayData> jacobian() const = 0;
+    /// The same of single values. Without one it is not compiled, and runs on one thread.
+    virtual std::shared_ptr<const Stage> stage() const { return {}; }
 };
 
 struct ArrayData {

@@ -86,13 +86,14 @@ private:
         std::unique_ptr<Machine> machine;
         std::size_t tile = 0, first_stream = 0;  // a tile in elements
         std::vector<const double*> outputs = {};
+        Stage::Runner runner = {};  // in place of all that, for a function that is a stage
     };
 
     double* at(std::size_t offset) const { return memory_.get() + offset * width_; }
     ElementView view(const ArrayProgram::Place& place) const;
     void run_pass(const Step& step, Pass& pass, std::uint64_t seed, std::uint64_t batch,
                   const Reader& read, const Filter& is_wanted);
-    void run_node(const Step& step);
+    void run_node(const Step& step, const Stage::Runner& runner);
 
     const ArrayProgram& program_;
     const Kernels& code_;

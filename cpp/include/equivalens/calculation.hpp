@@ -35,10 +35,12 @@ private:
 Values inputs_like(const Graph& model, Graph& graph);
 
 /// The same calculation with an input for each element, and an output for each element of outputs
-/// of these `sizes`. Empty if that takes more than `most_nodes`, or if it calls an ArrayFunction.
+/// of these `sizes`. Empty if that takes more than `most_nodes`, or if it calls an ArrayFunction
+/// that is no stage. In the simplified `form`, each sum is one node.
 std::shared_ptr<const Calculation> unrolled(const Calculation& calculation,
                                             const std::vector<std::size_t>& sizes,
-                                            std::size_t most_nodes);
+                                            std::size_t most_nodes,
+                                            Graph::Form form = Graph::Form::as_written);
 
 /// A row for each output of the program, from a row for each input.
 RowMatrix evaluate_rows(const Program& program, const Eigen::Ref<const RowMatrix>& inputs);

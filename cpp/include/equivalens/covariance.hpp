@@ -86,6 +86,15 @@ struct Observations {
 /// rank, and is triangular unless that is nearly singular.
 Matrix square_root(const Matrix& matrix);
 
+/// Its rows, taken in the order of the pivots, are a triangle.
+struct PivotedFactor {
+    Matrix factor;
+    std::vector<Index> pivots;
+};
+/// Cholesky's method, which takes the largest variance that is left first, and ends when none is
+/// above `least_share`.
+PivotedFactor pivoted_factor(const Matrix& correlation, double least_share);
+
 void require_finite(const Vector& values, const std::string& name);
 void require_positive_semidefinite(const Matrix& matrix, const std::string& name);
 

@@ -13,6 +13,8 @@ public:
     Experiment(const Fit& fit, const Values& dx, const Values& dy);
 
     const Values& inner() const { return inner_; }
+    /// What the fit multiplies its covariance by.
+    Value scale() const { return scale_; }
     /// The variance that the fit states for a value that was calculated from `inner()`.
     Value variance(Value value) const;
     /// The curve's slope and its variance at x, which is taken as exact.
@@ -24,6 +26,7 @@ private:
     std::shared_ptr<const Curve> curve_;
     Vector origin_;
     Matrix basis_;
+    Value scale_;
     Values inner_, coordinates_;      // the first is origin + basis times the second
     std::vector<Values> covariance_;  // of the coordinates
 };

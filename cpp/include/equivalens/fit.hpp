@@ -43,6 +43,8 @@ struct Fit {
     double scale;      // the factor that the covariance was multiplied by
     double scale_dof;  // infinite, unless that was estimated
 
+    double pull = 0;  // of a common factor, in units of u; see common_factor.hpp
+
     Vector inner;         // the curve's inner parameters
     Matrix inner_factor;  // F, with F F' their covariance
     Vector lambda;        // M^-1 times the residuals; empty for a line of independent points
@@ -55,5 +57,16 @@ struct Fit {
 /// A line is fitted at its lowest minimum; any other curve at the one downhill from its start.
 /// Throws InputError or ConvergenceError, and never returns a fit that did not converge.
 Fit fit(Observations data, const Model& model, const FitOptions& options = {});
+
+/// The minimum of a curve that another solver has found. A scale is in its factor already.
+struct CurveSolution {
+    Vector inner;
+    Matrix inner_factor;
+    Vector x_adjusted, y_adjusted;
+    double chi2;
+};
+
+/// The points and the curve of `fit`, with that solution. It serves no trials.
+Fit with_solution(Fit fit, CurveSolution solution, bool scale);
 
 }  // namespace equivalens

@@ -67,7 +67,7 @@ struct Draws {
 class Graph {
 public:
     enum class Form {
-        simplified,  // equal elementwise nodes are shared, and x * 1 is x
+        simplified,  // equal elementwise nodes and calls are shared, and x * 1 is x
         as_written,  // only numbers are folded, as a check of units needs all the rest
     };
 
@@ -85,6 +85,8 @@ public:
     Value lookup(std::vector<double> table, Value index);
     Value interpolate(std::vector<double> table, Value position);
     Values call(std::shared_ptr<const Stage> stage, const Values& operands);
+    /// The node of the first result of that call. The others follow it.
+    int first_result(std::shared_ptr<const Stage> stage, const Values& operands);
 
     Value array(Op op, const Values& operands, SharedArray data);
     Value table(Numbers numbers);
@@ -144,6 +146,7 @@ private:
     std::map<std::uint64_t, int> constants_;
     std::map<std::array<int, 4>, int> elementwise_;
     std::map<std::tuple<Op, const ArrayData*, std::vector<int>>, int> arrays_;
+    std::map<std::pair<const Stage*, std::vector<int>>, int> calls_;
     bool has_arrays_ = false;
 };
 

@@ -56,6 +56,19 @@ private:
     bool is_external_ = false;
 };
 
+/// A stage that runs a program of its operands.
+class ProgramStage : public Stage {
+public:
+    explicit ProgramStage(Program given) : program(std::move(given)) {}
+
+    std::size_t outputs() const override { return program.outputs(); }
+    std::size_t working_rows() const override { return program.working_rows(); }
+    bool is_external() const override { return program.is_external(); }
+    Runner runner(const Kernels& code, std::size_t width) const override;
+
+    const Program program;
+};
+
 /// One thread's memory for running a program, which must outlive it.
 class Machine {
 public:

@@ -59,6 +59,9 @@ struct Iteration {
     Rescue rescue = {};   // is given the fixed values
 };
 
+/// Its operands are so many `fixed` values, and then the start of the state.
+std::shared_ptr<const Stage> iteration_stage(const Iteration& iteration, std::size_t fixed);
+
 /// Repeats a step from `start` until every trial has converged.
 Values iterate(const Iteration& iteration, const Values& fixed, const Values& start);
 

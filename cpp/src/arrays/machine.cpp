@@ -125,6 +125,15 @@ void call_for_each_trial(const ArrayData& data, std::size_t width, const double*
     }
 }
 
+void call_in_lanes(const Stage::Runner& runner, const ArrayData& data, std::size_t width,
+                   const double* in, double* out) {
+    std::vector<const double*> operands(data.operand_sizes[0]);
+    std::vector<double*> results(data.size);
+    for (std::size_t i = 0; i < operands.size(); ++i) operands[i] = in + i * width;
+    for (std::size_t i = 0; i < results.size(); ++i) results[i] = out + i * width;
+    runner(operands, results);
+}
+
 }  // namespace
 
 ArrayMachine::ArrayMachine(const ArrayProgram& program, const Kernels& code, std::size_t width)
@@ -135,6 +144,9 @@ ArrayMachine::ArrayMachine(const ArrayProgram& program, const Kernels& code, std
       passes_(program.steps_.size()) {
     for (std::size_t index = 0; index < passes_.size(); ++index) {
         const Step& step = program.steps_[index];
+        if (!step.pass && step.node.op == Op::function && width > 1)
+            if (const auto stage = step.node.array->function->stage())
+                passes_[index].runner = stage->runner(code, width);
         if (!step.pass) continue;
         const std::size_t rows = step.pass->working_rows();
         const std::size_t numbers = std::max<std::size_t>(width, rows <= 20    ? 256
@@ -162,7 +174,8 @@ void ArrayMachine::run(std::uint64_t seed, std::uint64_t batch, const Reader& re
                        const Filter& is_wanted) {
     for (std::size_t index = 0; index < passes_.size(); ++index) {
         const Step& step = program_.steps_[index];
-        step.pass ? run_pass(step, passes_[index], seed, batch, read, is_wanted) : run_node(step);
+        step.pass ? run_pass(step, passes_[index], seed, batch, read, is_wanted)
+                  : run_node(step, passes_[index].runner);
     }
 }
 
@@ -200,7 +213,7 @@ void ArrayMachine::run_pass(const Step& step, Pass& pass, std::uint64_t seed, st
     }
 }
 
-void ArrayMachine::run_node(const Step& step) {
+void ArrayMachine::run_node(const Step& step, const Stage::Runner& runner) {
     const ArrayData& data = *step.node.array;
     const std::vector<std::size_t>& sizes = data.operand_sizes;
     const ElementView first = view(step.operands[0]);
@@ -218,7 +231,8 @@ void ArrayMachine::run_node(const Step& step) {
         case Op::take:
             return take(first, sizes[0], view(step.operands[1]), data.size, width_, out);
         case Op::function:
-            return call_for_each_trial(data, width_, in, out);
+            return runner ? call_in_lanes(runner, data, width_, in, out)
+                          : call_for_each_trial(data, width_, in, out);
         case Op::cumsum:
             return fold_rows(data.axis, row, true, in, out, std::plus());
         case Op::product:

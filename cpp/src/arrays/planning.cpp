@@ -169,7 +169,10 @@ private:
             const std::size_t size = node.array->operand_sizes[0];
             free_.emplace(size, step.copy.emplace(reserve(size)));
         }
-        program_.is_external_ |= node.op == Op::function;
+        if (node.op == Op::function) {
+            const auto stage = node.array->function->stage();
+            program_.is_external_ |= !stage || stage->is_external();
+        }
         return step;
     }
 

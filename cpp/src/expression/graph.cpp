@@ -194,9 +194,19 @@ Value Graph::interpolate(std::vector<double> table, Value position) {
 
 Values Graph::call(std::shared_ptr<const Stage> stage, const Values& operands) {
     Values results(stage->outputs());
-    const int call = append({Op::stage, ids(operands), {}, std::move(stage)}).id;
-    for (Value& result : results) result = append({Op::result, {call}});
+    for (int id = first_result(std::move(stage), operands); Value& result : results)
+        result = {this, id++};
     return results;
+}
+
+int Graph::first_result(std::shared_ptr<const Stage> stage, const Values& operands) {
+    const std::size_t results = stage->outputs();
+    const auto [entry, is_new] = calls_.try_emplace({stage.get(), ids(operands)});
+    if (is_new || form_ == Form::as_written) {
+        entry->second = append({Op::stage, ids(operands), {}, std::move(stage)}).id;
+        for (std::size_t k = 0; k < results; ++k) append({Op::result, {entry->second}});
+    }
+    return entry->second + 1;
 }
 
 Value Graph::normal(double mean, double deviation) {

@@ -127,6 +127,20 @@ std::vector<double> Program::evaluate(std::span<const double> inputs) const {
     return results;
 }
 
+Stage::Runner ProgramStage::runner(const Kernels& code, std::size_t width) const {
+    const std::size_t tile = width % program.width() ? width : program.width();
+    const auto machine = std::make_shared<Machine>(program, code, tile);
+    return [machine, width, tile](InputRows in, OutputRows out) {
+        for (std::size_t first = 0; first < width; first += tile) {
+            for (std::size_t i = 0; i < in.size(); ++i)
+                std::copy_n(in[i] + first, tile, machine->input(i));
+            machine->run();
+            for (std::size_t i = 0; i < out.size(); ++i)
+                std::copy_n(machine->output(i), tile, out[i] + first);
+        }
+    };
+}
+
 Machine::Machine(const Program& program, const Kernels& code, std::size_t width)
     : program_(program), code_(code), width_(width) {
     memory_ =

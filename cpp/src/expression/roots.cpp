@@ -199,33 +199,19 @@ Program search_program(const System& system, std::size_t n, const Values& operan
     return Program(iterate(iteration, joined(parameters, weights), state));
 }
 
-class RootStage : public Stage {
+class RootStage : public ProgramStage {
 public:
-    RootStage(std::shared_ptr<const Calculation> given, const Values& operands)
-        : equations(std::move(given)),
-          system_(*equations),
-          search_(search_program(system_, equations->outputs().size(), operands)) {}
-
-    std::size_t outputs() const override { return search_.outputs(); }
-    std::size_t working_rows() const override { return search_.working_rows(); }
-    bool is_external() const override { return search_.is_external(); }
-
-    Runner runner(const Kernels& code, std::size_t width) const override {
-        const auto machine = std::make_shared<Machine>(search_, code, width);
-        return [machine, width](InputRows in, OutputRows out) {
-            for (std::size_t i = 0; i < in.size(); ++i)
-                std::copy_n(in[i], width, machine->input(i));
-            machine->run();
-            for (std::size_t i = 0; i < out.size(); ++i)
-                std::copy_n(machine->output(i), width, out[i]);
-        };
-    }
+    RootStage(std::shared_ptr<const Calculation> given, std::unique_ptr<const System> system,
+              const Values& operands)
+        : ProgramStage(search_program(*system, given->outputs().size(), operands)),
+          equations(std::move(given)),
+          system_(std::move(system)) {}
 
     /// By the theorem of implicit functions.
     Tangents tangents() const override {
         return [this](const Values& operands, const Values& roots, const Values& changes) {
             const std::size_t n = roots.size(), count = operands.size() - n;
-            const System::At at = system_.at(roots, {operands.begin(), operands.begin() + count});
+            const System::At at = system_->at(roots, {operands.begin(), operands.begin() + count});
             Values right(n, roots[0].graph->constant(0));
             for (std::size_t i = 0; i < n; ++i)
                 for (std::size_t k = 0; k < count; ++k)
@@ -238,8 +224,7 @@ public:
     const std::shared_ptr<const Calculation> equations;
 
 private:
-    System system_;
-    Program search_;
+    std::unique_ptr<const System> system_;
 };
 
 }  // namespace
@@ -259,8 +244,9 @@ Values solve(const Values& unknowns, const Values& residuals, const Values& star
 Values solve(std::shared_ptr<const Calculation> equations, const Values& operands) {
     if (operands.size() != equations->inputs() || operands.size() < equations->outputs().size())
         throw InputError("each parameter needs a value, and each unknown a start");
-    return operands[0].graph->call(std::make_shared<RootStage>(std::move(equations), operands),
-                                   operands);
+    auto system = std::make_unique<const System>(*equations);
+    return operands[0].graph->call(
+        std::make_shared<RootStage>(std::move(equations), std::move(system), operands), operands);
 }
 
 std::shared_ptr<const Calculation> equations_of(const Stage& stage) {

@@ -63,9 +63,12 @@ void rescue_trial(const Rescue& rescue, InputRows in, OutputRows out, std::size_
     poll_interrupt();
 }
 
+std::shared_ptr<const Stage> iteration_stage(const Iteration& iteration, std::size_t fixed) {
+    return std::make_shared<IterationStage>(iteration, fixed);
+}
+
 Values iterate(const Iteration& iteration, const Values& fixed, const Values& start) {
-    return start.at(0).graph->call(std::make_shared<IterationStage>(iteration, fixed.size()),
-                                   joined(fixed, start));
+    return start.at(0).graph->call(iteration_stage(iteration, fixed.size()), joined(fixed, start));
 }
 
 }  // namespace equivalens

@@ -82,13 +82,15 @@ Vector common_factor(const Matrix& matrix) {
     return v;
 }
 
-/// Cholesky's method, which takes the largest variance that is left first, and ends at the rank.
-Matrix pivoted_factor(const Matrix& correlation) {
+}  // namespace
+
+PivotedFactor pivoted_factor(const Matrix& correlation, double least_share) {
     const Index n = correlation.rows();
     Matrix factor = unset<Matrix>(n, n);
     Vector left = correlation.diagonal();
+    std::vector<Index> pivots;
     Index rank = 0;
-    for (Index pivot; left.maxCoeff(&pivot) > rounding_of_correlation * n; ++rank) {
+    for (Index pivot; left.maxCoeff(&pivot) > least_share; ++rank) {
         const auto done = factor.leftCols(rank);
         const Vector column =
             (correlation.col(pivot) - done * done.row(pivot).transpose()) / std::sqrt(left[pivot]);
@@ -97,12 +99,11 @@ Matrix pivoted_factor(const Matrix& correlation) {
         factor.col(rank) = column.cwiseMin(most).cwiseMax(-most);
         left -= factor.col(rank).cwiseAbs2();
         left[pivot] = 0;
+        pivots.push_back(pivot);
         if (rank % 64 == 63) poll_interrupt();
     }
-    return factor.leftCols(rank);
+    return {factor.leftCols(rank), pivots};
 }
-
-}  // namespace
 
 Matrix square_root(const Matrix& matrix) {
     const Vector scale = inverse_deviations(matrix), u = matrix.diagonal().cwiseSqrt();
@@ -111,7 +112,7 @@ Matrix square_root(const Matrix& matrix) {
     factor.diagonal().setOnes();
     if (Vector scratch; cholesky(factor, scratch) < 0 && factor.diagonal().minCoeff() > least_pivot)
         return u.asDiagonal() * Matrix(factor.triangularView<Eigen::Lower>());
-    return u.asDiagonal() * pivoted_factor(correlation);
+    return u.asDiagonal() * pivoted_factor(correlation, rounding_of_correlation * u.size()).factor;
 }
 
 void require_finite(const Vector& values, const std::string& name) {

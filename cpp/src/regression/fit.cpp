@@ -1,6 +1,7 @@
 #include <Eigen/Cholesky>
 #include <optional>
 
+#include "equivalens/common_factor.hpp"
 #include "equivalens/errors.hpp"
 #include "regression/fit_checked.hpp"
 #include "regression/kernel_choice.hpp"
@@ -119,6 +120,11 @@ void fit_any_curve(Fit& fit, bool with_derivatives) {
     fit.lambda = std::move(at.lambda);
 }
 
+void set_scale(Fit& fit, bool scale) {
+    fit.scale_dof = scale ? static_cast<double>(fit.data->size() - fit.curve->size()) : INFINITY;
+    fit.scale = scale ? fit.chi2 / fit.scale_dof : 1;
+}
+
 /// From the inner parameters to those that users see.
 void publish(Fit& fit) {
     const Curve& curve = *fit.curve;
@@ -175,8 +181,7 @@ Fit fit_checked(std::shared_ptr<const Observations> data, const Model& model,
     if (choose_kernel(job, *data, fit.line, fit.method) != FitKernel::plain_line ||
         !fit_plain_line(fit))
         fit_any_curve(fit, options.derivatives);
-    fit.scale_dof = options.scale ? static_cast<double>(data->size() - model.size) : INFINITY;
-    fit.scale = options.scale ? fit.chi2 / fit.scale_dof : 1;
+    set_scale(fit, options.scale);
     fit.inner_factor *= std::sqrt(fit.scale);
     publish(fit);
     return fit;
@@ -184,7 +189,28 @@ Fit fit_checked(std::shared_ptr<const Observations> data, const Model& model,
 
 Fit fit(Observations data, const Model& model, const FitOptions& options) {
     check_design(data, model, options);
-    return fit_checked(std::make_shared<const Observations>(std::move(data)), model, options);
+    Fit found = fit_checked(std::make_shared<const Observations>(std::move(data)), model, options);
+    found.pull = pull_of_common_factor(found);
+    return found;
+}
+
+Fit with_solution(Fit fit, CurveSolution solution, bool scale) {
+    const Observations& data = *fit.data;
+    if (solution.inner.size() != fit.inner.size() ||
+        solution.inner_factor.rows() != fit.inner.size() ||
+        solution.x_adjusted.size() != data.size() || solution.y_adjusted.size() != data.size())
+        throw InputError("the solution is of another fit");
+    fit.inner = std::move(solution.inner);
+    fit.inner_factor = std::move(solution.inner_factor);
+    fit.x_adjusted = std::move(solution.x_adjusted);
+    fit.y_adjusted = std::move(solution.y_adjusted);
+    fit.chi2 = solution.chi2;
+    fit.ssd = fit.gof = 0;
+    add_deviations(fit, fit.x_adjusted - data.x, data.cov_x);
+    add_deviations(fit, fit.y_adjusted - data.y, data.cov_y);
+    set_scale(fit, scale);
+    publish(fit);
+    return fit;
 }
 
 }  // namespace equivalens

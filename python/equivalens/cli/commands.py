@@ -22,6 +22,7 @@ from equivalens.regression.models import BUILT_IN
 from equivalens.regression.solution import METHODS
 from equivalens.reports.contents import Check, Trials
 from equivalens.results import kind_of
+from equivalens.studies.adjustments import adjust_table
 from equivalens.studies.comparisons import compare_table
 from equivalens.studies.evaluation import evaluate_study, with_source, with_warnings
 from equivalens.studies.fits import fit_b_least, fit_table
@@ -99,6 +100,13 @@ def _budget(options: Namespace, inputs: Inputs) -> Any:
     if options.method is not None:
         raise InputError("--method is for fits and ozone")
     return with_source(sheet_result(_table(options, inputs), options.model), inputs)
+
+
+def _adjust(options: Namespace, inputs: Inputs) -> Any:
+    if options.method is not None:
+        raise InputError("--method is for fits and ozone")
+    start = _by_name("--start", options.start)
+    return with_source(adjust_table(_table(options, inputs), start, options.scale), inputs)
 
 
 def _with_alternatives(result: Any) -> Any:
@@ -194,6 +202,7 @@ COMMANDS: dict[str, Callable[[Namespace], None]] = {
     "fit": partial(_present, _fit),
     "compare": partial(_present, _compare),
     "budget": partial(_present, _budget),
+    "adjust": partial(_present, _adjust),
     "example": _example,
     "info": _info,
 }

@@ -91,6 +91,20 @@ def parser() -> argparse.ArgumentParser:
     )
     _add_evaluation_options(budget, has_method=False)
 
+    adjust = command("adjust", "adjust a design by least squares, from columns equation, value, u")
+    _add_table(adjust)
+    adjust.add_argument(
+        "--start",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="where an unknown of a nonlinear equation starts, if not at 1; may be repeated",
+    )
+    adjust.add_argument(
+        "--scale", action="store_true", help="take the uncertainty from the scatter"
+    )
+    _add_evaluation_options(adjust, has_method=False)
+
     example = command("example", "list the examples, or write one out to start from")
     example.add_argument("name", nargs="?", metavar="NAME")
     example.add_argument("folder", nargs="?", type=Path, default=Path(), metavar="FOLDER")

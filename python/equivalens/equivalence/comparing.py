@@ -13,7 +13,7 @@ from equivalens.equivalence.given import against_given
 from equivalens.equivalence.network import Network
 from equivalens.equivalence.participants import lab_names, participants
 from equivalens.equivalence.result import Comparison, comparison_of
-from equivalens.errors import InputError
+from equivalens.errors import InputError, warn
 from equivalens.units.quantities import label_of, number_in
 
 UNNAMED = "comparison"
@@ -82,6 +82,9 @@ def compare(
             prior = None if tau_prior is None else positive("tau_prior", tau_prior)
             part = ESTIMATORS[method].part(entrants, excluded, prior)
         part = replace(part, excluded=excluded)
+        for finding in part.findings:
+            if finding.rule == "common_factor":
+                warn(finding.message)
     elif reference is not None or excluded:
         raise InputError(
             f"{'exclude' if reference is None else 'reference'} is for a consensus value, but "

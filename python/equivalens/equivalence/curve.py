@@ -13,7 +13,7 @@ from equivalens.equivalence.consensus import eligible_for
 from equivalens.equivalence.part import Part, Reference
 from equivalens.equivalence.participants import Participants, per_lab, uncertainties
 from equivalens.errors import ConvergenceError, InputError
-from equivalens.regression.fitting import fit
+from equivalens.regression import fitting
 from equivalens.regression.models import BUILT_IN, Powers, curve_for
 from equivalens.regression.result import Fit
 from equivalens.regression.views import of_points, solution_of
@@ -86,15 +86,17 @@ def against_curve(
         u_against = number_in("u_against", u_against, unit, is_difference=True)
     at, axis = _abscissae(against, labs)
     u_at = uncertainties("u_against", 0 if u_against is None else u_against, labs)
-    fewest = len(curve_for(model, None, None, at).parameters) + 1
+    form = curve_for(model, None, None, at)
+    fewest = len(form.parameters) + 1
     included = eligible_for(entrants, "regression", exclude, fewest, u_at)
     block, identity = np.ix_(included, included), np.eye(len(labs))
 
     def fitted(tau: float) -> Fit:
         cov = (entrants.cov + tau**2 * identity)[block]
         try:
-            return fit(
-                at[included], entrants.x[included], ux=u_at[included], cov_y=cov, model=model
+            given = u_at[included], None, None, cov, None
+            return fitting.fitted(
+                at[included], entrants.x[included], given, form, "wtls", False, None
             )
         except (InputError, ConvergenceError) as error:
             raise type(error)(f"the curve of x against '{axis}': {error}") from None
@@ -113,7 +115,7 @@ def against_curve(
     # For a result that nearly fixes the curve alone, the small step to its adjusted point matters.
     if np.any(cov.diagonal() < steady[0].diagonal() / 2):
         cov, weights = steady
-    findings = []
+    findings = solution_of(curve).pull_findings()
     if not dark and stated.p_value is not None and stated.p_value < SIGNIFICANCE:
         message = (
             f"the results do not follow the curve: chi2 is {stated.chi2:.4g} for {stated.dof} "

@@ -17,7 +17,7 @@ from equivalens.equivalence.part import Part, Reference, StudentSpread, covarian
 from equivalens.equivalence.participants import Participants
 from equivalens.equivalence.subsets import largest_consistent_subset
 from equivalens.montecarlo.plan import Statistics
-from equivalens.results import SIGNIFICANCE, Finding
+from equivalens.results import SIGNIFICANCE, Finding, pull_findings
 
 _MEDIAN_SEED = 1
 
@@ -35,6 +35,7 @@ class Estimator:
     name: str
 
     has_weights: ClassVar[bool] = True  # that come from the uncertainties
+    is_least_squares: ClassVar[bool] = True
     has_tau: ClassVar[bool] = False
     adds_tau: ClassVar[bool] = False  # to the uncertainty of each result
     has_priors: ClassVar[bool] = False
@@ -82,6 +83,8 @@ class Estimator:
             )
         weights, variance, cov = self.covariances(rule, cov_x)
 
+        if self.is_least_squares:
+            findings += _pull_findings(rule, cov_x, centre + offset, variance)
         chi2, p_value = consistency(rule.offsets[included], stated)
         reference = Reference(
             method=self.name,
@@ -118,15 +121,32 @@ class Estimator:
         )
 
 
+def _pull_findings(rule: Consensus, cov_x: Floats, mean: float, variance: float) -> list[Finding]:
+    """Of a weighted mean whose covariance has a factor on the results themselves."""
+    offsets = rule.offsets[rule.included]
+    used = covariance(cov_x[np.ix_(rule.included, rule.included)])
+    moved = used.with_factors_moved(rule.centre + offsets, np.full(len(offsets), mean))
+    if moved is None or not variance:
+        return []
+    shift = (
+        _core.weighted_mean(offsets, moved)[0] - _core.weighted_mean(offsets, used)[0]
+    ) @ offsets
+    remedy = (
+        "Make the factor an observation in eq.adjust, or weight by the variances alone, as "
+        'method="iso6143" of a fit does'
+    )
+    return pull_findings(abs(shift) / variance**0.5, "the mean", remedy)
+
+
 class Mean(Estimator):
-    has_weights = False
+    has_weights = is_least_squares = False
 
     def weights(self, rule: Consensus, cov: Floats) -> Floats:
         return np.full(len(cov), 1 / len(cov))
 
 
 class Median(Estimator):
-    has_weights = False
+    has_weights = is_least_squares = False
     validation_obstacle = (
         "the uncertainties of a median come from Monte Carlo, so there is nothing to validate; "
         "monte_carlo() gives their intervals"
@@ -196,6 +216,7 @@ class RandomEffects(Estimator):
 
 
 class PowerModeratedMean(Estimator):
+    is_least_squares = False
     has_tau = True
     validation_obstacle = (
         "the uncertainties of a power-moderated mean are not propagated, so there is nothing to "

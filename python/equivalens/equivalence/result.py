@@ -12,9 +12,9 @@ from equivalens.equivalence.links import Link
 from equivalens.equivalence.matrix import Matrix
 from equivalens.equivalence.network import Network
 from equivalens.equivalence.part import Reference
-from equivalens.errors import InputError
+from equivalens.errors import InputError, warn
 from equivalens.montecarlo.run import Outputs
-from equivalens.montecarlo.simulable import Simulable
+from equivalens.montecarlo.simulable import Simulable, hidden_from_experiments
 from equivalens.results import Finding, Provenance, Result
 
 if TYPE_CHECKING:
@@ -111,6 +111,8 @@ class Comparison(Result, Simulable):
         if tau is not None and (tau := non_negative("tau", tau)) > LARGEST:
             raise InputError(f"tau: {tau:g} is too large to square")
         options = {"seed": seed, "threads": threads, "executor": executor, "progress": progress}
+        for caution in hidden_from_experiments(self.findings):
+            warn(caution)
         return self._coverage_of(Repeat(self, tau), trials, p, k, options)
 
     def to_dict(self) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """Gives a result its `monte_carlo`, `validate` and `coverage_test`."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -16,6 +16,7 @@ from equivalens.montecarlo.plan import Statistics
 from equivalens.montecarlo.run import Outputs, Run
 from equivalens.montecarlo.simulation import Simulation
 from equivalens.montecarlo.validation import Judge, Validation
+from equivalens.results import Finding
 
 if TYPE_CHECKING:
     from equivalens.expression.symbol import Symbol
@@ -79,6 +80,10 @@ class Simulable:
 
     def _cautions(self) -> list[str]:
         """What to warn of before the trials."""
+        return []
+
+    def _experiment_cautions(self) -> list[str]:
+        """What to warn of before a coverage test."""
         return []
 
     def _validation_obstacle(self) -> str | None:
@@ -189,6 +194,8 @@ class Simulable:
         those of `monte_carlo`.
         """
         options = {"seed": seed, "threads": threads, "executor": executor, "progress": progress}
+        for caution in self._experiment_cautions():
+            warn(caution)
         return self._coverage_of(self, trials, p, k, options)
 
     def _coverage_of(
@@ -249,6 +256,15 @@ class Simulable:
         run = Run(self, outputs, Statistics(count <= many, histograms, control_tail), **options)
         prepare_trials(self)
         return run
+
+
+def hidden_from_experiments(findings: Iterable[Finding]) -> list[str]:
+    """A caution if a common factor pulls the result, which is then taken as the truth."""
+    caution = (
+        "a common factor pulls this result. The experiments keep the given covariance, and do not "
+        "make it anew from their data, so the true coverage is lower than the test shows"
+    )
+    return [caution] * any(each.rule == "common_factor" for each in findings)
 
 
 def prepare_trials(subject: Simulable) -> None:

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from equivalens.expression.layout import Layout
 from equivalens.montecarlo.coverage import CoverageTest, Experiments
 from equivalens.montecarlo.simulable import Simulable
 
@@ -13,6 +14,11 @@ class CoverageView(NamedTuple):
 
 def output_names(result: Simulable) -> list[str]:
     return result._outputs().names
+
+
+def array_layout(result: Simulable) -> Layout | None:
+    """Of its outputs, if its trials are those of arrays."""
+    return subject.layout if (subject := result._arrays()) else None
 
 
 def validation_obstacle(result: Simulable) -> str | None:

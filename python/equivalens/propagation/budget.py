@@ -89,12 +89,7 @@ class Budget(Propagation):
 
     def gum(self, *, p: float | None = None, k: float | None = None) -> BudgetResult:
         """The first-order budget of JCGM 100. U is for the probability `p`, or for `k` (2)."""
-        if self._own.model.layout:
-            from equivalens.propagation.arrays.result import array_result
-
-            result: BudgetResult = array_result(self._chain, *_coverage(p, k), self.unit)
-        else:
-            result = budget_result(self._chain, *_coverage(p, k), self.unit)
+        result = quiet_result(self, *_coverage(p, k))
         for finding in result.findings:
             warn(finding.message)
         return result
@@ -124,6 +119,15 @@ def budget_of(measurement: Measurement, unit: str | None) -> Budget:
     budget = Budget.__new__(Budget)
     budget._own, budget.unit = measurement, unit
     return budget
+
+
+def quiet_result(budget: Budget, p: float | None = None, k: float = 2.0) -> BudgetResult:
+    """What `gum` gives, with no warning of its findings."""
+    if budget._own.model.layout:
+        from equivalens.propagation.arrays.result import array_result
+
+        return array_result(budget._chain, p, k, budget.unit)
+    return budget_result(budget._chain, p, k, budget.unit)
 
 
 def _coverage(p: float | None, k: float | None) -> tuple[float | None, float]:

@@ -25,10 +25,18 @@ from equivalens.propagation.first_order import (
     spot_findings,
 )
 from equivalens.propagation.foreign import shared_sources
+from equivalens.propagation.handed_over import Identities, remember
 from equivalens.propagation.inputs import Inputs, require_few_enough
-from equivalens.propagation.measurement import Arguments, Measurement, Reached, walk
+from equivalens.propagation.measurement import (
+    Arguments,
+    Measurement,
+    Operand,
+    Reached,
+    ResultGraph,
+    walk,
+)
 from equivalens.propagation.model import Model
-from equivalens.propagation.sources import Block, correlated_sources
+from equivalens.propagation.sources import Block, correlated_sources, with_scales_shared
 from equivalens.results import Finding, Provenance
 
 # A calculation and its operands. Values are numbered from the first inputs on, through the outputs
@@ -70,16 +78,18 @@ class Joined:
             starts[inputs.token], count = count, count + len(names)
             parts.append((inputs, range(count - len(names), count)))
         require_few_enough(count)
-        self.findings = _drawn_twice(firsts)
+        self._firsts, self._earlier = firsts, earlier
+        self.findings = _drawn_twice(firsts) + _forgotten(firsts)
         self.notes = [note for each in earlier for note in each.model.notes]
         for each in earlier:
             starts[each.token], count = count, count + len(each.model.names)
             steps.append((each.model.calculation, each.arguments.numbered(starts)))
-            self.findings += _findings_of(each) if each.is_budget else ()
+            self.findings += _findings_of(each) if each.is_budget else each.model.findings
         self._arguments, self._operands = arguments, arguments.numbered(starts)
         self._steps, self._count = tuple(steps), count
         self.inputs = Inputs.joined(_first_names(arguments.names, self._operands, firsts), parts)
-        self.inputs.correlated += shared_sources(parts, self.inputs)
+        correlated = self.inputs.correlated + shared_sources(parts, self.inputs)
+        self.inputs.correlated = with_scales_shared(correlated)
 
     def express(self, graph: _core.Graph, first: Sequence[int]) -> list[int]:
         """The nodes of the arguments."""
@@ -91,6 +101,31 @@ class Joined:
         return (
             self._operands[argument] if self._operands[argument] < len(self.inputs.names) else None
         )
+
+    def first_arguments(self) -> Arguments:
+        """The first inputs, as the arguments of another model."""
+        own, names = self._arguments.own, iter(self.inputs.names)
+        operands = {
+            next(names): Operand(origin, place, each.value, each.unit)
+            for origin, _, _ in self._firsts
+            for place, each in enumerate(origin.members)
+        }
+        earlier = {name: each for name, each in operands.items() if each.origin is not own}
+        return Arguments(self.inputs.names, own, earlier)
+
+    def identities(self) -> Identities:
+        """Of all that the arguments are made from."""
+        return frozenset().union(*self._identities_by_origin())
+
+    def _identities_by_origin(self) -> list[Identities]:
+        return [each.origin.identities | each.origin.made_from for each in self._firsts]
+
+    def weighted(self) -> set[str]:
+        """The first inputs whose uncertainties are the weights of an earlier result."""
+        results = [each for each in self._earlier if each.model.holds_weights]
+        tokens = {behind.origin.token for each in results for behind in walk(each.arguments)}
+        origins = [each.origin for each in self._firsts for _ in each.names]
+        return {n for n, own in zip(self.inputs.names, origins, strict=True) if own.token in tokens}
 
     @property
     def callbacks(self) -> list[Callback]:
@@ -240,6 +275,67 @@ def _drawn_twice(firsts: list[Reached]) -> list[Finding]:
     return findings
 
 
+def _forgotten(firsts: list[Reached]) -> list[Finding]:
+    """For each source that has kept only the covariance of something that the chain has too."""
+    findings = []
+    for place, (inputs, names, _) in enumerate(firsts):
+        if not inputs.made_from:
+            continue
+        others = [
+            other.names[0].removesuffix("[0]")
+            for number, other in enumerate(firsts)
+            if inputs.made_from & other.origin.identities
+            or (number > place and inputs.made_from & other.origin.made_from)
+        ]
+        if others:
+            message = (
+                f"'{names[0].removesuffix('[0]')}' has a source in common with '{others[0]}', but "
+                "is taken as independent of it, so u may be far off. A fit or an adjustment keeps "
+                "its sources if it is given the results themselves, and is not scaled"
+            )
+            findings.append(Finding("shared", message))
+    return findings
+
+
+@functools.cache
+def _identity() -> _core.Calculation:
+    graph = _core.Graph()
+    return _core.Calculation(graph, graph.inputs(1))
+
+
+def alone(chosen: ResultGraph) -> Measurement:
+    """One value of a result, as the budget whose only input it is."""
+    arguments = arguments_for({chosen.names[0]: chosen}, None)
+    if arguments.has_arrays:
+        from equivalens.propagation.arrays.model import identity
+
+        return identity(arguments, arguments.names)
+    return Measurement.of(Model.of(arguments.names, _identity(), is_scalar=True), arguments)
+
+
+def uncertainties_of(arguments: Arguments) -> Floats:
+    """Of their elements in turn."""
+    if arguments.has_arrays:
+        from equivalens.propagation.arrays.chain import chain_of_arguments
+
+        return chain_of_arguments(arguments).first_order.u
+    joined = Joined(arguments)
+    return first_order(joined.calculation(), arguments.names, joined.inputs).u
+
+
+def covariance_of_arguments(arguments: Arguments) -> tuple[Floats, Joined, Any]:
+    """With whether each element may depend on each first input."""
+    if arguments.has_arrays:
+        from equivalens.propagation.arrays.chain import chain_of_arguments
+
+        cov = (chain := chain_of_arguments(arguments)).covariance()
+        return cov, chain.joined, np.broadcast_to(True, (len(cov), len(chain.inputs.names)))
+    joined = Joined(arguments)
+    require_unchanged((calculation := joined.calculation()).callbacks)
+    found = first_order(calculation, arguments.names, joined.inputs)
+    return covariance_of(found), joined, found.contributions > 0
+
+
 def covariance(results: Iterable[Any]) -> Floats:
     """The covariance matrix of budgets, their results, fits and values read off a curve, from the
     inputs that they share. One with several values has a row for each."""
@@ -254,12 +350,10 @@ def covariance(results: Iterable[Any]) -> Floats:
     if not inputs:
         raise InputError("results is empty")
     arguments = arguments_for(inputs, None)
-    if arguments.has_arrays:
-        from equivalens.propagation.arrays.chain import covariance_of_arguments
-
-        return covariance_of_arguments(arguments)
-    joined = Joined(arguments)
-    require_unchanged((calculation := joined.calculation()).callbacks)
+    cov, joined, depends = covariance_of_arguments(arguments)
     for finding in dict.fromkeys(joined.findings):
         warn(finding.message)
-    return covariance_of(first_order(calculation, arguments.names, joined.inputs))
+    origins = zip(joined._identities_by_origin(), joined._firsts, strict=True)
+    by_input = [identities for identities, each in origins for _ in each.names]
+    remember(cov, np.concatenate(list(map(np.ravel, arguments.values()))), by_input, depends)
+    return cov

@@ -30,6 +30,10 @@ class ForeignNumber(Inputs):
     components: dict[Hashable, Component] = field(default_factory=dict)
     tags: Sequence["_Tag"] = ()
 
+    @property
+    def identities(self) -> frozenset[Hashable]:
+        return frozenset(self.components)
+
 
 def is_foreign(given: Any) -> bool:
     kind = type(given)

@@ -3,7 +3,7 @@
 import copy
 import functools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -13,7 +13,7 @@ from equivalens import _core
 from equivalens.arguments import LARGEST, Floats, correlation, label, non_negative
 from equivalens.errors import InputError, suggestion
 from equivalens.propagation.composite import Joint, as_one_input
-from equivalens.propagation.distributions import Constant, Distribution
+from equivalens.propagation.distributions import Calculated, Constant, Distribution
 from equivalens.propagation.sources import Block, Source, correlated_sources
 from equivalens.results import Result, kind_of, new_token
 from equivalens.units.quantities import label_of, number_in
@@ -33,8 +33,16 @@ class Inputs:
     originals: Sequence[tuple[int, Any]] = ()  # the user's uncertain objects, with a first place
     token: bytes = field(default_factory=new_token)
     has_arrays: bool = False
+    made_from: frozenset[Hashable] = (
+        frozenset()
+    )  # identities of which it has kept only a covariance
 
     depth = 0  # see Measurement
+
+    @property
+    def identities(self) -> frozenset[Hashable]:
+        """What other inputs may have in common with these."""
+        return frozenset([self.token] if any(each._is_uncertain for each in self.members) else [])
 
     @staticmethod
     def joined(names: list[str], parts: Sequence[tuple["Inputs", Sequence[int]]]) -> "Inputs":
@@ -91,7 +99,7 @@ class Inputs:
 
     def of_curves(self) -> set[str]:
         """The names of the inner parameters of fitted curves, which users never see."""
-        return {name for each in self.correlated if each.is_curve for name in each.names}
+        return {name for each in self.correlated if each.is_curve for name in each.inner().names}
 
     def estimates(self) -> _core.Estimates:
         members = self.members
@@ -113,6 +121,20 @@ class Inputs:
             for place, node in zip(source.places, own, strict=True):
                 nodes[place] = node
         return nodes
+
+
+def estimated_together(
+    title: str, values: Floats, factor: Floats, dof: float, kind: Callable[..., Source], **own: Any
+) -> Inputs:
+    """One source of this `kind`, whose covariance is F Fᵀ for the `factor` F."""
+    u = np.hypot.reduce(factor, axis=1, initial=0)
+    rows = zip(values.tolist(), u.tolist(), strict=True)
+    members: list[Distribution] = [Calculated(*row, dof, None) for row in rows]
+    places, factor = list(range(len(u))), factor / np.where(u > 0, u, 1)[:, None]
+    names = [f"{title}[{place}]" for place in places]
+    source = kind(places, names, members, factor @ factor.T, _core.Joining.by_terms, **own)
+    source.terms = [(factor, dof)]
+    return Inputs(names, members, [source])
 
 
 def require_few_enough(count: int) -> None:

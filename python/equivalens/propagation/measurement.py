@@ -68,6 +68,11 @@ class Arguments(NamedTuple):
     def units(self) -> tuple[str | None, ...]:
         return self._in_order([each.unit for each in self.own.members], attrgetter("unit"))
 
+    def uncertain_places(self) -> list[int]:
+        """Any earlier result counts."""
+        marks = self._in_order([each._is_uncertain for each in self.own.members], lambda _: True)
+        return [place for place, is_uncertain in enumerate(marks) if is_uncertain]
+
     def _in_order(
         self, own: Iterable[Any], of_earlier: Callable[[Operand], Any]
     ) -> tuple[Any, ...]:

@@ -41,6 +41,7 @@ class Model:
     has_value: bool = True  # if not, as of some budget sheets, the output is a deviation
     has_estimates: bool = True  # if not, so are the inputs
     built_in: Sequence[str] = ()  # exact inputs by which it has no derivative
+    holds_weights: bool = False  # that follow from the u of all the inputs behind it
     layout: Layout | None = None  # if there are arrays in it, or earlier in its chain
 
     @staticmethod
@@ -55,6 +56,7 @@ class Model:
             own,
             layout=layout,
             built_in=self.built_in,
+            holds_weights=self.holds_weights,
             units=self.units[part],
             thermals=self.thermals[part],
             notes=self.notes,
@@ -119,19 +121,19 @@ class Outputs:
         self._formulas = {name: p if isinstance(p, str) else None for name, p in parts.items()}
         self._is_named = is_named
         self.has_formulas_only = all(isinstance(each, str) for each in parts.values())
-        self._keys: list[Any] = []  # of the dict or the list that one function gives
+        self.keys: list[Any] = []  # of the dict or the list that one function gives
 
     def __call__(self, *values: Any) -> list[Any]:
         results = [part(values) for part in self._parts]
         first = results[0]
         if self._is_named or not isinstance(first, Mapping | tuple | list) or not first:
             return results
-        self._keys = self._keys or list(first if isinstance(first, Mapping) else range(len(first)))
-        return [first[key] for key in self._keys]
+        self.keys = self.keys or list(first if isinstance(first, Mapping) else range(len(first)))
+        return [first[key] for key in self.keys]
 
     def model(self, calculation: _core.Calculation) -> Model:
         """Once a call has shown what the outputs are."""
-        keys = [f"y{k + 1}" if isinstance(k, int) else label("an output", k) for k in self._keys]
+        keys = [f"y{k + 1}" if isinstance(k, int) else label("an output", k) for k in self.keys]
         names, is_scalar = keys or list(self._formulas), not (keys or self._is_named)
         if len(names) > MOST_CORRELATED:
             raise InputError(f"there are {len(names)} outputs; the limit is {MOST_CORRELATED}")

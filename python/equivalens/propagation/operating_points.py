@@ -63,6 +63,11 @@ class OperatingPoints:
             if name not in self.distributions:
                 hint = suggestion(name, self.distributions)
                 raise InputError(f"{argument}: '{name}' is not an input; {hint}")
+            if self.chain.joined and name in self.chain.joined.weighted():
+                raise InputError(
+                    f"{argument}: '{name}' is behind an adjustment or a fit, whose weights would "
+                    "not follow it; repeat that for each operating point instead"
+                )
             where, unit = f"{argument}['{name}']", self.distributions[name].unit
             column = number_in(where, column, unit, is_difference=argument == "u")
             array = floats(where, column)

@@ -202,7 +202,7 @@ class BudgetResult(Result, Propagation):
         """The contributions of the inputs at the start of a chain. A fitted curve counts as one."""
         found, inputs = self._found, self._chain.inputs
         parts = dict(zip(inputs.names, found.contributions.T, strict=True))
-        for curve in (source for source in inputs.correlated if source.is_curve):
+        for curve in (source.inner() for source in inputs.correlated if source.is_curve):
             for name in curve.names:
                 del parts[name]
             whole = np.linalg.norm(found.sensitivities[:, curve.places] @ curve.factor, axis=1)

@@ -1,5 +1,6 @@
 """The sources of uncertainty: single inputs and correlated groups, independent of each other."""
 
+import copy
 import functools
 import itertools
 from collections.abc import Callable, Sequence
@@ -37,7 +38,11 @@ class Source:
     joining: _core.Joining = _core.Joining.by_shapes
     is_computed: bool = False
 
-    is_curve = False
+    # If new readings have the scale of a fit, the token of the curve's inputs is in both sources.
+    scale: bytes | None = None
+    readings: int = 0  # how many of its last members are such readings
+
+    is_curve = False  # if so, users never see its other members, which count as one
 
     @property
     def is_stated(self) -> bool:
@@ -63,6 +68,34 @@ class Source:
         twin = object.__new__(type(self))  # as copy.copy does, in a fifth of its time
         vars(twin).update(vars(self), places=places)
         twin.names, twin.members = [names[p] for p in places], [members[p] for p in places]
+        return twin
+
+    def inner(self) -> "Source":
+        """Without its readings."""
+        if not self.readings:
+            return self
+        own, ((factor, dof),) = slice(-self.readings), self.terms
+        source = Source(
+            self.places[own],
+            self.names[own],
+            self.members[own],
+            self.correlation[own, own],
+            self.joining,
+        )
+        source.terms = [(factor[own], dof)]
+        return source
+
+    def with_readings(self, others: Sequence["Source"]) -> Self:
+        """They are uncorrelated with its members, and in the same term."""
+        from scipy.linalg import block_diag
+
+        twin, ((factor, dof),) = copy.copy(self), self.terms
+        for each in others:
+            twin.places, twin.names = twin.places + each.places, twin.names + each.names
+            twin.members = twin.members + each.members
+        twin.readings = len(twin.places) - len(self.places)
+        twin.correlation = block_diag(self.correlation, np.eye(twin.readings))
+        twin.terms = [(block_diag(factor, np.eye(twin.readings)), dof)]
         return twin
 
     def callbacks(self) -> list[Callback]:
@@ -93,6 +126,17 @@ class Source:
         return _core.Source(
             self.names, members, self.correlation, self.terms, self.joining, special_quantiles
         )
+
+
+def with_scales_shared(sources: list[Source]) -> list[Source]:
+    """Readings whose u is the scatter of a fit join its curve, as they are not independent."""
+    if not (readings := [each for each in sources if each.scale and not each.is_curve]):
+        return sources
+    return [
+        each.with_readings(own) if (own := [r for r in readings if r.scale == each.scale]) else each
+        for each in sources
+        if each not in readings
+    ]
 
 
 def special_quantiles(kind: _core.Kind, parameter: float | Floats, z: Floats) -> Floats:

@@ -2,12 +2,13 @@
 
 import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from equivalens import _core
 from equivalens.arguments import Floats
 from equivalens.errors import InputError
 from equivalens.propagation.chain import Chain
@@ -122,19 +123,31 @@ def require_same_meaning(model: Model, values: Floats) -> None:
 
 
 def with_mistakes(model: Model, arguments: Arguments) -> Model:
+    units = tuple(zip(arguments.names, arguments.units(), strict=True))
+    check = unit_mistakes if model.layout else _remembered_mistakes
+    mistakes = [*_mixed_sources(arguments), *check(model.calculation, units)]
+    others = [finding for finding in model.findings if finding.rule != "units"]
+    findings = (*(Finding("units", mistake) for mistake in mistakes), *others)
+    return model if findings == model.findings else replace(model, findings=findings)
+
+
+def unit_findings(
+    calculation: _core.Calculation, units: Sequence[tuple[str, str | None]], arguments: Arguments
+) -> list[Finding]:
+    """For a calculation with these names and units, among which are the arguments."""
+    in_model = unit_mistakes(calculation, tuple(units)) if any(u for _, u in units) else []
+    return [Finding("units", mistake) for mistake in (*_mixed_sources(arguments), *in_model)]
+
+
+def _mixed_sources(arguments: Arguments) -> list[str]:
     shared = {
         name: each.origin.members[each.place]
         for name, each in arguments.earlier.items()
         if isinstance(each.origin, Inputs)
     }
-    mistakes = [
+    return [
         f"'{name}' is in {unit}, but its source '{title}' is in {other}; units are only labels, so "
         "give both in one, or ask for convert"
         for name, whole in (arguments.own.distributions | shared).items()
         for title, unit, other in mixed_sources(whole)
     ]
-    units = tuple(zip(arguments.names, arguments.units(), strict=True))
-    mistakes += (unit_mistakes if model.layout else _remembered_mistakes)(model.calculation, units)
-    others = [finding for finding in model.findings if finding.rule != "units"]
-    findings = (*(Finding("units", mistake) for mistake in mistakes), *others)
-    return model if findings == model.findings else replace(model, findings=findings)

@@ -82,10 +82,13 @@ class FitBatch(Result):
         """Each curve's y at a new x. `x` and `ux` are one number for all rows, or one for each."""
         return read_off_rows(self, False, x, ux)
 
-    def invert(self, y: ArrayLike, uy: ArrayLike | None = None) -> BatchEstimate:
-        """The x at which each curve gives a new y. `y` and `uy` are one number for all rows, or one
-        for each. Where that x is not unique it is NaN, with a warning."""
-        return read_off_rows(self, True, y, uy)
+    def invert(
+        self, y: ArrayLike, uy: ArrayLike | None = None, *, readings: ArrayLike | None = None
+    ) -> BatchEstimate:
+        """The x at which each curve gives a new y. `y`, `uy` and `readings` are as for a single
+        fit: one number for all rows, or one for each. Where that x is not unique it is NaN, with a
+        warning."""
+        return read_off_rows(self, True, y, uy, readings)
 
     def validate(
         self,

@@ -14,6 +14,7 @@ from equivalens.montecarlo.conformity import conformity
 from equivalens.montecarlo.validation import coverage_factors
 from equivalens.regression.estimate import is_extrapolated, read_off
 from equivalens.regression.labelled import coordinate_in, warn_of_order
+from equivalens.regression.scatter import checked_counts, common_uy, require_scatter
 from equivalens.results import Result, rows_text
 
 if TYPE_CHECKING:
@@ -49,13 +50,17 @@ class BatchEstimate(Result):
         return {"of": "x" if self._is_inverse else "y"} | figures
 
 
-def read_off_rows(batch: "FitBatch", is_inverse: bool, given: Any, u: Any) -> BatchEstimate:
+def read_off_rows(
+    batch: "FitBatch", is_inverse: bool, given: Any, u: Any, readings: Any = None
+) -> BatchEstimate:
     points, letter = batch._points, "y" if is_inverse else "x"
     warn_of_order(**{"the batch": points, letter: given, f"u{letter}": u})
     if has_unit(given) or has_unit(u):
         given, u, _ = coordinate_in(points.units[is_inverse], letter, given, u, None)
     at, u_at = _by_row(letter, given, len(batch)), _by_row(f"u{letter}", u, len(batch))
     refuse_elements(f"u{letter}", u_at, u_at < 0, "it must be zero or more")
+    if readings is not None:
+        u_at = _u_of_readings(batch, None if u is None else u_at, readings)
     if points.curve.callbacks:
         value, variance, sensitivity = _one_by_one(batch, is_inverse, at)
         lowest, highest = points.tables.x.min(axis=1), points.tables.x.max(axis=1)
@@ -69,7 +74,9 @@ def read_off_rows(batch: "FitBatch", is_inverse: bool, given: Any, u: Any) -> Ba
         is_missing = ~(np.isfinite(value + total) & batch.converged)
     value[is_missing] = total[is_missing] = np.nan
     dof = np.where(is_missing, np.nan, np.inf)
-    if points.scale:
+    if readings is not None:
+        dof[~is_missing] = points.dof
+    elif points.scale:
         terms = np.column_stack([np.sqrt(variance), of_given])[~is_missing]
         dof[~is_missing] = _core.effective_dof(terms, [points.dof, np.inf])
     if len(rows := np.flatnonzero(is_missing & batch.converged & ~np.isnan(at + u_at))):
@@ -82,6 +89,18 @@ def read_off_rows(batch: "FitBatch", is_inverse: bool, given: Any, u: Any) -> Ba
             "assumes that the curve still holds there"
         )
     return BatchEstimate(value, total, dof, points.units[not is_inverse], is_inverse, at)
+
+
+def _u_of_readings(batch: "FitBatch", uy: Floats | None, readings: Any) -> Floats:
+    points = batch._points
+    _, shared, _, cov_y, cov_xy = points.shared
+    is_correlated = cov_y is not None or (cov_xy is not None and cov_xy.ndim > 1)
+    require_scatter(points.scale, points.has_uncertainties, is_correlated, uy)
+    if uy is None and points.has_uncertainties:
+        stated = points.tables.uy if shared is None else shared
+        uy = common_uy(np.atleast_1d(0.0 if stated is None else stated))
+    counts = _by_row("readings", checked_counts(readings), len(batch))
+    return np.asarray((1 if uy is None else uy) * np.sqrt(batch.chi2 / points.dof / counts))
 
 
 def _by_row(name: str, given: Any, rows: int) -> Floats:

@@ -21,7 +21,7 @@ from equivalens.errors import InputError, warn
 from equivalens.expression.callback import Callback, require_unchanged
 from equivalens.montecarlo.conformity import conformity
 from equivalens.montecarlo.run import Outputs
-from equivalens.montecarlo.simulable import Simulable
+from equivalens.montecarlo.simulable import Simulable, hidden_from_experiments
 from equivalens.montecarlo.simulation import Figure, figure
 from equivalens.montecarlo.validation import linear_interval
 from equivalens.regression.solution import Solution
@@ -48,6 +48,7 @@ class Estimate(Result, Simulable, Chainable):
     _given_covariance: _core.Covariance
     _sensitivity: Floats  # of each value to its given coordinate
     _factor: Floats  # F, where F Fᵀ is the covariance that the curve contributes
+    _shares_scale: bool = False  # the u of the given y is the scatter of the fit
     _token: bytes = field(default_factory=new_token)
 
     @property
@@ -90,6 +91,10 @@ class Estimate(Result, Simulable, Chainable):
         return Outputs(names, is_scalar)
 
     def _first_order(self) -> _core.FirstOrder:
+        if self._shares_scale:
+            return _core.FirstOrder(
+                np.atleast_1d(self.value), np.atleast_1d(self.u), self._solution.dof
+            )
         of_given = self._sensitivity * np.sqrt(self._given_covariance.diagonal)  # taken as known
         terms = np.column_stack([np.hypot.reduce(self._factor, axis=1), of_given])
         dof = _core.effective_dof(terms, [self._solution.dof, np.inf])
@@ -110,12 +115,19 @@ class Estimate(Result, Simulable, Chainable):
     def _cautions(self) -> list[str]:
         return self._solution.cautions()
 
+    def _experiment_cautions(self) -> list[str]:
+        return hidden_from_experiments(self._solution.pull_findings())
+
     def _express_trial(self, graph: _core.Graph) -> list[int]:
         core = self._solution.core
-        inner, _, _ = core.draw_trial(graph, False)
-        deviations = self._given_covariance.draw(graph)
-        given = [graph.linear(at, [1], [d]) for at, d in zip(self._given, deviations, strict=True)]
-        return self._read(graph, inner, given)
+        if self._shares_scale:
+            inner, errors = core.draw_with_readings(graph, len(self._given))
+            sizes = np.sqrt(self._given_covariance.diagonal)
+        else:
+            inner, errors = core.draw_trial(graph, False)[0], self._given_covariance.draw(graph)
+            sizes = np.ones(len(errors))
+        rows = zip(self._given, sizes, errors, strict=True)
+        return self._read(graph, inner, [graph.linear(at, [u], [error]) for at, u, error in rows])
 
     def _read(self, graph: _core.Graph, inner: Sequence[int], given: Sequence[int]) -> list[int]:
         core = self._solution.core
@@ -130,7 +142,9 @@ class Estimate(Result, Simulable, Chainable):
         return [*estimate_outcomes(graph, self, p)]
 
 
-def read_off(solution: Solution, is_inverse: bool, given: Any, u: Any, cov: Any) -> Estimate:
+def read_off(
+    solution: Solution, is_inverse: bool, given: Any, u: Any, cov: Any, shares_scale: bool = False
+) -> Estimate:
     letter = "y" if is_inverse else "x"
     require_unchanged(solution.curve.callbacks)
     if any(map(has_unit, (given, u, cov))):
@@ -156,7 +170,12 @@ def read_off(solution: Solution, is_inverse: bool, given: Any, u: Any, cov: Any)
         variance = (factor**2).sum(axis=1) + sensitivity**2 * covariance.diagonal
     for index in np.flatnonzero(~np.isfinite(variance))[:1]:
         raise InputError(f"{letter}, point {index + 1}: the variance there is too large to hold")
-    return Estimate(
+    kind = Estimate
+    if solution.sources:
+        from equivalens.regression.chained import ChainedEstimate
+
+        kind = ChainedEstimate
+    return kind(
         figure(value, array.ndim == 0),
         figure(np.sqrt(variance), array.ndim == 0),
         solution,
@@ -165,6 +184,7 @@ def read_off(solution: Solution, is_inverse: bool, given: Any, u: Any, cov: Any)
         covariance,
         sensitivity,
         factor,
+        shares_scale,
     )
 
 

@@ -35,6 +35,11 @@ def estimate_outcomes(graph: _core.Graph, estimate: "Estimate", p: float) -> lis
         read = graph.linear(given, [1], [deviation])
         x = core.trial_invert(graph, inner, read, true) if estimate._is_inverse else read
         slope, of_curve = (Symbol(graph, node) for node in experiment.at(graph, x))
+        if estimate._shares_scale:  # it is one term with the curve
+            of_curve, own = (
+                of_curve + own / (core.scale or 1) * Symbol(graph, experiment.scale()),
+                0,
+            )
         if estimate._is_inverse:
             found, total = x, of_curve + own
             variance = total / (slope * slope)

@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 from equivalens import _core
 from equivalens.arguments import (
     Floats,
-    HasUnit,
     choice,
     flag,
     floats,
@@ -20,11 +19,12 @@ from equivalens.arguments import (
     vector,
     warn_of_lost_digits,
 )
-from equivalens.errors import InputError
+from equivalens.errors import InputError, warn
+from equivalens.propagation.handed_over import sources_behind
 from equivalens.regression.curve import Curve
 from equivalens.regression.models import ModelArgument, curve_for
 from equivalens.regression.result import Fit
-from equivalens.regression.solution import METHODS, Uncertainties, Units, solve
+from equivalens.regression.solution import METHODS, Uncertainties, Units, solve_centred
 
 UNIT_WEIGHTS: Uncertainties = (None, np.array(1.0), None, None, None)
 
@@ -55,8 +55,8 @@ def checked_uncertainties(
 
 
 def fit(
-    x: ArrayLike,
-    y: ArrayLike,
+    x: Any,
+    y: Any,
     *,
     ux: ArrayLike | None = None,
     uy: ArrayLike | None = None,
@@ -74,6 +74,9 @@ def fit(
     `ux` and `uy` are a number or one per point, and zero or absent means exact. `cov_x` and `cov_y`
     are full matrices in their place. `cov_xy` is cov(x_i, y_j): a matrix, or one value per point.
 
+    `x` or `y` may instead be results: a list of them, or one that is an array. The curve then
+    shares their sources in any later budget.
+
     `method` is "wtls" (ISO/TS 28037), which weights by the whole covariance, or "iso6143", which
     weights by the variances and then propagates the whole covariance.
 
@@ -87,9 +90,19 @@ def fit(
     try:
         abscissae, ordinates = vector("x", x), vector("y", y)
         given = checked_uncertainties(ux, uy, cov_x, cov_y, cov_xy, scale)
-    except HasUnit:
+        is_plain = True
+    except InputError:  # plain numbers are tried first, since their fit takes microseconds
+        is_plain = False
+    if not is_plain:
         from equivalens.regression.labelled import plain_points
+        from equivalens.regression.points import has_results, points_for
 
+        if has_results(x) or has_results(y):
+            from equivalens.regression.chained import fit_of_results
+
+            points = points_for(x, y, ux, uy, cov_x, cov_y, cov_xy)
+            curve = curve_for(model, start, fixed, points.x)
+            return fit_of_results(points, curve, choice("method", method, METHODS), scale)
         plain, units = plain_points(x, y, ux, uy, cov_x, cov_y, cov_xy)
         abscissae, ordinates = vector("x", plain[0]), vector("y", plain[1])
         ux, uy, cov_x, cov_y, cov_xy = plain[2:]
@@ -99,9 +112,16 @@ def fit(
 
         warn_of_order(x=x, y=y, ux=ux, uy=uy, cov_x=cov_x, cov_y=cov_y)
     curve = curve_for(model, start, fixed, abscissae)
-    return fitted(
+    result = fitted(
         abscissae, ordinates, given, curve, choice("method", method, METHODS), scale, units
     )
+    if cov_x is not None or cov_y is not None:
+        for values, cov in ((abscissae, given[2]), (ordinates, given[3])):
+            if cov is not None:
+                result._solution.made_from |= sources_behind(values, cov)
+        for finding in result._solution.pull_findings():
+            warn(finding.message)
+    return result
 
 
 def fitted(
@@ -114,10 +134,7 @@ def fitted(
     units: Units | None,
 ) -> Fit:
     """For arguments that are checked."""
-    solution = solve(x, y, given, curve, method, scale)
-    if curve.calculation and curve.callbacks:  # its steps were chosen at the starting values
-        curve = curve.centred_at(x, *solution.figures()[:2])
-        solution = solve(x, y, given, curve, method, scale)
+    solution = solve_centred(x, y, given, curve, method, scale)
     if (point := solution.core.coarse_point) and given is not UNIT_WEIGHTS:
         warn_of_lost_digits(f"point {point}")
     if units:

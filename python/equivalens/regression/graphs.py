@@ -1,7 +1,6 @@
 """A fit's parameters and the values off its curve, as graphs over their sources."""
 
-import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,14 +9,15 @@ from equivalens import _core
 from equivalens.arguments import MOST_CORRELATED
 from equivalens.errors import InputError
 from equivalens.expression.callback import Callback
-from equivalens.propagation.binding import arguments_for
-from equivalens.propagation.chain import Chain
+from equivalens.expression.layout import Layout
+from equivalens.propagation.budget import budget_of, quiet_result
+from equivalens.propagation.chain import alone
 from equivalens.propagation.composite import correlation_of
-from equivalens.propagation.distributions import Calculated, Distribution, Normal
-from equivalens.propagation.inputs import Inputs
-from equivalens.propagation.measurement import Arguments, Measurement, Operand, ResultGraph
+from equivalens.propagation.distributions import Distribution, Normal
+from equivalens.propagation.inputs import Inputs, estimated_together
+from equivalens.propagation.measurement import Arguments, Measurement, Operand, Origin, ResultGraph
 from equivalens.propagation.model import Model
-from equivalens.propagation.result import BudgetResult, budget_result
+from equivalens.propagation.result import BudgetResult
 from equivalens.propagation.sources import Block, Source, Variances, correlated_sources
 from equivalens.regression.solution import Solution
 
@@ -39,37 +39,61 @@ class FittedCurve(Source):
     def draw(self, graph: _core.Graph) -> list[int]:
         if not any(member.u for member in self.members):
             return [graph.constant(member.value) for member in self.members]
-        return self.solution.core.draw_trial(graph, False)[0]
+        inner, errors = self.solution.core.draw_with_readings(graph, self.readings)
+        rows = zip(self.members[len(inner) :], errors, strict=True)
+        return inner + [graph.linear(each.value, [each.u], [error]) for each, error in rows]
 
     def repeat(self, graph: _core.Graph) -> tuple[list[int], Variances]:
         core = self.solution.core
         if not any(member.u for member in self.members):
             return self.draw(graph), lambda *_: []
         experiment = core.experiment(graph, *core.draw_errors(graph))
-        dof = self.solution.dof
-        return experiment.inner(), lambda value, _: [(experiment.variance(graph, value), dof)]
+        inner = experiment.inner()
+        readings = self.members[len(inner) :]
+
+        def variances(value: int, slopes: list[int]) -> list[tuple[int, float]]:
+            squares = [graph.apply("multiply", [each, each]) for each in slopes[len(inner) :]]
+            unscaled = graph.linear(0, [each.u**2 / core.scale for each in readings], squares)
+            total = [unscaled, experiment.scale(), experiment.variance(graph, value)]
+            return [(graph.apply("multiply_add", total), self.solution.dof)]
+
+        return inner + [graph.normal(each.value, each.u) for each in readings], variances
 
 
-def _curve_inputs(solution: Solution) -> Inputs:
-    factor, dof = solution.core.inner_factor, solution.dof
-    u = np.hypot.reduce(factor, axis=1, initial=0)
-    rows = zip(solution.core.inner.tolist(), u.tolist(), strict=True)
-    members: list[Distribution] = [Calculated(*row, dof, None) for row in rows]
-    places, factor = list(range(len(u))), factor / np.where(u > 0, u, 1)[:, None]
-    names = [f"curve[{place}]" for place in places]
-    curve = FittedCurve(
-        places, names, members, factor @ factor.T, _core.Joining.by_terms, solution=solution
-    )
-    curve.terms = [(factor, dof)]
-    return Inputs(names, members, [curve], token=solution.token)
+def _inner_parameters(solution: Solution) -> dict[str, Operand]:
+    """By the names under which a chain knows them."""
+    values = solution.core.inner.tolist()
+    names = [f"curve[{place}]" for place in range(len(values))]
+    origin: Origin
+    if solution.sources:
+        origin, names[0] = solution.sources.measurement, "curve"  # it names the path to them
+    else:
+        figures = solution.core.inner, solution.core.inner_factor, solution.dof
+        origin = estimated_together(
+            "curve", *figures, FittedCurve, solution=solution, scale=solution.token
+        )
+        origin.token, origin.made_from = solution.token, solution.made_from
+    return {name: Operand(origin, place, values[place], None) for place, name in enumerate(names)}
+
+
+def _of_curve(model: Model, inner: dict[str, Operand], own: Inputs) -> Measurement:
+    arguments = Arguments([*inner, *own.names], own, inner)
+    if arguments.has_arrays:
+        model = replace(
+            model, layout=Layout(model.names, [()] * len(model.names), not model.is_scalar)
+        )
+    return Measurement.of(model, arguments, is_budget=False)
 
 
 def parameters_graph(solution: Solution) -> ResultGraph:
-    curve, graph, names = _curve_inputs(solution), _core.Graph(), list(solution.curve.parameters)
-    calculation = _core.Calculation(
-        graph, solution.parameters(graph, graph.inputs(len(curve.names)))
+    inner, graph, names = (
+        _inner_parameters(solution),
+        _core.Graph(),
+        list(solution.curve.parameters),
     )
-    origin = Measurement.of(Model.of(names, calculation), Arguments.of(curve), is_budget=False)
+    calculation = _core.Calculation(graph, solution.parameters(graph, graph.inputs(len(inner))))
+    own = Inputs([], [], token=solution.token + b"parameters")
+    origin = _of_curve(Model.of(names, calculation), inner, own)
     return ResultGraph(origin, solution.parameter_units(), names)
 
 
@@ -90,25 +114,23 @@ def estimate_graph(estimate: "Estimate") -> ResultGraph:
         else []
     )
     correlated = correlated_sources(names, members, blocks)
+    if estimate._shares_scale:
+        members = [
+            Normal(each.value, u=each.u, dof=solution.dof, unit=given_unit) for each in members
+        ]
+        places, scale = list(range(count)), solution.token
+        correlated = [
+            Source(places, names, members, np.eye(count), _core.Joining.by_terms, scale=scale)
+        ]
     readings = Inputs(names, members, correlated, blocks, token=estimate._token)
-    curve, graph, outputs = _curve_inputs(solution), _core.Graph(), estimate._outputs()
-    nodes = estimate._read(graph, graph.inputs(len(curve.names)), graph.inputs(count))
+    inner, graph, outputs = _inner_parameters(solution), _core.Graph(), estimate._outputs()
+    nodes = estimate._read(graph, graph.inputs(len(inner)), graph.inputs(count))
     model = Model.of(outputs.names, _core.Calculation(graph, nodes), outputs.is_scalar)
-    inner = [Operand(curve, place, each.value, None) for place, each in enumerate(curve.members)]
-    arguments = Arguments(curve.names + names, readings, dict(zip(curve.names, inner, strict=True)))
-    origin = Measurement.of(model, arguments, is_budget=False)
-    return ResultGraph(origin, [unit] * count, outputs.names, is_list=True)
-
-
-@functools.cache
-def _identity() -> _core.Calculation:
-    graph = _core.Graph()
-    return _core.Calculation(graph, graph.inputs(1))
+    return ResultGraph(
+        _of_curve(model, inner, readings), [unit] * count, outputs.names, is_list=True
+    )
 
 
 def parameter_result(parameters: ResultGraph, place: int) -> BudgetResult:
-    """One parameter, as the budget whose only input it is."""
     chosen = parameters.only(place)
-    arguments = arguments_for({chosen.names[0]: chosen}, None)
-    model = Model.of(arguments.names, _identity(), is_scalar=True)
-    return budget_result(Chain(Measurement.of(model, arguments)), None, 2.0, chosen.units[0])
+    return quiet_result(budget_of(alone(chosen), chosen.units[0]))

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,11 +12,19 @@ from equivalens import _core
 from equivalens.arguments import Floats
 from equivalens.expression.callback import Callback
 from equivalens.montecarlo.run import Outputs
-from equivalens.montecarlo.simulable import Simulable
+from equivalens.montecarlo.simulable import Simulable, hidden_from_experiments
 from equivalens.montecarlo.validation import linear_interval
 from equivalens.regression.estimate import Estimate, read_off, warn_if_extrapolated
 from equivalens.regression.solution import Solution
-from equivalens.results import SIGNIFICANCE, Chainable, Finding, Provenance, Result, place_of
+from equivalens.results import (
+    SIGNIFICANCE,
+    Chainable,
+    Finding,
+    Provenance,
+    Result,
+    place_of,
+    with_provenance,
+)
 
 if TYPE_CHECKING:
     from equivalens.expression.symbol import Symbol
@@ -59,7 +67,8 @@ class Fit(Result, Simulable, Chainable):
 
         one = parameter_result(self._graph(), place_of(name, self.names))
         of_data = [finding for finding in self.findings if finding.rule != "rounding"]
-        return replace(one, findings=of_data + one.findings, _provenance=self._provenance)
+        one.findings[:0] = of_data
+        return with_provenance(one, **vars(self._provenance))
 
     @property
     def method(self) -> str:
@@ -96,7 +105,7 @@ class Fit(Result, Simulable, Chainable):
     def findings(self) -> list[Finding]:
         """Signs that the curve or the stated uncertainties do not suit the data, or that `cov` is
         too close to singular to be passed on."""
-        found, free = [], self._solution.curve.free
+        found, free = self._solution.pull_findings(), self._solution.curve.free
         u, cov = self.u[free], self.cov[np.ix_(free, free)]
         if u.all() and np.linalg.eigvalsh(cov / u / u[:, None])[0] < 1e-13:
             message = (
@@ -129,10 +138,24 @@ class Fit(Result, Simulable, Chainable):
         return warn_if_extrapolated(read_off(self._solution, False, x, ux, cov_x))
 
     def invert(
-        self, y: ArrayLike, uy: ArrayLike | None = None, cov_y: ArrayLike | None = None
+        self,
+        y: ArrayLike,
+        uy: ArrayLike | None = None,
+        cov_y: ArrayLike | None = None,
+        *,
+        readings: ArrayLike | None = None,
     ) -> Estimate:
-        """The x at which the curve gives new y. Refused where that x is not unique."""
-        return warn_if_extrapolated(read_off(self._solution, True, y, uy, cov_y))
+        """The x at which the curve gives new y. Refused where that x is not unique.
+
+        Off a scaled fit, each y may be the mean of so many `readings`, which scatter as the points
+        do. If the points have unequal `uy`, give that of one reading on the same scale.
+        """
+        if readings is None:
+            return warn_if_extrapolated(read_off(self._solution, True, y, uy, cov_y))
+        from equivalens.regression.scatter import u_of_readings
+
+        u = u_of_readings(self._solution, self._has_uncertainties, y, uy, cov_y, readings)
+        return warn_if_extrapolated(read_off(self._solution, True, y, u, None, shares_scale=True))
 
     def _figures(self) -> dict[str, Any]:
         keys = ("method", "model", "names", "params", "u", "cov", "chi2", "dof", "p_value")
@@ -163,6 +186,9 @@ class Fit(Result, Simulable, Chainable):
 
     def _cautions(self) -> list[str]:
         return self._solution.cautions()
+
+    def _experiment_cautions(self) -> list[str]:
+        return hidden_from_experiments(self._solution.pull_findings())
 
     def _express_trial(self, graph: _core.Graph) -> list[int]:
         return self._solution.parameters(graph, self._solution.core.draw_trial(graph, False)[0])

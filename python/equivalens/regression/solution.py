@@ -1,15 +1,18 @@
 """A solved fit in the core."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from equivalens import _core
 from equivalens.arguments import Floats
 from equivalens.regression.curve import Curve
-from equivalens.results import new_token
+from equivalens.results import Finding, new_token, pull_findings
+
+if TYPE_CHECKING:
+    from equivalens.regression.chained import CurveSources
 
 METHODS = ("wtls", "iso6143")
 Units = tuple[str | None, str | None]  # of x and of y
@@ -26,6 +29,8 @@ class Solution:
     scale: bool
     units: Units = (None, None)
     token: bytes = field(default_factory=new_token)
+    sources: "CurveSources | None" = None  # if its points are results
+    made_from: frozenset[Hashable] = frozenset()  # if it has only the covariance of such results
 
     def parameter_units(self) -> list[str | None]:
         """As far as the form of a built-in curve tells them."""
@@ -46,6 +51,13 @@ class Solution:
     def dof(self) -> float:
         """Of the uncertainties: infinite unless they are scaled."""
         return self.core.scale_dof
+
+    def pull_findings(self) -> list[Finding]:
+        remedy = (
+            'Use method="iso6143", or make the factor an observation: in eq.adjust, or in points '
+            "that are results"
+        )
+        return pull_findings(self.core.pull, "the curve", remedy)
 
     def cautions(self) -> list[str]:
         if self.dof > 2:
@@ -72,7 +84,7 @@ class Solution:
         return solve(x, y, *self._problem()[2:])
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _restored, (self._problem(), self.units, self.token)
+        return _restored, (self._problem(), self.units, self.token, self.sources, self.made_from)
 
     def _problem(self) -> tuple[Floats, Floats, "Uncertainties", Curve, str, bool]:
         x, y, cov_x, cov_y, cov_xy = self.core.observations()
@@ -80,8 +92,11 @@ class Solution:
         return x, y, (ux, uy, full_x, full_y, cov_xy), self.curve, self.method, self.scale
 
 
-def _restored(problem: Any, units: Any, token: bytes) -> Solution:
-    return replace(solve(*problem), units=units, token=token)
+def _restored(
+    problem: Any, units: Any, token: bytes, sources: "CurveSources | None", made_from: Any
+) -> Solution:
+    solution = replace(solve(*problem), units=units, token=token, made_from=made_from)
+    return sources.applied_to(solution) if sources else solution
 
 
 def _as_given(covariance: Floats) -> tuple[Floats | None, Floats | None]:
@@ -101,3 +116,13 @@ def solve(
     """The uncertainties are ux, uy, cov_x, cov_y and cov_xy."""
     core = _core.Fit(x, y, *uncertainties, curve.compiled, method == "iso6143", scale)
     return Solution(core, curve, method, scale)
+
+
+def solve_centred(
+    x: Floats, y: Floats, uncertainties: Uncertainties, curve: Curve, method: str, scale: bool
+) -> Solution:
+    """A second time for a curve that is not compiled, as its steps were chosen at the start."""
+    solution = solve(x, y, uncertainties, curve, method, scale)
+    if not (curve.calculation and curve.callbacks):
+        return solution
+    return solve(x, y, uncertainties, curve.centred_at(x, *solution.figures()[:2]), method, scale)

@@ -38,6 +38,15 @@ def estimate_view(estimate: Estimate) -> EstimateView:
     return EstimateView(estimate._is_inverse, estimate._given, u_given)
 
 
+def effective_dof(estimate: Estimate) -> Floats:
+    return estimate._first_order().dof
+
+
+def shares_scale(estimate: Estimate) -> bool:
+    """Whether the u of its readings is the scatter of the fit."""
+    return estimate._shares_scale
+
+
 def batch_of(check: BatchValidation) -> FitBatch:
     return check._batch
 

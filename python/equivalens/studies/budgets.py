@@ -1,41 +1,18 @@
 """Study files of kind `budget`."""
 
-import inspect
-import math
-from collections.abc import Callable
-from typing import Any
-
-from equivalens.arguments import Floats
-from equivalens.errors import note, warn
+from equivalens.errors import warn
 from equivalens.expression.formula import Formula
-from equivalens.propagation import composite, distributions
-from equivalens.propagation.binding import offered_by
 from equivalens.propagation.budget import Budget
 from equivalens.propagation.result import BudgetResult
 from equivalens.propagation.sweep import Sweep
-from equivalens.propagation.views import chain_of, sweep_view
-from equivalens.regression.views import fit_view
-from equivalens.studies.arrays import read_array
-from equivalens.studies.columns import FIGURES, Columns
-from equivalens.studies.fits import fit_study
+from equivalens.propagation.views import sweep_view
+from equivalens.studies.inputs import read_correlations, read_inputs
 from equivalens.studies.limits import with_limits
 from equivalens.studies.settings import COMMON_KEYS, MISPLACED, Section
-from equivalens.studies.shapes import shape_named
 from equivalens.studies.sheets import BudgetSheet
 from equivalens.studies.sweeps import sweep_table
-from equivalens.tables.observations import read_observations
-from equivalens.tables.units import SharedUnit
 
 _KEYS = ("model", "inputs", "correlations", "k", "p", "convert", "limits")
-# What an input with no `distribution` is, by the first of these keys that it has.
-_IMPLIED: dict[str, Callable[..., Any]] = {
-    "sources": composite.Quantity,
-    "observations": composite.Readings,
-    "draws": composite.Samples,
-    "cov": composite.MultivariateNormal,
-    "u": distributions.Normal,
-    "U": distributions.Normal,
-}
 
 
 def budget_study(study: Section) -> BudgetResult | Sweep:
@@ -64,14 +41,18 @@ def _budget_and_sheet(study: Section, *other_keys: str) -> tuple[Budget, BudgetS
     unit, converts = study.text("unit", default=None), study.flag("convert", default=False)
     if isinstance(written.get("file") if isinstance(written, dict) else written, str):
         stated = _model(study) if "model" in study else None
-        sheet = BudgetSheet(study.file("inputs"), stated, unit, _correlations(study))
+        sheet = BudgetSheet(study.file("inputs"), stated, unit, read_correlations(study))
         with study.naming_errors():
             return sheet.budget(converts), sheet
     listed = study.section("inputs")
     for key in (*COMMON_KEYS, *_KEYS, *other_keys):
         if key in listed and isinstance(listed.raw(key), str | list):  # so it is no input
             listed.fail(key, MISPLACED)
-    model, inputs, correlations = _model(study), _inputs(listed, converts), _correlations(study)
+    model, inputs, correlations = (
+        _model(study),
+        read_inputs(listed, converts),
+        read_correlations(study),
+    )
     with study.naming_errors():
         budget = Budget(
             model, inputs, correlations=correlations, unit=unit or None, convert=converts
@@ -89,159 +70,3 @@ def _model(study: Section) -> str | dict[str, str]:
         return study.text("model")
     outputs = study.section("model")
     return {name: outputs.text(name) for name in outputs}
-
-
-def _inputs(listed: Section, converts: bool) -> dict[Any, Any]:
-    inputs: dict[str | tuple[str, ...], Any] = {}
-    for key in listed:
-        names = [name.strip() for name in key.split(",")]
-        python_key = tuple(names) if len(names) > 1 else names[0]
-        if python_key in inputs:
-            listed.fail(key, "this input is given twice")
-        if isinstance(listed.raw(key), dict) and "study" in listed.section(key):
-            inputs[python_key] = _earlier_result(listed.section(key), names)
-        elif isinstance(listed.raw(key), dict):
-            inputs[python_key] = _distribution(listed.section(key), names, SharedUnit(), converts)
-        else:
-            inputs[python_key] = listed.number(key)
-    return inputs
-
-
-def _earlier_result(entry: Section, names: list[str]) -> Any:
-    entry.allow("study", "output")
-    result = entry.result_of("study", {"budget": _earlier_budget, "fit": fit_study})
-    model = chain_of(result).model if isinstance(result, Budget) else None
-    offered = [result] if model else [result, *filter(None, [fit_view(result).predictions])]
-    with entry.naming_errors():
-        graphs = [graph for each in offered if (graph := offered_by(each, names[0]))]
-    outputs = {name: (graph, place) for graph in graphs for place, name in enumerate(graph.names)}
-    if model and not model.has_value:
-        note(f"{entry.where('study')}: its sheet gives y no value, so it is a correction of 0.")
-    if "output" in entry:
-        if model and model.is_scalar:
-            outputs.setdefault("y", (graphs[0], 0))  # whatever a sheet calls it
-        graph, place = outputs[entry.choice("output", outputs)]
-        return graph.only(place)
-    if set(names) != set(graphs[0].names) and (len(offered) > 1 or len(outputs) != len(names)):
-        entry.fail("output", f"this key is missing; the choices are {', '.join(outputs)}")
-    return result
-
-
-def _earlier_budget(study: Section) -> Budget:
-    if "sweep" in study:
-        study.fail("sweep", "a sweep has many results, so it cannot be an input")
-    return read_budget(study)
-
-
-def _distribution(
-    entry: Section,
-    names: list[str],
-    unit: SharedUnit,
-    converts: bool,
-    is_source: bool = False,
-    columns: Columns | None = None,
-) -> Any:
-    """The keys are the arguments of the distribution's class. A source's value is 0 by default."""
-    build = _class_of(entry)
-    if is_source and build is composite.Quantity:
-        entry.fail("distribution", "a source needs a distribution, and has no sources of its own")
-    parameters = inspect.signature(build).parameters
-    has_table = bool(parameters.keys() & {"observations", "draws"})
-    entry.allow(
-        "distribution",
-        *parameters,
-        *["name"] * is_source,
-        *["columns"] * has_table,
-        *["table"] * ("value" in parameters),
-    )
-    if stated := entry.text("unit", default=None):
-        unit.meet(stated, entry.where("unit"))
-    columns = Columns(entry, unit) if "table" in entry else columns
-    arguments: dict[str, Any] = {}
-    for key, parameter in parameters.items():
-        if key == "sources":
-            arguments[key] = _sources(entry, names, unit, converts, columns)
-        elif key in ("observations", "draws") and isinstance(entry.raw(key), str | dict):
-            arguments[key] = _observations(entry, key, names, unit)
-        elif key in ("observations", "draws", "values", "cov"):
-            arguments[key] = read_array(entry, key, {f"the inputs {', '.join(names)}": names})
-        elif key == "correlation" and isinstance(entry.raw(key, default=None), str | list | dict):
-            arguments[key] = read_array(entry, key)
-        elif (
-            columns
-            and key not in ("unit", "correlation")
-            and isinstance(entry.raw(key, default=None), str)
-        ):
-            arguments[key] = columns.numbers(entry, key)
-        elif key == "value" and is_source:
-            arguments[key] = entry.number(key, default=0)
-        elif key == "dof" and entry.raw(key, default=None) == math.inf:
-            arguments[key] = math.inf
-        elif key != "unit" and (key in entry or parameter.default is parameter.empty):
-            arguments[key] = entry.number(key)
-    if arguments.get("correlation") is not None and not (is_source or columns):
-        entry.fail(
-            "correlation",
-            "this joins the elements of a table's column; two inputs are joined by correlations",
-        )
-    if unit.unit:
-        arguments["unit"] = unit.unit
-    with entry.naming_errors():
-        return build(**{key: value for key, value in arguments.items() if key in parameters})
-
-
-def _observations(entry: Section, key: str, names: list[str], unit: SharedUnit) -> Floats:
-    file = entry.file(key)
-    readings, unread = read_observations(file, names, unit)
-    entry.inputs.leave_unread(file, unread)
-    return readings
-
-
-def _class_of(entry: Section) -> Callable[..., Any]:
-    if "distribution" not in entry:
-        implied = next((build for key, build in _IMPLIED.items() if key in entry), None)
-        if implied is None and ("half_width" in entry or "scale" in entry):
-            entry.fail("distribution", "this key is missing")
-        if implied is None:
-            entry.allow("value", "unit", "name", "distribution", "table", *_IMPLIED)
-        if implied is None and "table" not in entry:  # a column of constants has no other form
-            warn(f"{entry.where('')}: it has no uncertainty, and is taken as exact")
-        return implied or composite.Quantity
-    written = entry.text("distribution")
-    with entry.naming_errors("distribution"):
-        return shape_named(written, takes_other_names=False)
-
-
-def _sources(
-    quantity: Section, names: list[str], unit: SharedUnit, converts: bool, columns: Columns | None
-) -> dict[str, Any]:
-    """A list of entries with a `name` each, or a table of entries by name."""
-    if isinstance(quantity.raw("sources", default=None), dict):
-        table = quantity.section("sources")
-        named = [(name, table.section(name)) for name in table]
-    else:
-        named = [(entry.text("name"), entry) for entry in quantity.sections("sources", default=[])]
-    sources: dict[str, Any] = {}
-    for name, entry in named:
-        if name in sources:
-            entry.fail("name", f"'{name}' is given twice")
-        # The columns of the quantity's table are in its unit already.
-        has_columns = "table" not in entry and any(
-            isinstance(entry.raw(key), str) for key in FIGURES if key in entry
-        )
-        own = SharedUnit() if converts and "unit" in entry and not has_columns else unit
-        sources[name] = _distribution(entry, names, own, converts, True, columns)
-    return sources
-
-
-def _correlations(study: Section) -> dict[tuple[str, str], float]:
-    correlations: dict[tuple[str, str], float] = {}
-    rows = study.entries("correlations", default=[])
-    for key in rows:
-        if not isinstance(rows.raw(key), list) or len(rows.raw(key)) != 3:
-            rows.fail(key, 'expected two names and r, as in correlations = [["V", "I", -0.36]]')
-        row = rows.entries(key)
-        pair, r = (row.text("[1]"), row.text("[2]")), row.number("[3]")
-        if correlations.setdefault(pair, r) != r:
-            rows.fail(key, "this pair is given twice, with different values")
-    return correlations

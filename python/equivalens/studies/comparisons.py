@@ -5,8 +5,6 @@ from dataclasses import replace
 from pathlib import PurePath
 from typing import Any
 
-import numpy as np
-
 from equivalens.arguments import Floats, positive
 from equivalens.equivalence.choices import WITH_PRIORS
 from equivalens.equivalence.comparing import compare
@@ -21,6 +19,7 @@ from equivalens.studies.fits import read_model
 from equivalens.studies.lookalikes import warn_of_lookalikes
 from equivalens.studies.measurands import check_one_measurand, split
 from equivalens.studies.settings import COMMON_KEYS, Section
+from equivalens.studies.spreads import standard_uncertainties
 from equivalens.tables.cells import says_yes_or_no
 from equivalens.tables.grids import quoted
 from equivalens.tables.numerals import is_numeral
@@ -34,7 +33,6 @@ _KEYS = ("k", "renamed", "comparisons", "by")
 _KEYS_OF_ONE = ("table", "name", "reference", "exclude", "link", "tau_prior", "model", "dark")
 _IN_THE_UNIT = ("x", "u", "U", "x_ref", "u_ref", "unit")
 _COLUMNS = ("lab", *_IN_THE_UNIT, "k", "ref_id", "date", "dof")
-_ROUNDING = 0.1  # of two uncertainties that are printed with two digits
 _SELECTING = re.compile(
     r"\b(?:incl|excl|outlier|contribut|^used?\b|omit|in ?(?:the )?(?:kcrv|ref|mean|consensus))"
 )
@@ -160,7 +158,7 @@ def _compare(table: Table, unit: SharedUnit, **options: Any) -> Comparison:
     if "x_ref" not in table:
         check_one_measurand(table)
     labs = table.names("lab")
-    x, u = table.numbers("x"), _standard_uncertainties(table)
+    x, u = table.numbers("x"), standard_uncertainties(table)
     if "x_ref" in table or "u_ref" in table or "ref_id" in table:
         table.require("x_ref", "u_ref")
         options |= {"x_ref": table.numbers("x_ref"), "u_ref": table.numbers("u_ref")}
@@ -198,35 +196,6 @@ def _second_coordinate(table: Table) -> dict[str, Any]:
         "against": table.dates("against") if is_dates else table.numbers("against"),
         "u_against": table.numbers("u_against") if "u_against" in table else None,
     }
-
-
-def _standard_uncertainties(table: Table) -> Floats:
-    if "u" not in table:
-        if "U" not in table or "k" not in table:
-            raise table.lacking("needs a column u, or both U and k, or one headed U (k = 2)", "u")
-        return _divided_by_k(table, optional=False)
-    u = table.numbers("u")
-    if "U" in table and "k" in table:
-        differs = np.abs(_divided_by_k(table, optional=True) - u) > _ROUNDING * u
-        for index in np.flatnonzero(differs)[:1]:
-            warn(f"{table.where(index, 'U')}: U / k is not u; the column u is used")
-    elif "U" in table:
-        _check_expanded(table, u)
-    elif "k" in table and (table.numbers("k", optional=True) > 1).any():
-        warn(f"{table.name}: the column k is not used, since u is a standard uncertainty")
-    return u
-
-
-def _check_expanded(table: Table, u: Floats) -> None:
-    """With no k, a column U beside u can only be checked against the usual factor."""
-    if (np.abs(table.numbers("U", optional=True) / 2 - u) > _ROUNDING * u).any():
-        warn(f"{table.name}: the numbers under U are not used; they have no k, and are not 2u")
-
-
-def _divided_by_k(table: Table, optional: bool) -> Floats:
-    k = table.numbers("k", optional=optional)
-    table.refuse("k", (k < 1) | (k > 100), "is not a coverage factor")
-    return table.numbers("U", optional=optional) / k
 
 
 def _link_options(section: Section) -> dict[str, Any]:

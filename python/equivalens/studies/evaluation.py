@@ -7,7 +7,7 @@ from typing import Any
 
 from equivalens.errors import InputError, Note, recording_warnings
 from equivalens.results import provenance_of, with_provenance
-from equivalens.studies import budgets, comparisons, fits, histories, ozone
+from equivalens.studies import adjustments, budgets, comparisons, fits, histories, ozone
 from equivalens.studies.settings import open_study
 from equivalens.tables.sources import Inputs
 
@@ -16,6 +16,7 @@ _LOADERS = {
     "comparison": comparisons.comparison_study,
     "fit": fits.fit_study,
     "budget": budgets.budget_study,
+    "adjustment": adjustments.adjustment_study,
     "history": histories.history_study,
 }
 _KINDS_WITH_A_METHOD = ("ozone", "fit")

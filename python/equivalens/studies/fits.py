@@ -173,7 +173,7 @@ def _check_diagonal(table: Table, axis: str, cov: Floats) -> None:
 
 
 def _read_off(result: Fit, file: File, units: dict[str, SharedUnit]) -> Estimate:
-    table = read_table(file, _COLUMNS)
+    table = read_table(file, (*_COLUMNS, "readings"))
     axis, other = ("x", "y") if "x" in table else ("y", "x")
     if axis not in table or other in table or f"u{other}" in table:
         raise InputError(
@@ -183,5 +183,10 @@ def _read_off(result: Fit, file: File, units: dict[str, SharedUnit]) -> Estimate
     table.check_unit(units[axis], axis, f"u{axis}")
     given = table.numbers(axis)
     u = table.numbers(f"u{axis}") if f"u{axis}" in table else None
+    readings = table.numbers("readings") if "readings" in table else None
+    if readings is not None and axis == "x":
+        raise InputError(f"{table.name}: the column readings counts the readings of y, to give x")
     with table.naming_errors():
-        return result.predict(given, u) if axis == "x" else result.invert(given, u)
+        return (
+            result.predict(given, u) if axis == "x" else result.invert(given, u, readings=readings)
+        )

@@ -209,11 +209,11 @@ Experiment::Experiment(const Fit& fit, const Values& dx, const Values& dy) {
     origin_ = stage->origin;
     basis_ = stage->basis;
     inner_ = inner_of(coordinates_);
-    const Value scale =
-        std::isfinite(fit.scale_dof) ? found[p] * (1 / fit.scale_dof) : graph.constant(1);
+    scale_ = std::isfinite(fit.scale_dof) ? found[p] * (1 / fit.scale_dof) : graph.constant(1);
     covariance_.assign(p, Values(p));
     for (Index j = 0, next = p + 1; j < p; ++j)
-        for (Index k = j; k < p; ++k) covariance_[j][k] = covariance_[k][j] = found[next++] * scale;
+        for (Index k = j; k < p; ++k)
+            covariance_[j][k] = covariance_[k][j] = found[next++] * scale_;
 }
 
 Values Experiment::inner_of(const Values& coordinates) const {

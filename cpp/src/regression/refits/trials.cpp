@@ -38,9 +38,11 @@ Trial draw_points(Noise& noise, const Observations& data) {
     return trial;
 }
 
-Trial draw_trial(Graph& graph, const Fit& fit, bool with_points) {
+Trial draw_trial(Graph& graph, const Fit& fit, bool with_points, Index readings) {
     const Observations& data = *fit.data;
     Noise noise(graph, fit.scale, fit.scale_dof);
+    Values errors(readings);
+    for (Value& error : errors) error = noise(fit.scale > 0 ? 1 / std::sqrt(fit.scale) : 0);
     if (choose_kernel(FitJob::trials, fit) == FitKernel::line_in_basis) {
         const LineBasis basis = basis_of(fit);
         Values dx, dy;
@@ -50,12 +52,13 @@ Trial draw_trial(Graph& graph, const Fit& fit, bool with_points) {
         }
         noise.declare();
         const Values inner = refit_line(fit, basis, dx, dy);
-        if (!with_points) return {inner, {}, {}};
+        if (!with_points) return {inner, {}, {}, errors};
         const Matrix back = basis.transform.inverse();
-        return {inner, combine(graph, back, dx), combine(graph, back, dy)};
+        return {inner, combine(graph, back, dx), combine(graph, back, dy), errors};
     }
     Trial trial = draw_points(noise, data);
     noise.declare();
+    trial.readings = errors;
     trial.inner = refit(fit, trial.dx, trial.dy);
     return trial;
 }

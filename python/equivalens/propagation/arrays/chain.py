@@ -10,7 +10,7 @@ import numpy as np
 
 from equivalens import _core
 from equivalens.arguments import Floats, require_few_elements, require_memory
-from equivalens.errors import InputError, warn
+from equivalens.errors import InputError
 from equivalens.expression.arrays import broadcast, constant, symbol
 from equivalens.expression.callback import require_unchanged
 from equivalens.expression.layout import Layout
@@ -68,11 +68,8 @@ class ArrayChain:
     ) -> list[int]:
         """The nodes of the first inputs: their values, or zero, plus the deviations."""
         found = [constant(graph, 0.0 if from_zero else each) for each in self.inputs.by_place]
-        for origin, own in deviations:
-            for place, (factor, z) in zip(origin.places, own, strict=True):
-                total = z.apply("multiply_add", [constant(graph, factor), z, found[place]])
-                found[place] = broadcast(total, self.inputs.members[place].shape)
-        return [each.index for each in found]
+        shaped = [broadcast(e, m.shape) for e, m in zip(found, self.inputs.members, strict=True)]
+        return [each.index for each in with_deviations(graph, shaped, deviations)]
 
     def express(self, graph: _core.Graph, first: Sequence[int]) -> list[int]:
         return self.model.calculation.express(graph, self.joined.express(graph, first))
@@ -146,12 +143,14 @@ class ArrayChain:
 
     def first_parts(self) -> dict[str, Floats]:
         """The u that each first input would give alone, or each curve."""
-        found = {}
+        found, inner = {}, self.inputs.of_curves()
         for place, (name, member) in enumerate(self.inputs.distributions.items()):
             own = [each for each in self.origins if place in each.places]
-            if own and own[0].is_curve:
-                if place == own[0].places[0]:
-                    found[name.replace("[0]", "")] = self.part_of_u(own)
+            if name in inner:
+                assert isinstance(own[0], Scalars)
+                if place == (curve := own[0].source.inner()).places[0]:
+                    whole = Scalars(curve.places, curve.names, None, curve)
+                    found[name.replace("[0]", "")] = self.part_of_u([whole])
             elif own and len(own[0].places) > 1:
                 alone = Source([place], [name], [member], np.ones((1, 1)))
                 found[name] = self.part_of_u([Scalars([place], [name], None, alone)])
@@ -249,6 +248,18 @@ class ArrayChain:
         )
 
 
+def with_deviations(
+    graph: _core.Graph, first: Sequence[Any], deviations: Iterable[tuple[Origin, list[Deviation]]]
+) -> list[Any]:
+    """Symbols for the first inputs, each plus what the origins add to it."""
+    found = list(first)
+    for origin, own in deviations:
+        for place, (factor, z) in zip(origin.places, own, strict=True):
+            total = z.apply("multiply_add", [constant(graph, factor), z, found[place]])
+            found[place] = broadcast(total, first[place].shape)
+    return found
+
+
 def require_some_value(chain: ArrayChain) -> None:
     value, u, _ = chain.first_order
     if not np.isnan(u[0]) or not np.isnan(u).all():
@@ -270,8 +281,5 @@ def require_some_value(chain: ArrayChain) -> None:
     raise InputError(f"{name} has no finite value at the inputs' values{cause}")
 
 
-def covariance_of_arguments(arguments: Arguments) -> Floats:
-    chain = ArrayChain(identity(arguments, arguments.names))
-    for finding in chain.findings:
-        warn(finding.message)
-    return chain.covariance()
+def chain_of_arguments(arguments: Arguments) -> ArrayChain:
+    return ArrayChain(identity(arguments, arguments.names))

@@ -28,31 +28,43 @@ _MOST_UNROLLED = 200_000  # nodes
 
 def array_model(given: Any, arguments: Arguments, converts: bool) -> Model:
     is_named, parts = parts_of(given)
-    function, values = Outputs(parts, is_named, arguments.names), arguments.values()
+    function, listed = Outputs(parts, is_named, arguments.names), listed_arguments(arguments)
+    traced = traced_model(function, parts, listed, converts)
+    if isinstance(traced, Untraceable):
+        found = [
+            e._replace(u=_u_of(e.name, arguments)) if e.name in arguments.earlier else e
+            for e in listed
+        ]
+        traced = ArrayCallback(function, found, traced).traced()
+    return _with_layout(function, traced)
+
+
+def listed_arguments(arguments: Arguments) -> list[Argument]:
+    values, own = arguments.values(), arguments.own.distributions
     require_few_elements("the inputs have", sum(map(np.size, values)))
-    own = arguments.own.distributions
     warn_of_other_order({name: each._index for name, each in own.items()})
-    listed = [
+    return [
         Argument(name, own[name]._as_given(), own[name].u, not own[name]._is_uncertain)
         if name in own
-        else Argument(name, value, None, False)
+        else Argument(name, value, _GUESSED_U * np.abs(value), False)
         for name, value in zip(arguments.names, values, strict=True)
     ]
+
+
+def traced_model(
+    function: Outputs, parts: dict[str, Any], arguments: Sequence[Argument], keeps_inputs: bool
+) -> Traced | Untraceable:
+    """Or the reason why it must be called from Python, if it can be."""
     needs_check = any(not isinstance(e, str) and fingerprint(e) is None for e in parts.values())
-    guessed = [
-        e._replace(u=_GUESSED_U * np.abs(e.value)) if e.u is None and needs_check else e
-        for e in listed
-    ]
-    traced = trace_arrays(function, guessed, needs_check, converts)
+    traced = trace_arrays(function, arguments, needs_check, keeps_inputs)
     if isinstance(traced, HasLabels):
         raise InputError(
             f"the model would lose the mask or the labels of an array, because {traced}. "
             "Give a masked array as an input, and a labelled one by its .values"
         )
     if isinstance(traced, Untraceable):
-        found = [e._replace(u=_u_of(e.name, arguments)) if e.u is None else e for e in listed]
-        traced = _called(function, found, traced)
-    return _with_layout(function, traced)
+        _require_function(function, traced)
+    return traced
 
 
 def model_of_single_values(function: Outputs, inputs: Inputs, must_compile: bool) -> Model | None:
@@ -65,14 +77,16 @@ def model_of_single_values(function: Outputs, inputs: Inputs, must_compile: bool
     if isinstance(traced, Untraceable):
         if must_compile and not function.has_formulas_only:
             return None
-        traced = _called(function, [each._replace(is_exact=not each.u) for each in listed], traced)
+        _require_function(function, traced)
+        exact = [each._replace(is_exact=not each.u) for each in listed]
+        traced = ArrayCallback(function, exact, traced).traced()
     if not any(traced.shapes):
         unrolled = traced.calculation.unrolled([1] * len(traced.shapes), _MOST_UNROLLED)
         return unrolled and function.model(unrolled)
     return _with_layout(function, traced)
 
 
-def _called(function: Outputs, arguments: Sequence[Argument], cause: Untraceable) -> Traced:
+def _require_function(function: Outputs, cause: Untraceable) -> None:
     if function.has_formulas_only:  # which have no other way to run
         error = cause.__cause__
         raise (
@@ -80,7 +94,6 @@ def _called(function: Outputs, arguments: Sequence[Argument], cause: Untraceable
             if isinstance(error, InputError)
             else InputError(f"the formula cannot be evaluated, because {cause}")
         )
-    return ArrayCallback(function, arguments, cause).traced()
 
 
 def _with_layout(function: Outputs, traced: Traced) -> Model:
@@ -90,7 +103,7 @@ def _with_layout(function: Outputs, traced: Traced) -> Model:
     return replace(model, layout=layout, built_in=traced.built_in)
 
 
-def _written(
+def written(
     names: list[str], shapes: Sequence[Any], build: Callable[[list[Any]], list[Any]]
 ) -> Model:
     graph = _core.Graph.as_written()
@@ -106,7 +119,7 @@ def identity(arguments: Arguments, names: list[str]) -> Measurement:
     places = list(map(arguments.names.index, names))
     shapes = list(map(np.shape, arguments.values()))
     return Measurement.of(
-        _written(names, shapes, lambda given: [given[p] for p in places]), arguments
+        written(names, shapes, lambda given: [given[p] for p in places]), arguments
     )
 
 
@@ -127,7 +140,7 @@ def stacked(origin: Origin, units: Sequence[str | None]) -> Measurement:
         dict(zip(names, operands, strict=True)),
     )
     return Measurement.of(
-        _written(["y"], [()] * len(names), lambda given: [joined(given)]), arguments, False
+        written(["y"], [()] * len(names), lambda given: [joined(given)]), arguments, False
     )
 
 
@@ -144,7 +157,7 @@ def picked(whole: Measurement, pick: Pick) -> Measurement:
         outputs = joined([symbol(graph, *each) for each in zip(nodes, layout.shapes, strict=True)])
         return [gathered(outputs, pick.elements.reshape(pick.layout.shape))]
 
-    part = _written(pick.layout.names, list(map(np.shape, whole.arguments.values())), build)
+    part = written(pick.layout.names, list(map(np.shape, whole.arguments.values())), build)
     outputs = np.unique(np.searchsorted(layout.starts, pick.elements, "right") - 1)
     if len({model.units[each] for each in outputs if model.units}) > 1:
         raise InputError("those elements are in different units; pick an output by its name first")

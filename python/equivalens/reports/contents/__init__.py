@@ -15,9 +15,8 @@ from equivalens.montecarlo.rows import RowsValidation
 from equivalens.montecarlo.simulable import Simulable
 from equivalens.montecarlo.simulation import Simulation
 from equivalens.montecarlo.validation import Validation
-from equivalens.montecarlo.views import output_names
+from equivalens.montecarlo.views import array_layout, output_names
 from equivalens.propagation.arrays.result import ArrayBudgetResult
-from equivalens.propagation.arrays.views import layout_of
 from equivalens.propagation.result import BudgetResult
 from equivalens.propagation.sweep import Sweep
 from equivalens.propagation.sweep_validation import SweepValidation
@@ -25,6 +24,7 @@ from equivalens.propagation.views import sweep_of
 from equivalens.regression.batch import BatchValidation, FitBatch
 from equivalens.regression.views import batch_of
 from equivalens.reports.contents import (
+    adjustments,
     arrays,
     batches,
     budgets,
@@ -46,6 +46,7 @@ Trials: TypeAlias = Validation | Simulation | RowsValidation
 Check: TypeAlias = Trials | CoverageTest | Sequence[Trials | CoverageTest | None] | None
 
 _DESCRIBERS: dict[str, Callable[[Any, bool], Document]] = {
+    "adjustment": adjustments.describe_adjustment,
     "array_coverage": lambda test, is_full: coverage.describe_coverage(as_listed(test), is_full),
     "array_simulation": arrays.describe_check,
     "array_validation": arrays.describe_check,
@@ -147,14 +148,12 @@ def _require_matching(result: Result, check: object) -> None:
             "check must be a Validation or a Simulation, or a CoverageTest, not "
             + type(check).__name__
         )
+    layout = array_layout(result) if isinstance(result, Simulable) else None
     if isinstance(check, arrays.ArrayCheck | ArrayCoverageTest):
-        is_of_it = isinstance(result, ArrayBudgetResult) and layout_of(result) == layout_of_check(
-            check
-        )
+        is_of_it = layout == layout_of_check(check)
     else:
         names = (check.simulation if isinstance(check, Validation) else check).names
-        is_of_it = isinstance(result, Simulable) and output_names(result) == names
-        is_of_it &= not isinstance(result, ArrayBudgetResult)
+        is_of_it = isinstance(result, Simulable) and not layout and output_names(result) == names
     if not is_of_it:
         raise InputError("check has other outputs than the result, so it is not a simulation of it")
 

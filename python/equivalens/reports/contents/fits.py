@@ -5,7 +5,13 @@ import numpy as np
 from equivalens.montecarlo.validation import coverage_factor
 from equivalens.regression.estimate import Estimate, is_extrapolated
 from equivalens.regression.result import Fit
-from equivalens.regression.views import estimate_view, fit_view, solution_of
+from equivalens.regression.views import (
+    effective_dof,
+    estimate_view,
+    fit_view,
+    shares_scale,
+    solution_of,
+)
 from equivalens.reports.cells import (
     Fixed,
     Interval,
@@ -210,7 +216,7 @@ def _estimate_table(estimate: Estimate, axes: tuple[str, str], y_unit: str | Non
 
 def _estimate_details(estimate: Estimate, is_full: bool) -> list[Block]:
     blocks, dof = _estimate_correlations(estimate, is_full), solution_of(estimate).dof
-    if dof == np.inf:
+    if np.isinf(effective_dof(estimate)).all():
         return blocks
     (low, high), u = np.atleast_1d(*estimate.interval(0.95)), np.atleast_1d(estimate.u)
 
@@ -219,7 +225,8 @@ def _estimate_details(estimate: Estimate, is_full: bool) -> list[Block]:
 
     columns = [Column("Point"), Column("95 % interval", parts=("Low", "High"))]
     blocks.append(Table("Intervals, with Student's factor", columns, Rows(len(u), row)))
-    return blocks + (few_dof_caution(dof) if estimate_view(estimate).u_given.any() else [])
+    has_two_terms = estimate_view(estimate).u_given.any() and not shares_scale(estimate)
+    return blocks + (few_dof_caution(dof) if has_two_terms else [])
 
 
 def _estimate_correlations(estimate: Estimate, is_full: bool) -> list[Block]:

@@ -12,6 +12,7 @@ from equivalens.montecarlo.validation import Validation
 from equivalens.reports.cells import printable
 from equivalens.reports.extras import require_extra
 from equivalens.reports.figures import (
+    adjustments,
     arrays,
     budgets,
     comparisons,
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
 
 # The figures of each kind of result by name, the main one first.
 _DRAWINGS: dict[str, Callable[[Any], dict[str, Drawing]]] = {
+    "adjustment": adjustments.adjustment_drawings,
     "array_budget": arrays.budget_drawings,
     "array_simulation": arrays.trial_drawings,
     "array_validation": arrays.trial_drawings,

@@ -1,0 +1,1 @@
+"""General least squares: any equations, any observations."""
