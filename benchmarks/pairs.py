@@ -17,13 +17,15 @@ class Call:
 
 @dataclass(frozen=True)
 class Pair:
-    """The ratio is ours over theirs if the target is a ceiling, and otherwise the reverse."""
+    """The ratio is ours over theirs if the target is a ceiling or it `is_cost`, and
+    otherwise the reverse."""
 
     title: str
     against: str
     make: Callable[[], tuple[Call, Call]]
     target: Target | None
     check: Callable[[Any, Any], None] | None = None  # of the two results
+    is_cost: bool = False
 
     def measured(self, key: str) -> Row:
         try:
@@ -35,7 +37,8 @@ class Pair:
             self.check and (lambda results: self.check(results[0], results[1])),
         )
         own, theirs = (times[side] / call.count for side, call in enumerate(calls))
-        ratio = own / theirs if self.target and self.target.is_ceiling else theirs / own
+        is_cost = self.is_cost or (self.target and self.target.is_ceiling)
+        ratio = own / theirs if is_cost else theirs / own
         shown = seconds(own, calls[0].unit), self.against, seconds(theirs, calls[1].unit)
         return Row(key, self.title, *shown, ratio, self.target)
 

@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Callable, Iterator
 
-from . import arrays, batches, cliffs, jags, pairs, scaling, small_jobs, verdicts
+from . import adjustments, arrays, batches, cliffs, jags, pairs, scaling, small_jobs, verdicts
 from .answers import require_agreement
 from .table import Row, Target, megabytes, seconds
 from .timing import best_seconds
@@ -127,6 +127,7 @@ MEASUREMENTS: dict[str, Callable[[], Iterator[Row]]] = {
     "small": functools.partial(pairs.rows, "small", small_jobs.PAIRS),
     "cliff": functools.partial(pairs.rows, "cliff", cliffs.PAIRS),
     "batch": functools.partial(pairs.rows, "batch", batches.CLIFFS),
+    "adjust": functools.partial(pairs.rows, "adjust", adjustments.PAIRS),
     "array": _arrays,
     **{key: functools.partial(_workload, key) for key in WORKLOADS},
     "JAGS": functools.partial(pairs.rows, "JAGS", jags.PAIRS),

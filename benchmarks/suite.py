@@ -4,7 +4,7 @@ import importlib
 
 import equivalens as eq
 
-from . import arrays, batches, cliffs, jags, scaling, small_jobs, verdicts
+from . import adjustments, arrays, batches, cliffs, jags, scaling, small_jobs, verdicts
 from .workloads import OURS, WORKLOADS, is_installed
 
 # asv forks each benchmark from one process, so what is loaded here is loaded once.
@@ -123,6 +123,9 @@ class ManyVerdicts(_Pairs, pairs=batches.VERDICTS): ...
 
 
 class Batches(_Pairs, pairs=batches.CLIFFS): ...
+
+
+class Adjustments(_Pairs, pairs=adjustments.PAIRS): ...
 
 
 class Arrays(_Pairs, pairs=arrays.PAIRS): ...

@@ -6,6 +6,7 @@ from decimal import Decimal
 from pathlib import Path
 
 import equivalens as eq
+from adjustment import published_adjustments
 from equivalence import published_comparisons
 from montecarlo import error_rates, true_coverage
 from ozone import published_ozone
@@ -46,6 +47,10 @@ All 406 printed pairs are reproduced, with blanks in the same cells: D within 0.
 within 0.015 at 100 and 0.11 at 1000 µmol/mol (R), with one exception. The printed U of a pair with
 a EUROMET participant is up to 0.04 smaller than ours. It leaves out that comparison's gravimetric
 uncertainty, against the record's own formula. We follow the formula.
+"""
+ADJUSTMENT_NOTES = """\
+The u of the weighing design are for differences with u = 1. The balance has the inputs of Nielsen
+(2001) as ConstrainedLeastSquares.jl quotes them. The results are that program's, not the paper's.
 """
 BUDGET_NOTES = """\
 The tests also reproduce the validation verdicts of JCGM 101, apart from its one borderline case.
@@ -108,6 +113,7 @@ def sections():
     unexplained = published_budgets.differences(budgets)
     yield "Ozone", list(published_ozone.rows()), ozone_letter, OZONE_NOTES
     yield "Fits", list(published_fits.rows()), lambda row: None, ""
+    yield "Adjustments", list(published_adjustments.rows()), lambda row: None, ADJUSTMENT_NOTES
     yield "Budgets", budgets, lambda row: None if row in unexplained else "S", BUDGET_NOTES
     rows = [
         *comparisons.degree_rows(),

@@ -41,6 +41,17 @@ def read_off(n, **options):
     return fit(n, **options).invert([8, 15], uy=0.1)
 
 
+def read_off_with_scatter(n):
+    return fit(n, ux=0, scale=True).invert([8, 15], readings=1)
+
+
+def adjustment(n, **options):
+    x = np.linspace(1, 10, n)
+    y = 2 * x**1.3 + 0.1 * (-1) ** np.arange(n)
+    observed = {"x": eq.Normal(x, u=0.05), "y": eq.Normal(y, u=0.1)}
+    return eq.adjust("a * x**b - y", observed, start={"a": 2, "b": 1}, **options)
+
+
 def budget(n, other=None, ratio=1):
     inputs = {"a": eq.Normal(10, u=0.1, dof=n - 1), "b": other or eq.Normal(0, u=0.1 * ratio)}
     with warnings.catch_warnings(action="ignore"):
@@ -100,6 +111,9 @@ KINDS = {
     "A power curve": (4, of(fit, model="power")),
     "x read off a line": (2, of(read_off)),
     "x read off a scaled line": (3, of(read_off, scale=True)),
+    "The same with `readings`": (3, of(read_off_with_scatter)),
+    "A nonlinear adjustment": (2, of(adjustment)),
+    "The same, scaled": (3, of(adjustment, scale=True)),
     "A budget of readings alone": (2, of(budget, ratio=0)),
     "Readings and a normal input of a third their u": (2, of(budget, ratio=1 / 3)),
     "Readings and a rectangular input of their u": (2, of(budget, other=eq.Rectangular(0, u=0.1))),

@@ -115,6 +115,7 @@ KINDS = {
     "comparison": lambda: example("k1c-100"),
     "matrix": lambda: example("k1c-1000").matrix(),
     "fit": lambda: example("iso-6143"),
+    "adjustment": lambda: example("weighing-design"),
     "estimate": lambda: line().predict([1.5, 2.5], ux=0.1),
     "fit_batch": batch,
     "budget": resistance,

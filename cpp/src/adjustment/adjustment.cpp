@@ -25,9 +25,10 @@ Vector variances_of(const Sparse& slopes, const Sparse& correlations) {
 /// The variance of each J t, where t are the variables that an adjustment finds.
 Vector variances_of_moves(const Adjustment::Solved& solved, const Sparse& slopes) {
     const LinearEquations& linear = *solved.at.linear;
+    // The triangles of the weights stand on the left, where their zeros cost nothing.
     const Sparse with_equations =
-        product(product(slopes, solved.system.correlations), transposed(linear.by_variables));
-    const Sparse white = product(with_equations, transposed(linear.weights->white));
+        product(linear.by_variables, transposed(product(slopes, solved.system.correlations)));
+    const Sparse white = transposed(product(linear.weights->white, with_equations));
     const Vector whole = white.cwiseAbs2() * Vector::Ones(white.cols());
     const Matrix& orthonormal = solved.solution.orthonormal;
     Vector left = whole;

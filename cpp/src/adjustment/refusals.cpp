@@ -38,6 +38,18 @@ Matrix unseen_changes(const Position& at, double least_share) {
     return scales.asDiagonal() * (factors.colsPermutation() * changes);
 }
 
+std::vector<std::string> unknowns_in(const EquationSystem& system, const Position& at,
+                                     const Matrix& changes) {
+    const Sparse& basis = at.linear->restraints.basis;
+    const Matrix all = product(basis, changes),
+                 terms = product(Sparse(basis.cwiseAbs()), Matrix(changes.cwiseAbs()));
+    std::vector<std::string> names;
+    for (Index j = 0; j < system.own_unknowns(); ++j)
+        if ((all.row(j).array().abs() > least_part * terms.row(j).array()).any())
+            names.push_back(system.problem.unknown_names[j]);
+    return names;
+}
+
 }  // namespace
 
 bool is_determined(const Position& at, double least_share) {
@@ -49,13 +61,7 @@ bool is_determined(const Position& at, double least_share) {
 void require_determined(const EquationSystem& system, const Position& at, double least_share) {
     if (is_determined(at, least_share)) return;
     const Matrix changes = unseen_changes(at, least_share);
-    const Sparse& basis = at.linear->restraints.basis;
-    const Matrix all = product(basis, changes),
-                 terms = product(Sparse(basis.cwiseAbs()), Matrix(changes.cwiseAbs()));
-    std::vector<std::string> names;
-    for (Index j = 0; j < system.own_unknowns(); ++j)
-        if ((all.row(j).array().abs() > least_part * terms.row(j).array()).any())
-            names.push_back(system.problem.unknown_names[j]);
+    const std::vector<std::string> names = unknowns_in(system, at, changes);
     const Index missing = changes.cols();
     throw InputError(text("the data cannot determine ", listed(names), ": ",
                           std::ssize(names) <= missing
@@ -65,6 +71,12 @@ void require_determined(const EquationSystem& system, const Position& at, double
                           missing > 1 ? text(missing, " observations or restraints")
                                       : "an observation or a restraint",
                           system.tape->is_linear() ? "" : ", or try other starting values"));
+}
+
+bool dependence_holds(const Position& at) {
+    const Vector& dependence = at.linear->restraints.dependence;
+    const Vector weights = at.linear->weights->exact.transpose() * dependence;
+    return std::abs(dependence.dot(at.exact)) <= 1e4 * weights.cwiseAbs().dot(at.rounding);
 }
 
 void require_independent(const EquationSystem& system, const Position& at) {
@@ -79,8 +91,7 @@ void require_independent(const EquationSystem& system, const Position& at) {
     for (Index row = 0; row < system.own_equations(); ++row)
         if (weights[row] != 0 && parts[row] >= 1e-12 * parts.maxCoeff())
             names.push_back(system.problem.equation_names[row]);
-    const bool holds =
-        std::abs(dependence.dot(at.exact)) <= 1e4 * weights.cwiseAbs().dot(at.rounding);
+    const bool holds = dependence_holds(at);
     if (names.size() == 1)
         throw InputError(text("equation ", names[0], " changes with no unknown and no uncertain ",
                               "observation", holds ? ", so it says nothing" : ", and is not zero"));
@@ -88,6 +99,17 @@ void require_independent(const EquationSystem& system, const Position& at) {
                           holds ? " repeat each other: one follows from the rest, so leave it out"
                                 : " contradict each other: no values of the unknowns and the "
                                   "observations satisfy them all"));
+}
+
+void refuse_end(const EquationSystem& system, const Position& at) {
+    std::string cause = text("chi2 was ", at.chi2, " at the last step");
+    if (at.linear->restraints.dependence.size())
+        cause = "a restraint was not satisfied at the last step";
+    else if (!is_determined(at, nearly_dependent))
+        cause = "it ended where the data cannot determine " +
+                listed(unknowns_in(system, at, unseen_changes(at, nearly_dependent)));
+    throw ConvergenceError(text("the adjustment did not converge: ", cause, ". The equations may ",
+                                "have no solution; if they have, try other starting values"));
 }
 
 void refuse_start(const EquationSystem& system, const Vector& inputs) {

@@ -261,6 +261,30 @@ struct Best {
     bool has_arrived = false;
 };
 
+/// With each unknown moved by an irregular part of `share`, and off zero.
+AdjustmentState beside(const EquationSystem& system, AdjustmentState state, double share) {
+    for (Index j = 0; j < system.own_unknowns(); ++j) {
+        double& unknown = state.unknowns[j];
+        const double irregular = 1 + 0.5 * std::sin(j + 1.0);
+        unknown = unknown == 0 ? 0.1 * irregular : unknown * (1 + share * irregular);
+    }
+    return state;
+}
+
+/// An unknown that is open both at the start and beside it is taken to be so everywhere.
+void require_determined_nearby(const EquationSystem& system, const AdjustmentState& start) {
+    const Vector& operands = system.problem.operands;
+    const Position first = linearise_at(system, start, operands);
+    if (first.is_defined() && is_determined(first, dependent)) return;
+    const Position second = linearise_at(system, beside(system, start, 0.01), operands);
+    if (second.is_defined()) require_determined(system, second, dependent);
+}
+
+bool is_dependent_nearby(const EquationSystem& system, const AdjustmentState& start) {
+    const Position at = linearise_at(system, beside(system, start, 0.01), system.problem.operands);
+    return at.is_defined() && at.linear->restraints.dependence.size();
+}
+
 Position linear_minimum(const EquationSystem& system, const AdjustmentState& start) {
     const Search search(system, system.problem.operands, least_effort);
     Position at = search.settle(start, {});
@@ -292,21 +316,23 @@ Position find_minimum(const EquationSystem& system, const Vector& start) {
     state.unknowns.head(start.size()) = start;
     if (system.tape->is_linear()) return linear_minimum(system, state);
 
+    // A large problem would take minutes to find that it has no single minimum.
+    if (effort_for(system) < nearby_effort) require_determined_nearby(system, state);
     Best best;
     best.search_from(system, rough_start(system, state), false);
     best.search_from(system, state, true);
-    if (!best.has_arrived && (start.array() == 0).any()) {  // a product is flat at zero
-        AdjustmentState beside = state;
-        for (Index j = 0; j < start.size(); ++j)
-            if (start[j] == 0) beside.unknowns[j] = 0.1 + 0.05 * std::sin(j + 1.0);
-        best.search_from(system, rough_start(system, beside), true);
-    }
+    if (!best.has_arrived && (start.array() == 0).any())  // a product is flat at zero
+        best.search_from(system, rough_start(system, beside(system, state, 0)), true);
     if (!best.at.is_defined()) refuse_start(system, inputs_at(state, system.problem.operands));
-    require_independent(system, best.at);
-    if (best.has_arrived) return best.at;
-    require_determined(system, best.at, nearly_dependent);
-    throw ConvergenceError(text("the adjustment did not converge (chi2 = ", best.at.chi2,
-                                " at the last step); try other starting values"));
+    const Position& at = best.at;
+    const bool has_dependence = at.linear->restraints.dependence.size();
+    if (has_dependence && (dependence_holds(at) || is_dependent_nearby(system, state)))
+        require_independent(system, at);
+    if (best.has_arrived && !has_dependence) return at;
+    require_determined_nearby(system, state);
+    if (!has_dependence && at.chi2 <= 1e4 * at.noise)
+        require_determined(system, at, nearly_dependent);
+    refuse_end(system, at);
 }
 
 Position follow_minimum(const EquationSystem& system, const AdjustmentState& earlier,
