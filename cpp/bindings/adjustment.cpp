@@ -57,6 +57,7 @@ void bind_adjustment(py::module_& module) {
         .def_property_readonly("unknowns", &Adjustment::unknowns)
         .def_property_readonly("variables", [](Self self) { return self.state().variables; })
         .def_property_readonly("factor", &Adjustment::factor)
+        .def_property_readonly("sensitivities", &Adjustment::sensitivities)
         .def_property_readonly("chi2", &Adjustment::chi2)
         .def_property_readonly("dof", &Adjustment::dof)
         .def_property_readonly("is_linear", &Adjustment::is_linear)

@@ -21,22 +21,23 @@ void bind_consensus(py::module_& module) {
         return ids(
             subset_weights(values(graph, x), covariance, critical, values(graph, stretches)));
     });
-    module.def("hierarchical_posterior", [](Vector x, Vector u, Vector dof, bool is_laplace,
-                                            double tau_prior, double sigma_prior) {
-        const Unlocked unlocked;
-        const Posterior found =
-            hierarchical_posterior({x, u, dof, is_laplace, tau_prior, sigma_prior});
-        const auto table = [](const Marginal& of) {
-            return std::tuple{of.points, of.density, of.share_below};
-        };
-        return std::tuple{found.mean,
-                          found.u,
-                          found.tau_median,
-                          found.tau_mean_square,
-                          found.sigma_mean_squares,
-                          table(found.value),
-                          table(found.tau)};
-    });
+    module.def("hierarchical_posterior",
+               [](Vector x, Vector u, Vector dof, bool is_laplace, double tau_prior,
+                  double sigma_prior, double value_centre, double value_scale) {
+                   const Unlocked unlocked;
+                   const Posterior found = hierarchical_posterior(
+                       {x, u, dof, is_laplace, tau_prior, sigma_prior, value_centre, value_scale});
+                   const auto table = [](const Marginal& of) {
+                       return std::tuple{of.points, of.density, of.share_below};
+                   };
+                   return std::tuple{found.mean,
+                                     found.u,
+                                     found.tau_median,
+                                     found.tau_mean_square,
+                                     found.sigma_mean_squares,
+                                     table(found.value),
+                                     table(found.tau)};
+               });
     module.def("weighted_mean", [](const Vector& x, const Covariance& covariance) {
         const Unlocked unlocked;
         const WeightedMean found = weighted_mean(x, covariance);

@@ -519,6 +519,8 @@ class Adjustment:
     @property
     def factor(self) -> _Floats: ...
     @property
+    def sensitivities(self) -> _Floats: ...
+    @property
     def chi2(self) -> float: ...
     @property
     def dof(self) -> int: ...
@@ -604,7 +606,15 @@ def subset_weights(
 _Marginal: TypeAlias = tuple[_Floats, _Floats, _Floats]
 
 def hierarchical_posterior(
-    x: _Floats, u: _Floats, dof: _Floats, is_laplace: bool, tau_prior: float, sigma_prior: float, /
+    x: _Floats,
+    u: _Floats,
+    dof: _Floats,
+    is_laplace: bool,
+    tau_prior: float,
+    sigma_prior: float,
+    value_centre: float,
+    value_scale: float,
+    /,
 ) -> tuple[float, float, float, float, _Floats, _Marginal, _Marginal]: ...
 def weighted_mean(x: _Floats, covariance: Covariance, /) -> tuple[_Floats, float]: ...
 def largest_consistent_subsets(

@@ -50,6 +50,12 @@ def floats(name: str, values: Any) -> Floats:
             raise TypeError(f"it holds {'text' if array.dtype.kind in 'US' else array.dtype}")
         return array.astype(np.float64, copy=False)
     except (TypeError, ValueError, OverflowError) as error:
+        items = values if isinstance(values, list | tuple) else [values]
+        if any(hasattr(each, "u") or hasattr(each, "std_dev") for each in items):
+            raise InputError(
+                f"{name} must be real numbers, but holds a quantity with an uncertainty. To keep "
+                "its sources, give it to a budget or an adjustment under a name of its own"
+            ) from None
         raise InputError(f"{name} must be real numbers: {error}") from None
 
 

@@ -212,6 +212,7 @@ def test_a_common_error_far_above_the_noise_costs_no_digits():
     assert result.value[1] == pytest.approx(4.5e-10, rel=1e-5)
 
 
+@pytest.mark.filterwarnings("ignore:a, .*far from linear")
 def test_a_circle_and_a_restrained_line():
     rng = np.random.default_rng(5)
     angles = np.linspace(0, 5, 12)

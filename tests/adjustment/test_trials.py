@@ -33,6 +33,7 @@ def bent(u=0.1, scale=False, has_arrays=True):
 
 @pytest.mark.parametrize("u", [0.01, 0.1, 0.4])
 @pytest.mark.parametrize("has_arrays", [False, True])
+@pytest.mark.filterwarnings("ignore:.*far from linear")
 def test_each_trial_is_the_adjustment_of_its_draws(u, has_arrays, instruction_set):
     names = tuple(f"z{k}" for k in range(12))
     z = eq.Shared(eq.MultivariateNormal(np.append(X, Y), u**2 * np.eye(12)))
@@ -147,7 +148,9 @@ def design(standard, **options):
         eq.Budget("a + b", {"a": eq.Normal(2, u=0.6), "b": eq.Rectangular(3, u=0.8)}).gum(),
         eq.Budget("sum(a)", {"a": eq.Normal(np.full(4, 1.25), u=0.5)}),
         eq.fit([-1, 1], [4, 6], uy=2**0.5).predict(0),
-        eq.adjust("a**2 - y", {"y": eq.Normal([24, 26], u=200**0.5)}, start={"a": 4})["a"],
+        eq.adjust(
+            "(a + 95)**2 - y", {"y": eq.Normal([9990, 10010], u=200 * 2**0.5)}, start={"a": 4}
+        )["a"],
         ufloat(5, 1),
     ],
     ids=["shared", "budget", "arrays", "curve", "adjustment", "ufloat"],
@@ -190,7 +193,8 @@ def test_an_adjustment_of_adjustments():
 
 def test_a_scaled_adjustment_says_that_it_has_lost_its_sources():
     standard = eq.Shared(eq.Normal(5, u=1))
-    later = eq.Budget("m[1] - s", {"m": design(standard, scale=True), "s": standard})
+    with pytest.warns(eq.EquivalensWarning, match="also multiplies the uncertainty of 's'"):
+        later = eq.Budget("m[1] - s", {"m": design(standard, scale=True), "s": standard})
     with pytest.warns(eq.EquivalensWarning, match="has a source in common with 's'"):
         later.gum()
 

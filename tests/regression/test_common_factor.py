@@ -127,3 +127,63 @@ def test_the_ozone_examples_are_not_pulled(name, folder):
     text = (EXAMPLES / study.name).read_text("utf-8")
     study.write_text('method = "wtls"\n' + re.sub(r"(?m)^method.*", "", text), "utf-8")
     assert pull_of(lambda: eq.evaluate(study))[0] == 0
+
+
+def as_one_array(y, cov):
+    return eq.MultivariateNormal(y, cov)
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        as_one_array,
+        lambda y, cov: eq.Budget("1 * y", {"y": as_one_array(y, cov)}).gum(),
+        lambda y, cov: eq.Quantity(
+            y,
+            sources={
+                "own": eq.Normal(0 * y, u=np.sqrt(cov.diagonal() - 0.01 * y**2)),
+                "factor": eq.Normal(0 * y, u=0.1 * y, correlation=1),
+            },
+        ),
+    ],
+)
+def test_the_matrix_may_come_inside_the_points(given):
+    x, y, own, alpha = points(20, 0.03, 0.1)
+    cov = matrix(y, own, alpha)
+    expected = pull_of(lambda: eq.fit(x, y, cov_y=cov))[0]
+    assert expected > 0.5
+    assert pull_of(lambda: eq.fit(x, given(y, cov)))[0] == expected
+    observations = {"x": x, "y": given(y, cov)}
+    assert pull_of(lambda: eq.adjust("y = a + b*x", observations, start={"a": 0, "b": 1}))[0] > 0.5
+
+
+def test_peelles_own_case_by_a_correlation():
+    observations = {"a": eq.Normal(1.5, u=1.5 * 0.05**0.5), "b": eq.Normal(1, u=0.05**0.5)}
+    pull, found = pull_of(
+        lambda: eq.adjust(
+            ["m - a", "m - b"], observations, start={"m": 1}, correlations={("a", "b"): 0.8}
+        )
+    )
+    assert (round(found.value[0], 3), pull > 1) == (0.882, True)
+
+
+@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("form", ["net", "celsius", "instruments", "dilutions"])
+def test_other_factors_on_the_measured_values_are_sized_too(form, seed):
+    x, y, own, alpha = points(20, 0.03, 0.1, seed)
+    i, zero = np.arange(20), {"net": 5, "celsius": -273}.get(form, 0)
+    shares = alpha + {
+        "instruments": 4e-4 * (i[:, None] % 2 == i % 2),
+        "dilutions": 1e-4 * (20 - np.maximum(i[:, None], i)),
+    }.get(form, 0)
+    pull, found = pull_of(lambda: eq.fit(x, y + zero, cov_y=matrix(y, own, shares)))
+    sound = pull_of(lambda: eq.fit(x, y + zero, cov_y=matrix(found.y_adjusted - zero, own, shares)))
+    shift = sound[1].params - found.params
+    assert pull == pytest.approx(np.sqrt(shift @ np.linalg.solve(found.cov, shift)), rel=0.06)
+    assert sound[0] == 0
+
+
+def test_a_batch_warns_too():
+    x, y, own, alpha = points(20, 0.03, 0.1)
+    with pytest.warns(UserWarning, match="Peelle"):
+        eq.fit_many(x, [y, y], cov_y=matrix(y, own, alpha))

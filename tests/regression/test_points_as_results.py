@@ -180,3 +180,53 @@ def test_the_way_through_a_covariance_keeps_its_figures_and_warns(handed):
 def test_what_is_unclear_is_refused(options, message):
     with pytest.raises(eq.InputError, match=message):
         eq.fit(**{"x": mixtures()[0], "y": SIGNALS, "uy": 4e-4} | options)
+
+
+def standards_of_a_parent(**unit):
+    parent = eq.Shared(eq.Normal(1, u=0.015))
+    inputs = [{"x": eq.Normal(each, u=0.005), "p": parent} for each in (50, 100, 150, 200)]
+    return [eq.Budget("x * p", each, **unit).gum() for each in inputs], [0.5003, 0.9996, 1.5, 2]
+
+
+def test_the_slope_has_a_unit_if_only_x_has_one():
+    standards, y = standards_of_a_parent(unit="µmol/mol")
+    curve = eq.fit(standards, y, uy=4e-4)
+    inputs = {("a0", "a1"): curve, "y": eq.Normal(1.2, u=4e-4)}
+    found = eq.Budget("(y - a0) / a1", inputs, unit="µmol/mol", convert=True).gum()
+    assert found.value == pytest.approx(120, abs=0.02)
+
+
+def test_parameters_of_unknown_units_are_not_converted_in_silence():
+    standards, y = standards_of_a_parent(unit="µmol/mol")
+    curve = eq.fit(standards, y, uy=4e-4, model="a + b * x", start=[0, 0.01])
+    x = eq.Normal(120, u=0.01, unit="µmol/mol")
+    for inputs in ({("a", "b"): curve}, {"a": curve["a"], "b": curve["b"]}):
+        with pytest.warns(UserWarning, match="does not tell its unit"):
+            eq.Budget("a + b * x", inputs | {"x": x}, convert=True).gum()
+
+
+def test_a_row_of_a_batch_knows_the_source_of_its_matrix_but_equal_nominal_values_are_none():
+    standards, y = standards_of_a_parent()
+    x, cov = [each.value for each in standards], eq.covariance(standards)
+
+    def difference(curve):
+        return eq.Budget("a - b", {"a": curve.invert(1.0), "b": standards[1]}).gum()
+
+    with pytest.warns(UserWarning, match="source in common"):
+        difference(eq.fit_many(x, [y, y], cov_x=cov, uy=4e-4)[0])
+    assert not difference(eq.fit(x, y, cov_x=np.eye(4) + 0.3, uy=4e-4)).findings
+
+
+def test_series_of_results_in_another_order():
+    import pandas as pd
+
+    standards, y = standards_of_a_parent()
+    x = pd.Series(standards, index=list("abcd"), dtype=object)
+    with pytest.warns(UserWarning, match="different orders"):
+        eq.fit(x, pd.Series(y, index=list("abcd"))[::-1], uy=4e-4)
+
+
+def test_points_that_only_a_common_error_can_move():
+    x = eq.Budget("x * p", {"x": np.array([1, 2, 3, 4.0]), "p": eq.Normal(1, u=0.01)}).gum()
+    with pytest.raises(eq.InputError, match="y has no uncertainty; if it should, give uy"):
+        eq.fit(x, [1, 2.1, 2.9, 4], scale=True)

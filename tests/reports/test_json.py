@@ -37,6 +37,7 @@ FORMAT_1 = {
         "": "method model params u cov chi2 dof p_value ssd gof predictions",
         "predictions": "value u cov",
     },
+    "adjustment": {"": "names value u cov chi2 dof p_value adjusted deviations scale observations"},
     "estimate": {"": "value u cov"},
     "fit_batch": {"": "method model params u chi2 converged"},
     "budget": {"": "cov outputs", "outputs": "name value u dof k U sensitivities contributions"},

@@ -115,3 +115,29 @@ def test_studies_chain_both_ways(evaluate, folder):
         'a = { study = "design.toml", output = "a" }\ns = { study = "standard.toml" }'
     )
     assert (result.value, result.u) == pytest.approx((1, 0.01))
+
+
+def adjusted_rows(tmp_path, *rows):
+    (tmp_path / "rows.csv").write_text("\n".join(["equation,value,u,unit", *rows]), "utf-8")
+    (tmp_path / "study.toml").write_text(TABLE)
+    return eq.evaluate(tmp_path / "study.toml")
+
+
+@pytest.mark.parametrize(
+    ("rows", "expected"),
+    [
+        (["T1,293.15,0.01,K", "T2-T1,5,0.01,°C"], [293.15, 298.15]),
+        (["T1,20,0.01,°C", "T2-T1,5000,10,mK"], [20, 25]),
+        (["T1,20,0.01,°C", "(T1+T2)/2,295.65,0.01,K"], [20, 25]),
+        (["T1,20,0.01,°C", "T1+T2,591.3,0.01,K"], [20, 25]),
+        (["A,1000,1,mg", "2*A - B,1.5,0.001,g"], [1000, 500]),
+    ],
+)
+def test_a_row_is_converted_as_the_sum_that_it_is(tmp_path, rows, expected):
+    assert adjusted_rows(tmp_path, *rows).value == pytest.approx(expected, rel=1e-12)
+
+
+@pytest.mark.parametrize("row", ["A - 1,0.003,0.001,g", "A*B,2,0.002,g", "A/B,2,0.002,mg"])
+def test_other_rows_cannot_be_converted(tmp_path, row):
+    with pytest.raises(eq.InputError, match=r"row 4.*has a constant or is not linear"):
+        adjusted_rows(tmp_path, "A - B,12,1,mg", "B,1,0.001,g", row)

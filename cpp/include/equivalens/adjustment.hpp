@@ -52,6 +52,8 @@ public:
     Vector unknowns() const;
     /// F, with F F' the covariance of the unknowns.
     Matrix factor() const;
+    /// Of the unknowns to the operands, by the linearised equations.
+    Matrix sensitivities() const;
     double chi2() const;
     Index dof() const;
     bool is_linear() const;

@@ -10,6 +10,9 @@ struct HierarchicalModel {
     Vector x, u, dof;
     bool is_laplace;                // else the laboratories' effects are normal
     double tau_prior, sigma_prior;  // the medians of the half-Cauchy priors
+    /// Of the value's prior, a Student distribution with 3 degrees of freedom. An infinite scale
+    /// makes it flat.
+    double value_centre, value_scale;
 };
 
 /// A distribution on rising points, which are close enough for linear interpolation.

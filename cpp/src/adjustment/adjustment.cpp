@@ -99,6 +99,8 @@ Matrix Adjustment::factor() const {
            solved_->solution.factor.topRows(solved_->system.own_unknowns());
 }
 
+Matrix Adjustment::sensitivities() const { return solved_->sensitivities(); }
+
 AdjustedValues Adjustment::adjusted(const Calculation& quantities) const {
     const EquationSystem& system = solved_->system;
     const Vector& found = solved_->at.state.variables;

@@ -14,6 +14,10 @@ namespace {
 constexpr int max_lane_steps = 100;
 // Of the last step of a derivative. It is finer than that of a value, as derivatives may cancel.
 constexpr double derivative_tolerance = 1e-11;
+// A minimum that lies so many u from the first-order one may be of another branch, as a phase that
+// has gained a turn is.
+constexpr double doubtful_distance = 4;
+constexpr int max_path_steps = 100;
 constexpr double machine_epsilon = std::numeric_limits<double>::epsilon();
 
 Values part_of(const Values& values, Index first, Index count) {
@@ -117,6 +121,41 @@ double squared_tolerance(const Adjustment::Solved& solved) {
     return refit_tolerance * refit_tolerance * solved.scale + 100 * rounding + 1e-300;
 }
 
+/// What takes each of the problem's own unknowns to units of its stated uncertainty.
+Vector stated_scales(const Adjustment::Solved& solved) {
+    const double factor = solved.scale > 0 ? 1 / std::sqrt(solved.scale) : 0;
+    return factor * inverse_u(solved.solution).head(solved.system.own_unknowns());
+}
+
+/// The minimum for other operands that lies on the branch of the observed one. Where that is in
+/// doubt, the operands move there in steps.
+Position minimum_on_branch(const Adjustment::Solved& solved, const Vector& operands,
+                           const Vector& expected) {
+    const EquationSystem& system = solved.system;
+    const Vector scales = stated_scales(solved), &observed = system.problem.operands;
+    const auto distance = [&](const AdjustmentState& state, const Vector& other) {
+        const Index count = scales.size();
+        const Vector gaps = state.unknowns.head(count) - other.head(count);
+        return gaps.cwiseProduct(scales).lpNorm<Eigen::Infinity>();
+    };
+    AdjustmentState state = solved.at.state;
+    const Position direct = follow_minimum(system, state, operands);
+    if (!direct.is_defined() || distance(direct.state, expected) < doubtful_distance) return direct;
+    double done = 0, step = 0.5;
+    for (int count = 0; count < max_path_steps; ++count) {
+        const double next = std::min(1.0, done + step);
+        const Position at = follow_minimum(system, state, observed + next * (operands - observed));
+        const double reach = 2 + distance(state, solved.at.state.unknowns) / 2;
+        if (!at.is_defined() || distance(at.state, state.unknowns) > reach) {
+            step = (next - done) / 2;
+            continue;
+        }
+        if (next == 1) return at;
+        state = at.state, done = next, step *= 1.5;
+    }
+    return direct;
+}
+
 /// The gradient of the equations' sum with the multipliers, as a calculation of their inputs and
 /// then the multipliers.
 Calculation gradient_calculation(const EquationSystem& system) {
@@ -179,19 +218,35 @@ Iteration push_step(const SharedSolved& solved, Graph& graph) {
 
 }  // namespace
 
+Values first_order_unknowns(const Adjustment::Solved& solved, const Values& operands) {
+    Values changes;
+    for (const Value operand : operands)
+        changes.push_back(operand - solved.system.problem.operands[std::ssize(changes)]);
+    // The changes are added up first, since the unknowns may be far larger.
+    Values found = combine(*operands.at(0).graph, solved.sensitivities(), changes);
+    for (Index j = 0; Value& each : found) each = each + solved.at.state.unknowns[j++];
+    return found;
+}
+
 LaneState minimum_in_lanes(const SharedSolved& solved, const Values& operands, bool is_whole) {
     const EquationSystem& system = solved->system;
     Graph graph;
-    const Values fixed = graph.inputs(operands.size());
+    const Index count = std::ssize(operands), own = system.own_unknowns();
+    const Values fixed = graph.inputs(count), expected = graph.inputs(own);
     const LaneState state = new_state(system, graph);
     const Tape::Expressed equations(*system.tape, arguments_of(state, fixed));
     Iteration step = corrected(*solved, state, equations.outputs,
                                equations.backward(state.multipliers), squared_tolerance(*solved));
-    if (!is_whole) step.results = system.own_unknowns();
-    step.rescue = [solved](std::span<const double> given, std::span<double> results) {
+    if (!is_whole) step.results = own;
+    const Vector scales = stated_scales(*solved) / doubtful_distance;
+    Value farthest = graph.constant(0);
+    for (Index j = 0; j < own; ++j)
+        farthest = maximum(farthest, absolute((step.next_state[j] - expected[j]) * scales[j]));
+    step.error = step.error + 2 * less(1, farthest);
+    step.rescue = [solved, count, own](std::span<const double> given, std::span<double> results) {
         unless_unsolvable([&] {
-            const Position at = follow_minimum(solved->system, solved->at.state,
-                                               as_vector(given, 0, std::ssize(given)));
+            const Position at = minimum_on_branch(*solved, as_vector(given, 0, count),
+                                                  as_vector(given, count, own));
             if (!at.is_defined()) return;
             const Vector all = stacked(at.state.unknowns, at.state.variables, at.multipliers());
             std::copy_n(all.begin(), results.size(), results.begin());
@@ -199,7 +254,8 @@ LaneState minimum_in_lanes(const SharedSolved& solved, const Values& operands, b
     };
     const AdjustmentState& observed = solved->at.state;
     const Vector start = stacked(observed.unknowns, observed.variables, solved->at.multipliers());
-    const Values found = iterate(step, operands, constants(*operands.at(0).graph, start));
+    const Values found = iterate(step, joined(operands, first_order_unknowns(*solved, operands)),
+                                 constants(*operands.at(0).graph, start));
     return is_whole ? state_of(system, found) : LaneState{found, {}, {}};
 }
 

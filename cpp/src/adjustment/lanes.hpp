@@ -15,6 +15,9 @@ struct LaneState {
     Values unknowns, variables, multipliers;
 };
 
+/// The problem's own unknowns for other operands, by their sensitivities.
+Values first_order_unknowns(const Adjustment::Solved& solved, const Values& operands);
+
 /// Without `is_whole`, only the problem's own unknowns are given.
 LaneState minimum_in_lanes(const SharedSolved& solved, const Values& operands, bool is_whole);
 

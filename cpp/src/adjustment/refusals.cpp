@@ -94,7 +94,8 @@ void require_independent(const EquationSystem& system, const Position& at) {
     const bool holds = dependence_holds(at);
     if (names.size() == 1)
         throw InputError(text("equation ", names[0], " changes with no unknown and no uncertain ",
-                              "observation", holds ? ", so it says nothing" : ", and is not zero"));
+                              "observation", holds ? ", so it says nothing" : ", and is not zero",
+                              ". In a function, write left - right, and no comparison"));
     throw InputError(text("the equations ", listed(names),
                           holds ? " repeat each other: one follows from the rest, so leave it out"
                                 : " contradict each other: no values of the unknowns and the "

@@ -112,15 +112,8 @@ void require_operands(const AdjustmentProblem& problem, std::size_t count) {
 
 Values Adjustment::repeated(const Values& operands) const {
     require_operands(problem(), operands.size());
-    Graph& graph = *operands[0].graph;
-    if (!is_linear()) return graph.call(stage_of(solved_), operands);
-    Values changes;
-    for (const Value operand : operands)
-        changes.push_back(operand - problem().operands[std::ssize(changes)]);
-    // The changes are added up first, since the unknowns may be far larger.
-    Values found = combine(graph, solved_->sensitivities(), changes);
-    for (Index j = 0; Value& each : found) each = each + solved_->at.state.unknowns[j++];
-    return found;
+    return is_linear() ? first_order_unknowns(*solved_, operands)
+                       : operands[0].graph->call(stage_of(solved_), operands);
 }
 
 Value Adjustment::repeated(Value operands) const {

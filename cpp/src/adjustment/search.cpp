@@ -188,9 +188,15 @@ private:
                 variables_for(linear, at.white + linear.white * change) - at.state.variables};
     }
 
-    /// The largest miss of a restraint, in units of its rounding.
+    /// The largest miss of a restraint, in units of its rounding. That of the others reaches it
+    /// through the unknowns, even where all its own terms are zero.
     static double restraints_excess(const Position& at) {
-        const Vector rounding = at.linear->weights->exact.cwiseAbs() * at.rounding;
+        const LinearEquations& linear = *at.linear;
+        if (!at.exact.size()) return 0;
+        const Sparse exact = linear.weights->exact.cwiseAbs();
+        const Vector of_unknowns = linear.restraints.particular.cwiseAbs() * (exact * at.rounding);
+        const Vector rounding =
+            exact * at.rounding.cwiseMax(linear.by_unknowns.cwiseAbs() * of_unknowns);
         double most = 0;
         for (const Index row : at.linear->restraints.independent)
             if (at.exact[row] != 0)

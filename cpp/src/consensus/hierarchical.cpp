@@ -72,6 +72,8 @@ public:
         : x_((model.x.array() - origin) / model.sigma_prior),
           u_(model.u / model.sigma_prior),
           prior_(model.tau_prior / model.sigma_prior),
+          value_centre_((model.value_centre - origin) / model.sigma_prior),
+          value_scale_(model.value_scale / model.sigma_prior),
           reach_(x_.maxCoeff() - x_.minCoeff() + 3 * u_.maxCoeff()),
           is_laplace_(model.is_laplace),
           tau_unit(std::min(prior_, u_.minCoeff()) / 2),
@@ -107,16 +109,16 @@ public:
     }
 
 private:
-    double log_likelihood(double mu, Vector& sigma_squares) {
-        double sum = 0;
+    double log_density(double mu, Vector& sigma_squares) {
+        double sum = -2 * std::log1p(std::pow((mu - value_centre_) / value_scale_, 2) / 3);
         for (Index i = 0; i < x_.size(); ++i) sum += labs_[i].log_likelihood(mu, sigma_squares[i]);
         return sum;
     }
 
-    /// A point near the highest mode, and a step over which the likelihood changes little.
+    /// A point near the highest mode, and a step over which the density changes little.
     std::pair<double, double> mode(double tau) {
         Vector unused(x_.size());
-        const auto height_at = [&](double mu) { return log_likelihood(mu, unused); };
+        const auto height_at = [&](double mu) { return log_density(mu, unused); };
         const Vector weights = (u_.array().square() + tau * tau).inverse();
         Index heaviest;
         weights.maxCoeff(&heaviest);
@@ -151,8 +153,7 @@ private:
             for (int k = side > 0 ? 0 : -1; std::abs(k * mu_step) < 30; k += side) {
                 const double t = k * mu_step, stretch = std::log(std::cosh(t));
                 Node node{2 * step * std::sinh(t), 0, Vector(x_.size())};
-                node.log_density =
-                    log_likelihood(centre + node.offset, node.sigma_squares) + stretch;
+                node.log_density = log_density(centre + node.offset, node.sigma_squares) + stretch;
                 top = std::max(top, node.log_density);
                 if (node.log_density + 2 * stretch < top - negligible + 4) break;
                 if (side > 0)
@@ -182,7 +183,7 @@ private:
     }
 
     Vector x_, u_;
-    double prior_, reach_;
+    double prior_, value_centre_, value_scale_, reach_;
     bool is_laplace_;
     std::vector<Laboratory> labs_;
     double last_mode_ = 0;
@@ -238,7 +239,8 @@ double median_of(const Marginal& of) {
 Posterior hierarchical_posterior(const HierarchicalModel& model) {
     const Index n = model.x.size();
     if (n < 3 || model.u.size() != n || model.dof.size() != n || !(model.u.minCoeff() > 0) ||
-        !(model.dof.minCoeff() > 0) || !(std::min(model.tau_prior, model.sigma_prior) > 0))
+        !(model.dof.minCoeff() > 0) ||
+        !(std::min({model.tau_prior, model.sigma_prior, model.value_scale}) > 0))
         throw InputError(
             "a hierarchical model needs three results, with positive u, dof and priors");
     const double origin = middle_of(model.x), unit = model.sigma_prior;

@@ -6,24 +6,24 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from equivalens import _core
 from equivalens.adjustment.equations import Equations, equations_for
 from equivalens.adjustment.observed import Observed
+from equivalens.adjustment.pull import pull_of
 from equivalens.adjustment.result import Adjustment, adjustment_of
-from equivalens.adjustment.solving import Solved, solve
+from equivalens.adjustment.solving import MOST_STEPS, Solved, solve
 from equivalens.arguments import Floats, flag, floats, label, refuse_elements, subscript
 from equivalens.errors import InputError, warn
 from equivalens.expression.formula import as_parsed
 from equivalens.expression.layout import Layout
 from equivalens.propagation.binding import arguments_for
-from equivalens.propagation.composite import MultivariateNormal
-from equivalens.propagation.inputs import names_of
+from equivalens.propagation.budget import budget_of, quiet_result
 from equivalens.propagation.measurement import Arguments
 from equivalens.propagation.units import unit_findings
-from equivalens.propagation.views import stated_covariance
 from equivalens.results import Finding, pull_findings
+from equivalens.units.mistakes import mistakes_through_unknowns
 
 Equation = str | Callable[..., Any]
+_MOST_PROBED = 400  # unknowns times observations, of which each pair is probed for a blind spot
 
 
 def adjust(
@@ -63,15 +63,16 @@ def adjust(
     solved = _solved(
         written, unknowns, np.concatenate([[], *map(np.ravel, starts.values())]), observed, scale
     )
-    units = [
-        *((name, None) for name in starts),
-        *zip(arguments.names, arguments.units(), strict=True),
+    findings = [
+        *observed.joined.findings,
+        *_unit_findings(written, starts, arguments),
+        *solved.weight_findings(),
     ]
-    findings = [*observed.joined.findings, *unit_findings(written.calculation, units, arguments)]
     result = adjustment_of(solved, written.formulas, list(dict.fromkeys(findings)))
     added = [
         *_unused(written, result, observed),
-        *_pulled(written, solved, result, observations, correlations),
+        *_pulled(written, solved, result),
+        *_blind_spots(solved, result),
     ]
     for finding in dict.fromkeys(findings + added):
         warn(finding.message)
@@ -129,26 +130,41 @@ def _unused(equations: Equations, result: Adjustment, observed: Observed) -> Ite
             yield Finding("unused", f"observation '{name}' is in no equation, so it was not used")
 
 
-def _pulled(
-    equations: Equations,
-    solved: Solved,
-    result: Adjustment,
-    observations: Mapping[Any, Any],
-    correlations: Any,
-) -> list[Finding]:
-    """By a factor in a covariance matrix that was made from the measured values."""
-    moved = {}
-    for key, given in observations.items():
-        if isinstance(given, MultivariateNormal) and result.dof and result.names:
-            values, cov = stated_covariance(given)
-            adjusted = np.concatenate([np.ravel(result.adjusted[name]) for name in names_of(key)])
-            checked = _core.Covariance(None, cov, values.size, "u", "cov")
-            if found := checked.with_factors_moved(values.ravel(), adjusted):
-                moved[key] = MultivariateNormal(values, found.dense())
-    if not moved:
+def _pulled(equations: Equations, solved: Solved, result: Adjustment) -> list[Finding]:
+    def again(observed: Observed) -> Solved:
+        return _solved(equations, solved.unknowns, result.value, observed, solved.is_scaled)
+
+    if not (
+        pulls := np.abs(pull_of(solved, again)) / np.where(result.u > 0, result.u, np.inf)
+    ).any():
         return []
-    observed = Observed(arguments_for({**observations, **moved}, correlations))
-    other = _solved(equations, solved.unknowns, result.value, observed, solved.is_scaled)
-    shifts = np.abs(other.core.unknowns - result.value) / np.where(result.u > 0, result.u, np.inf)
     remedy = "Give the factor as an observation of its own, and multiply by it in the equations"
-    return pull_findings(shifts.max(), result.names[shifts.argmax()], remedy)
+    return pull_findings(pulls.max(), result.names[pulls.argmax()], remedy)
+
+
+def _blind_spots(solved: Solved, result: Adjustment) -> list[Finding]:
+    """Where a budget would say that first order misses an input."""
+    size = solved.observed.count * solved.unknowns.size
+    if solved.core.is_linear or solved.is_scaled or not 0 < size <= _MOST_PROBED:
+        return []
+    if solved.core.equations.callbacks:
+        return []
+    found = quiet_result(budget_of(solved.measurement("adjustment"), None)).findings
+    return [each for each in found if each.rule == "first_order"]
+
+
+def _unit_findings(
+    equations: Equations, starts: Mapping[str, Any], arguments: Arguments
+) -> list[Finding]:
+    units = [
+        *((name, None) for name in starts),
+        *zip(arguments.names, arguments.units(), strict=True),
+    ]
+    findings = unit_findings(equations.calculation, units, arguments)
+    if findings or len(set(filter(None, arguments.units()))) < 2:
+        return findings
+    sizes = [*map(np.size, starts.values()), *map(np.size, arguments.values())]
+    if not (single := equations.calculation.unrolled(equations.layout.sizes, MOST_STEPS, True)):
+        return []
+    by_element = [each for each, size in zip(units, sizes, strict=True) for _ in range(size)]
+    return [Finding("units", each) for each in mistakes_through_unknowns(single, by_element)]

@@ -10,7 +10,7 @@ import numpy as np
 
 from equivalens import _core
 from equivalens.arguments import MOST_CORRELATED, Floats, label
-from equivalens.errors import InputError
+from equivalens.errors import InputError, warn
 from equivalens.expression.array_tracing import Argument, Traced, called, input_symbols
 from equivalens.expression.arrays import joined, symbol
 from equivalens.expression.callback import Callback
@@ -22,6 +22,7 @@ from equivalens.propagation.measurement import Arguments
 from equivalens.propagation.model import Outputs
 
 _GUESSED_SHARE = 1e-4  # of a start, by which it is moved where a function is checked
+_FEW_UNCOMPILED = 40  # unknowns and observations, which take about a second
 _FINEST_DETAIL = 2.0**-20  # of an unknown's scale, for its numerical derivative
 
 
@@ -149,6 +150,11 @@ class _Uncompiled:
             raise InputError(
                 f"the equations cannot be compiled, because {cause}. Such equations may have "
                 f"{MOST_CORRELATED} unknowns and uncertain observations in all"
+            )
+        if len(self._values) > _FEW_UNCOMPILED:
+            warn(
+                f"the equations cannot be compiled, because {cause}, so they are very slow. Use "
+                "NumPy's functions, and toarray() of a sparse matrix"
             )
         try:
             results = called(function, [each.value for each in arguments])

@@ -4,6 +4,7 @@ An earlier result is adjusted through its first inputs. A factor that several sh
 observation of its own, and cannot pull the solution as it does through their covariance.
 """
 
+import copy
 import functools
 import math
 from collections.abc import Iterator, Sequence
@@ -17,7 +18,7 @@ from equivalens.errors import InputError
 from equivalens.expression.arrays import constant, gathered, joined, symbol
 from equivalens.expression.layout import Layout
 from equivalens.propagation.arrays.chain import with_deviations
-from equivalens.propagation.arrays.origins import origins_of
+from equivalens.propagation.arrays.origins import Origin, origins_of
 from equivalens.propagation.chain import Joined
 from equivalens.propagation.measurement import Arguments
 
@@ -39,10 +40,26 @@ class Observed:
     def __init__(self, arguments: Arguments) -> None:
         self.arguments, self.joined = arguments, Joined(arguments)
         self.inputs = self.joined.inputs
-        self.origins = origins_of(self.inputs)
+        self._take(origins_of(self.inputs))
+
+    def _take(self, origins: list[Origin]) -> None:
+        self.origins = origins
         self._variables = [each for origin in self.origins for each in origin.variables]
         self.count = sum(variable.size for variable, _, _ in self._variables)
         self._places = sorted({place for origin in self.origins for place in origin.places})
+
+    def with_origin(self, origin: Origin) -> "Observed":
+        """It takes the place of all others that its inputs have."""
+        twin, places = copy.copy(self), set(origin.places)
+        twin._take([each for each in self.origins if places.isdisjoint(each.places)] + [origin])
+        return twin
+
+    def by_origin(self) -> Iterator[tuple[Origin, slice]]:
+        """Each with the places of its variables."""
+        first = 0
+        for origin in self.origins:
+            size = sum(variable.size for variable, _, _ in origin.variables)
+            yield origin, slice(first, first := first + size)
 
     @functools.cached_property
     def operands(self) -> Floats:

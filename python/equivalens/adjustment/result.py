@@ -59,6 +59,7 @@ class Adjustment(Result, ThroughChain, Chainable):
     _stated: dict[str, tuple[Figure, Figure]]  # the value and u of each uncertain observation
     _formulas: Sequence[str]
     unit: str | None = None
+    _has_uncertainties: bool = True
     _provenance: Provenance = Result._provenance
 
     def __getitem__(self, name: str) -> BudgetResult:
@@ -77,8 +78,9 @@ class Adjustment(Result, ThroughChain, Chainable):
 
     @property
     def p_value(self) -> float | None:
-        """The chance of a larger chi2. None if there are no degrees of freedom."""
-        return _p_value(self.chi2, self.dof)
+        """The chance of a larger chi2. None if there are no degrees of freedom, or a table stated
+        no uncertainties."""
+        return _p_value(self.chi2, self.dof) if self._has_uncertainties else None
 
     def interval(self, p: float = 0.95) -> tuple[Floats, Floats]:
         """The low and the high ends of each unknown's interval for the probability `p`.

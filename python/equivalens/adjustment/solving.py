@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from equivalens import _core
+from equivalens.adjustment import weights
 from equivalens.adjustment.observed import Observed, parts_of
 from equivalens.adjustment.scaled import scaled_unknowns
 from equivalens.arguments import MOST_CORRELATED, Floats
-from equivalens.errors import InputError
+from equivalens.errors import ConvergenceError, InputError
 from equivalens.expression.arrays import constant, joined, symbol
 from equivalens.expression.layout import Layout
 from equivalens.expression.tracing import writing_into
@@ -24,8 +25,6 @@ from equivalens.results import Finding
 Writer = Callable[[_core.Graph, list[Any], list[Any]], Any]
 MOST_STEPS = 4_000_000  # of single values, each of which takes about a kilobyte
 MOST_ENTRIES = 5 * 10**7  # equations times unknowns
-# Meier's correction to a variance whose weights are estimated. So much costs 1 % of coverage.
-_NOTABLE_CORRECTION = 0.08
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,26 +72,54 @@ class Solved:
         dof, estimates = self.observed.estimates()
         if self.is_scaled or np.isinf(dof).all():
             return []
-        graph = _core.Graph()
-        variables = graph.inputs(len(dof) + len(self.observed.operands))[: len(dof)]
-        shares = self.core.adjusted(_core.Calculation(graph, variables)).redundancies
+        shares = self._redundancies()
         # A common estimate scales all weights alike.
         if len(np.unique(estimates[shares > 0])) < 2:
             return []
-        if 4 * np.sum(shares * (1 - shares) / dof) < _NOTABLE_CORRECTION * self.unknowns.size:
+        if (
+            4 * np.sum(shares * (1 - shares) / dof)
+            < weights.NOTABLE_CORRECTION * self.unknowns.size
+        ):  # Meier
             return []
         return [
             "the experiments keep the observed weights, though these come from uncertainties with "
             "few degrees of freedom. The true coverage is lower than the test shows"
         ]
 
+    def weight_findings(self) -> list[Finding]:
+        """It raises where the weights are worthless."""
+        observed = self.observed
+        estimated = list(weights.estimated_covariances(observed))
+        may_be_unchecked = self.is_scaled and len(observed.origins) > 1 and self.unknowns.size
+        if not estimated and not may_be_unchecked:
+            return []
+        shares = self._redundancies()
+        findings = weights.poorly_estimated(estimated, shares, self.core.dof)
+        if may_be_unchecked:
+            findings += weights.scaled_unchecked(observed, shares, self.core.sensitivities)
+        return findings
+
+    def adjusted_inputs(self, places: Sequence[int]) -> Floats:
+        """The elements of some first inputs in turn."""
+        return self._at_adjusted(lambda first: joined([first[place] for place in places]))
+
+    def _redundancies(self) -> Floats:
+        """The share of each variable's variance that is in the residuals."""
+        graph, count = _core.Graph(), self.observed.count
+        operands = count if self.is_scaled else len(self.observed.operands)
+        variables = graph.inputs(count + operands)[:count]
+        return self.core.adjusted(_core.Calculation(graph, variables)).redundancies
+
     def _shift(self) -> Floats:
         """From the observed operands to the adjusted ones."""
+        return self._at_adjusted(self.observed.operands_among) - self.observed.operands
+
+    def _at_adjusted(self, chosen: Callable[[list[Any]], Any]) -> Floats:
         graph = _core.Graph()
         with writing_into(graph, has_arrays=True):
             first = self.observed.first_inputs(graph, constant(graph, self.core.variables))
-            operands = self.observed.operands_among(first)
-        return graph.evaluate_elements([operands.index], [operands.size]) - self.observed.operands
+            array = chosen(first)
+        return graph.evaluate_elements([array.index], [array.size])
 
     def _measurement(
         self, arguments: Arguments, unknowns: Callable[[list[Any]], Any], is_budget: bool = True
@@ -149,7 +176,13 @@ def solve(
         is_scaled,
         has_exact_slopes,
     )
-    return Solved(_core.Adjustment(problem, start), observed, unknowns, is_scaled)
+    try:
+        return Solved(_core.Adjustment(problem, start), observed, unknowns, is_scaled)
+    except (InputError, ConvergenceError):
+        for each in weights.estimated_covariances(observed):
+            if each.is_too_poor_for(len(equation_names) - unknowns.size):
+                raise each.refusal() from None
+        raise
 
 
 def _calculation(

@@ -43,5 +43,5 @@ def observation_rows(result: Adjustment) -> ObservationRows:
     return ObservationRows(layout, [units[name] for name in stated], *columns)
 
 
-def as_studied(result: Adjustment, unit: str | None) -> Adjustment:
-    return replace(result, unit=unit)
+def as_studied(result: Adjustment, unit: str | None, has_uncertainties: bool = True) -> Adjustment:
+    return replace(result, unit=unit, _has_uncertainties=has_uncertainties)

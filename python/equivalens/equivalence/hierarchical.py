@@ -67,7 +67,7 @@ class Hierarchical(Estimator):
         tau_prior = tau_prior or _MAD_TO_DEVIATION * float(np.median(np.abs(x))) or sigma_prior
         offset, u_ref, tau, tau_square, sigma_squares, of_value, of_tau = (
             _core.hierarchical_posterior(
-                x, u, entrants.dof[included], self.is_laplace, tau_prior, sigma_prior
+                x, u, entrants.dof[included], self.is_laplace, tau_prior, sigma_prior, 0, np.inf
             )
         )
         variances, count = entrants.cov.diagonal().copy(), len(entrants.labs)

@@ -19,7 +19,7 @@ Identities = frozenset[Hashable]
 class _Record(NamedTuple):
     matrix: "weakref.ref[Floats]"
     values: Floats
-    variances: Floats
+    entries: Floats  # for each value: its variance, and its covariances with the first and the next
     origins: Sequence[Identities]
     depends: Any  # for each value, whether it does on each origin
 
@@ -28,9 +28,16 @@ _records: deque[_Record] = deque(maxlen=16)
 
 
 def remember(matrix: Floats, values: Floats, origins: Sequence[Identities], depends: Any) -> None:
-    _records.append(
-        _Record(weakref.ref(matrix), values, matrix.diagonal().copy(), origins, depends)
-    )
+    entries = np.column_stack([matrix.diagonal(), matrix[0], np.append(matrix.diagonal(1), 0)])
+    _records.append(_Record(weakref.ref(matrix), values, entries, origins, depends))
+
+
+def _is_evidence(record: _Record, rows: Any, cov: Floats) -> bool:
+    """Equal values may be chance, as nominal ones are, unless they have all their digits."""
+    if any(float(f"{value:.7g}") != value for value in record.values[rows].tolist()):
+        return True
+    entries = record.entries[rows]
+    return bool(rows.any() and np.isin(entries[entries != 0], cov).any())
 
 
 def sources_behind(values: Floats, cov: Floats) -> Identities:
@@ -44,10 +51,7 @@ def sources_behind(values: Floats, cov: Floats) -> Identities:
     ]
     for record in own + latest:
         rows = np.isin(record.values, values)
-        # One equal value may be chance, as with a zero, unless the variance is equal too.
-        is_certain = (
-            np.count_nonzero(rows) > 1 or np.isin(record.variances[rows], cov.diagonal()).any()
-        )
+        is_certain = _is_evidence(record, rows, cov)
         if is_certain or record.matrix() is cov:
             used = record.depends[rows if is_certain else slice(None)].any(axis=0)
             return frozenset().union(*(record.origins[k] for k in np.flatnonzero(used).tolist()))

@@ -42,6 +42,7 @@ class Model:
     has_estimates: bool = True  # if not, so are the inputs
     built_in: Sequence[str] = ()  # exact inputs by which it has no derivative
     holds_weights: bool = False  # that follow from the u of all the inputs behind it
+    hides_units: bool = False  # its outputs have units, which nothing tells
     layout: Layout | None = None  # if there are arrays in it, or earlier in its chain
 
     @staticmethod
@@ -57,6 +58,7 @@ class Model:
             layout=layout,
             built_in=self.built_in,
             holds_weights=self.holds_weights,
+            hides_units=self.hides_units,
             units=self.units[part],
             thermals=self.thermals[part],
             notes=self.notes,

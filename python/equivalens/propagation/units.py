@@ -49,13 +49,19 @@ def with_conversions(
     given = [own.get(name) or _earlier(name, arguments.earlier[name]) for name in arguments.names]
     given = [each._replace(value=_typical(each.value), size=np.size(each.value)) for each in given]
     found = converted(model.calculation, given, model.names, unit)
+    hidden = [
+        f"'{name}' is a parameter of a curve whose form does not tell its unit, so convert takes "
+        "it as a plain number, and the result may be wrong. Use the curve's predict or invert"
+        for name, each in arguments.earlier.items()
+        if isinstance(each.origin, Measurement) and each.origin.model.hides_units
+    ]
     return replace(
         model,
         calculation=found.calculation,
         units=found.labels,
         thermals=found.thermals,
         notes=found.notes,
-        findings=tuple(Finding("units", message) for message in found.warnings),
+        findings=tuple(Finding("units", message) for message in (*hidden[:1], *found.warnings)),
     ), found.unit
 
 

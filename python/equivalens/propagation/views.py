@@ -2,11 +2,7 @@
 
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from equivalens.arguments import Floats
 from equivalens.propagation.chain import Chain
-from equivalens.propagation.composite import MultivariateNormal
 from equivalens.propagation.distributions import Distribution
 from equivalens.propagation.operating_points import OperatingPoints
 from equivalens.propagation.result import Propagation
@@ -31,11 +27,6 @@ def sweep_view(sweep: Sweep) -> SweepView:
 
 def sweep_of(check: SweepValidation) -> Sweep:
     return check._sweep
-
-
-def stated_covariance(given: MultivariateNormal) -> tuple[Floats, Floats]:
-    """The values in their shape, and their covariance."""
-    return given._means.reshape(given._columns), given._correlation * np.outer(given._u, given._u)
 
 
 def shape_of(distribution: Distribution) -> str:

@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -15,10 +16,15 @@ from equivalens.arguments import (
     has_unit,
     thread_count,
 )
-from equivalens.errors import InputError, warn
+from equivalens.errors import ConvergenceError, InputError, warn
 from equivalens.regression.batch import FitBatch
 from equivalens.regression.batch_points import BatchPoints, Tables
-from equivalens.regression.fitting import UNIT_WEIGHTS, checked_uncertainties
+from equivalens.regression.fitting import (
+    UNIT_WEIGHTS,
+    checked_uncertainties,
+    sources_of_matrices,
+    warn_of_pull,
+)
 from equivalens.regression.models import ModelArgument, curve_for
 from equivalens.regression.solution import METHODS, Uncertainties, Units
 
@@ -79,10 +85,14 @@ def fit_many(
         given is not UNIT_WEIGHTS,
         thread_count(threads),
         index,
+        made_from=sources_of_matrices(xs[0], ys[0], shared) if shape[0] else frozenset(),
     )
     params, u, chi2 = points.fit_all()
     if not (converged := ~np.isnan(chi2)).all():
         points.refuse_impossible_uncertainties(np.flatnonzero(~converged))
+    if (cov_x is not None or cov_y is not None) and method == "wtls" and converged.any():
+        with suppress(InputError, ConvergenceError):  # one matrix is made from one row at most
+            warn_of_pull(points.fit_one(int(converged.argmax())))
     return FitBatch(params, u, chi2, converged, method, points.curve.name, points.kept())
 
 

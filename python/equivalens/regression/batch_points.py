@@ -9,6 +9,7 @@ import numpy as np
 from equivalens import _core
 from equivalens.arguments import Floats
 from equivalens.errors import ConvergenceError, InputError
+from equivalens.propagation.handed_over import Identities
 from equivalens.regression.curve import Curve
 from equivalens.regression.fitting import UNIT_WEIGHTS, fitted
 from equivalens.regression.result import Fit
@@ -43,6 +44,7 @@ class BatchPoints:
     threads: int
     index: Any  # of the rows, if they came in a data frame
     is_borrowed: bool = False  # some array is still the caller's, who might change it
+    made_from: Identities = frozenset()  # as a Solution has it
 
     @property
     def dof(self) -> float:
@@ -78,7 +80,9 @@ class BatchPoints:
         return x, y, tuple(given) if self.has_uncertainties else UNIT_WEIGHTS
 
     def fit_one(self, row: int) -> Fit:
-        return fitted(*self._row(row), self.curve, self.method, self.scale, self.units)
+        result = fitted(*self._row(row), self.curve, self.method, self.scale, self.units)
+        result._solution.made_from = self.made_from
+        return result
 
     def fit_all(self) -> tuple[Floats, Floats, Floats]:
         """The parameters, their u, and chi2."""

@@ -7,13 +7,14 @@ import numpy as np
 
 from equivalens import _core
 from equivalens.adjustment.observed import Observed
+from equivalens.adjustment.pull import pull_of
 from equivalens.adjustment.solving import Solved, solve
 from equivalens.arguments import Floats, require_memory
-from equivalens.errors import warn
+from equivalens.errors import InputError, warn
 from equivalens.expression.arrays import symbol
 from equivalens.expression.layout import Layout
 from equivalens.propagation.binding import arguments_for
-from equivalens.propagation.chain import Joined, covariance_of_arguments
+from equivalens.propagation.chain import covariance_of_arguments
 from equivalens.propagation.delegation import ThroughChain
 from equivalens.propagation.distributions import Normal
 from equivalens.propagation.measurement import Measurement, ResultGraph
@@ -24,6 +25,9 @@ from equivalens.regression.graphs import estimate_graph, parameters_graph
 from equivalens.regression.points import Points
 from equivalens.regression.result import Fit
 from equivalens.regression.solution import Solution
+from equivalens.results import pull_findings
+
+_MOST_COMPARED = 1000  # points, whose covariance shows whether they share anything
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +87,17 @@ class ChainedEstimate(_OfResults, Estimate):
 
 
 def fit_of_results(points: Points, curve: Curve, method: str, scale: bool) -> Fit:
-    solution = (_by_variances if method == "iso6143" else _by_first_inputs)(points, curve, scale)
+    observed = Observed(points.arguments)
+    for finding in dict.fromkeys(observed.joined.findings):
+        warn(finding.message)
+    if scale:
+        solution = _scaled(points, observed, curve, method)
+    elif method == "iso6143":
+        solution = _by_variances(points, curve)
+    else:
+        solution = _by_first_inputs(points, observed, curve, False)
+    for finding in solution.findings:
+        warn(finding.message)
     solution.units = points.units
     kind = ChainedFit if solution.sources else Fit
     return kind(*solution.figures(), solution, True, points.units[1])
@@ -105,36 +119,62 @@ def _adjusted(
     return solve(equations, names, Layout(free, [()] * len(free), True), inner, observed, **options)
 
 
-def _warn_of_findings(joined: Joined) -> None:
-    for finding in dict.fromkeys(joined.findings):
-        warn(finding.message)
-
-
-def _by_first_inputs(points: Points, curve: Curve, scale: bool) -> Solution:
+def _by_first_inputs(points: Points, observed: Observed, curve: Curve, scale: bool) -> Solution:
     uncertainties = points.ux, points.uy, None, None, None
     solution = plain.solve_centred(points.x, points.y, uncertainties, curve, "wtls", False)
-    observed = Observed(points.arguments)
-    _warn_of_findings(observed.joined)
-    solved = _adjusted(solution, points, observed, points.coordinates, is_scaled=scale)
+
+    def adjusted(observed: Observed) -> Solved:
+        return _adjusted(solution, points, observed, points.coordinates, is_scaled=scale)
+
+    try:
+        solved = adjusted(observed)
+    except InputError as error:
+        if points.ux.any() and points.uy.any():
+            raise
+        exact = "x" if points.uy.any() else "y"
+        raise InputError(
+            f"{error}. {exact} has no uncertainty; if it should, give u{exact}"
+        ) from None
+    core, findings = solved.core, solved.weight_findings()
+    if (shift := pull_of(solved, adjusted)).any():
+        remedy = 'Use method="iso6143", or make each point a budget with the factor as eq.Shared'
+        pull = float(np.linalg.norm(np.linalg.lstsq(core.factor, shift, rcond=0)[0]))
+        findings += pull_findings(pull, "the curve", remedy)
+    solution.findings = tuple(findings)
     x, y = np.split(solved.adjusted(range(len(points.arguments.names))).adjusted, 2)
-    figures = solved.core.unknowns, solved.core.factor, x, y, solved.core.chi2, scale
+    figures = core.unknowns, core.factor, x, y, core.chi2, scale
     return CurveSources(solved.measurement("curve"), solved, figures).applied_to(solution)
 
 
-def _by_variances(points: Points, curve: Curve, scale: bool) -> Solution:
-    """ISO 6143 weights by the variances alone, so it adjusts the points as if they were
-    independent. The sources behind them then pass through that."""
+def _covariances(points: Points) -> tuple[None, None, Floats, Floats, Floats]:
+    """As a plain fit takes them."""
     count = len(points.x)
     require_memory(f"the covariance of {count} points", 12 * count**2, 'use method="wtls"')
-    cov, joined, _ = covariance_of_arguments(points.arguments)
-    _warn_of_findings(joined)
-    parts: list[Floats] = [cov[:count, :count], cov[count:, count:], cov[:count, count:]]
+    cov = covariance_of_arguments(points.arguments)[0]
+    parts = cov[:count, :count], cov[count:, count:], cov[:count, count:]
     cov_x, cov_y, cov_xy = map(np.ascontiguousarray, parts)
+    return None, None, cov_x, cov_y, cov_xy
+
+
+def _scaled(points: Points, observed: Observed, curve: Curve, method: str) -> Solution:
+    """It is a source of its own, so points that share nothing need no adjustment."""
+    if method == "wtls" and len(points.x) > _MOST_COMPARED:
+        return _by_first_inputs(points, observed, curve, True)
+    given = _covariances(points)
+    are_independent = all(np.count_nonzero(m) == np.count_nonzero(m.diagonal()) for m in given[2:])
+    if method == "wtls" and not are_independent:
+        return _by_first_inputs(points, observed, curve, True)
+    solution = plain.solve_centred(points.x, points.y, given, curve, method, True)
+    solution.made_from = observed.joined.identities()
+    return solution
+
+
+def _by_variances(points: Points, curve: Curve) -> Solution:
+    """ISO 6143 weights by the variances alone, so it adjusts the points as if they were
+    independent. The sources behind them then pass through that."""
     solution = plain.solve_centred(
-        points.x, points.y, (None, None, cov_x, cov_y, cov_xy), curve, "iso6143", scale
+        points.x, points.y, _covariances(points), curve, "iso6143", False
     )
-    if scale:
-        return replace(solution, made_from=joined.identities())
     alone = {"x": Normal(points.x, u=points.ux), "y": Normal(points.y, u=points.uy)}
     solved = _adjusted(
         solution, points, Observed(arguments_for(alone, None)), list, has_exact_slopes=True

@@ -20,7 +20,7 @@ from equivalens.arguments import (
     warn_of_lost_digits,
 )
 from equivalens.errors import InputError, warn
-from equivalens.propagation.handed_over import sources_behind
+from equivalens.propagation.handed_over import Identities, sources_behind
 from equivalens.regression.curve import Curve
 from equivalens.regression.models import ModelArgument, curve_for
 from equivalens.regression.result import Fit
@@ -94,12 +94,13 @@ def fit(
     except InputError:  # plain numbers are tried first, since their fit takes microseconds
         is_plain = False
     if not is_plain:
-        from equivalens.regression.labelled import plain_points
+        from equivalens.regression.labelled import plain_points, warn_of_order
         from equivalens.regression.points import has_results, points_for
 
         if has_results(x) or has_results(y):
             from equivalens.regression.chained import fit_of_results
 
+            warn_of_order(x=x, y=y, ux=ux, uy=uy, cov_x=cov_x, cov_y=cov_y)
             points = points_for(x, y, ux, uy, cov_x, cov_y, cov_xy)
             curve = curve_for(model, start, fixed, points.x)
             return fit_of_results(points, curve, choice("method", method, METHODS), scale)
@@ -116,12 +117,20 @@ def fit(
         abscissae, ordinates, given, curve, choice("method", method, METHODS), scale, units
     )
     if cov_x is not None or cov_y is not None:
-        for values, cov in ((abscissae, given[2]), (ordinates, given[3])):
-            if cov is not None:
-                result._solution.made_from |= sources_behind(values, cov)
-        for finding in result._solution.pull_findings():
-            warn(finding.message)
+        result._solution.made_from = sources_of_matrices(abscissae, ordinates, given)
+        warn_of_pull(result)
     return result
+
+
+def sources_of_matrices(x: Floats, y: Floats, given: Uncertainties) -> Identities:
+    """Those of the results from which `covariance` made cov_x or cov_y."""
+    pairs = (x, given[2]), (y, given[3])
+    return frozenset().union(*(sources_behind(at, cov) for at, cov in pairs if cov is not None))
+
+
+def warn_of_pull(result: Fit) -> None:
+    for finding in result._solution.pull_findings():
+        warn(finding.message)
 
 
 def fitted(

@@ -93,7 +93,8 @@ def parameters_graph(solution: Solution) -> ResultGraph:
     )
     calculation = _core.Calculation(graph, solution.parameters(graph, graph.inputs(len(inner))))
     own = Inputs([], [], token=solution.token + b"parameters")
-    origin = _of_curve(Model.of(names, calculation), inner, own)
+    model = replace(Model.of(names, calculation), hides_units=solution.hides_units)
+    origin = _of_curve(model, inner, own)
     return ResultGraph(origin, solution.parameter_units(), names)
 
 
@@ -133,4 +134,7 @@ def estimate_graph(estimate: "Estimate") -> ResultGraph:
 
 def parameter_result(parameters: ResultGraph, place: int) -> BudgetResult:
     chosen = parameters.only(place)
-    return quiet_result(budget_of(alone(chosen), chosen.units[0]))
+    one = alone(chosen)
+    assert isinstance(chosen.origin, Measurement)
+    one.model = replace(one.model, hides_units=chosen.origin.model.hides_units)
+    return quiet_result(budget_of(one, chosen.units[0]))

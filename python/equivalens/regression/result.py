@@ -106,6 +106,7 @@ class Fit(Result, Simulable, Chainable):
         """Signs that the curve or the stated uncertainties do not suit the data, or that `cov` is
         too close to singular to be passed on."""
         found, free = self._solution.pull_findings(), self._solution.curve.free
+        found += [each for each in self._solution.findings if each not in found]
         u, cov = self.u[free], self.cov[np.ix_(free, free)]
         if u.all() and np.linalg.eigvalsh(cov / u / u[:, None])[0] < 1e-13:
             message = (

@@ -15,7 +15,11 @@ def u_of_readings(
 ) -> Floats:
     """Of each mean y."""
     if solution.sources:
-        raise InputError("readings is for points that are plain numbers; give the reading's uy")
+        require_scatter(solution.scale, True, False, None)
+        raise InputError(
+            "readings needs points that share no source, since the scale multiplies that too. Fit "
+            "their values, and bring the source in by a later budget"
+        )
     if cov_y is not None:
         raise InputError("readings takes each y as independent, so leave out cov_y")
     _, _, _, of_points, cov_xy = solution.core.observations()

@@ -31,17 +31,24 @@ class Solution:
     token: bytes = field(default_factory=new_token)
     sources: "CurveSources | None" = None  # if its points are results
     made_from: frozenset[Hashable] = frozenset()  # if it has only the covariance of such results
+    findings: tuple[Finding, ...] = ()  # of the adjustment of such results
 
     def parameter_units(self) -> list[str | None]:
         """As far as the form of a built-in curve tells them."""
         from equivalens.units.labels import is_celsius
 
         (x, y), names = self.units, self.curve.parameters
-        if not y or (not self.curve.powers and self.curve.name not in _POLYNOMIALS):
+        if not (x or y) or self.hides_units:
             return [None] * len(names)
         powers = self.curve.powers or [int(name[1:]) for name in names]
-        step = f"Δ{y}" if is_celsius(y) else y
-        return [y if not p else f"({step})/({x})**{p:g}" if x else step for p in powers]
+        step = f"Δ{y}" if y and is_celsius(y) else y
+        over = f"({step})" if step else "1"
+        return [y if not p else f"{over}/({x})**{p:g}" if x else step for p in powers]
+
+    @property
+    def hides_units(self) -> bool:
+        """Its points have units, and its form does not tell those of its parameters."""
+        return any(self.units) and not self.curve.powers and self.curve.name not in _POLYNOMIALS
 
     def parameters(self, graph: _core.Graph, inner: Sequence[int]) -> list[int]:
         """All the published parameters, from the inner ones."""
@@ -53,6 +60,8 @@ class Solution:
         return self.core.scale_dof
 
     def pull_findings(self) -> list[Finding]:
+        if self.sources:
+            return [each for each in self.findings if each.rule == "common_factor"]
         remedy = (
             'Use method="iso6143", or make the factor an observation: in eq.adjust, or in points '
             "that are results"
@@ -84,7 +93,8 @@ class Solution:
         return solve(x, y, *self._problem()[2:])
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _restored, (self._problem(), self.units, self.token, self.sources, self.made_from)
+        kept = {key: getattr(self, key) for key in ("units", "token", "made_from", "findings")}
+        return _restored, (self._problem(), self.sources, kept)
 
     def _problem(self) -> tuple[Floats, Floats, "Uncertainties", Curve, str, bool]:
         x, y, cov_x, cov_y, cov_xy = self.core.observations()
@@ -92,10 +102,8 @@ class Solution:
         return x, y, (ux, uy, full_x, full_y, cov_xy), self.curve, self.method, self.scale
 
 
-def _restored(
-    problem: Any, units: Any, token: bytes, sources: "CurveSources | None", made_from: Any
-) -> Solution:
-    solution = replace(solve(*problem), units=units, token=token, made_from=made_from)
+def _restored(problem: Any, sources: "CurveSources | None", kept: dict[str, Any]) -> Solution:
+    solution = replace(solve(*problem), **kept)
     return sources.applied_to(solution) if sources else solution
 
 

@@ -1,5 +1,6 @@
 """Adjustments from a table of equations, or from the formulas of a study."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 from equivalens.adjustment.adjusting import adjust
 from equivalens.adjustment.result import Adjustment
 from equivalens.adjustment.views import as_studied
+from equivalens.arguments import Floats
 from equivalens.errors import InputError, suggestion
 from equivalens.expression.formula import Formula, as_parsed
 from equivalens.propagation.distributions import Normal
@@ -22,6 +24,7 @@ from equivalens.tables.table import Table
 from equivalens.tables.units import SharedUnit
 
 _KEYS = ("table", "equations", "observations", "start", "correlations", "scale")
+_NAMES = ". A name starts with a letter, as in m500, and a product is written as in 2*A"
 _USUAL_START = 1.0  # a linear design needs none, and a ratio cannot start at zero
 
 
@@ -81,6 +84,8 @@ def adjust_table(
     table.require("equation", "value")
     table.check_unit(unit, "value", "u", "U", "unit")
     formulas, values = _formulas(table), table.numbers("value")
+    if table.is_converted("value"):
+        values = _in_one_unit(table, formulas, values, unit.unit)
     has_u = "u" in table or "U" in table
     if not has_u and not scale:
         raise InputError(
@@ -94,19 +99,41 @@ def adjust_table(
     labels = [f"row {table.row_number(row)}: {each.text}" for row, each in enumerate(formulas)]
     rows = zip(labels, values.tolist(), u.tolist(), dof.tolist(), strict=True)
     observations = {
-        label: Normal(x, u=size, dof=own, unit=unit.unit) for label, x, size, own in rows
+        label: Normal(x, u=size, dof=own, unit=unit.unit) for label, x, size, own in rows if size
     }
 
     def equations(**given: Any) -> dict[str, Any]:
         return {
             label: formula({name: given[name] for name in formula.variables()})
-            - given[as_parsed(label)]
-            for label, formula in zip(labels, formulas, strict=True)
+            - given.get(as_parsed(label), value)
+            for label, formula, value in zip(labels, formulas, values.tolist(), strict=True)
         }
 
     starts = _starts(formulas, start or {}, table.name)
     with table.naming_errors():
-        return as_studied(adjust(equations, observations, start=starts, scale=scale), unit.unit)
+        result = adjust(equations, observations, start=starts, scale=scale)
+    return as_studied(result, unit.unit, has_u)
+
+
+def _in_one_unit(table: Table, formulas: list[Formula], values: Floats, unit: str | None) -> Floats:
+    """The table converts each value as a single quantity. Only a sum of multiples of the unknowns
+    converts so, and a shift of zero, as from °C to K, counts once for each of them."""
+    shifts, counts = table.conversions("value")[1], []
+    for row, formula in enumerate(formulas):
+        names = list(formula.variables())
+        # Irregular points, the same times 3, the same plus 1, and all ones.
+        point = 1.5 + np.sin(np.arange(1, len(names) + 1))
+        probes = np.column_stack([point, 3 * point, point + 1, np.ones(len(names))])
+        with np.errstate(all="ignore"):
+            first, tripled, shifted, count = formula(dict(zip(names, probes, strict=True)))
+        expected = [3 * first, first + count if shifts.any() else shifted]
+        if not np.allclose([tripled, shifted], expected, rtol=1e-12, atol=1e-12):
+            raise InputError(
+                f"{table.where(row, 'equation')}: this has a constant or is not linear, so the "
+                f"table cannot be converted to {unit}; give all its values in one unit"
+            )
+        counts.append(count)
+    return np.asarray(values + shifts * (np.array(counts) - 1))
 
 
 def _formulas(table: Table) -> list[Formula]:
@@ -120,11 +147,10 @@ def _formulas(table: Table) -> list[Formula]:
         try:
             formulas.append(Formula(text))
         except InputError as error:
-            raise InputError(f"{where}: {error}. A name starts with a letter, as in m500") from None
+            hint = _NAMES if re.search(r"\b\d+ ?[^\W\d]", text) else ""
+            raise InputError(f"{where}: {error}{hint}") from None
         if not formulas[-1].variables():
-            raise InputError(
-                f"{where}: {text!r} has no unknown. A name starts with a letter, as in m500"
-            )
+            raise InputError(f"{where}: {text!r} has no unknown{_NAMES}")
     return formulas
 
 

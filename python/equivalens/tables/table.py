@@ -46,6 +46,10 @@ class Table(Cells):
     def is_converted(self, column: str) -> bool:
         return column in self._conversions
 
+    def conversions(self, column: str) -> Floats:
+        """A row of factors and a row of shifts, which its numbers have been given."""
+        return self._conversions.get(column, np.tile(UNCHANGED, (len(self), 1)).T)
+
     def check_unit(self, shared: SharedUnit, *columns: str) -> None:
         """Brings these columns to the shared unit. A column of units serves those with none, and
         an uncertainty with none is in the unit of its value."""

@@ -1,6 +1,6 @@
 """Finds the plain mistakes of units in a calculation, while units are only labels."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from equivalens import _core
@@ -63,6 +63,41 @@ def _mistakes(calculation: _core.Calculation, sums: list[Any], factors: list[Any
             yield from _mistakes(equations, inner_sums, inner_factors)
         sums.append(summed)
         factors.append(factor)
+
+
+def mistakes_through_unknowns(
+    equations: _core.Calculation, inputs: Sequence[tuple[str, str | None]]
+) -> list[str]:
+    """For equations of single values. All that their sums join must have one unit."""
+    nodes = equations.nodes
+    leaders = list(range(len(nodes)))
+
+    def leader(index: int) -> int:
+        while leaders[index] != index:
+            leaders[index] = leaders[leaders[index]]
+            index = leaders[index]
+        return index
+
+    for index, node in enumerate(nodes):
+        operands = node.operands
+        if node.operation == "linear":
+            operands = [o for o, w in zip(operands, node.data[1:], strict=True) if abs(w) == 1]
+        elif node.operation not in ("add", "subtract", "negative"):
+            continue
+        for operand in operands:
+            if nodes[operand].operation != "constant":
+                leaders[leader(operand)] = leader(index)
+    first: dict[int, tuple[str, str]] = {}
+    found: dict[tuple[str, str], str] = {}
+    for index, (name, unit) in enumerate(inputs):
+        other, in_other = first.setdefault(leader(index), (name, unit)) if unit else ("", "")
+        if unit and not can_be_added(in_other, unit):
+            found.setdefault(
+                (in_other, unit),
+                f"'{other}' in {in_other} and '{name}' in {unit} meet as they stand, through the "
+                "unknowns; units are only labels, so give both in one",
+            )
+    return list(found.values())
 
 
 def _division(name: str, unit: str) -> str:
