@@ -22,7 +22,8 @@ def test_a_common_reference_cancels_in_pairs():
 
 
 def test_equal_values_are_separate_unless_they_share_an_id():
-    separate = eq.compare(LABS, X, U, x_ref=[10] * 4, u_ref=0.5)
+    with pytest.warns(eq.EquivalensWarning, match="ref_id"):
+        separate = eq.compare(LABS, X, U, x_ref=[10] * 4, u_ref=0.5)
     assert_allclose(separate.matrix().U, np.hypot(PAIRS, 2 * 0.5 * 2**0.5))
     assert separate.reference.value is None
     shared = eq.compare(LABS, X, U, x_ref=[10] * 4, u_ref=0.5, ref_id=["c", "c", None, None])

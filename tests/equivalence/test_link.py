@@ -114,7 +114,7 @@ def test_the_linked_covariance_is_exact_and_the_trials_have_it():
 
 
 def test_an_offset_from_a_median_has_the_spread_of_its_trials():
-    first, second = key(reference="median"), regional(x_ref=[20] * 4, u_ref=0.1)
+    first, second = key(reference="median"), regional(x_ref=[20] * 4, u_ref=0.1, ref_id=range(4))
     both = eq.link(first, second, method="offset", via=["NPL", "PTB"], correlation=0.8)
     assert_allclose(both.monte_carlo(400_000, seed=5).u[1:], both.u_D, rtol=0.01)
 

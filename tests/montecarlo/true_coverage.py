@@ -58,9 +58,9 @@ def budget(n, other=None, ratio=1):
         return eq.Budget("a + b", inputs).gum(p=0.95)
 
 
-def labs(n, reference, x=None):
+def labs(n, reference=None, x=None, **options):
     x = np.zeros(n) if x is None else x
-    return eq.compare(range(n), x, np.linspace(0.5, 1.5, n), reference=reference)
+    return eq.compare(range(n), x, np.linspace(0.5, 1.5, n), reference=reference, **options)
 
 
 def dark(reference, outputs, n, trials):
@@ -84,14 +84,29 @@ def curve(n):
     return eq.compare(range(n), 5 * at, u, reference="regression", against=at, u_against=0.1)
 
 
-def posterior(reference, n, trials):
+def design(n, loops=1, **options):
+    """A pilot measures before and after the other laboratories of each loop."""
+    rows = [
+        (lab, loop)
+        for loop in range(loops)
+        for lab in ["P", *range(loop * n + 1, loop * n + n), "P"]
+    ]
+    names, artefacts = zip(*rows, strict=True)
+    u = np.tile(np.linspace(0.5, 1.5, n + 1), loops)
+    dates = np.datetime64("2024-01-01") + 30 * np.arange(len(u))
+    given = {"artefacts": artefacts, "u_common": 0.4, "dates": dates, "reference": "least_squares"}
+    return eq.compare(names, 0 * u, u, **given, **options)
+
+
+def posterior(reference, n, trials, **options):
     """By a loop, with a true tau of 1 and of 3."""
     rng, u, shares = np.random.default_rng(1), np.linspace(0.5, 1.5, n), []
     for tau in (1, 3):
         effects = rng.laplace if reference.endswith("laplace") else rng.normal
         size = tau / 2**0.5 if reference.endswith("laplace") else tau
         found = [
-            labs(n, reference, rng.normal(effects(0, size, n), u)) for _ in range(trials // 250)
+            labs(n, reference, rng.normal(effects(0, size, n), u), **options)
+            for _ in range(trials // 250)
         ]
         shares.append(np.mean([np.prod(each.reference.interval()) <= 0 for each in found]))
     return Cell(min(shares), "Caution" in repr(found[0]))
@@ -127,7 +142,16 @@ KINDS = {
         f"`{each}`": (3, partial(posterior, each))
         for each in ("hierarchical_gauss", "hierarchical_laplace")
     },
+    '`hierarchical_gauss` with `prior="decision_tree"`': (
+        3,
+        partial(posterior, "hierarchical_gauss", prior="decision_tree"),
+    ),
     "The degrees from a `regression`": (3, of(curve)),
+    "`least_squares`, a star with `drift`, and its degrees": (2, of(design, drift=True)),
+    "The same for two loops": (2, of(design, loops=2)),
+    "Two loops with `drift` and `u_transfer`": (2, of(design, loops=2, drift=True, u_transfer=0.3)),
+    "`cutoff` and `correlations`": (2, of(labs, cutoff=1, correlations={(0, 1): 0.5})),
+    "`reference_lab`": (2, of(labs, reference_lab=0)),
     **{f"The degrees of `{each}`": (2, partial(dark, each, slice(1, None))) for each in DARK},
 }
 

@@ -49,7 +49,9 @@ def _has_stated_correlations(origin: Origin) -> bool:
     if isinstance(origin, Scalars):
         return len(origin.places) > 1 and not origin.is_curve
     if isinstance(origin, Elements):
-        return not origin.pattern.is_plain
+        return not origin.pattern.is_plain or origin.variables[0][0].size < np.size(
+            origin.given.u + origin.given.value
+        )
     return isinstance(origin, JointElements) and bool(np.isinf(origin.given.dof).all())
 
 

@@ -11,6 +11,7 @@ from typing import Any
 from equivalens import _core, examples, reports
 from equivalens.arguments import choice, thread_count
 from equivalens.cli import cluster, terminal
+from equivalens.cli.options import number_or_text
 from equivalens.equivalence.result import Comparison
 from equivalens.equivalence.series import Series
 from equivalens.equivalence.views import showing_alternatives
@@ -89,11 +90,23 @@ def _compare(options: Namespace, inputs: Inputs) -> Any:
     if options.method is not None:
         raise InputError("--method is for fits and ozone; --reference chooses a consensus")
     table = _table(options, inputs)
-    keys = ("by", "reference", "exclude", "tau_prior", "model", "dark")
-    result = with_source(
-        compare_table(table, **{key: getattr(options, key) for key in keys}), inputs
+    keys = (
+        *("reference", "reference_lab", "exclude", "include", "drift", "u_transfer", "cutoff"),
+        *("prior", "tau_prior", "model", "dark"),
     )
+    chosen = {key: getattr(options, key) for key in keys}
+    by, pairs = list(filter(None, options.by)), _correlations(options.correlation)
+    result = with_source(compare_table(table, by, correlations=pairs, **chosen), inputs)
     return _with_alternatives(result) if options.alternatives else result
+
+
+def _correlations(rows: list[list[str]]) -> dict[tuple[str, str], float]:
+    pairs: dict[tuple[str, str], float] = {}
+    for first, second, text in rows:
+        r = number_or_text(text)
+        if isinstance(r, str) or pairs.setdefault((first, second), r) != r:
+            raise InputError(f"--correlation {first} {second} needs one number, such as 0.5")
+    return pairs
 
 
 def _budget(options: Namespace, inputs: Inputs) -> Any:

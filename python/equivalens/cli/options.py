@@ -65,12 +65,45 @@ def parser() -> argparse.ArgumentParser:
         metavar="R",
         help="for a table with no x_ref: weighted_mean, mean, median, largest_consistent_subset, "
         "dersimonian_laird, paule_mandel, reml, power_moderated_mean, hierarchical_gauss, "
-        "hierarchical_laplace or regression",
+        "hierarchical_laplace, regression, or least_squares for repeats and loops",
+    )
+    compare.add_argument("--reference-lab", metavar="LAB", help="take its result as the reference")
+    compare.add_argument(
+        "--drift", action="store_true", help="give each artefact of least_squares a slope in time"
+    )
+    compare.add_argument(
+        "--u-transfer",
+        type=number_or_text,
+        metavar="U",
+        help="the instability of the travelling standard: a number, or a column",
+    )
+    compare.add_argument(
+        "--correlation",
+        action="append",
+        nargs=3,
+        default=[],
+        metavar=("LAB", "LAB", "R"),
+        help="of two laboratories; may be repeated",
+    )
+    compare.add_argument(
+        "--cutoff", type=number_or_text, metavar="C", help="the least u in the weights, or median"
+    )
+    compare.add_argument(
+        "--prior", metavar="P", help="of a hierarchical model: flat (the default) or decision_tree"
     )
     compare.add_argument("--tau-prior", type=float, metavar="T", help="of a hierarchical model")
     compare.add_argument("--model", metavar="M", help="of a regression; a line by default")
     compare.add_argument("--dark", action="store_true", help="give a regression a dark uncertainty")
-    compare.add_argument("--by", metavar="COLUMN", help="one comparison for each of its values")
+    compare.add_argument(
+        "--by",
+        action="append",
+        default=[],
+        metavar="COLUMN",
+        help="one comparison for each of its values; may be repeated",
+    )
+    compare.add_argument(
+        "--include", metavar="COLUMN", help="of yes and no, for the results in the consensus"
+    )
     for each in (run, compare):
         each.add_argument(
             "--alternatives", action="store_true", help="show every estimator's reference value"
@@ -155,6 +188,13 @@ def _add_evaluation_options(command: argparse.ArgumentParser, has_method: bool =
         metavar="FILE",
         help="write .html, .docx, .xlsx, .csv, .json, .png, .svg or .pdf; may be repeated",
     )
+
+
+def number_or_text(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
 
 
 def count(text: str) -> int:

@@ -1,5 +1,6 @@
 """The estimators of one consensus value, and those that apply to a comparison."""
 
+from collections.abc import Iterable
 from contextlib import suppress
 
 from equivalens.equivalence.estimators import (
@@ -9,6 +10,8 @@ from equivalens.equivalence.estimators import (
     Median,
     PowerModeratedMean,
     RandomEffects,
+    ReferenceLaboratory,
+    Settings,
 )
 from equivalens.equivalence.hierarchical import Hierarchical
 from equivalens.equivalence.part import Part, Reference
@@ -30,22 +33,63 @@ ESTIMATORS = {
     )
 }
 WITH_PRIORS = tuple(name for name, each in ESTIMATORS.items() if each.has_priors)
+METHODS = (*ESTIMATORS, "regression", "least_squares")
+REFERENCE_LAB = ReferenceLaboratory("reference_lab")
+# The arguments that only some references take.
+_OWNERS = {
+    **dict.fromkeys(("against", "u_against", "model", "dark"), ("regression",)),
+    **dict.fromkeys(("tau_prior", "prior"), WITH_PRIORS),
+    **dict.fromkeys(("artefacts", "u_common", "drift"), ("least_squares",)),
+    "cutoff": ("weighted_mean", "largest_consistent_subset", "least_squares"),
+}
+
+
+def refuse_foreign(method: str, arguments: Iterable[str]) -> None:
+    for argument in arguments:
+        if method not in (owners := _OWNERS.get(argument, (method,))):
+            reason = f"; {_without_cutoff(method)}" * (argument == "cutoff")
+            raise InputError(f"{argument} is for the reference {' or '.join(owners)}{reason}")
+
+
+def _without_cutoff(method: str) -> str:
+    if method == "regression":
+        return "for a line in time, least_squares with drift takes one"
+    if method == "given":
+        return "the results have no weight in a given reference value"
+    if ESTIMATORS[method].has_weights:
+        return f"{method} limits the weights by its dark uncertainty"
+    return f"the {method} does not weight by u"
 
 
 def estimator_of(reference: Reference) -> Estimator | None:
-    """None for given values and for a curve."""
-    return ESTIMATORS.get(reference.method)
+    """None unless the reference is one value that comes from single results."""
+    return (
+        REFERENCE_LAB if reference.method == "reference_lab" else ESTIMATORS.get(reference.method)
+    )
+
+
+def has_design(part: Part) -> bool:
+    """Loops, repeats or a drift, which no other reference takes."""
+    return len(part.reference.residuals or ()) > len(part.D) or len(part.stated) > 1
 
 
 def alternative_parts(part: Part) -> dict[str, Part]:
     own = part.reference
+    if own.method == "published":
+        raise InputError("published degrees have no results, so no consensus is an alternative")
+    if has_design(part):
+        raise InputError(
+            "only least_squares allows for loops, repeats and drift, so it has no alternative"
+        )
     if own.value is None and not own.curve:
         raise InputError(
             "the laboratories have separate reference values, so no consensus is an alternative"
         )
     parts = {}
+    settings = Settings(list(part.excluded), own.tau_prior, own.prior or "flat")
     for name, estimator in ESTIMATORS.items():
         with suppress(InputError):  # it does not apply
-            arguments = part.participants, list(part.excluded), own.tau_prior
-            parts[name] = part if name == own.method else estimator.part(*arguments)
+            parts[name] = (
+                part if name == own.method else estimator.part(part.participants, settings)
+            )
     return parts | {own.method: part}

@@ -21,7 +21,7 @@ class Consensus:
     estimator: str  # as the core names it
     eligible: list[int]
     included: list[int]
-    cov: Floats  # of the included results, as stated
+    cov: Floats  # that sets the weights of the included results
     centre: float
     offsets: Floats
     # Bootstrap trials centre on the consensus value, and shift each degree to the observed one.
@@ -35,6 +35,10 @@ class Consensus:
         stretches: Sequence[int] = (),
     ) -> tuple[int, int, int, int, list[int]]:
         """The value and tau²; and with a dark uncertainty, u², chi2 and the weights."""
+        if len(self.included) == 1:  # a reference laboratory
+            zero, one, own = graph.constant(0), graph.constant(1), self.included[0]
+            variance = graph.linear(0, self.cov[0], [stretches[own] if stretches else one])
+            return results[own], zero, variance, zero, [one]
         chosen, spread = [results[i] for i in self.included], np.ptp(self.offsets[self.included])
         cov = covariance(self.cov)
         return _core.consensus(
@@ -68,7 +72,7 @@ class Consensus:
         found = graph.evaluate([variance, *weights], self.offsets[:, None])[:, 0]
         return float(found[0]), found[1:]
 
-    def express(self, graph: _core.Graph, deviations: list[int]) -> tuple[int, list[int]]:
+    def express(self, graph: _core.Graph, deviations: list[int]) -> tuple[list[int], list[int]]:
         if self.bootstrap_offset is None:
             shift, degrees = 0.0, np.zeros(len(deviations))
             drawn = [
@@ -78,7 +82,7 @@ class Consensus:
             shift, degrees = self.bootstrap_offset, self.offsets - self.bootstrap_offset
             drawn = deviations
         value = self.estimate(graph, drawn)[0]
-        return graph.linear(self.centre + shift, [1], [value]), [
+        return [graph.linear(self.centre + shift, [1], [value])], [
             graph.linear(degree, [1, -1], [x, value])
             for degree, x in zip(degrees, drawn, strict=True)
         ]
@@ -87,8 +91,8 @@ class Consensus:
 def require_independent(entrants: Participants, method: str) -> None:
     for i, j in np.argwhere(np.triu(entrants.cov, 1))[:1]:
         raise InputError(
-            f"{method} needs independent results, but cov correlates '{entrants.labs[i]}' and "
-            f"'{entrants.labs[j]}'"
+            f"{method} needs independent results, but '{entrants.labs[i]}' and "
+            f"'{entrants.labs[j]}' are correlated"
         )
 
 
@@ -106,18 +110,43 @@ def eligible_for(
     if len(included) < fewest:
         raise InputError(f"{method} needs at least {fewest} results, but has {len(included)}")
     for index in included:
-        is_exact = entrants.cov[index, index] == 0 and (u_against is None or u_against[index] == 0)
-        if is_exact and has_weights:
-            raise InputError(
-                f"'{labs[index]}' has an uncertainty of zero, which gives it an infinite weight in "
-                f"{method}; correct it, or exclude it"
-            )
+        if has_weights and (u_against is None or u_against[index] == 0):
+            require_weight(entrants, index, method)
     return included
+
+
+def require_weight(entrants: Participants, index: int, method: str) -> None:
+    if entrants.cov[index, index] == 0:
+        raise InputError(
+            f"'{entrants.labs[index]}' has an uncertainty of zero, which gives it an infinite "
+            f"weight in {method}; correct it, or exclude it"
+        )
+
+
+def least_variance_weights(cov: Floats) -> Floats:
+    """C⁻¹1 / (1ᵀC⁻¹1), in a form that also holds for the singular C of two consensus values."""
+    size = len(cov)
+    bordered = np.ones((size + 1, size + 1))
+    bordered[:size, :size], bordered[size, size] = cov / (cov.diagonal().max() or 1), 0
+    weights: Floats = np.linalg.lstsq(bordered, np.eye(size + 1)[size], rcond=1e-14)[0][:size]
+    return weights / float(weights.sum())
+
+
+def chi2_findings(reference: Reference) -> list[Finding]:
+    if reference.consistent is not False:
+        return []
+    message = (
+        f"the results are inconsistent: chi2 is {reference.chi2:.4g} for {reference.dof} degrees "
+        f"of freedom (p = {reference.p_value:.2g}), so u of the reference value may be too small"
+    )
+    return [Finding("consistency", message)]
 
 
 def consistency(x: Floats, cov: Floats) -> tuple[float | None, float | None]:
     from scipy import special
 
+    if len(x) < 2:
+        return None, None
     try:
         _, chi2 = _core.weighted_mean(x, covariance(cov))
     except InputError:  # a mean or a median may include exact results, which have no weights

@@ -1,6 +1,5 @@
 """Degrees of equivalence against a curve through the results."""
 
-import datetime
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,6 +9,7 @@ import numpy as np
 from equivalens import _core
 from equivalens.arguments import Floats, has_unit
 from equivalens.equivalence.consensus import eligible_for
+from equivalens.equivalence.dates import is_date, year_of, years_of
 from equivalens.equivalence.part import Part, Reference
 from equivalens.equivalence.participants import Participants, per_lab, uncertainties
 from equivalens.errors import ConvergenceError, InputError
@@ -20,8 +20,6 @@ from equivalens.regression.views import of_points, solution_of
 from equivalens.results import SIGNIFICANCE, Finding, with_provenance
 from equivalens.units.quantities import label_of, number_in
 
-_SECONDS_IN_A_YEAR = 365.2425 * 86400
-
 
 @dataclass(frozen=True, eq=False)
 class ReferenceCurve:
@@ -31,14 +29,14 @@ class ReferenceCurve:
     u_against: Floats
     x: Floats
 
-    def express(self, graph: _core.Graph, deviations: list[int]) -> tuple[None, list[int]]:
+    def express(self, graph: _core.Graph, deviations: list[int]) -> tuple[list[int], list[int]]:
         core, moves = solution_of(self.fit).core, [graph.normal(0, u) for u in self.u_against]
         inner = core.refit(graph, *([own[i] for i in self.included] for own in (moves, deviations)))
         degrees = []
         for at, move, x, deviation in zip(self.against, moves, self.x, deviations, strict=True):
             on_curve = core.trial_predict(graph, inner, graph.linear(at, [1], [move]))
             degrees.append(graph.linear(x, [-1, 1], [on_curve, deviation]))
-        return None, degrees
+        return [], degrees
 
     def centred(self) -> "ReferenceCurve":
         solution, chosen = solution_of(self.fit), self.included
@@ -47,28 +45,17 @@ class ReferenceCurve:
         return replace(self, fit=truth, x=x)
 
 
-def _abscissae(given: Any, labs: list[str]) -> tuple[Floats, str]:
-    """Dates count in years. A month or a year alone stands for its middle."""
+def _abscissae(given: Any, entrants: Participants) -> tuple[Floats, str]:
+    """Dates count in years."""
+    labs = entrants.labs
+    if given is None:
+        return years_of(entrants.dates, labs, "a regression with no against"), "year"
     items = list(given) if np.iterable(given) and not isinstance(given, str) else []
-    if not any(isinstance(each, str | datetime.date | np.datetime64) for each in items):
+    if not any(map(is_date, items)):
         if not items:
             raise InputError("against must have a value for each laboratory")
         return per_lab("against", given, labs), "against"
-    years = []
-    for lab, each in zip(labs, items, strict=False):
-        try:
-            if not isinstance(each, str | datetime.date | np.datetime64):
-                raise ValueError
-            start = np.datetime64(each)
-        except (TypeError, ValueError):
-            raise InputError(
-                f"against of '{lab}': {each!r} is no date, such as 2007-11-09"
-            ) from None
-        is_period = np.datetime_data(start.dtype)[0] in "YM"
-        ends = np.array([start, start + is_period]).astype("datetime64[s]")
-        years.append(
-            np.nan if np.isnat(start) else 1970 + ends.astype(float).mean() / _SECONDS_IN_A_YEAR
-        )
+    years = [year_of(each, f"against of '{lab}'") for lab, each in zip(labs, items, strict=False)]
     return per_lab("against", years + [0] * (len(items) - len(years)), labs), "year"
 
 
@@ -76,15 +63,15 @@ def against_curve(
     entrants: Participants, exclude: list[str], against: Any, u_against: Any, model: Any, dark: bool
 ) -> Part:
     labs = entrants.labs
-    if against is None:
-        raise InputError("regression needs against, a second coordinate for each result")
+    if against is None and not any(entrants.dates):
+        raise InputError("regression needs against, a second coordinate for each result, or dates")
     if not isinstance(model, Powers) and model not in BUILT_IN:
         raise InputError(f"model must be Powers or one of {', '.join(BUILT_IN)}, not {model!r}")
     if has_unit(against) or has_unit(u_against):
         unit = label_of(against, "against")
         against = number_in("against", against, unit)
         u_against = number_in("u_against", u_against, unit, is_difference=True)
-    at, axis = _abscissae(against, labs)
+    at, axis = _abscissae(against, entrants)
     u_at = uncertainties("u_against", 0 if u_against is None else u_against, labs)
     form = curve_for(model, None, None, at)
     fewest = len(form.parameters) + 1

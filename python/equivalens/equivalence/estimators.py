@@ -9,17 +9,30 @@ from equivalens import _core
 from equivalens.arguments import Floats, thread_count
 from equivalens.equivalence.consensus import (
     Consensus,
+    chi2_findings,
     consistency,
     eligible_for,
     require_independent,
 )
-from equivalens.equivalence.part import Part, Reference, StudentSpread, covariance, draw
+from equivalens.equivalence.part import Part, Reference, Stated, StudentSpread, covariance, draw
 from equivalens.equivalence.participants import Participants
+from equivalens.equivalence.shared_errors import Cutoff, weighting
 from equivalens.equivalence.subsets import largest_consistent_subset
+from equivalens.errors import InputError
 from equivalens.montecarlo.plan import Statistics
-from equivalens.results import SIGNIFICANCE, Finding, pull_findings
+from equivalens.results import Finding, pull_findings
 
 _MEDIAN_SEED = 1
+
+
+class Settings(NamedTuple):
+    """What a user has chosen besides the estimator."""
+
+    exclude: list[str]
+    tau_prior: float | None = None
+    prior: str = "flat"
+    cutoff: Cutoff = None
+    reference_lab: str | None = None
 
 
 class Covariances(NamedTuple):
@@ -48,18 +61,24 @@ class Estimator:
         """The name of the rule that gives the value of the included results."""
         return self.name
 
+    def eligible(self, entrants: Participants, settings: Settings) -> list[int]:
+        return eligible_for(entrants, self.name, settings.exclude, has_weights=self.has_weights)
+
     def chosen(
         self, entrants: Participants, eligible: list[int]
     ) -> tuple[list[int], list[Finding]]:
         return eligible, []
 
+    def weighting(self, rule: Consensus, cov_x: Floats) -> Floats:
+        """The covariance that sets the weights of the included results."""
+        return cov_x[np.ix_(rule.included, rule.included)] if self.adds_tau else rule.cov
+
     def weights(self, rule: Consensus, cov: Floats) -> Floats:
-        """Of the included results, which have this covariance."""
         return _core.weighted_mean(rule.offsets[rule.included], covariance(cov))[0]
 
     def covariances(self, rule: Consensus, cov_x: Floats) -> Covariances:
         weights = np.zeros(len(cov_x))
-        weights[rule.included] = self.weights(rule, cov_x[np.ix_(rule.included, rule.included)])
+        weights[rule.included] = self.weights(rule, self.weighting(rule, cov_x))
         slopes = np.eye(len(cov_x)) - weights
         variance = max(float(weights @ cov_x @ weights), 0)
         return Covariances(weights, variance, slopes @ cov_x @ slopes.T)
@@ -68,12 +87,13 @@ class Estimator:
         """Why a 95 % interval from so many results may cover under 94 %, if it may."""
         return None
 
-    def part(self, entrants: Participants, exclude: list[str], tau_prior: float | None) -> Part:
-        eligible = eligible_for(entrants, self.name, exclude, has_weights=self.has_weights)
+    def part(self, entrants: Participants, settings: Settings) -> Part:
+        eligible = self.eligible(entrants, settings)
         included, findings = self.chosen(entrants, eligible)
         count, centre = len(entrants.labs), float(np.median(entrants.x[included]))
         stated = entrants.cov[np.ix_(included, included)]
-        rule = Consensus(self.in_core, eligible, included, stated, centre, entrants.x - centre)
+        used, cutoff = weighting(entrants, included, settings.cutoff)
+        rule = Consensus(self.in_core, eligible, included, used, centre, entrants.x - centre)
         offset, tau_squared = rule.observed()
         cov_x = entrants.cov
         if self.adds_tau:
@@ -84,7 +104,7 @@ class Estimator:
         weights, variance, cov = self.covariances(rule, cov_x)
 
         if self.is_least_squares:
-            findings += _pull_findings(rule, cov_x, centre + offset, variance)
+            findings += _pull_findings(rule, self.weighting(rule, cov_x), centre + offset, variance)
         chi2, p_value = consistency(rule.offsets[included], stated)
         reference = Reference(
             method=self.name,
@@ -94,18 +114,15 @@ class Estimator:
             dof=None if chi2 is None else len(included) - 1,
             p_value=p_value,
             included=[entrants.labs[index] for index in included],
+            cutoff=cutoff,
         )
         if self.has_tau:
             dof, widened = len(included) - 1, stated + tau_squared * np.eye(len(included))
             scatter = _core.weighted_mean(rule.offsets[included], covariance(widened))[1] / dof
             spread = StudentSpread(dof, max(1, scatter) ** 0.5)
             reference = replace(reference, tau=tau_squared**0.5, _spread=spread)
-        elif p_value is not None and p_value < SIGNIFICANCE:
-            message = (
-                f"the results are inconsistent: chi2 is {chi2:.4g} for {reference.dof} degrees of "
-                f"freedom (p = {p_value:.2g}), so u of the reference value may be too small"
-            )
-            findings.append(Finding("consistency", message))
+        else:
+            findings += chi2_findings(reference)
         return Part(
             participants=entrants,
             reference=reference,
@@ -118,13 +135,14 @@ class Estimator:
             owners=[0] * count,
             rule=rule,
             findings=findings,
+            stated=[Stated("reference", centre + offset, variance**0.5)],
         )
 
 
-def _pull_findings(rule: Consensus, cov_x: Floats, mean: float, variance: float) -> list[Finding]:
+def _pull_findings(rule: Consensus, cov: Floats, mean: float, variance: float) -> list[Finding]:
     """Of a weighted mean whose covariance has a factor on the results themselves."""
     offsets = rule.offsets[rule.included]
-    used = covariance(cov_x[np.ix_(rule.included, rule.included)])
+    used = covariance(cov)
     moved = used.with_factors_moved(rule.centre + offsets, np.full(len(offsets), mean))
     if moved is None or not variance:
         return []
@@ -143,6 +161,15 @@ class Mean(Estimator):
 
     def weights(self, rule: Consensus, cov: Floats) -> Floats:
         return np.full(len(cov), 1 / len(cov))
+
+
+class ReferenceLaboratory(Mean):
+    """The mean of one result."""
+
+    def eligible(self, entrants: Participants, settings: Settings) -> list[int]:
+        if len(entrants.labs) < 2:
+            raise InputError("reference_lab needs another laboratory to compare with it")
+        return [entrants.labs.index(str(settings.reference_lab))]
 
 
 class Median(Estimator):
@@ -165,7 +192,7 @@ class Median(Estimator):
         value, degrees = replace(rule, centre=0).express(graph, draw(graph, cov_x))
         trials = min(max(2 * 10**7 // len(cov_x), 10**5), 10**6)
         simulator = _core.Simulator(
-            graph, [value, *degrees], _MEDIAN_SEED, _core.default_instruction_set(), False
+            graph, value + degrees, _MEDIAN_SEED, _core.default_instruction_set(), False
         )
         summary = simulator.start(trials, *Statistics())
         simulator.run(summary, 0, trials, thread_count(), False, None)

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from equivalens import _core
-from equivalens.equivalence.choices import ESTIMATORS, estimator_of
+from equivalens.equivalence.choices import estimator_of
 from equivalens.equivalence.consensus import Consensus
+from equivalens.equivalence.estimators import Estimator
 from equivalens.equivalence.part import Part, covariance
 from equivalens.equivalence.subsets import critical_values
 from equivalens.errors import InputError
@@ -39,9 +40,14 @@ class Repeat:
                     "an experiment cannot estimate the weights of a regression anew, as dof or a "
                     "dark uncertainty would need; leave those out for a coverage test"
                 )
+            if _is_estimated_anew(part) and (part.reference.residuals or part.reference.cutoff):
+                raise InputError(
+                    "an experiment keeps the weights of least_squares and of a cutoff, which dof "
+                    "or the choice of a subset would change; leave those out for a coverage test"
+                )
             if has_dof and covariance(part.participants.cov).is_full:
                 raise InputError(
-                    "an experiment with dof needs independent results, but cov correlates them"
+                    "an experiment with dof needs independent results, but these are correlated"
                 )
             if network.offsets and _is_estimated_anew(part):
                 raise InputError(
@@ -97,10 +103,16 @@ class _Reestimated:
     variances: list[Any] = field(default_factory=list)  # of the value, and of each degree
     factor: Any = None
 
+    @property
+    def _estimator(self) -> Estimator:
+        estimator = estimator_of(self.part.reference)
+        assert estimator
+        return estimator
+
     def centred(self) -> "_Reestimated":
         return self
 
-    def express(self, graph: _core.Graph, deviations: list[int]) -> tuple[int | None, list[int]]:
+    def express(self, graph: _core.Graph, deviations: list[int]) -> tuple[list[int], list[int]]:
         rule, stated = self.part.rule, self.part.participants
         stretches: list[int] = []
         self._own: list[Any] = stated.cov.diagonal().tolist()
@@ -109,7 +121,7 @@ class _Reestimated:
                 graph.linear(0, [2 / dof], [graph.gamma(dof / 2)])
                 if dof < math.inf
                 else graph.constant(1)
-                for dof in stated.dof
+                for dof in stated.effective_dof
             ]
             self._own = [
                 Symbol(graph, s) * own for s, own in zip(stretches, self._own, strict=True)
@@ -122,9 +134,9 @@ class _Reestimated:
                 *(own + rest for own, rest in zip(self._own, fixed, strict=True)),
             ]
             return rule.centred().express(graph, deviations)
-        is_subset = ESTIMATORS[self.part.reference.method].chooses_subset
+        is_subset = self._estimator.chooses_subset
         value = (self._of_subset if is_subset else self._of_all)(graph, rule, deviations, stretches)
-        return value, [graph.apply("subtract", [x, value]) for x in deviations]
+        return [value], [graph.apply("subtract", [x, value]) for x in deviations]
 
     def _of_all(
         self, graph: _core.Graph, rule: Consensus, results: list[int], stretches: list[int]
@@ -132,7 +144,7 @@ class _Reestimated:
         value, *nodes, weights = rule.estimate(graph, results, True, stretches)
         tau_squared, variance, chi2 = (Symbol(graph, node) for node in nodes)
         self._set_variances(graph, variance, rule.included, weights)
-        if ESTIMATORS[self.part.reference.method].adds_tau:
+        if self._estimator.adds_tau:
             # Under the weights of least variance, a result's covariance with the value is u².
             inside, included = tau_squared - variance, set(rule.included)
             for i, own in enumerate(self._own):

@@ -1,20 +1,24 @@
 """Degrees of equivalence against reference values that are independent of the results."""
 
+from collections import Counter
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from equivalens import _core
-from equivalens.arguments import Floats, floats
+from equivalens.arguments import Floats, floats, vector
 from equivalens.equivalence.part import Part, Reference, StudentSpread
 from equivalens.equivalence.participants import (
     Participants,
     optional_texts,
+    ordered_labs,
+    participants,
     per_lab,
     uncertainties,
 )
 from equivalens.errors import InputError
+from equivalens.results import Finding
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,9 +27,9 @@ class _Given:
     u_ref: Floats
     owners: list[int]
 
-    def express(self, graph: _core.Graph, deviations: list[int]) -> tuple[int | None, list[int]]:
+    def express(self, graph: _core.Graph, deviations: list[int]) -> tuple[list[int], list[int]]:
         errors = {owner: graph.normal(0, self.u_ref[owner]) for owner in sorted(set(self.owners))}
-        return None, [
+        return [], [
             graph.linear(degree, [1, -1], [deviation, errors[owner]])
             for degree, deviation, owner in zip(self.D, deviations, self.owners, strict=True)
         ]
@@ -64,12 +68,51 @@ def against_given(entrants: Participants, x_ref: Any, u_ref: Any, ref_id: Any) -
         weights=np.zeros(len(labs)),
         owners=owners,
         rule=rule,
-        findings=[],
+        findings=[] if any(ids) else _equal_references(values, u),
+    )
+
+
+def _equal_references(values: Floats, u: Floats) -> list[Finding]:
+    """A few may be equal by chance. If every one has its like, they were probably copied."""
+    counts = Counter(zip(values.tolist(), u.tolist(), strict=True))
+    if min(counts.values()) < 2 or not u.any():
+        return []
+    message = (
+        "the same x_ref and u_ref stand for several laboratories, and are taken as separate "
+        "references, so u_ref does not cancel in their pairs. If they are one, give those rows the "
+        "same ref_id; if not, give each its own"
+    )
+    return [Finding("ref_id", message)]
+
+
+def published_degrees(labs: Any, D: Any, U: Any, k: float, dates: Any) -> Part:
+    if D is None or U is None:
+        raise InputError("published degrees need both D and U; results are given as x and u")
+    names = ordered_labs(labs)
+    degrees, u = per_lab("D", vector("D", D), names), uncertainties("U", U, names) / k
+    part = against_given(participants(names, degrees, u, None, dates, None), 0, 0, None)
+    unknown = np.full(len(degrees), np.nan)
+    message = (
+        "these degrees are as published, and their correlations are not known. They are taken as "
+        "independent, so the U of a pair, and of a link, may be too large or too small"
+    )
+    return replace(
+        part,
+        participants=replace(part.participants, x=unknown),
+        reference=Reference("published", None, None),
+        x_ref=unknown,
+        u_ref=unknown,
+        findings=[Finding("published", message)],
     )
 
 
 def with_reference_uncertainty(part: Part, u_ref: Any) -> Part:
     """The same degrees. A consensus value becomes a given one, independent of the results."""
+    if part.reference.method in ("published", "least_squares"):
+        raise InputError(
+            f"u_ref cannot replace the uncertainty of a {part.reference.method} reference, since "
+            "its share in each degree is no single number"
+        )
     labs = part.participants.labs
     u = uncertainties("u_ref", u_ref, labs)
     owners = part.owners

@@ -8,13 +8,15 @@ import numpy as np
 from equivalens import _core
 from equivalens.arguments import Floats
 from equivalens.equivalence.consensus import consistency, eligible_for, require_independent
-from equivalens.equivalence.estimators import Estimator
-from equivalens.equivalence.part import Part, Reference
+from equivalens.equivalence.estimators import Estimator, Settings
+from equivalens.equivalence.part import Part, Reference, Stated
 from equivalens.equivalence.participants import Participants
 from equivalens.errors import InputError
+from equivalens.results import Finding
 
 _MAD_TO_DEVIATION = 1.4826
 _FEWEST_DOF = 0.1
+PRIORS = ("flat", "decision_tree")  # of the value
 
 
 class Marginal(NamedTuple):
@@ -54,8 +56,8 @@ class Hierarchical(Estimator):
 
     has_priors = True
 
-    def part(self, entrants: Participants, exclude: list[str], tau_prior: float | None) -> Part:
-        included = eligible_for(entrants, self.name, exclude, fewest=3)
+    def part(self, entrants: Participants, settings: Settings) -> Part:
+        included = eligible_for(entrants, self.name, settings.exclude, fewest=3)
         require_independent(entrants, self.name)
         for index in np.flatnonzero(entrants.dof < _FEWEST_DOF)[:1]:
             raise InputError(
@@ -64,10 +66,13 @@ class Hierarchical(Estimator):
         centre = float(np.median(entrants.x[included]))
         x, u = entrants.x[included] - centre, entrants.u[included]
         sigma_prior = float(np.median(u))
-        tau_prior = tau_prior or _MAD_TO_DEVIATION * float(np.median(np.abs(x))) or sigma_prior
+        tau_prior = (
+            settings.tau_prior or _MAD_TO_DEVIATION * float(np.median(np.abs(x))) or sigma_prior
+        )
+        dof, of_value_prior = entrants.effective_dof[included], _prior_of_value(x, settings.prior)
         offset, u_ref, tau, tau_square, sigma_squares, of_value, of_tau = (
             _core.hierarchical_posterior(
-                x, u, entrants.dof[included], self.is_laplace, tau_prior, sigma_prior, 0, np.inf
+                x, u, dof, self.is_laplace, tau_prior, sigma_prior, *of_value_prior
             )
         )
         variances, count = entrants.cov.diagonal().copy(), len(entrants.labs)
@@ -84,6 +89,7 @@ class Hierarchical(Estimator):
             p_value=p_value,
             included=[entrants.labs[index] for index in included],
             tau_prior=tau_prior,
+            prior=settings.prior,
             _spread=Posterior(Marginal(*of_value), Marginal(*of_tau), sigma_prior),
         )
         return Part(
@@ -97,5 +103,27 @@ class Hierarchical(Estimator):
             weights=np.zeros(count),
             owners=[0] * count,
             rule=_NoTrials(),
-            findings=[],
+            findings=[] if settings.prior == "flat" else _narrowed(u_ref, u),
+            stated=[Stated("reference", centre + offset, u_ref)],
         )
+
+
+def _prior_of_value(x: Floats, prior: str) -> tuple[float, float]:
+    """The centre and the scale of a t distribution with 3 degrees of freedom."""
+    if prior == "flat":
+        return 0, np.inf
+    if not np.ptp(x):
+        raise InputError(
+            "the prior decision_tree takes its width from the scatter, but all results are equal"
+        )
+    return float(x.mean()), float(x.std(ddof=1) / np.sqrt(3))
+
+
+def _narrowed(u_ref: float, u: Floats) -> list[Finding]:
+    """By a prior that is made from results which happen to agree closely."""
+    least = float(np.sum(u**-2.0) ** -0.5)
+    message = (
+        f"u of the reference value is {u_ref:.2g}, below the {least:.2g} of the weighted mean, "
+        "because the prior decision_tree is made from the scatter of these same results"
+    )
+    return [Finding("prior", message)] * (u_ref < 0.9 * least)

@@ -10,6 +10,7 @@ import numpy as np
 from equivalens import arguments
 from equivalens.arguments import Floats, choice, flag, non_negative
 from equivalens.equivalence.comparing import UNNAMED
+from equivalens.equivalence.consensus import least_variance_weights
 from equivalens.equivalence.given import with_reference_uncertainty
 from equivalens.equivalence.links import Link, LinkingLab
 from equivalens.equivalence.network import Network, Offset
@@ -144,7 +145,7 @@ def _with_offset(network: Network, record: Link, pairs: Pairs) -> tuple[Network,
     key, regional = [i for i, _ in pairs], [j for _, j in pairs]
     differences, rows = degrees[key] - degrees[regional], cov[key] - cov[regional]
     cov_differences = rows[:, key] - rows[:, regional]
-    weights = _least_variance_weights(cov_differences)
+    weights = least_variance_weights(cov_differences)
     offset = float(weights @ differences)
     record = replace(
         record, offset=offset, u_offset=max(float(weights @ cov_differences @ weights), 0) ** 0.5
@@ -163,15 +164,6 @@ def _chi2(residuals: Floats, cov: Floats, largest_variance: float) -> float:
     if np.any(squares[~varies] > 1e-6 * largest_variance):
         return math.inf
     return float((squares[varies] / variances[varies]).sum())
-
-
-def _least_variance_weights(cov: Floats) -> Floats:
-    """C⁻¹1 / (1ᵀC⁻¹1), in a form that also holds for the singular C of two consensus values."""
-    size = len(cov)
-    bordered = np.ones((size + 1, size + 1))
-    bordered[:size, :size], bordered[size, size] = cov / (cov.diagonal().max() or 1), 0
-    weights: Floats = np.linalg.lstsq(bordered, np.eye(size + 1)[size], rcond=1e-14)[0][:size]
-    return weights / float(weights.sum())
 
 
 def _findings(record: Link) -> list[Finding]:

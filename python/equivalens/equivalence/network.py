@@ -81,12 +81,12 @@ class Network:
         return variances
 
     def express(self, graph: _core.Graph) -> list[int]:
-        """The key comparison's consensus value, if it has one, and then the linked degrees."""
+        """The key comparison's stated figures, and then the linked degrees."""
         if self.correlations:
             deviations = draw(graph, self._covariance_of_results())
         else:
             deviations = [each for part in self.parts for each in draw(graph, part.cov_x)]
-        values: list[int | None] = []
+        values: list[list[int]] = []
         degrees: list[int] = []
         for part in self.parts:
             value, own = part.rule.express(graph, deviations[len(degrees) :][: len(part.D)])
@@ -97,10 +97,10 @@ class Network:
             shift = graph.linear(0, np.concatenate([offset.weights, -offset.weights]), linking)
             for index in range(offset.start, offset.stop):
                 degrees[index] = graph.apply("add", [degrees[index], shift])
-        return degrees if values[0] is None else [values[0], *degrees]
+        return values[0] + degrees
 
     def _covariance_between_parts(self) -> Floats:
-        u = np.concatenate([part.participants.u for part in self.parts])
+        u = np.concatenate([part.participants.u_stated for part in self.parts])
         between = np.zeros((len(u), len(u)))
         for (i, j), correlation in self.correlations.items():
             between[i, j] = between[j, i] = correlation * u[i] * u[j]

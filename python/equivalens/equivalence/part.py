@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Protocol
+from dataclasses import asdict, dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 from equivalens import _core
 from equivalens.arguments import Floats, probability
+from equivalens.equivalence.artefacts import Artefact, Residual
 from equivalens.equivalence.participants import Participants
 from equivalens.errors import InputError
 from equivalens.montecarlo.validation import coverage_factor
@@ -34,12 +35,16 @@ class StudentSpread:
 
 @dataclass(frozen=True)
 class Reference:
-    """The reference of a comparison. `method` is "given" or the name of an estimator.
+    """The reference of a comparison. `method` is "given", "published", "reference_lab" or the name
+    of an estimator.
 
     `value` and `u` are None where the laboratories have separate reference values. `included`
     names the laboratories in a consensus. `chi2`, `dof` and `p_value` test them about their
     weighted mean, with the stated uncertainties. `tau` is the dark uncertainty, and `tau_prior`
-    the median of its prior. `curve` is the fit of a regression. What does not apply is None.
+    the median of its prior; `prior` is that of the value. `cutoff` is the least u in the weights,
+    and `correlations` are those that were given for pairs of laboratories.
+    `curve` is the fit of a regression. Least squares has its `artefacts` by name, and the
+    `residuals` of all results. What does not apply is None.
     """
 
     method: str
@@ -52,6 +57,11 @@ class Reference:
     included: list[str] | None = None
     tau_prior: float | None = None
     curve: "Fit | None" = field(default=None, repr=False, compare=False)
+    prior: str | None = None
+    cutoff: float | None = None
+    correlations: dict[tuple[str, str], float] | None = field(default=None, repr=False)
+    artefacts: dict[str, Artefact] | None = field(default=None, repr=False)
+    residuals: list[Residual] | None = field(default=None, repr=False)
     _spread: Spread = field(default=StudentSpread(), repr=False, compare=False)
 
     def interval(self, p: float = 0.95) -> tuple[float, float]:
@@ -68,7 +78,15 @@ class Reference:
         public = {key: value for key, value in vars(self).items() if not key.startswith("_")}
         interval = None if self.value is None or self.u is None else self.interval()
         curve = self.curve and self.curve._figures()
-        return public | {"consistent": self.consistent, "interval": interval, "curve": curve}
+        return public | {
+            "consistent": self.consistent,
+            "interval": interval,
+            "curve": curve,
+            "correlations": self.correlations
+            and [[*pair, r] for pair, r in self.correlations.items()],
+            "artefacts": self.artefacts and [asdict(e) for e in self.artefacts.values()],
+            "residuals": [asdict(each) for each in self.residuals or ()] or None,
+        }
 
     @property
     def consistent(self) -> bool | None:
@@ -77,13 +95,21 @@ class Reference:
 
 
 class TrialRule(Protocol):
-    def express(self, graph: _core.Graph, deviations: list[int]) -> tuple[int | None, list[int]]:
-        """Any consensus value, and the degrees, of results that deviate by so much."""
+    def express(self, graph: _core.Graph, deviations: list[int]) -> tuple[list[int], list[int]]:
+        """What is stated of the reference, and the degrees, of results that deviate by so much."""
         ...
 
     def centred(self) -> "TrialRule":
         """The rule for results that all equal a reference value of zero."""
         ...
+
+
+class Stated(NamedTuple):
+    """A figure of the reference that trials give too."""
+
+    name: str
+    value: float
+    u: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,6 +126,7 @@ class Part:
     rule: TrialRule
     findings: list[Finding]
     excluded: Sequence[str] = ()
+    stated: Sequence[Stated] = ()
 
 
 def draw(graph: _core.Graph, cov: Floats) -> list[int]:

@@ -23,31 +23,40 @@ from equivalens.arguments import (
 from equivalens.errors import InputError, suggestion
 
 MOST_LABORATORIES = 2000
+FOR_REPEATS = "For repeats and loops, choose the reference least_squares"
 
 
 @dataclass(frozen=True, eq=False)
 class Participants:
     labs: list[str]
     x: Floats
-    cov: Floats
+    cov: Floats  # with the instability of the travelling standard
     dates: list[str | None]
-    dof: Floats
+    dof: Floats  # of the stated u
+    u_stated: Floats
+    u_transfer: Floats
 
     @property
     def u(self) -> Floats:
         return np.sqrt(self.cov.diagonal())
 
+    @property
+    def effective_dof(self) -> Floats:
+        """Of `u`, by Welch and Satterthwaite."""
+        with np.errstate(all="ignore"):
+            growth = np.where(self.u_transfer > 0, (self.u / self.u_stated) ** 4, 1)
+        return np.asarray(self.dof * growth)
 
-def participants(labs: Any, x: Any, u: Any, cov: Any, dates: Any, dof: Any) -> Participants:
-    if isinstance(labs, set | frozenset):
-        raise InputError("labs is a set, which has no order; give a list in the order of x")
-    names = lab_names("labs", labs)
-    require_few_enough(len(names))
-    if not names:
-        raise InputError("labs is empty")
+
+def participants(
+    labs: Any, x: Any, u: Any, cov: Any, dates: Any, dof: Any, may_repeat: bool = False
+) -> Participants:
+    names = ordered_labs(labs)
     for name, count in Counter(names).items():
-        if count > 1:
-            raise InputError(f"laboratory '{name}' is a duplicate: it appears {count} times")
+        if count > 1 and not may_repeat:
+            raise InputError(
+                f"laboratory '{name}' is a duplicate: it appears {count} times. {FOR_REPEATS}"
+            )
     _require_order("x", x, names)
     _require_order("cov", cov, names)
     values = per_lab("x", vector("x", x), names)
@@ -64,7 +73,18 @@ def participants(labs: Any, x: Any, u: Any, cov: Any, dates: Any, dof: Any) -> P
     for index in np.flatnonzero((deviations > 0) & (deviations < 10 * resolution(values)))[:1]:
         warn_of_lost_digits(f"x of '{names[index]}'")
     dates = optional_texts("dates", dates, names)
-    return Participants(names, values, checked.dense(), dates, _degrees_of_freedom(dof, names))
+    dof = _degrees_of_freedom(dof, names)
+    return Participants(names, values, checked.dense(), dates, dof, deviations, 0 * deviations)
+
+
+def ordered_labs(labs: Any) -> list[str]:
+    if isinstance(labs, set | frozenset):
+        raise InputError("labs is a set, which has no order; give a list in the order of x")
+    names = lab_names("labs", labs)
+    require_few_enough(len(names))
+    if not names:
+        raise InputError("labs is empty")
+    return names
 
 
 def _degrees_of_freedom(given: Any, labs: list[str]) -> Floats:
@@ -100,6 +120,22 @@ def require_excluded_among(labs: list[str], exclude: list[str]) -> None:
     for name in exclude:
         if name not in labs:
             raise InputError(f"exclude: '{name}' is not a laboratory; {suggestion(name, labs)}")
+
+
+def included_among(labs: list[str], exclude: list[str], include: Any) -> list[int]:
+    """The results that may be in a consensus. `include` has True or False for each."""
+    require_excluded_among(labs, exclude)
+    flags = [True] * len(labs)
+    if include is not None:
+        _require_order("include", include, labs)
+        flags = listed("include", include, "True or False for each result")
+        if len(flags) != len(labs) or not all(each in (True, False) for each in map(_flag, flags)):
+            raise InputError(f"include needs True or False for each of the {len(labs)} results")
+    return [index for index, lab in enumerate(labs) if flags[index] and lab not in exclude]
+
+
+def _flag(given: Any) -> Any:
+    return given if isinstance(given, Integral | np.bool_) else None
 
 
 def _require_order(argument: str, given: Any, labs: list[str]) -> None:
@@ -139,6 +175,7 @@ def optional_texts(argument: str, given: Any, labs: list[str]) -> list[str | Non
     """Text for each laboratory, and None for a blank."""
     if given is None or isinstance(given, str):
         given = [given] * len(labs)
+    _require_order(argument, given, labs)
     if isinstance(given, Mapping | Set):
         raise InputError(f"{argument} must be a list with an entry for each laboratory")
     blanks = ("None", "nan", "NaT", "<NA>")

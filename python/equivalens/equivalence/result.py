@@ -28,6 +28,9 @@ class Comparison(Result, Simulable):
     These, `labs`, `comparisons`, `dates`, the results `x` and `u`, and their references `x_ref`
     and `u_ref` have an entry for each degree, the key comparison's first. `references` is keyed by
     comparison. `renamed` gives the current name for each former one.
+
+    `u` is as stated, without `u_transfer`. Of several results of one laboratory these are the
+    weighted means, and each is in `reference.residuals`. Published degrees have NaN for x.
     """
 
     _kind = "comparison"
@@ -37,6 +40,7 @@ class Comparison(Result, Simulable):
     dates: list[str | None]
     x: Floats
     u: Floats
+    u_transfer: Floats
     x_ref: Floats
     u_ref: Floats
     D: Floats
@@ -123,7 +127,7 @@ class Comparison(Result, Simulable):
         return [self.renamed.get(lab, lab) for lab in self.labs]
 
     def _figures(self) -> dict[str, Any]:
-        figures = ("x", "u", "x_ref", "u_ref", "D", "u_D", "U", "En")
+        figures = ("x", "u", "u_transfer", "x_ref", "u_ref", "D", "u_D", "U", "En")
         columns = {"comparison": self.comparisons, "lab": self.labs, "date": self.dates}
         columns |= {key: getattr(self, key) for key in figures}
         others = [
@@ -151,13 +155,15 @@ class Comparison(Result, Simulable):
             f"D({lab}, {comparison})" if self.links else f"D({lab})"
             for lab, comparison in zip(self.labs, self.comparisons, strict=True)
         ]
-        return Outputs(["reference", *names] if estimator_of(self.reference) else names)
+        return Outputs([each.name for each in self._network.parts[0].stated] + names)
 
     def _first_order(self) -> _core.FirstOrder:
-        magnitude = float(np.abs(self.D).max() + self.u.max())
-        if not estimator_of(self.reference):
-            return _core.FirstOrder(self.D, self.u_D, magnitude=magnitude)
-        value, u = np.append(self.x_ref[0], self.D), np.append(self.u_ref[0], self.u_D)
+        magnitude, stated = (
+            float(np.abs(self.D).max() + self.u.max()),
+            self._network.parts[0].stated,
+        )
+        value = np.append([each.value for each in stated], self.D)
+        u = np.append([each.u for each in stated], self.u_D)
         return _core.FirstOrder(value, u, magnitude=magnitude)
 
     def _validation_obstacle(self) -> str | None:
@@ -204,7 +210,8 @@ def comparison_of(
         comparisons=[name for name, part in zip(names, parts, strict=True) for _ in part.D],
         dates=[date for part in parts for date in part.participants.dates],
         x=np.concatenate([part.participants.x for part in parts]),
-        u=np.concatenate([part.participants.u for part in parts]),
+        u=np.concatenate([part.participants.u_stated for part in parts]),
+        u_transfer=np.concatenate([part.participants.u_transfer for part in parts]),
         x_ref=np.concatenate([part.x_ref for part in parts]),
         u_ref=np.concatenate([part.u_ref for part in parts]),
         D=degrees,

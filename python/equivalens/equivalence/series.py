@@ -9,18 +9,15 @@ from equivalens.results import Finding, Provenance, Result
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Series(Result):
-    """`results` has a comparison for each value of the column `by`, which is its name."""
+    """`results` has a comparison for each of the `titles`: the values of the column `by`. The
+    names and the values of several columns are joined by commas."""
 
     _kind = "series"
 
     by: str
     results: list[Comparison]
+    titles: list[str]
     _provenance: Provenance = Result._provenance
-
-    @property
-    def titles(self) -> list[str]:
-        """The value of the column for each result."""
-        return [each.comparisons[0] for each in self.results]
 
     @property
     def findings(self) -> list[Finding]:

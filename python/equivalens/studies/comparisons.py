@@ -1,40 +1,33 @@
 """Comparisons from tables, for study files and for the command."""
 
-import re
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import PurePath
 from typing import Any
 
-from equivalens.arguments import Floats, positive
-from equivalens.equivalence.choices import WITH_PRIORS
-from equivalens.equivalence.comparing import compare
+from equivalens.arguments import positive
 from equivalens.equivalence.linking import link
-from equivalens.equivalence.participants import require_excluded_among, require_few_enough
 from equivalens.equivalence.renaming import current_names, require_distinct
 from equivalens.equivalence.result import Comparison
 from equivalens.equivalence.series import Series
 from equivalens.equivalence.views import current_labs
 from equivalens.errors import InputError, suggestion, warn
 from equivalens.studies.fits import read_model
+from equivalens.studies.inputs import read_correlations
 from equivalens.studies.lookalikes import warn_of_lookalikes
-from equivalens.studies.measurands import check_one_measurand, split
+from equivalens.studies.results import IN_THE_UNIT, Options, comparison_of_table, read_results
+from equivalens.studies.series import Measurands, read_measurands, require_one_unit, units_of
 from equivalens.studies.settings import COMMON_KEYS, Section
-from equivalens.studies.spreads import standard_uncertainties
-from equivalens.tables.cells import says_yes_or_no
-from equivalens.tables.grids import quoted
-from equivalens.tables.numerals import is_numeral
-from equivalens.tables.reader import read_table
 from equivalens.tables.sources import File
-from equivalens.tables.summaries import check_laboratory
-from equivalens.tables.table import Table
 from equivalens.tables.units import SharedUnit
 
 _KEYS = ("k", "renamed", "comparisons", "by")
-_KEYS_OF_ONE = ("table", "name", "reference", "exclude", "link", "tau_prior", "model", "dark")
-_IN_THE_UNIT = ("x", "u", "U", "x_ref", "u_ref", "unit")
-_COLUMNS = ("lab", *_IN_THE_UNIT, "k", "ref_id", "date", "dof")
-_SELECTING = re.compile(
-    r"\b(?:incl|excl|outlier|contribut|^used?\b|omit|in ?(?:the )?(?:kcrv|ref|mean|consensus))"
+_TEXTS = ("reference", "reference_lab", "prior", "include")
+_NUMBERS_OR_TEXTS = ("u_transfer", "cutoff")
+_KEYS_OF_ONE = (
+    *("table", "name", "exclude", "link", "tau_prior", "model", "dark", "drift", "correlations"),
+    *_TEXTS,
+    *_NUMBERS_OR_TEXTS,
 )
 
 
@@ -52,24 +45,18 @@ def comparison_study(study: Section) -> Comparison | Series:
         k = positive("k", study.number("k", default=2))
     names = study.section("renamed", default=None)
     renamed = {old: names.text(old) for old in names} if names else {}
+    options = [_options(entry) | {"k": k} for entry in entries]
+    columns = [list(filter(None, each.texts("by", default=[]))) for each in (study, *entries)]
+    if any(columns):
+        by = [columns[0] or own or next(filter(None, columns)) for own in columns[1:]]
+        return _linked_series(study, entries, options, by, renamed)
 
     unit = SharedUnit(study.text("unit", default=None))
-    if by := study.text("by", default=None) or next(
-        filter(None, (e.text("by", default="") for e in entries)), None
-    ):
-        if len(entries) > 1:
-            study.fail(
-                "by", "comparisons of several measurands cannot be linked; give each a study"
-            )
-        series = _series(entries[0].file("table"), by, unit.unit, k=k, **_options(entries[0]))
-        with study.naming_errors("renamed"):
-            return replace(series, results=[_renamed(each, renamed) for each in series.results])
-    options = list(map(_options, entries))
-    tables = [_read(entry.file("table"), own) for entry, own in zip(entries, options, strict=True)]
+    tables = [read_results(e.file("table"), own) for e, own in zip(entries, options, strict=True)]
     for table in tables:
-        table.check_unit(unit, *_IN_THE_UNIT)
+        table.check_unit(unit, *IN_THE_UNIT)
     result, *regional = [
-        _compare(table, unit, k=k, name=entry.text("name", default=table.name), **own)
+        comparison_of_table(table, unit, own | {"name": entry.text("name", default=table.name)})
         for entry, table, own in zip(entries, tables, options, strict=True)
     ]
     with study.naming_errors("renamed"):
@@ -78,11 +65,67 @@ def comparison_study(study: Section) -> Comparison | Series:
         linking = _link_options(entry.section("link"))
         with entry.naming_errors("link"):
             result = link(result, comparison, **linking)
-    warn_of_lookalikes(current_labs(result), study.name)
-    for old in renamed:
-        if old not in result.labs and old not in renamed.values():
-            warn(f"{study.where('renamed')}: no table has '{old}'; {suggestion(old, result.labs)}")
+    _warn_of_names(study, [result], renamed)
     return result
+
+
+def _warn_of_names(study: Section, results: Sequence[Comparison], renamed: dict[str, str]) -> None:
+    warn_of_lookalikes([lab for each in results for lab in current_labs(each)], study.name)
+    labs = [lab for each in results for lab in each.labs]
+    for old in renamed:
+        if old not in labs and old not in renamed.values():
+            warn(f"{study.where('renamed')}: no table has '{old}'; {suggestion(old, labs)}")
+
+
+def _linked_series(
+    study: Section,
+    entries: list[Section],
+    options: list[Options],
+    by: list[list[str]],
+    renamed: dict[str, str],
+) -> Series:
+    """A regional comparison may have only some of the measurands."""
+    tables = [
+        read_measurands(entry.file("table"), columns, own)
+        for entry, columns, own in zip(entries, by, options, strict=True)
+    ]
+    names = [e.text("name", default=t.whole.name) for e, t in zip(entries, tables, strict=True)]
+    units = units_of(tables, study.text("unit", default=None))
+    keys = {
+        title: tables[0].comparison(title, unit, names[0] if entries[1:] else title)
+        for title, unit in units.items()
+    }
+    with study.naming_errors("renamed"):
+        results = {title: _renamed(each, renamed) for title, each in keys.items()}
+    for entry, table, name in list(zip(entries, tables, names, strict=True))[1:]:
+        regional = {title: table.comparison(title, units[title], name) for title in table.parts}
+        linking = _link_options(entry.section("link"))
+        with entry.naming_errors("link"):
+            require_one_unit("u_ref", linking.get("u_ref"), [units[each] for each in regional])
+            results |= _linked_by_measurand(results, regional, linking)
+    _warn_of_names(study, list(results.values()), renamed)
+    return Series(", ".join(tables[0].by), list(results.values()), list(results))
+
+
+def _linked_by_measurand(
+    keys: dict[str, Comparison], regional: dict[str, Comparison], options: Options
+) -> dict[str, Comparison]:
+    """Each through those laboratories of `via` that measured it in both."""
+    via, used, linked = options.get("via", []), set(), {}
+    for title, each in regional.items():
+        key = keys[title]
+        in_both = set(current_labs(key)) & {key.renamed.get(lab, lab) for lab in each.labs}
+        own = [lab for lab in via if key.renamed.get(lab, lab) in in_both]
+        chosen: Options = options | {"via": own or via}
+        try:
+            linked[title] = link(key, each, **chosen)
+        except InputError as error:
+            raise InputError(f"{title}: {error}") from None
+        used.update(own)
+    for lab in via:
+        if lab not in used:
+            raise InputError(f"via: '{lab}' has no measurand in both comparisons")
+    return linked
 
 
 def _renamed(result: Comparison, renamed: dict[str, str]) -> Comparison:
@@ -92,113 +135,41 @@ def _renamed(result: Comparison, renamed: dict[str, str]) -> Comparison:
     return replace(result, renamed=current)
 
 
-def _options(entry: Section) -> dict[str, Any]:
+def _options(entry: Section) -> Options:
+    def number_or_text(key: str) -> float | str | None:
+        getter = entry.text if isinstance(entry.raw(key, default=None), str) else entry.number
+        return getter(key, default=None)
+
     return {
-        "reference": entry.text("reference", default=None),
+        **{key: entry.text(key, default=None) for key in _TEXTS},
+        **{key: number_or_text(key) for key in _NUMBERS_OR_TEXTS},
+        **{key: entry.flag(key, default=False) for key in ("dark", "drift")},
         "exclude": entry.texts("exclude", default=[]),
         "tau_prior": entry.number("tau_prior", default=None),
         "model": read_model(entry) if "model" in entry else None,
-        "dark": entry.flag("dark", default=False),
+        "correlations": read_correlations(entry),
     }
 
 
-def compare_table(file: File, by: str | None = None, **options: Any) -> Comparison | Series:
+def compare_table(file: File, by: Sequence[str] = (), **options: Any) -> Comparison | Series:
     """The comparison of one table, with the options of `compare`."""
     if by:
-        return _series(file, by, None, **options)
-    table, unit = _read(file, options), SharedUnit()
-    table.check_unit(unit, *_IN_THE_UNIT)
-    result = _compare(table, unit, name=PurePath(file.name).stem, **options)
+        return _series(read_measurands(file, by, options))
+    table, unit = read_results(file, options), SharedUnit()
+    table.check_unit(unit, *IN_THE_UNIT)
+    result = comparison_of_table(table, unit, options | {"name": PurePath(file.name).stem})
     warn_of_lookalikes(result.labs, file.name)
     return result
 
 
-def _series(file: File, by: str, stated_unit: str | None, **options: Any) -> Series:
-    whole, results = _read(file, options, by), []
-    labs = whole.texts("lab")
-    require_excluded_among(labs, options["exclude"])
-    parts = split(whole, by)
-    warn_of_lookalikes(parts, file.name)
-    for title, table in parts.items():
-        table.name, unit = f"{whole.name}, {by} {title}", SharedUnit(stated_unit)
-        table.check_unit(unit, *_IN_THE_UNIT)
-        own = options | {
-            "exclude": [lab for lab in table.texts("lab") if lab in options["exclude"]]
-        }
-        results.append(_compare(table, unit, name=title, **own))
-    warn_of_lookalikes(labs, file.name)
-    return Series(by, results)
+def _series(table: Measurands) -> Series:
+    units = units_of([table], None)
+    results = [table.comparison(title, unit, title) for title, unit in units.items()]
+    warn_of_lookalikes(table.whole.texts("lab"), table.whole.name)
+    return Series(", ".join(table.by), results, list(units))
 
 
-def _read(file: File, options: dict[str, Any], by: str | None = None) -> Table:
-    of_curve = ["against", "u_against"] * (options.get("reference") == "regression")
-    table = read_table(file, [*_COLUMNS, *of_curve, *filter(None, [by])])
-    table.require("lab", "x")
-    with table.naming_errors():
-        require_few_enough(0 if by else len(table))
-    for index, lab in enumerate(table.texts("lab")):
-        check_laboratory(lab, table.where(index, "lab"))
-    _warn_of_selections(table)
-    return table
-
-
-def _warn_of_selections(table: Table) -> None:
-    """Published tables mark who is in the reference value, and a user expects that to count."""
-    for header, cells in table.written(unread_only=True):
-        filled = [cell for cell in cells if cell.strip()]
-        is_named_so = _SELECTING.search(header.casefold().replace("_", " "))
-        if filled and (is_named_so or all(map(says_yes_or_no, filled))):
-            warn(
-                f"{table.name}: the column {quoted(header)} is not used; to leave a laboratory out "
-                'of a consensus, give exclude = ["LAB"] in a study, or --exclude LAB to compare'
-            )
-
-
-def _compare(table: Table, unit: SharedUnit, **options: Any) -> Comparison:
-    if "x_ref" not in table:
-        check_one_measurand(table)
-    labs = table.names("lab")
-    x, u = table.numbers("x"), standard_uncertainties(table)
-    if "x_ref" in table or "u_ref" in table or "ref_id" in table:
-        table.require("x_ref", "u_ref")
-        options |= {"x_ref": table.numbers("x_ref"), "u_ref": table.numbers("u_ref")}
-    if "ref_id" in table:
-        options["ref_id"] = [text or None for text in table.texts("ref_id", optional=True)]
-    if "date" in table:
-        options["dates"] = table.dates("date")
-    if "include" in table:
-        left_out = [
-            lab for lab, is_in in zip(labs, table.flags("include"), strict=True) if not is_in
-        ]
-        options["exclude"] = [*options.get("exclude", ()), *left_out]
-    if "dof" in table:
-        options["dof"] = _degrees_of_freedom(table, options.get("reference") in WITH_PRIORS)
-    if options.get("reference") == "regression":
-        options |= _second_coordinate(table)
-    with table.naming_errors():
-        return compare(labs, x, u, unit=unit.unit, **options)
-
-
-def _degrees_of_freedom(table: Table, is_needed: bool) -> Floats | None:
-    try:
-        return table.degrees_of_freedom("dof")
-    except InputError as error:
-        if is_needed:
-            raise
-        warn(f"{error}; the column dof is not used")
-        return None
-
-
-def _second_coordinate(table: Table) -> dict[str, Any]:
-    table.check_unit(SharedUnit(), "against", "u_against")
-    is_dates = not any(map(is_numeral, table.texts("against")))
-    return {
-        "against": table.dates("against") if is_dates else table.numbers("against"),
-        "u_against": table.numbers("u_against") if "u_against" in table else None,
-    }
-
-
-def _link_options(section: Section) -> dict[str, Any]:
+def _link_options(section: Section) -> Options:
     getters = {
         "method": section.text,
         "via": section.texts,

@@ -1,6 +1,7 @@
 """Tables that hold several measurands."""
 
 import re
+from collections.abc import Sequence
 
 from equivalens.errors import InputError, warn
 from equivalens.tables.grids import quoted
@@ -25,12 +26,17 @@ def check_one_measurand(table: Table) -> None:
         if _MEASURANDS.fullmatch(name):
             raise InputError(message)
         if _ARTEFACTS.fullmatch(name):
-            warn(message.replace("would run", "runs", 1))
+            joined = ". For loops that laboratories join, choose the reference least_squares"
+            warn(message.replace("would run", "runs", 1) + joined)
 
 
-def split(table: Table, column: str) -> dict[str, Table]:
-    """In the order of their first rows."""
+def split(table: Table, columns: Sequence[str]) -> dict[str, Table]:
+    """In the order of their first rows, by their values with commas between."""
     rows: dict[str, list[int]] = {}
-    for index, value in enumerate(table.texts(column)):
-        rows.setdefault(value, []).append(index)
+    first: dict[str, tuple[str, ...]] = {}
+    for index, values in enumerate(zip(*map(table.texts, columns), strict=True)):
+        title = ", ".join(values)
+        if first.setdefault(title, values) != values:
+            raise InputError(f"{table.name}: two measurands would both be '{title}'; rename one")
+        rows.setdefault(title, []).append(index)
     return {value: table.of_rows(own) for value, own in rows.items()}

@@ -13,10 +13,10 @@ def standard_uncertainties(table: Table) -> Floats:
     if "u" not in table:
         if "U" not in table or "k" not in table:
             raise table.lacking("needs a column u, or both U and k, or one headed U (k = 2)", "u")
-        return _divided_by_k(table, optional=False)
+        return divided_by_k(table, optional=False)
     u = table.numbers("u")
     if "U" in table and "k" in table:
-        differs = np.abs(_divided_by_k(table, optional=True) - u) > _ROUNDING * u
+        differs = np.abs(divided_by_k(table, optional=True) - u) > _ROUNDING * u
         for index in np.flatnonzero(differs)[:1]:
             warn(f"{table.where(index, 'U')}: U / k is not u; the column u is used")
     elif "U" in table:
@@ -32,7 +32,7 @@ def _check_expanded(table: Table, u: Floats) -> None:
         warn(f"{table.name}: the numbers under U are not used; they have no k, and are not 2u")
 
 
-def _divided_by_k(table: Table, optional: bool) -> Floats:
+def divided_by_k(table: Table, optional: bool) -> Floats:
     k = table.numbers("k", optional=optional)
     table.refuse("k", (k < 1) | (k > 100), "is not a coverage factor")
     return table.numbers("U", optional=optional) / k

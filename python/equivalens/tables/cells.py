@@ -178,11 +178,12 @@ class Cells:
             texts.append(text)
         return texts
 
-    def names(self, column: str) -> list[str]:
+    def names(self, column: str, remedy: str = "") -> list[str]:
         """Texts, of which no two are the same."""
         texts = self.texts(column)
         first = {text: index for index, text in reversed(list(enumerate(texts)))}
-        self.refuse(column, [first[text] != at for at, text in enumerate(texts)], "is a duplicate")
+        is_repeated = [first[text] != at for at, text in enumerate(texts)]
+        self.refuse(column, is_repeated, f"is a duplicate{remedy}")
         return texts
 
     def flags(self, column: str) -> list[bool]:

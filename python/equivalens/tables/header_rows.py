@@ -16,7 +16,17 @@ _DECISION_TREE = (
     {"include": "include", "laboratory": "lab", "result": "x", "uncertainty": "u"},
     {"laboratory": "lab", "measuredvalues": "x", "stdunc": "u"},
 )
-_NUMERIC = ("nominal", "against", "r_xy", "cov_xy", "sensitivity", "combined", "variance", "share")
+_NUMERIC = (
+    "nominal",
+    "against",
+    "r_xy",
+    "cov_xy",
+    "sensitivity",
+    "combined",
+    "variance",
+    "share",
+    "D",
+)
 
 
 def chosen_headings(vocabulary: Vocabulary, row: list[str], table: str) -> dict[int, Heading]:

@@ -128,6 +128,10 @@ class Vocabulary:
                 choice.miss(f"{table} has no role {choice.role!r}; {hint}")
         return twin
 
+    def for_header(self, row: list[str]) -> "Vocabulary":
+        """The vocabulary that reads a table with this header."""
+        return self
+
     def refuse_missed_choice(self, columns: Collection[str]) -> None:
         """A column may be absent because its chosen header was mistyped."""
         for choice, role in self.choices:

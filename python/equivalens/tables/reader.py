@@ -43,6 +43,7 @@ def read_table(file: File, known: Collection[str] | Vocabulary) -> Table:
             f"give {how_to_choose()}"
         )
     header = layouts.header_row(grid, header_index, vocabulary)
+    vocabulary = vocabulary.for_header(header)
     chosen = chosen_headings(vocabulary, header, grid.name)
     of_units = {
         at: name for at, name in unit_columns(header, vocabulary).items() if at not in chosen

@@ -1,9 +1,12 @@
 """What is said of a comparison: its reference, its degrees of equivalence and its links."""
 
+import math
+from collections import Counter
 from collections.abc import Sequence
 
 from equivalens.equivalence.comparing import UNNAMED
 from equivalens.equivalence.links import Link
+from equivalens.equivalence.part import Reference
 from equivalens.equivalence.result import Comparison
 from equivalens.equivalence.views import key_part, shown_alternatives
 from equivalens.reports.cells import (
@@ -17,12 +20,14 @@ from equivalens.reports.cells import (
     with_unit,
     yes_or_no,
 )
+from equivalens.reports.contents.artefacts import table_of
 from equivalens.reports.contents.degrees import WITHIN, degree_cells, is_within
 from equivalens.reports.contents.fits import statistic
 from equivalens.reports.contents.pairs import matrix_table
 from equivalens.reports.contents.references import (
     REFERENCES,
     alternatives_section,
+    included_count,
     reference_blocks,
 )
 from equivalens.reports.document import (
@@ -43,6 +48,7 @@ def describe_comparison(comparison: Comparison, is_full: bool) -> Document:
         members = [i for i, each in enumerate(comparison.comparisons) if each == name]
         degrees.append(_own_table(comparison, name, members, is_full))
         degrees += reference_blocks(comparison, reference)
+        degrees += _correlation_blocks(reference)
     caption = f"The graph of equivalence. Bars are for k = {Number(comparison.k)}."
     links = [block for link in comparison.links for block in _link_blocks(comparison, link)]
     sections = [
@@ -63,23 +69,42 @@ def describe_comparison(comparison: Comparison, is_full: bool) -> Document:
         sections,
         _degrees_table(comparison, "Degrees of equivalence", range(len(comparison.labs))),
         "; ".join(methods),
+        output_units=_output_units(comparison),
     )
+
+
+def _output_units(comparison: Comparison) -> list[str | None]:
+    """Slopes follow the values of the artefacts, and the degrees come last."""
+    artefacts, unit = (comparison.reference.artefacts or {}).values(), comparison.unit
+    slopes = [each.slope_unit for each in artefacts if each.slope_unit]
+    values = len(key_part(comparison).stated) - len(slopes)
+    return [*[unit] * values, *slopes, *[unit] * len(comparison.labs)]
+
+
+def _correlation_blocks(reference: Reference) -> list[Block]:
+    pairs = [f"{a} and {b}, {Number(r)}" for (a, b), r in (reference.correlations or {}).items()]
+    return [f"Correlations between laboratories: {'; '.join(pairs)}."] if pairs else []
 
 
 def _consensus_verdicts(comparison: Comparison) -> list[Verdict]:
     reference = comparison.reference
-    if reference.curve and reference.p_value is not None:
-        results = counted(len(reference.included or ()), "result")
+    if (reference.curve or reference.artefacts) and reference.p_value is not None:
+        results = counted(included_count(reference), "result")
+        subject = "the reference curve" if reference.curve else "the least-squares reference"
         test = (
             f"within their uncertainties (chi-square test, p = {Significant(reference.p_value)})."
         )
         if reference.consistent:
-            return [Verdict(f"The {results} follow the reference curve {test}", "passed")]
-        text = f"The {results} do not follow the reference curve {test}"
+            return [Verdict(f"The {results} follow {subject} {test}", "passed")]
+        text = f"The {results} do not follow {subject} {test}"
         return [Verdict(text, "undecided" if reference.tau else "failed")]
-    if reference.included is None or reference.value is None or reference.u is None:
+    if reference.artefacts or reference.included is None:
+        return []
+    if reference.value is None or reference.u is None:
         return []
     value = with_unit(Measured(reference.value, reference.u), comparison.unit)
+    if reference.method == "reference_lab":
+        return [Verdict(f"The reference value is the result of {reference.included[0]}, {value}.")]
     statement = f"{REFERENCES[reference.method]} is {value}."
     if any(finding.rule == "subset" for finding in key_part(comparison).findings):
         size = counted(len(reference.included), "result")
@@ -120,6 +145,8 @@ def _own_table(comparison: Comparison, name: str, members: list[int], is_full: b
     left_out = ["Comparison"]
     if reference.value is not None:
         left_out.append("x_ref (u)")
+    if reference.residuals:  # which have a table of their own
+        left_out += ["Date", "x (u)", "u_transfer", "x_ref (u)"]
     if reference.included is not None and len(reference.included) == len(members):
         left_out.append("Included")
     if not is_full:
@@ -135,20 +162,25 @@ def _degrees_table(
     included = {name: set(each.included or ()) for name, each in c.references.items()}
     degrees = [degree_cells(c.D[i], c.U[i]) for i in members]
 
+    of_all = result_cells(comparison)
+    results = [of_all[i] for i in members]
+
     def inclusion(i: int) -> Cell:
         labs = included[c.comparisons[i]]
         return yes_or_no(c.labs[i] in labs) if labs else None
 
+    has_transfer = c.u_transfer[list(members)].any()
     strips: dict[Column, Sequence[Cell]] = {
         Column("Lab"): [c.labs[i] for i in members],
         Column("Now"): [c.renamed.get(c.labs[i]) for i in members],
         Column("Comparison"): [c.comparisons[i] for i in members],
         Column("Date"): [c.dates[i] for i in members],
-        Column(Notation("x (u)"), unit, parts=("x", "u")): [
-            Measured(c.x[i], c.u[i]) for i in members
+        Column(Notation("x (u)"), unit, parts=("x", "u")): [result for result, _ in results],
+        Column(Notation("u_transfer"), unit): [
+            Significant(c.u_transfer[i]) if has_transfer else None for i in members
         ],
         Column(Notation("x_ref (u)"), unit, parts=("x_ref", "u_ref")): [
-            Measured(c.x_ref[i], c.u_ref[i]) for i in members
+            reference for _, reference in results
         ],
         Column("Included"): list(map(inclusion, members)),
         Column(Notation("D"), unit): [D for D, _ in degrees],
@@ -157,13 +189,20 @@ def _degrees_table(
         Column(Notation("D/U")): [statistic(c.En[i]) for i in members],
         WITHIN: [yes_or_no(is_within(c.D[i], c.U[i])) for i in members],
     }
-    kept = {
-        column: cells
-        for column, cells in strips.items()
-        if column.heading not in left_out and any(cell is not None for cell in cells)
-    }
-    rows = list(zip(*kept.values(), strict=True))
-    return Table(f"{caption}, with U for k = {Number(c.k)}", list(kept), rows)
+    kept = {column: cells for column, cells in strips.items() if column.heading not in left_out}
+    return table_of(f"{caption}, with U for k = {Number(c.k)}", kept)
+
+
+def result_cells(comparison: Comparison) -> list[tuple[Cell, Cell]]:
+    """x and x_ref of each degree. One that is published, or of several results, has none."""
+    c = comparison
+    counts = Counter((name, r.lab) for name, e in c.references.items() for r in e.residuals or ())
+    return [
+        (None, None)
+        if counts[name, lab] > 1 or math.isnan(c.x[i])
+        else (Measured(c.x[i], c.u[i]), Measured(c.x_ref[i], c.u_ref[i]))
+        for i, (name, lab) in enumerate(zip(c.comparisons, c.labs, strict=True))
+    ]
 
 
 def _link_blocks(comparison: Comparison, link: Link) -> list[Block]:

@@ -9,12 +9,14 @@ from equivalens.reports.cells import (
     Interval,
     Measured,
     Notation,
+    Number,
     Rounded,
     Significant,
     counted,
     listed,
     with_unit,
 )
+from equivalens.reports.contents.artefacts import artefacts_table, residuals_table
 from equivalens.reports.contents.degrees import is_within
 from equivalens.reports.contents.fits import curve_formula, parameters_table, statistic
 from equivalens.reports.document import Block, Column, Fact, Facts, Picture, Row, Section, Table
@@ -33,7 +35,17 @@ REFERENCES = {
     "hierarchical_gauss": "hierarchical Gauss mean",
     "hierarchical_laplace": "hierarchical Laplace mean",
     "regression": "reference curve",
+    "least_squares": "least-squares reference",
+    "reference_lab": "result of the reference laboratory",
+    "published": "published degrees",
 }
+
+
+def included_count(reference: Reference) -> int:
+    """Of results, where a laboratory may have several."""
+    if reference.residuals:
+        return sum(each.included for each in reference.residuals)
+    return len(reference.included or ())
 
 
 def _interval(reference: Reference) -> Cell:
@@ -42,10 +54,23 @@ def _interval(reference: Reference) -> Cell:
     return Interval(*(Rounded(end, reference.u) for end in reference.interval()))
 
 
+_PRIORS = {
+    "flat": "flat for the value",
+    "decision_tree": "for the value, that of NIST's Decision Tree, a Student distribution with 3 "
+    "degrees of freedom that has the mean and the standard deviation of the included results",
+}
+
+
 def reference_blocks(comparison: Comparison, reference: Reference) -> list[Block]:
     unit, facts = comparison.unit, []
     blocks: list[Block] = []
-    if reference.value is not None and reference.u is not None:
+    if reference.artefacts and reference.residuals:
+        blocks.append(artefacts_table(list(reference.artefacts.values()), unit))
+        blocks.append(residuals_table(reference.residuals, unit))
+        if reference is comparison.reference:
+            caption = f"The results of each artefact. Bars are for k = {Number(comparison.k)}."
+            blocks.append(Picture(caption, comparison, "results"))
+    elif reference.value is not None and reference.u is not None:
         facts.append(Fact("Reference value (u)", Measured(reference.value, reference.u), unit))
         if reference.tau is not None:
             kind = "posterior" if reference.tau_prior else "modified Knapp-Hartung"
@@ -57,8 +82,13 @@ def reference_blocks(comparison: Comparison, reference: Reference) -> list[Block
     else:
         return []
     if reference.included is not None:
-        results = counted(len(reference.included), "result")
-        facts.append(Fact("Estimator", f"{REFERENCES[reference.method]}, from {results}"))
+        results = counted(included_count(reference), "result")
+        source = (
+            f"{results} of {reference.included[0]}" if len(reference.included) == 1 else results
+        )
+        facts.append(Fact("Estimator", f"{REFERENCES[reference.method]}, from {source}"))
+    if reference.cutoff is not None:
+        facts.append(Fact("Cut-off of u in the weights", Significant(reference.cutoff, 3), unit))
     if reference.tau is not None:
         facts.append(Fact("Dark uncertainty", Significant(reference.tau), unit))
     if reference.chi2 is not None and reference.p_value is not None:
@@ -73,9 +103,9 @@ def reference_blocks(comparison: Comparison, reference: Reference) -> list[Block
             for median in (reference.tau_prior, posterior.sigma_prior)
         )
         blocks.append(
-            f"Priors: flat for the value; half-Cauchy for tau, with the median {tau}, and for each "
-            f"true u that has finite degrees of freedom, with the median {sigma}. The value and u "
-            "are the posterior's mean and standard deviation, and tau is its median."
+            f"Priors: {_PRIORS[str(reference.prior)]}; half-Cauchy for tau, with the median {tau}, "
+            f"and for each true u that has finite degrees of freedom, with the median {sigma}. The "
+            "value and u are the posterior's mean and standard deviation, and tau is its median."
         )
     if reference is comparison.reference and (reference.curve or reference.tau_prior):
         pictures = {
@@ -96,6 +126,11 @@ def _cautions(reference: Reference) -> list[Block]:
         return ["Caution: the U of the degrees take tau as known. They can be too small."]
     if reference.curve and reference.dof == 1:
         return ["Caution: with one degree of freedom, U can be too small; see a coverage test."]
+    if reference.prior == "decision_tree":
+        return [
+            "Caution: this prior is made from the same results, which narrows the interval. In a "
+            "coverage test of five laboratories, it holds the truth about 85 times in 100."
+        ]
     if reference.tau_prior:
         return [
             "Caution: the interval is the posterior's. In a coverage test of few laboratories with "

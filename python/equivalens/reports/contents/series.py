@@ -2,9 +2,10 @@
 
 from dataclasses import replace
 
+from equivalens.equivalence.result import Comparison
 from equivalens.equivalence.series import Series
-from equivalens.reports.cells import Measured, Notation, Number, Significant
-from equivalens.reports.contents.comparisons import describe_comparison
+from equivalens.reports.cells import Notation, Number, Significant
+from equivalens.reports.contents.comparisons import describe_comparison, result_cells
 from equivalens.reports.contents.degrees import degree_cells
 from equivalens.reports.contents.fits import statistic
 from equivalens.reports.document import Block, Column, Document, Picture, Row, Section, Table
@@ -12,8 +13,14 @@ from equivalens.reports.document import Block, Column, Document, Picture, Row, S
 
 def normalised_errors(series: Series) -> dict[str, list[float | None]]:
     """By laboratory, with an entry for each measurand."""
-    each = [dict(zip(result.labs, result.En.tolist(), strict=True)) for result in series.results]
+    each = [dict(zip(_names(own), own.En.tolist(), strict=True)) for own in series.results]
     return {lab: [own.get(lab) for own in each] for found in each for lab in found}
+
+
+def _names(comparison: Comparison) -> list[str]:
+    """A regional degree goes with the name of its comparison."""
+    rows = zip(comparison.labs, comparison.comparisons, strict=True)
+    return [lab if name == comparison.comparisons[0] else f"{lab} ({name})" for lab, name in rows]
 
 
 def describe_series(series: Series, is_full: bool) -> Document:
@@ -43,13 +50,12 @@ def describe_series(series: Series, is_full: bool) -> Document:
 def _all_degrees(series: Series) -> Table:
     rows: list[Row] = [
         [
-            *(title, each.labs[i], each.unit, Measured(each.x[i], each.u[i])),
-            Measured(each.x_ref[i], each.u_ref[i]),
+            *(title, name, each.unit, *cells),
             *degree_cells(each.D[i], each.U[i]),
             Significant(each.En[i]),
         ]
         for title, each in zip(series.titles, series.results, strict=True)
-        for i in range(len(each.labs))
+        for i, (name, cells) in enumerate(zip(_names(each), result_cells(each), strict=True))
     ]
     columns = [
         *map(Column, (series.by, "Lab", "Unit")),

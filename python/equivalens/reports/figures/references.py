@@ -5,8 +5,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from equivalens.equivalence.choices import has_design
 from equivalens.equivalence.curve import ReferenceCurve
 from equivalens.equivalence.hierarchical import Posterior
+from equivalens.equivalence.least_squares import ArtefactRule
 from equivalens.equivalence.result import Comparison
 from equivalens.equivalence.series import Series
 from equivalens.equivalence.views import alternatives_of, key_part, posterior_of
@@ -14,6 +16,7 @@ from equivalens.regression.views import solution_of
 from equivalens.reports.cells import Number, over_unit
 from equivalens.reports.contents.series import normalised_errors
 from equivalens.reports.figures import degrees, style
+from equivalens.reports.figures.artefacts import results_drawing
 from equivalens.reports.figures.drawing import Drawing
 from equivalens.results import provenance_of
 
@@ -27,9 +30,11 @@ def reference_drawings(comparison: Comparison) -> dict[str, Drawing]:
     drawings, key = {}, key_part(comparison)
     if isinstance(key.rule, ReferenceCurve):
         drawings["curve"] = Drawing(partial(_draw_curve, comparison, key.rule), height=5.6)
+    if isinstance(key.rule, ArtefactRule):
+        drawings["results"] = results_drawing(comparison, key.rule)
     if posterior := posterior_of(key.reference):
         drawings["posteriors"] = Drawing(partial(_draw_posteriors, comparison, posterior), height=5)
-    if key.reference.included or key.reference.value is not None:
+    if (key.reference.included or key.reference.value is not None) and not has_design(key):
         drawings["alternatives"] = Drawing(partial(_draw_alternatives, comparison))
     return drawings
 
@@ -43,11 +48,12 @@ def _draw_curve(comparison: Comparison, rule: ReferenceCurve, ax: "Axes") -> Non
     band = top.fill_between(grid, curve - reach, curve + reach, color=style.SKY, alpha=0.35, lw=0)
     line = top.plot(grid, curve, color=style.GREY, linewidth=1)[0]
     entries = [((band, line), f"Curve and band, k = {Number(k)}")]
+    u = np.hypot(comparison.u, comparison.u_transfer)[:count]
     is_included = np.isin(np.arange(count), rule.included)
     for series, (label, own) in enumerate((("Included", is_included), ("Excluded", ~is_included))):
         if own.any():
             look, across = style.series_style(series), k * rule.u_against[own]
-            bars = top.errorbar(at[own], rule.x[own], k * comparison.u[:count][own], across, **look)
+            bars = top.errorbar(at[own], rule.x[own], k * u[own], across, **look)
             bottom.errorbar(at[own], comparison.D[:count][own], comparison.U[:count][own], **look)
             entries.append((bars, label))
     for lab, *place in zip(

@@ -1,0 +1,74 @@
+"""The headers of a comparison's table: of its results, or of its published degrees."""
+
+import re
+from collections.abc import Collection
+
+from equivalens.tables.headers import Vocabulary, header_key
+
+_OF_RESULTS = ("lab", "x", "u", "U", "x_ref", "u_ref", "unit", "k", "ref_id", "date", "dof")
+_OF_DEGREES = ("lab", "D", "U", "unit", "k", "date")
+# A header that only resembles one of these is left unread, since most tables have none.
+_RARE = ("u_transfer", "u_common", "artefact", "include", "D")
+_DEGREE_SYNONYMS = {
+    "D": "di dlab dlabi doe degreeofequivalence degreesofequivalence",
+    "U": "ud udi udoe udlab",
+}
+_ARTEFACT_SYNONYMS = "artifact artefacts artifacts artefactno artefactid loop loopno"
+
+
+class _Results(Vocabulary):
+    def __init__(self, known: Collection[str]) -> None:
+        super().__init__(known)
+        if "artefact" in known:
+            self._second_choices |= dict.fromkeys(_ARTEFACT_SYNONYMS.split(), "artefact")
+
+    def value_of(self, column: str) -> str | None:
+        return "x" if column in ("u_transfer", "u_common") else super().value_of(column)
+
+    def nearest(self, cell: str, present: Collection[str]) -> str | None:
+        return None if (column := super().nearest(cell, present)) in _RARE else column
+
+
+class _Degrees(Vocabulary):
+    def __init__(self, known: Collection[str]) -> None:
+        super().__init__(known)
+        for column, keys in _DEGREE_SYNONYMS.items():
+            self._columns |= dict.fromkeys(keys.split(), column)
+
+    def _column_named(self, text: str) -> str | None:
+        is_standard = re.match(r"u(?!n)", text) and header_key(text) != "unit"
+        return None if is_standard else super()._column_named(text)
+
+    def value_of(self, column: str) -> str | None:
+        return "D" if column == "U" else None
+
+    def spans_rows(self, column: str) -> bool:
+        return column not in ("lab", "D")
+
+
+def listed_columns(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",") if name.strip()]
+
+
+class ComparisonVocabulary(_Results):
+    """It has both kinds of column, until the header shows which table this is."""
+
+    def __init__(self, of_reference: Collection[str], by: Collection[str]) -> None:
+        self._of_results, self._by = [*_OF_RESULTS, "u_transfer", *of_reference], by
+        super().__init__(list(dict.fromkeys([*self._of_results, *by, "D"])))
+        self._second_choices |= dict.fromkeys(_DEGREE_SYNONYMS["D"].split(), "D")
+
+    def for_header(self, row: list[str]) -> Vocabulary:
+        """Degrees beside the results that they came from are calculated again."""
+        columns = {heading.column for cell in row if (heading := self.heading(cell))}
+        by = [
+            each
+            for name in self._by
+            for each in ([name] if name in columns else listed_columns(name))
+        ]
+        is_chosen = any(role.column == "D" for _, role in self.choices)
+        narrowed: Vocabulary = _Results([*self._of_results, *by])
+        if "D" in columns and "D" not in by and (is_chosen or "x" not in columns):
+            narrowed = _Degrees([*_OF_DEGREES, *by])
+        narrowed.choices = self.choices
+        return narrowed
