@@ -81,7 +81,7 @@ def test_the_example_by_study_and_by_command(folder, command):
     for suffix in ("html", "docx", "xlsx"):
         reports.write_report(folder / f"loops.{suffix}", result, result.validate(seed=1))
     page = (folder / "loops.html").read_text("utf-8")
-    assert "(µΩ/Ω)/year" in page and "The results of each artefact" in page
+    assert "ppm/year" in page and "The results of each artefact" in page
 
 
 @pytest.mark.parametrize(
