@@ -40,6 +40,18 @@ class Finding:
 
 
 @dataclass(frozen=True)
+class FrontMatter:
+    """What a study says for the head of its report."""
+
+    authors: tuple[str, ...] = ()
+    date: str | None = None
+    status: str | None = None
+    abstract: str | None = None
+    measurand: str | None = None
+    conditions: Mapping[str, Any] = field(default_factory=dict)  # an ozone result has its own
+
+
+@dataclass(frozen=True)
 class Provenance:
     """What a result keeps of the files that it was read from."""
 
@@ -50,6 +62,10 @@ class Provenance:
     notes: tuple[str, ...] = ()  # such as conversions of units
     abscissa: tuple[str, Any] | None = None  # the heading and the column along which arrays run
     limits: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # of outputs, by name
+    x_unit: str | None = None  # of the second coordinate of a reference curve
+    front: FrontMatter = FrontMatter()
+    decimals: int | None = None  # of the degrees of equivalence in its tables
+    history: "Result | None" = None  # that an ozone report shows
 
 
 class _Tokens:
@@ -141,6 +157,7 @@ class Result:
                 "inputs": self._provenance.inputs,
                 "warnings": self._provenance.warnings,
                 "notes": self._provenance.notes,
+                **asdict(self._provenance.front),
             },
         }
         converted: dict[str, Any] = plain(common | self._figures())

@@ -55,6 +55,10 @@ def test_two_loops():
     assert found.reference.value is None
 
 
+REPEATS_ADD_UP = pytest.mark.filterwarnings("ignore:the cut-off limits single results")
+
+
+@REPEATS_ADD_UP
 @pytest.mark.parametrize("seed", range(120))
 def test_random_designs_against_matrix_algebra(seed):
     design = random_design(seed)
@@ -70,7 +74,12 @@ def test_random_designs_against_matrix_algebra(seed):
     np.testing.assert_allclose(residuals, [expected.residuals, expected.u_residuals], **close)
     assert (found.labs, reference.dof) == (expected.labs, expected.dof)
     assert reference.chi2 == pytest.approx(expected.chi2, rel=1e-9)
-    np.testing.assert_allclose([found.D, found.x - found.x_ref], [expected.D] * 2, **close)
+    np.testing.assert_allclose(found.D, expected.D, **close)
+    measured = set(zip(design["labs"], design["artefacts"], strict=True))
+    has_one = [sum(lab == own for own, _ in measured) == 1 for lab in found.labs]
+    np.testing.assert_allclose(
+        found.x - found.x_ref, np.where(has_one, expected.D, np.nan), **close
+    )
     np.testing.assert_allclose(found.cov / size**2, expected.cov / size**2, atol=1e-9)
     own = expected.cov.diagonal()
     pairs = 2 * np.sqrt(np.abs(np.add.outer(own, own) - 2 * expected.cov))
@@ -78,6 +87,7 @@ def test_random_designs_against_matrix_algebra(seed):
     np.testing.assert_allclose(found.matrix().U, pairs, **close)
 
 
+@REPEATS_ADD_UP
 @pytest.mark.parametrize("seed", range(12))
 def test_trials_and_experiments_of_random_designs(seed):
     design = random_design(seed)
@@ -147,6 +157,7 @@ def test_the_pilot_as_the_reference_of_a_star():
     assert found.coverage_test(100_000, seed=1).passed
 
 
+@REPEATS_ADD_UP
 def test_quantities_are_converted():
     unit = pint.UnitRegistry().Quantity
     changes = {
@@ -166,14 +177,22 @@ def test_a_covariance_matrix_serves_for_u_common():
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"u_common": None}, "no u_common for the repeated results of 'A', 'B'"),
+        ({"u_common": None, "artefacts": None}, "no u_common for the repeated results of 'A', 'B'"),
+        ({"u_common": 0}, "joins the loops '1' and '2' by an error that its results share"),
+        ({"cutoff": 5.5}, "the repeats of 'A' together still weigh more"),
+        ({"labs": list("ABCDABEc")}, "'C' and 'c' are taken as two laboratories"),
         ({"u_common": [4, 4, 0, 0, 4, None, 0, 0]}, "repeated results of 'B', so"),
         ({"exclude": ["A", "B"]}, "no included laboratory joins the loops '1' and '2'"),
     ],
 )
 def test_doubtful_designs_get_a_warning(changes, message):
     with pytest.warns(eq.EquivalensWarning, match=message):
-        assert solved(LOOPS, **changes).findings
+        solved(LOOPS, **changes)
+
+
+def test_a_loop_is_the_same_as_a_whole_or_a_real_number():
+    found = solved(LOOPS, artefacts=[1, 1, 1.0, 1, 2, 2.0, 2, 2])
+    assert list(found.reference.artefacts) == ["1", "2"]
 
 
 def test_a_degree_that_nothing_checks_is_exactly_zero():

@@ -56,6 +56,15 @@ def test_correlations_are_a_covariance_matrix(options):
     assert found.to_dict()["references"][0]["correlations"] == [["B", "D", 0.7]]
 
 
+def test_a_correlation_is_a_common_factor_only_if_the_u_are_relative():
+    pairs = {("A", "B"): 0.5, ("A", "C"): 0.5, ("B", "C"): 0.5}
+    assert not eq.compare(
+        list("ABC"), [0.29, 0.39, 0.52], [0.1, 0.15, 0.2], correlations=pairs
+    ).findings
+    with pytest.warns(eq.EquivalensWarning, match="Peelle"):
+        eq.compare(list("AB"), [1.5, 1], [0.335, 0.224], correlations={("A", "B"): 0.8})
+
+
 def test_a_links_correlation_leaves_out_the_instability():
     key, regional = (
         eq.compare(list("AB"), [1, 2], 0.3, x_ref=0, u_ref=0, u_transfer=0.4) for _ in range(2)
@@ -103,7 +112,9 @@ def test_a_reference_laboratory(dof):
     coverage = found.coverage_test(100_000, seed=1).coverage
     assert coverage[3] == 1
     assert np.delete(coverage, 3) == pytest.approx(0.95 if dof is None else 0.943, abs=0.006)
-    assert "result of C" in repr(found)
+    assert "result of C" in repr(found) and "of 4 degrees" in repr(found)
+    with pytest.raises(eq.InputError, match="u_ref cannot replace"):
+        eq.link(eq.compare(LABS, X, U), found, u_ref=0.1)
     assert found.alternatives()["mean"].value == pytest.approx(X.mean())
 
 

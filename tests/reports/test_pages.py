@@ -41,11 +41,11 @@ def test_a_heavy_tail_or_no_good_trial_still_gives_a_page(formula, figures, tmp_
     assert len(page_of(tmp_path, simulation).sources) == figures
 
 
-def test_the_vniim_page_has_what_a_bipm_report_has(tmp_path):
+def test_the_vniim_page_follows_the_order_of_a_bipm_report(tmp_path):
     result = cases.example("vniim-2007")
     page = page_of(tmp_path, result, result.validate(trials=20_000, seed=12))
     assert [heading.split(maxsplit=1)[1] for heading in page.headings] == [
-        *("Result", "Instruments", "Uncertainty budgets", "Measurements", "Rule checks"),
+        *("Result", "Method", "Instruments", "Uncertainty budgets", "Measurements", "Rule checks"),
         *("Regression", "Degrees of equivalence", "Drift", "Monte Carlo", "Conclusion"),
         "Provenance",
     ]
@@ -63,12 +63,12 @@ def test_the_vniim_page_has_what_a_bipm_report_has(tmp_path):
 def test_an_ozone_page_with_repeats_checks_and_a_budget(tmp_path):
     page = page_of(tmp_path, cases.full_ozone())
     outcomes = {row[0]: row[-1] for row in page.rows}
-    assert outcomes["sequence"] == outcomes["nominal"] == "holds"
-    assert outcomes["stability"] == "breached at point 4"
-    assert outcomes["uncertainty"] == outcomes["readings"] == "not checked"
+    assert outcomes["Sequence"] == outcomes["Nominal"] == "holds"
+    assert outcomes["Stability"] == "breached at point 4"
+    assert outcomes["Uncertainty"] == outcomes["Readings"] == "not checked"
     assert ["Standard deviation", "0.0010", "0.10", "", ""] in page.rows
-    assert ["Check", "SRP28", "hearn"] in page.rows
+    assert ["Check", "SRP28", "Hearn (1961)"] in page.rows
     assert ["Operator", "=SUM(1)"] in page.rows
-    assert ["National (NS)", "<b>$x$", "ccqm-2019"] in page.rows
+    assert ["National (NS)", "<b>$x$", "CCQM.O3.2019"] in page.rows
     assert "Budget of SRP27" in page.text
     assert "path: Correction factor" in page.figure_texts()

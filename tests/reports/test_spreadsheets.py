@@ -27,7 +27,7 @@ def test_the_matrix_is_laid_out_as_in_the_key_comparison_database(tmp_path):
     U_npl = 2 * (1.5**2 + 0.06**2) ** 0.5
     assert npl[:7] == pytest.approx(("NPL", 2.23, U_npl, None, None, 2.43, U_pair))
     assert nist[3:7] == pytest.approx((-2.43, U_pair, None, None))
-    assert sheet["F5"].number_format == "0.0"  # shown as 2.4 beside 5.5
+    assert sheet["F5"].number_format == "0.00"  # the study has decimals = 2
 
 
 def test_a_linked_matrix_has_all_published_pairs_and_no_others(tmp_path):

@@ -86,9 +86,9 @@ def test_ozone_shows_repeats_checks_cross_sections_conditions_and_findings():
     text = flowing(cases.full_ozone())
     assert "Standard deviation 0.0010 0.10" in text
     assert "Check SRP28 0.9990(" in text
-    assert f"multiplied by {304.39 / 308.32:.6f}, to bring them from the cross-section ccqm" in text
+    assert f"multiplied by {304.39 / 308.32:.6f}, to bring them from the cross-section CCQM" in text
     assert "Dates 2025-03-04, 2025-03-05 Room temperature 22.5" in text
-    assert "Generator model: Environics 6100; purged: yes" in text
+    assert "Generator" in text and "Model Environics 6100 Purged yes" in text
     assert text.index("stability: ") < text.index("Ozone comparison of")
 
 

@@ -95,7 +95,7 @@ def test_general_formulas_and_their_reports(evaluate, folder):
     for ending in ("html", "docx", "xlsx", "csv", "json", "png"):
         reports.write_report(folder / f"report.{ending}", result, checks)
     page = (folder / "report.html").read_text("utf-8")
-    assert "b[1] = offset" in page and "<figure" in page and "Coverage test passed" in page
+    assert "<mtext>offset</mtext>" in page and "<figure" in page and "Coverage test passed" in page
     assert (
         json.loads((folder / "report.json").read_text())["deviations"]["y"]
         == result.deviations["y"].tolist()

@@ -100,6 +100,13 @@ def test_a_column_of_instabilities(command, header, cells, options):
     assert found["pairs"][0]["U_ij"] == pytest.approx(2 * np.hypot(0.05, 0.1))
 
 
+def test_an_instability_and_a_cutoff_with_their_units(command):
+    table = "lab,x (g),u (mg)\nA,10,3\nB,10.001,3\n"
+    found = command(table, "--u-transfer", "4 mg", "--cutoff", "1.5 mg")
+    assert found["pairs"][0]["U_ij"] == pytest.approx(0.01 * 2**0.5)
+    assert found["references"][0]["cutoff"] == pytest.approx(0.0015)
+
+
 def test_the_keys_of_a_study(evaluate):
     table = "lab,x,u\nA,10,0.02\nB,10.4,0.2\nC,9.7,0.1\nD,10.1,0.3\nE,10.9,0.4\n"
     assert evaluate(ONE + 'cutoff = "median"', key=table).U[0] == pytest.approx(0.10308, abs=5e-6)
@@ -117,6 +124,9 @@ def test_the_keys_of_a_study(evaluate):
         "Lab i;D_i / mg;U_i / µg\nA;0,1;400\nB;-0,2;600\n",
         "lab,D / %,U / %\nA,0.1,0.4\nB,-0.2,0.6\n",
         "lab,DoE,U(D) (k = 3)\nA,0.1,0.6\nB,-0.2,0.9\n",
+        "lab,D,u(D)\nA,0.1,0.2\nB,-0.2,0.3\n",
+        "lab,D ± U (k = 2)\nA,0.1 ± 0.4\nB,-0.2 ± 0.6\n",
+        "lab,D / ‰,U / %\nA,0.1,0.04\nB,-0.2,0.06\n",
         "lab,D,U,k\nA,0.1,0.4,2\nB,-0.2,0.9,3\n",
     ],
 )
@@ -178,17 +188,101 @@ def test_a_regression_against_the_date_column(command):
     assert column(found, "D") == column(expected, "D")
 
 
+def levels(header, *values):
+    rows = [
+        f"{lab},{each},{n + x},1" for n, each in enumerate(values) for x, lab in enumerate("AB")
+    ]
+    return "\n".join([f"lab,{header},x,u", *rows])
+
+
+BY_F = ONE.replace("[[", 'by = "f"\n[[') + LINK
+
+
+@pytest.mark.parametrize(
+    ("header", "value"), [("f / kHz", "1"), ("f", "1 kHz"), ("f / Hz", "1000.0"), ("f", "1e3")]
+)
+def test_a_regional_measurand_is_found_by_its_value_and_unit(evaluate, header, value):
+    found = evaluate(BY_F, key=levels("f / Hz", 1, 1000), regional=levels(header, value))
+    assert found.titles == ["1", "1000"]
+    assert [len(each.links) for each in found.results] == [0, 1]
+    assert "f: 1000 Hz" in repr(found)
+
+
+def test_the_same_number_in_another_unit_is_another_measurand(evaluate):
+    with pytest.raises(eq.InputError, match=r"f 1 kHz: key.csv has no such measurand"):
+        evaluate(BY_F, key=levels("f / Hz", 1, 10), regional=levels("f / kHz", 1))
+
+
+def test_two_spellings_of_a_measurand(evaluate):
+    study = BY_F.removesuffix(LINK)
+    for distinct in (("1 mHz", "1 MHz"), ("1.1", "1.10")):
+        assert evaluate(study, key=levels("f", *distinct)).titles == list(distinct)
+    with pytest.warns(eq.EquivalensWarning, match="'1' and '1.0' are taken as two measurands"):
+        evaluate(study, key=levels("f", 1) + "\nC,1.0,1,1\nD,1.0,2,1")
+
+
+def test_a_link_states_the_unit_of_its_u_ref(evaluate):
+    tables = {"key": "lab,x / g,u\nA,1,1\nB,2,1\n", "regional": "lab,x / mg,u\nA,1,3\nZ,2,3\n"}
+    study = ONE + LINK.replace('"offset", via = ["A", "B"]', '"direct", u_ref = "4 mg"')
+    assert evaluate(study, **tables).U[-1] == pytest.approx(0.010)
+    with pytest.warns(eq.EquivalensWarning, match="u_ref of the link is taken in g"):
+        evaluate(study.replace('"4 mg"', "4"), **tables)
+
+
+def test_artefacts_under_another_header_are_not_taken_for_repeats(evaluate):
+    table = "lab,Petal,x,u,u_common\nP,a,1,1,0\nA,a,1,1,-\nP,b,9,1,0\nB,b,9,1,n/a\n"
+    study = ONE + 'reference = "least_squares"\n'
+    with pytest.warns(
+        eq.EquivalensWarning, match="all results are of one artefact.*artefact=Petal"
+    ):
+        evaluate(study, key=table)
+    found = evaluate(
+        study + 'columns = { artefact = "Petal" }', key=table.replace(",0\n", ",0.5\n")
+    )
+    assert column(found.to_dict(), "x") == [None, 1, 9]
+
+
+def test_the_uncertainty_of_a_date_has_its_unit(command):
+    rows = "A,1,0.1,2020-01-01,{0}\nB,2.2,0.1,2021-01-01,{0}\nC,2.9,0.1,2022-01-01,{0}\n"
+    days, years = (
+        command(f"lab,x,u,date,{header}\n{rows.format(size)}", "--reference", "regression")
+        for header, size in (("u_against / days", 36.525), ("u_against", 0.1))
+    )
+    assert column(days, "U") == pytest.approx(column(years, "U"))
+
+
+def test_times_of_day_are_not_dropped_in_silence(evaluate):
+    table = "lab,x,u,date\nA,1,1,2020-01-01 08:00\nB,2,1,2020-01-03 20:00\nC,3,1,2020-01-02 08:00\n"
+    with pytest.warns(eq.EquivalensWarning, match="times of day in the column date are not used"):
+        evaluate(ONE + 'reference = "least_squares"\ndrift = true', key=table)
+
+
+def test_published_degrees_beside_results_that_are_set_aside(command):
+    table = "lab,x,u,D,U\nA,1,1,0.1,0.4\nB,3,1,0.2,0.6\n"
+    found = command(table, "--column", "ignore=x", "--column", "ignore=u")
+    assert column(found, "U") == [0.4, 0.6]
+
+
 @pytest.mark.parametrize(
     ("study", "key", "message"),
     [
         (ONE, "lab,x,u\nA,1,1\nA,2,1\n", r"row 3.*'A' is a duplicate.*least_squares"),
-        (ONE, "lab,D,u\nA,1,1\nB,2,1\n", "did you mean 'U'|no column U"),
+        (ONE, "lab,d,u\nA,1,1\nB,2,1\n", "did you mean 'U'|no column U"),
+        (ONE, "lab,D,U_rel / %\nA,1,1\nB,2,1\n", "is relative, but must be in the unit"),
+        (ONE, "lab,D / mg,U / ppm\nA,1,1\nB,2,1\n", "is in ppm, but .* is in mg"),
+        (
+            ONE.replace("[[", 'unit = "g"\n[[') + "u_transfer = 1",
+            "lab,x / mg,u\nA,1,1\nB,2,1\n",
+            'u_transfer has no unit, while x was converted to g; .* "1 mg"',
+        ),
         (ONE + 'exclude = ["A"]', "lab,D,U\nA,1,1\nB,2,1\n", "leave out exclude"),
         (
             ONE + "u_transfer = 1",
             "lab,x,u,u_transfer\nA,1,1,1\nB,2,1,1\n",
             "has a column u_transfer",
         ),
+        (ONE + "cutoff = 1", "lab,x (g),u (mg)\nA,1,1\nB,2,1\n", "cutoff has no unit, while x"),
+        (ONE, "lab,x (g),u (mg),u_transfer\nA,1,1,1\nB,2,1,1\n", "row 2.*has no unit, while x"),
         (ONE + 'include = "used"', "lab,x,u\nA,1,1\nB,2,1\n", "has no header 'used'"),
         (ONE + 'include = "used"', "lab,x,u,used\nA,1,1,yes\nB,2,1,maybe\n", "is not yes or no"),
         (BY + LINK, "lab,gas,level,x,u\nA,CO,10,1,1\nB,CO,10,1,1\n", "CO, 50.*no such measurand"),

@@ -51,7 +51,7 @@ def test_columns_u_and_U_that_disagree_are_pointed_out(evaluate):
         ("", KEY.replace(",u", ",U"), "needs a column u, or both U and k"),
         ("", "lab,x,U,k\nA,1,1,0.95", "column k: 0.95 is not a coverage factor"),
         ("", "lab,x,u,x_ref\nA,1,1,1", "has no column u_ref"),
-        ("", KEY + "\nD,1,1" * 1998, "2001 laboratories; the limit is 2000"),
+        ("", KEY + "\nD,1,1" * 1998, "2001 results of laboratories; the limit is 2000"),
         ('reference = "medain"', KEY, "did you mean 'median'?"),
         ("k = 3", KEY, "key comparisons[1].k: this key belongs at the top"),
         ("link = {}", KEY, "the first comparison is the one that the others are linked to"),

@@ -25,7 +25,7 @@ def test_a_warning_is_issued_recorded_and_shown_but_is_no_finding(evaluate, tmp_
     assert (recorded(result), result.findings) == ([UNUSED], [])
     page = page_of(tmp_path, result)
     assert page.text.index(UNUSED) < page.text.index(page.headings[0])
-    assert (f"Warning: {UNUSED}",) in workbook_of(tmp_path, result)["Summary"].values
+    assert (f"Warning: {UNUSED}.",) in workbook_of(tmp_path, result)["Summary"].values
     assert recorded(evaluate(COMPARISON, key="lab,x,u\nA,10,1\nB,11,1")) == []
 
 

@@ -107,11 +107,16 @@ def _in_our_terms(message: str) -> str:
 
 
 def _as_difference(formula: str) -> str:
-    """A formula may have two sides."""
+    left, right = sides_of(formula)
+    return left if left is formula else f"{left} - ({right})"
+
+
+def sides_of(formula: str) -> tuple[str, str]:
+    """One with no = is zero."""
     depths = itertools.accumulate((mark in "([") - (mark in ")]") for mark in formula)
     signs = [place for place, depth in enumerate(depths) if not depth and formula[place] in "<>!="]
     if not signs:
-        return formula
+        return formula, "0"
     left, sign, right = (
         formula[: signs[0]],
         formula[signs[0] : signs[-1] + 1],
@@ -122,7 +127,7 @@ def _as_difference(formula: str) -> str:
             f"formula {formula!r}: an equation is an expression that is zero, or has two sides and "
             "one = between them"
         )
-    return f"{left.strip()} - ({right.strip()})"
+    return left.strip(), right.strip()
 
 
 class _Uncompiled:

@@ -22,11 +22,12 @@ from equivalens.propagation.sweep import Sweep
 from equivalens.regression.models import BUILT_IN
 from equivalens.regression.solution import METHODS
 from equivalens.reports.contents import Check, Trials
-from equivalens.results import kind_of
+from equivalens.results import kind_of, with_provenance
 from equivalens.studies.adjustments import adjust_table
 from equivalens.studies.comparisons import compare_table
 from equivalens.studies.evaluation import evaluate_study, with_source, with_warnings
 from equivalens.studies.fits import fit_b_least, fit_table
+from equivalens.studies.front_matter import KINDS_WITH_DEGREES, checked_decimals
 from equivalens.studies.sheets import sheet_result
 from equivalens.tables.choices import ColumnChoice
 from equivalens.tables.sources import File, Inputs
@@ -34,7 +35,7 @@ from equivalens.tables.sources import File, Inputs
 
 def _run(options: Namespace, inputs: Inputs) -> Any:
     result = evaluate_study(options.study, inputs, **_method(options))
-    return _with_alternatives(result) if options.alternatives else result
+    return _as_asked(result, options)
 
 
 def _fit(options: Namespace, inputs: Inputs) -> Any:
@@ -97,7 +98,7 @@ def _compare(options: Namespace, inputs: Inputs) -> Any:
     chosen = {key: getattr(options, key) for key in keys}
     by, pairs = list(filter(None, options.by)), _correlations(options.correlation)
     result = with_source(compare_table(table, by, correlations=pairs, **chosen), inputs)
-    return _with_alternatives(result) if options.alternatives else result
+    return _as_asked(result, options)
 
 
 def _correlations(rows: list[list[str]]) -> dict[tuple[str, str], float]:
@@ -120,6 +121,16 @@ def _adjust(options: Namespace, inputs: Inputs) -> Any:
         raise InputError("--method is for fits and ozone")
     start = _by_name("--start", options.start)
     return with_source(adjust_table(_table(options, inputs), start, options.scale), inputs)
+
+
+def _as_asked(result: Any, options: Namespace) -> Any:
+    if options.decimals is not None:
+        if kind_of(result) not in (*KINDS_WITH_DEGREES, "series"):
+            raise InputError(
+                f"--decimals is for degrees of equivalence, and a {kind_of(result)} has none"
+            )
+        result = with_provenance(result, decimals=checked_decimals("--decimals", options.decimals))
+    return _with_alternatives(result) if options.alternatives else result
 
 
 def _with_alternatives(result: Any) -> Any:

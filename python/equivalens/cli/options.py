@@ -106,6 +106,9 @@ def parser() -> argparse.ArgumentParser:
     )
     for each in (run, compare):
         each.add_argument(
+            "--decimals", type=int, metavar="N", help="of the degrees and the pairs in tables"
+        )
+        each.add_argument(
             "--alternatives", action="store_true", help="show every estimator's reference value"
         )
     compare.add_argument(

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from equivalens.arguments import choice, flag, has_unit, label, positive
@@ -27,7 +28,14 @@ from equivalens.results import Finding
 from equivalens.units.quantities import label_of, number_in
 
 UNNAMED = "comparison"
-_WARNED = ("common_factor", "u_common", "ref_id", "loops", "unchecked")  # the rules of findings
+_WARNED = (
+    "common_factor",
+    "u_common",
+    "ref_id",
+    "loops",
+    "unchecked",
+    "cutoff",
+)  # the rules of findings
 _SPREADS = ("u", "u_ref", "U", "u_common", "u_transfer", "cutoff", "tau_prior")
 _OF_ANY = ("labs", "name", "unit", "dates", "k")
 
@@ -161,7 +169,16 @@ def _part_of_results(labs: Any, given: dict[str, Any], unit: str | None) -> Part
         part = against_curve(entrants, settings.exclude, *curve, "dark" in given)
     else:
         part = ESTIMATORS.get(method, REFERENCE_LAB).part(entrants, settings)
-    return replace(part, excluded=settings.exclude, findings=findings + part.findings)
+    may_be_pulled = "cov" in given or _is_relative(entrants)
+    findings += [each for each in part.findings if may_be_pulled or each.rule != "common_factor"]
+    return replace(part, excluded=settings.exclude, findings=findings)
+
+
+def _is_relative(entrants: Participants) -> bool:
+    """Whether the u of the correlated results are one share of them, to their rounding."""
+    is_correlated = np.count_nonzero(entrants.cov, axis=1) > 1
+    ratios = np.abs(entrants.x[is_correlated]) / entrants.u[is_correlated]
+    return bool(is_correlated.any() and np.ptp(ratios) < 0.03 * ratios.max())
 
 
 def _method(given: dict[str, Any]) -> str:

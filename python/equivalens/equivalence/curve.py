@@ -45,6 +45,10 @@ class ReferenceCurve:
         return replace(self, fit=truth, x=x)
 
 
+def _are_dates(against: Any) -> bool:
+    return against is None or (not has_unit(against) and any(map(is_date, np.ravel(against))))
+
+
 def _abscissae(given: Any, entrants: Participants) -> tuple[Floats, str]:
     """Dates count in years."""
     labs = entrants.labs
@@ -67,7 +71,10 @@ def against_curve(
         raise InputError("regression needs against, a second coordinate for each result, or dates")
     if not isinstance(model, Powers) and model not in BUILT_IN:
         raise InputError(f"model must be Powers or one of {', '.join(BUILT_IN)}, not {model!r}")
-    if has_unit(against) or has_unit(u_against):
+    unit = None
+    if has_unit(u_against) and _are_dates(against):
+        u_against = number_in("u_against", u_against, "year", is_difference=True)
+    elif has_unit(against) or has_unit(u_against):
         unit = label_of(against, "against")
         against = number_in("against", against, unit)
         u_against = number_in("u_against", u_against, unit, is_difference=True)
@@ -90,7 +97,7 @@ def against_curve(
 
     stated = fitted(0)
     tau = _dark_uncertainty(fitted, stated) if dark else None
-    curve = with_provenance(fitted(tau) if tau else stated, axes=(axis, "x"))
+    curve = with_provenance(fitted(tau) if tau else stated, axes=(axis, "x"), x_unit=unit)
     cov_x = entrants.cov + (tau or 0) ** 2 * identity
     x_ref, slopes, factor = solution_of(curve).core.predict(at)
     carried = np.where(u_at > 0, slopes, 0) * u_at

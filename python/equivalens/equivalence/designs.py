@@ -1,5 +1,6 @@
 """Which laboratory measured which artefact, and when."""
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from equivalens.arguments import Floats
 from equivalens.equivalence.dates import years_of
+from equivalens.equivalence.lookalikes import warn_of_lookalikes
 from equivalens.equivalence.participants import Participants, optional_texts
 from equivalens.errors import InputError
 from equivalens.results import Finding
@@ -64,25 +66,25 @@ class Design:
                     "show no drift"
                 )
 
-    def check_joined(self, included: list[int]) -> list[Finding]:
-        if groups := self._apart(list(range(len(self.lab_of)))):
+    def check_joined(self, included: list[int], cov: Floats) -> list[Finding]:
+        """Only an error that two results share joins their loops in the calculation."""
+        if groups := self._apart(np.equal.outer(self.lab_of, self.lab_of)):
             raise InputError(
                 f"no laboratory joins the loops {groups}, so their degrees would have no common "
                 "reference. If they are separate comparisons, evaluate each alone, or by artefact"
             )
-        groups = self._apart(included)
+        is_included = np.isin(np.arange(len(cov)), included)
+        groups = self._apart((cov != 0) & np.outer(is_included, is_included))
         message = (
-            f"no included laboratory joins the loops {groups}, so each has a reference of its own"
+            f"no included laboratory joins the loops {groups} by an error that its results share, "
+            "so each has a reference of its own"
         )
         return [Finding("loops", message)] * bool(groups)
 
-    def _apart(self, results: list[int]) -> str:
-        """The groups of artefacts that these results leave, if there are several."""
+    def _apart(self, are_joined: Any) -> str:
+        """The groups of artefacts that these pairs of results leave, if there are several."""
         group = np.arange(len(self.artefacts))
-        first: dict[int, int] = {}
-        for index in results:
-            artefact = self.artefact_of[index]
-            other = first.setdefault(self.lab_of[index], artefact)
+        for artefact, other in np.unique(self.artefact_of[np.argwhere(are_joined)], axis=0):
             group[group == group[artefact]] = group[other]
         listed = [
             ", ".join(repr(self.artefacts[artefact]) for artefact in np.flatnonzero(group == each))
@@ -103,6 +105,9 @@ def design_of(entrants: Participants, artefacts: Any, drift: bool) -> Design:
     given = optional_texts("artefacts", UNNAMED_ARTEFACT if artefacts is None else artefacts, labs)
     if None in given:
         raise InputError(f"a result of '{labs[given.index(None)]}' names no artefact")
-    (lab_names, lab_of), (names, artefact_of) = _numbered(labs), _numbered(list(map(str, given)))
+    whole = [re.sub(r"^(\d+)\.0$", r"\1", str(each)) for each in given]  # as pandas makes of 1
+    (lab_names, lab_of), (names, artefact_of) = _numbered(labs), _numbered(whole)
+    warn_of_lookalikes(lab_names, "labs")
+    warn_of_lookalikes(names, "artefacts", "artefacts")
     years = years_of(entrants.dates, labs, "drift") if drift else None
     return Design(lab_names, names, lab_of, artefact_of, years)

@@ -108,9 +108,9 @@ def published_degrees(labs: Any, D: Any, U: Any, k: float, dates: Any) -> Part:
 
 def with_reference_uncertainty(part: Part, u_ref: Any) -> Part:
     """The same degrees. A consensus value becomes a given one, independent of the results."""
-    if part.reference.method in ("published", "least_squares"):
+    if part.reference.method in ("published", "least_squares", "reference_lab"):
         raise InputError(
-            f"u_ref cannot replace the uncertainty of a {part.reference.method} reference, since "
+            f"u_ref cannot replace the uncertainty of the reference {part.reference.method}, since "
             "its share in each degree is no single number"
         )
     labs = part.participants.labs

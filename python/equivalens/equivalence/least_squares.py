@@ -1,5 +1,6 @@
 """Degrees of equivalence from loops, repeats and drifting artefacts, by least squares."""
 
+from collections import Counter
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -98,6 +99,7 @@ def against_artefacts(
         residuals=records,
     )
     findings += chi2_findings(reference) + _unchecked(design, is_fixed, reference_lab)
+    findings += _beyond_cutoff(results, included, least)
     on_line = (A @ unknowns)[included]
     if moved := covariance(used).with_factors_moved(results.x[included], on_line):
         shifts = np.abs(solved(moved.dense()).unknowns - solution.unknowns) / u_unknowns
@@ -126,7 +128,7 @@ def _checked(
 ) -> list[Finding]:
     if len(design.labs) < 2:
         raise InputError("least_squares needs at least 2 laboratories, but has 1")
-    findings = design.check_joined(included)
+    findings = design.check_joined(included, results.cov)
     design.require_determined(included)
     if reference_lab is None:
         for index in included:
@@ -246,6 +248,19 @@ def _residuals(
         Residual(results.labs[i], names[i], results.dates[i], i in chosen, *row)
         for i, row in enumerate(rows)
     ]
+
+
+def _beyond_cutoff(
+    results: Participants, included: list[int], least: float | None
+) -> list[Finding]:
+    counts = Counter(results.labs[i] for i in included if least and results.u_stated[i] <= least)
+    names = ", ".join(repr(lab) for lab, count in counts.items() if count > 1)
+    message = (
+        f"the cut-off limits single results, so the repeats of {names} together still weigh more "
+        "than it allows. It also counts each repeat in a median, and blurs a drift. To limit a "
+        "laboratory, raise its u and its u_common"
+    )
+    return [Finding("cutoff", message)] * bool(names)
 
 
 def _unchecked(design: Design, is_fixed: Any, reference_lab: str | None) -> list[Finding]:

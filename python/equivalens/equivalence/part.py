@@ -1,9 +1,12 @@
 """One comparison against its own reference, before any link."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+
+import numpy as np
 
 from equivalens import _core
 from equivalens.arguments import Floats, probability
@@ -127,6 +130,12 @@ class Part:
     findings: list[Finding]
     excluded: Sequence[str] = ()
     stated: Sequence[Stated] = ()
+
+    def of_one_artefact(self, values: Floats) -> Floats:
+        """NaN for each laboratory that measured several, since their mean is of no quantity."""
+        measured = {(each.lab, each.artefact) for each in self.reference.residuals or ()}
+        counts = Counter(lab for lab, _ in measured)
+        return np.where([counts[lab] > 1 for lab in self.participants.labs], np.nan, values)
 
 
 def draw(graph: _core.Graph, cov: Floats) -> list[int]:

@@ -101,7 +101,9 @@ def _degrees_of_freedom(given: Any, labs: list[str]) -> Floats:
 
 def require_few_enough(count: int) -> None:
     if count > MOST_LABORATORIES:
-        raise InputError(f"there are {count} laboratories; the limit is {MOST_LABORATORIES}")
+        raise InputError(
+            f"there are {count} results of laboratories; the limit is {MOST_LABORATORIES}"
+        )
 
 
 def lab_names(argument: str, given: Any) -> list[str]:

@@ -30,7 +30,8 @@ class Comparison(Result, Simulable):
     comparison. `renamed` gives the current name for each former one.
 
     `u` is as stated, without `u_transfer`. Of several results of one laboratory these are the
-    weighted means, and each is in `reference.residuals`. Published degrees have NaN for x.
+    weighted means, and each is in `reference.residuals`. `x` and `x_ref` are NaN for a laboratory
+    that measured several artefacts, and for published degrees.
     """
 
     _kind = "comparison"
@@ -209,10 +210,10 @@ def comparison_of(
         labs=[lab for part in parts for lab in part.participants.labs],
         comparisons=[name for name, part in zip(names, parts, strict=True) for _ in part.D],
         dates=[date for part in parts for date in part.participants.dates],
-        x=np.concatenate([part.participants.x for part in parts]),
+        x=np.concatenate([part.of_one_artefact(part.participants.x) for part in parts]),
         u=np.concatenate([part.participants.u_stated for part in parts]),
         u_transfer=np.concatenate([part.participants.u_transfer for part in parts]),
-        x_ref=np.concatenate([part.x_ref for part in parts]),
+        x_ref=np.concatenate([part.of_one_artefact(part.x_ref) for part in parts]),
         u_ref=np.concatenate([part.u_ref for part in parts]),
         D=degrees,
         u_D=u_degrees,

@@ -18,6 +18,7 @@ class Series(Result):
     results: list[Comparison]
     titles: list[str]
     _provenance: Provenance = Result._provenance
+    _titles_with_units: list[str] | None = None  # where the header has them
 
     @property
     def findings(self) -> list[Finding]:

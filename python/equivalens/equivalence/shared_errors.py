@@ -43,9 +43,13 @@ def with_common_parts(entrants: Participants, u_common: Any) -> tuple[Participan
     cov = np.where(is_same, np.outer(common, common), entrants.cov)
     np.fill_diagonal(cov, entrants.cov.diagonal())
     unstated = dict.fromkeys(labs[i] for i in np.flatnonzero(is_blank & (is_same.sum(axis=1) > 1)))
+    is_partial = any(
+        lab in unstated for lab, blank in zip(labs, is_blank, strict=True) if not blank
+    )
     message = (
-        f"there is no u_common for the repeated results of {', '.join(map(repr, unstated))}, so "
-        "they are taken as independent, and U may be far off. Give the part of u that they share, "
+        f"there is no u_common for {'some of ' * is_partial}the repeated results of "
+        f"{', '.join(map(repr, unstated))}, so they are taken as independent, and U may be far "
+        "off. Give the part of u that they share, "
         "or 0"
     )
     return replace(entrants, cov=cov), [Finding("u_common", message)] * bool(unstated)

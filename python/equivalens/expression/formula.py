@@ -93,6 +93,11 @@ def as_parsed(name: str) -> str:
     return unicodedata.normalize("NFKC", name)
 
 
+def as_written(parsed: str) -> str:
+    """A name or a part of a formula's tree, without the marks on reserved words."""
+    return parsed.replace(_ESCAPE, "")
+
+
 class Formula:
     """A checked formula, as a calculation of its `names`, in the order of their first use."""
 
@@ -100,12 +105,12 @@ class Formula:
         if len(text) > MAX_LENGTH:
             raise InputError(f"the formula has {len(text)} characters; the limit is {MAX_LENGTH}")
         self.text, self._symbols = text, dict[str, Symbol]()
-        self._tree = self._parse()
-        self._has_arrays = any(map(_is_for_arrays, ast.walk(self._tree)))
+        self.tree = self._parse()
+        self._has_arrays = any(map(_is_for_arrays, ast.walk(self.tree)))
         if self._has_arrays:  # it is checked once the shapes are known
-            self.names = list(dict.fromkeys(_free_names(self._tree)))
+            self.names = list(dict.fromkeys(_free_names(self.tree)))
         else:
-            self._calculation = record(lambda: [self._value(self._tree, {}, 0)], 0)
+            self._calculation = record(lambda: [self._value(self.tree, {}, 0)], 0)
             self.names = list(self._symbols)
 
     def __call__(self, values: Mapping[str, Any]) -> Any:
@@ -116,9 +121,7 @@ class Formula:
         if is_tracing_arrays():
             from equivalens.expression.reductions import traced
 
-            return self._value(
-                self._tree, dict(zip(self.names, map(traced, given), strict=True)), 0
-            )
+            return self._value(self.tree, dict(zip(self.names, map(traced, given), strict=True)), 0)
         if self._has_arrays:
             if recording.get():
                 raise Untraceable("it is a formula for arrays", needs_arrays=True)

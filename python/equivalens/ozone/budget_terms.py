@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from equivalens.arguments import Floats, label, listed
+from equivalens.arguments import Floats, label
 from equivalens.errors import InputError, suggestion, warn
 from equivalens.ozone.columns import is_nmol_per_mol
 from equivalens.ozone.srp import CROSS_SECTIONS
@@ -58,9 +58,8 @@ def formula_terms(
     return float(np.linalg.norm(at_zero[others] @ factor[others])), float(relative @ relative)
 
 
-def _marked(common: Any, names: list[str]) -> Any:
-    given = [common] if isinstance(common, str) else listed("common", common, "inputs")
-    chosen = [label("a name in common", name) for name in given]
+def _marked(common: Iterable[str], names: list[str]) -> Any:
+    chosen = [label("a name in common", name) for name in common]
     for name in chosen:
         if name not in names:
             raise InputError(f"common: '{name}' is not an input; {suggestion(name, names)}")

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from equivalens.arguments import choice, flag, floats, label, non_negative
+from equivalens.arguments import choice, flag, floats, label, listed, non_negative
 from equivalens.errors import InputError
 from equivalens.ozone.srp import CROSS_SECTIONS
 
@@ -15,13 +15,16 @@ if TYPE_CHECKING:
     from equivalens.propagation.budget import Budget
     from equivalens.propagation.result import BudgetResult
 
+IDENTITY = ("manufacturer", "type", "serial_number")
+
 
 @dataclass(frozen=True)
 class Photometer:
     """Its readings have u(x)² = `u0`² + (`u_rel`·x)², and cov(x_i, x_j) = `alpha`·x_i·x_j.
 
     `cross_section` is the one that it computes with: "hearn" or "ccqm-2019". Readings are rescaled
-    only between photometers that both state one.
+    only between photometers that both state one. `manufacturer`, `type` and `serial_number` pass to
+    the report.
     """
 
     name: str
@@ -30,6 +33,10 @@ class Photometer:
     alpha: float = 0.0
     _: KW_ONLY
     cross_section: str | None = None
+    manufacturer: str | None = None
+    type: str | None = None
+    serial_number: str | None = None
+    _common: tuple[str, ...] = field(default=(), repr=False, compare=False)  # inputs of the budget
     _budget: "BudgetResult | None" = field(default=None, repr=False, compare=False)
     _includes_cross_section: bool = field(default=False, repr=False)
 
@@ -43,6 +50,11 @@ class Photometer:
             raise InputError(f"u_rel and alpha of {self.name} are fractions below 1, not per cent")
         if self.cross_section is not None:
             choice("cross_section", self.cross_section, CROSS_SECTIONS)
+        for key in IDENTITY:
+            if (given := getattr(self, key)) is not None:
+                object.__setattr__(
+                    self, key, str(given) if isinstance(given, int) else label(key, given)
+                )
 
     @classmethod
     def from_budget(
@@ -54,6 +66,9 @@ class Photometer:
         cross_section: str | None = None,
         include_cross_section: bool = False,
         alpha: float | None = None,
+        manufacturer: str | None = None,
+        type: str | None = None,
+        serial_number: str | None = None,
     ) -> "Photometer":
         """The `common` inputs give u_rel² and alpha, and the others give u0 at x = 0.
 
@@ -64,6 +79,7 @@ class Photometer:
 
         include_cross_section = flag("include_cross_section", include_cross_section)
         result = first_order_result(budget)
+        common = [common] if isinstance(common, str) else listed("common", common, "inputs")
         u0, relative_variance = formula_terms(result, common, include_cross_section)
         if include_cross_section:
             if cross_section is None:
@@ -76,6 +92,10 @@ class Photometer:
             relative_variance**0.5,
             relative_variance if alpha is None else alpha,
             cross_section=cross_section,
+            manufacturer=manufacturer,
+            type=type,
+            serial_number=serial_number,
+            _common=tuple(common),
             _budget=result,
             _includes_cross_section=include_cross_section,
         )

@@ -10,7 +10,7 @@ from equivalens.montecarlo.run import Outputs
 from equivalens.montecarlo.simulable import Simulable
 from equivalens.ozone.lines import Line, Repeatability
 from equivalens.ozone.measurement import Measurement
-from equivalens.ozone.photometer import Photometer
+from equivalens.ozone.photometer import IDENTITY, Photometer
 from equivalens.ozone.rules import OFFICIAL
 from equivalens.ozone.setup import Setup
 from equivalens.ozone.trials import trial_of_protocol_a, trial_of_protocol_b
@@ -117,7 +117,7 @@ class OzoneResult(Result, Simulable):
 
     def _figures(self) -> dict[str, Any]:
         def described(photometer: Photometer) -> dict[str, Any]:
-            terms = ("name", "u0", "u_rel", "alpha", "cross_section")
+            terms = ("name", "u0", "u_rel", "alpha", "cross_section", *IDENTITY)
             return {term: getattr(photometer, term) for term in terms}
 
         return {

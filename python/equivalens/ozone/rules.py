@@ -14,6 +14,7 @@ OFFICIAL = (80, 420)
 EDITIONS = ("2007", "2025")
 _NOMINAL_LIMIT = 15
 _ROUNDING_OF_TERMS = 0.003  # u0 and u_rel are themselves rounded
+_SMALL = 0.05  # of u0: as much as rounding its contributions up can add
 
 Breach = tuple[int | None, str]  # the index of the point, and what is wrong
 
@@ -68,13 +69,34 @@ def _stability(table: Measurement, edition: str) -> Iterator[Breach]:
             yield index, f"s of {series.photometer.name} is {s:.2f} nmol/mol, not below {limit:.3g}"
 
 
-def _uncertainty(series: Series) -> Iterator[Breach]:
-    stated = series.stated_u
-    if stated is None:
-        return
+def _against_formula(series: Series, stated: Floats) -> tuple[Floats, Floats]:
+    """The formula's u, and by how much rounding lets the stated ones differ from it."""
     decimals = next((d for d in range(1, 9) if np.allclose(stated.round(d), stated, 0, 1e-12)), 9)
     formula = series.photometer.u(series.x / series.factor)
-    allowed = 0.5 * 10.0**-decimals + _ROUNDING_OF_TERMS * formula
+    return formula, 0.5 * 10.0**-decimals + _ROUNDING_OF_TERMS * formula
+
+
+def rounded_u0(series: Series) -> float | None:
+    """The u0 that gives all of a table's u, if the photometer's own does not and is very near."""
+    if (stated := series.stated_u) is None:
+        return None
+    formula, allowed = _against_formula(series, stated)
+    u0 = series.photometer.u0
+    if not u0 or np.all(np.abs(stated - formula) <= allowed):
+        return None
+    step = 10.0 ** (np.floor(np.log10(u0)) - 1)  # of two digits
+    candidates = step * np.arange(np.ceil(u0 * (1 - _SMALL) / step), u0 * (1 + _SMALL) / step)
+    for other in candidates.tolist():
+        if np.all(np.abs(stated - np.sqrt(formula**2 - u0**2 + other**2)) <= allowed):
+            return float(f"{other:.3g}")
+    return None
+
+
+def _uncertainty(series: Series) -> Iterator[Breach]:
+    stated = series.stated_u
+    if stated is None or rounded_u0(series):
+        return
+    formula, allowed = _against_formula(series, stated)
     for index in np.flatnonzero(np.abs(stated - formula) > allowed).tolist():
         yield (
             index,

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 class PhotometerView(NamedTuple):
     budget: "BudgetResult | None"  # from which its terms come
     includes_cross_section: bool
+    common: tuple[str, ...]  # the inputs of the budget that all readings share
 
 
 def setup_of(result: OzoneResult) -> Setup:
@@ -21,7 +22,9 @@ def setup_of(result: OzoneResult) -> Setup:
 
 
 def photometer_view(photometer: Photometer) -> PhotometerView:
-    return PhotometerView(photometer._budget, photometer._includes_cross_section)
+    return PhotometerView(
+        photometer._budget, photometer._includes_cross_section, photometer._common
+    )
 
 
 def official_points(run: Run) -> set[int]:

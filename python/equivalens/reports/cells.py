@@ -1,17 +1,33 @@
 """What a table holds: text, counts, and real numbers that know their rounding."""
 
 import re
-from dataclasses import dataclass
-from typing import TypeAlias
+from dataclasses import dataclass, field
+from typing import Self, TypeAlias
 
 from equivalens.reports import rounding
 
 # Control codes, marks that reorder text, and what XML or UTF-8 cannot hold.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+_TWO_AUTHORS = re.compile(r"(DerSimonian|Paule|Knapp|Welch)-(Laird|Mandel|Hartung|Satterthwaite)")
 
 
 class Notation(str):
     """The package's own symbols, such as u(x_NS), which a page typesets. Never a user's text."""
+
+
+class Figures(str):
+    """Text whose numbers a page typesets, such as a range."""
+
+
+class Phrase(str):
+    """Text in parts, of which some are `Notation` and others may be a user's."""
+
+    parts: tuple[str, ...]
+
+    def __new__(cls, *parts: str) -> Self:
+        phrase = super().__new__(cls, "".join(parts))
+        phrase.parts = parts
+        return phrase
 
 
 @dataclass(frozen=True, slots=True)
@@ -19,13 +35,14 @@ class Number:
     """Shown with the digits that it was stated with."""
 
     value: float
+    form: rounding.Form = field(default=None, kw_only=True)
 
     @property
     def place(self) -> int | None:
         return rounding.last_place(self.value)
 
     def __str__(self) -> str:
-        return rounding.at_place(self.value, self.place)
+        return rounding.at_place(self.value, self.place, self.form)
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,6 +55,33 @@ class Rounded(Number):
     @property
     def place(self) -> int | None:
         return rounding.uncertain_place(self.value, self.u, self.digits)
+
+
+@dataclass(frozen=True, slots=True)
+class OfDegree(Rounded):
+    """A figure in a table of degrees or pairs, whose `decimals` a study may fix. An uncertainty
+    keeps its first digit all the same."""
+
+    decimals: int | None = None
+
+    @property
+    def place(self) -> int | None:
+        if self.decimals is None:
+            return rounding.uncertain_place(self.value, self.u)
+        is_lost = 0 < self.u < 0.5 * 10.0**-self.decimals
+        return rounding.significant_place(self.u, 1) if is_lost else -self.decimals
+
+
+@dataclass(frozen=True, slots=True)
+class Proportional(Number):
+    """A share of the reading x, as in 2.89e-3 x."""
+
+    @property
+    def place(self) -> int | None:
+        return rounding.significant_place(self.value, 3)
+
+    def __str__(self) -> str:
+        return f"{rounding.at_place(self.value, self.place, 'power')} x"
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,12 +108,13 @@ class Measured:
 
     value: float
     u: float
+    form: rounding.Form = None
 
     def parts(self) -> tuple[Number, Number]:
         return Rounded(self.value, self.u), Significant(self.u)
 
     def __str__(self) -> str:
-        return rounding.concise(self.value, self.u)
+        return rounding.concise(self.value, self.u, self.form)
 
 
 @dataclass(frozen=True, slots=True)
@@ -95,6 +140,11 @@ def printable(text: str) -> str:
     return _UNPRINTABLE.sub(
         lambda code: " " if code[0] in "\t\n\r" else ascii(code[0])[1:-1], str(text)
     )
+
+
+def with_dashes(text: str) -> str:
+    """A terminal keeps the hyphens, since it may have ASCII only."""
+    return _TWO_AUTHORS.sub(r"\1–\2", text)
 
 
 def shown(cell: Cell) -> str:

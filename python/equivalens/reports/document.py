@@ -4,7 +4,7 @@ from collections.abc import Callable, Container, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias
 
-from equivalens.reports.cells import Cell, Interval, Measured, SimpleCell, counted
+from equivalens.reports.cells import Cell, Interval, Measured, OfDegree, SimpleCell, counted
 from equivalens.results import Result
 
 Row: TypeAlias = Sequence[Cell]
@@ -43,6 +43,7 @@ class Table:
     notes: Sequence[str] = ()
     keys: int = 1  # the first columns, which name a row and are repeated where a table is folded
     marked: Container[int] = ()  # the rows to emphasise
+    legend: str = ""  # explains its marks, and stands above every part of a folded table
 
     def split_columns(self) -> list[Column]:
         """The columns of a spreadsheet, in which a cell holds one number."""
@@ -51,6 +52,13 @@ class Table:
             for column in self.columns
             for heading in column.parts or [column.heading]
         ]
+
+    def with_decimals(self, decimals: int) -> "Table":
+        def row(index: int) -> Row:
+            cells = self.rows[index]
+            return [replace(c, decimals=decimals) if isinstance(c, OfDegree) else c for c in cells]
+
+        return replace(self, rows=Rows(len(self.rows), row))
 
     def split_row(self, row: Row) -> list[SimpleCell]:
         cells: list[SimpleCell] = []
@@ -93,6 +101,15 @@ class Table:
         )
 
 
+def table_of(
+    caption: str, strips: dict[Column, Sequence[Cell]], notes: Sequence[str] = (), keys: int = 1
+) -> Table:
+    """Without the columns that are empty. The first `keys` name a row."""
+    kept = {key: cells for key, cells in strips.items() if any(c is not None for c in cells)}
+    keys = max(1, sum(column in kept for column in list(strips)[:keys]))
+    return Table(caption, list(kept), list(zip(*kept.values(), strict=True)), notes, keys=keys)
+
+
 @dataclass(frozen=True)
 class Fact:
     label: str
@@ -115,7 +132,32 @@ class Picture:
     unit: str | None = None  # of a simulated output, which the simulation may not know
 
 
-Block: TypeAlias = str | Facts | Table | Picture
+@dataclass(frozen=True)
+class Equation:
+    """Each side is a formula. A `name` that a user chose stands before them."""
+
+    sides: tuple[str, ...]
+    name: str = ""
+    label: str = ""  # for plain text, which cannot set it apart
+    is_own: bool = False  # the package wrote it
+
+    @property
+    def text(self) -> str:
+        return " = ".join(filter(None, (self.name, *self.sides)))
+
+
+def own_equation(text: str) -> Equation:
+    return Equation(tuple(text.split(" = ")), is_own=True)
+
+
+@dataclass(frozen=True)
+class Heading:
+    """Within a section."""
+
+    text: str
+
+
+Block: TypeAlias = str | Facts | Table | Picture | Equation | Heading
 
 
 @dataclass(frozen=True)
@@ -142,6 +184,9 @@ class Document:
     conclusion: Sequence[str] = ()  # what a report says at its end, before the verdicts again
     # The unit of each output of a simulation, where they are not all in the unit of the result.
     output_units: Sequence[str | None] | None = None
+    decimals: int | None = None  # of its degrees, unless the study fixes them
+    byline: Sequence[str] = ()  # the authors, and then the status and the date
+    abstract: Sequence[str] = ()  # in paragraphs
 
 
 def first_of(messages: Sequence[str], most: int) -> list[str]:

@@ -145,7 +145,7 @@ def _formulas(table: Table) -> list[Formula]:
                 f"{where}: write only the side with the unknowns; the other is the value"
             )
         try:
-            formulas.append(Formula(text))
+            formulas.append(Formula(text.replace("–", "-")))  # as a word processor sets a minus
         except InputError as error:
             hint = _NAMES if re.search(r"\b\d+ ?[^\W\d]", text) else ""
             raise InputError(f"{where}: {error}{hint}") from None

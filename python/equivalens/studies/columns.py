@@ -25,7 +25,10 @@ _RELATIVE = re.compile(r"(?i:(?:^|[_ ])rel(?:ative|\.)?(?![a-z]))|^[uU]rel")
 class _ColumnVocabulary(InputVocabulary):
     """Other inputs may read the other columns."""
 
-    reads_every_number, checks_unread, guesses_near_misses, takes_nan = False, True, False, True
+    reads_every_number, checks_unread, guesses_near_misses = False, True, False
+
+    def blanks(self, column: str) -> tuple[str, ...]:
+        return ("nan",)
 
     def value_of(self, column: str) -> str | None:
         return self._spreads.get(column) or None

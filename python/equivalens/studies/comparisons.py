@@ -1,12 +1,14 @@
 """Comparisons from tables, for study files and for the command."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import PurePath
 from typing import Any
 
 from equivalens.arguments import positive
 from equivalens.equivalence.linking import link
+from equivalens.equivalence.lookalikes import warn_of_lookalikes
 from equivalens.equivalence.renaming import current_names, require_distinct
 from equivalens.equivalence.result import Comparison
 from equivalens.equivalence.series import Series
@@ -14,11 +16,17 @@ from equivalens.equivalence.views import current_labs
 from equivalens.errors import InputError, suggestion, warn
 from equivalens.studies.fits import read_model
 from equivalens.studies.inputs import read_correlations
-from equivalens.studies.lookalikes import warn_of_lookalikes
-from equivalens.studies.results import IN_THE_UNIT, Options, comparison_of_table, read_results
+from equivalens.studies.results import (
+    IN_THE_UNIT,
+    Options,
+    comparison_of_table,
+    number_with_unit,
+    read_results,
+)
 from equivalens.studies.series import Measurands, read_measurands, require_one_unit, units_of
 from equivalens.studies.settings import COMMON_KEYS, Section
 from equivalens.tables.sources import File
+from equivalens.tables.table import Table
 from equivalens.tables.units import SharedUnit
 
 _KEYS = ("k", "renamed", "comparisons", "by")
@@ -61,8 +69,8 @@ def comparison_study(study: Section) -> Comparison | Series:
     ]
     with study.naming_errors("renamed"):
         result = _renamed(result, renamed)
-    for entry, comparison in zip(entries[1:], regional, strict=True):
-        linking = _link_options(entry.section("link"))
+    for entry, table, comparison in zip(entries[1:], tables[1:], regional, strict=True):
+        linking = _in_unit(_link_options(entry.section("link")), table, unit)
         with entry.naming_errors("link"):
             result = link(result, comparison, **linking)
     _warn_of_names(study, [result], renamed)
@@ -89,6 +97,7 @@ def _linked_series(
         read_measurands(entry.file("table"), columns, own)
         for entry, columns, own in zip(entries, by, options, strict=True)
     ]
+    tables[1:] = [each.titled_as(tables[0]) for each in tables[1:]]
     names = [e.text("name", default=t.whole.name) for e, t in zip(entries, tables, strict=True)]
     units = units_of(tables, study.text("unit", default=None))
     keys = {
@@ -102,21 +111,22 @@ def _linked_series(
         linking = _link_options(entry.section("link"))
         with entry.naming_errors("link"):
             require_one_unit("u_ref", linking.get("u_ref"), [units[each] for each in regional])
-            results |= _linked_by_measurand(results, regional, linking)
+            each_own = {t: _in_unit(linking, table.parts[t], units[t]) for t in regional}
+            results |= _linked_by_measurand(results, regional, each_own)
     _warn_of_names(study, list(results.values()), renamed)
-    return Series(", ".join(tables[0].by), list(results.values()), list(results))
+    return tables[0].series(list(results.values()))
 
 
 def _linked_by_measurand(
-    keys: dict[str, Comparison], regional: dict[str, Comparison], options: Options
+    keys: dict[str, Comparison], regional: dict[str, Comparison], options: dict[str, Options]
 ) -> dict[str, Comparison]:
     """Each through those laboratories of `via` that measured it in both."""
-    via, used, linked = options.get("via", []), set(), {}
+    via, used, linked = next(iter(options.values())).get("via", []), set(), {}
     for title, each in regional.items():
         key = keys[title]
         in_both = set(current_labs(key)) & {key.renamed.get(lab, lab) for lab in each.labs}
         own = [lab for lab in via if key.renamed.get(lab, lab) in in_both]
-        chosen: Options = options | {"via": own or via}
+        chosen: Options = options[title] | {"via": own or via}
         try:
             linked[title] = link(key, each, **chosen)
         except InputError as error:
@@ -135,14 +145,27 @@ def _renamed(result: Comparison, renamed: dict[str, str]) -> Comparison:
     return replace(result, renamed=current)
 
 
-def _options(entry: Section) -> Options:
-    def number_or_text(key: str) -> float | str | None:
-        getter = entry.text if isinstance(entry.raw(key, default=None), str) else entry.number
-        return getter(key, default=None)
+def _number_or_text(section: Section, key: str) -> float | str | None:
+    getter = section.text if isinstance(section.raw(key, default=None), str) else section.number
+    return getter(key, default=None)
 
+
+def _in_unit(linking: Options, table: Table, unit: SharedUnit) -> Options:
+    given = linking.get("u_ref")
+    if isinstance(given, str):
+        return linking | {"u_ref": number_with_unit("u_ref", given, table, unit)}
+    if given and table.is_converted("x"):
+        warn(
+            f"the u_ref of the link is taken in {unit.unit}, which is not the unit of "
+            f'{table.name}; state its unit, as in "{given:g} {unit.unit}"'
+        )
+    return linking
+
+
+def _options(entry: Section) -> Options:
     return {
         **{key: entry.text(key, default=None) for key in _TEXTS},
-        **{key: number_or_text(key) for key in _NUMBERS_OR_TEXTS},
+        **{key: _number_or_text(entry, key) for key in _NUMBERS_OR_TEXTS},
         **{key: entry.flag(key, default=False) for key in ("dark", "drift")},
         "exclude": entry.texts("exclude", default=[]),
         "tau_prior": entry.number("tau_prior", default=None),
@@ -166,14 +189,14 @@ def _series(table: Measurands) -> Series:
     units = units_of([table], None)
     results = [table.comparison(title, unit, title) for title, unit in units.items()]
     warn_of_lookalikes(table.whole.texts("lab"), table.whole.name)
-    return Series(", ".join(table.by), results, list(units))
+    return table.series(results)
 
 
 def _link_options(section: Section) -> Options:
-    getters = {
+    getters: dict[str, Callable[[str], Any]] = {
         "method": section.text,
         "via": section.texts,
-        "u_ref": section.number,
+        "u_ref": partial(_number_or_text, section),
         "pairwise": section.flag,
         "correlation": section.number,
     }

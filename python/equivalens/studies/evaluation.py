@@ -8,6 +8,7 @@ from typing import Any
 from equivalens.errors import InputError, Note, recording_warnings
 from equivalens.results import provenance_of, with_provenance
 from equivalens.studies import adjustments, budgets, comparisons, fits, histories, ozone
+from equivalens.studies.front_matter import read_decimals, read_front_matter
 from equivalens.studies.settings import open_study
 from equivalens.tables.sources import Inputs
 
@@ -44,7 +45,12 @@ def evaluate_study(path: Path, inputs: Inputs, method: str | None = None) -> Any
             raise InputError(f"--method is for fits and ozone, and {study.name} is a {kind}")
         study.override("method", method)
     title = study.text("title", default=None)
-    return with_source(_LOADERS[kind](study), inputs, title)
+    result, history = _LOADERS[kind](study), None
+    if "history" in study:  # which may list this very study
+        history = histories.history_study(study.study("history", "history"))
+    front, decimals = read_front_matter(study, kind), read_decimals(study, kind)
+    result = with_provenance(result, front=front, decimals=decimals, history=history)
+    return with_source(result, inputs, title)
 
 
 def with_source(result: Any, inputs: Inputs, title: str | None = None) -> Any:

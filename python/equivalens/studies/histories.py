@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from equivalens.equivalence.lookalikes import warn_of_lookalikes
 from equivalens.errors import InputError, warn
 from equivalens.ozone.history import History, HistoryRow, rows_of
 from equivalens.ozone.result import OzoneResult
-from equivalens.studies.lookalikes import warn_of_lookalikes
 from equivalens.studies.ozone import ozone_study, ozone_unit
 from equivalens.studies.settings import COMMON_KEYS, Section
 from equivalens.tables.dates import iso_dates

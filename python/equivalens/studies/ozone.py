@@ -11,7 +11,7 @@ import numpy as np
 from equivalens.arguments import Floats
 from equivalens.errors import ConvergenceError, InputError
 from equivalens.ozone.columns import READINGS_PER_POINT, Columns
-from equivalens.ozone.photometer import Photometer
+from equivalens.ozone.photometer import IDENTITY, Photometer
 from equivalens.ozone.protocols import protocol_a, protocol_b
 from equivalens.ozone.result import UNIT, OzoneResult
 from equivalens.ozone.rules import EDITIONS
@@ -26,7 +26,7 @@ from equivalens.tables.table import Table
 from equivalens.tables.units import SharedUnit
 
 _ROLES = ("reference", "national", "transfer")
-_KEYS = ("runs", "calibration", "method", "stability", "conditions", "checks", *_ROLES)
+_KEYS = ("runs", "calibration", "method", "stability", "history", "checks", *_ROLES)
 _TERMS = ("u0", "u_rel", "alpha", "cross_section", "budget", "common")
 _CHOICES = {"method": METHODS, "stability": EDITIONS}
 
@@ -134,13 +134,14 @@ def _photometer(entry: Section) -> Photometer:
     terms = ("budget", "common", "include_cross_section") if "budget" in entry else ("u0", "u_rel")
     if "budget" in entry and ("u0" in entry or "u_rel" in entry):
         entry.fail("budget", "it gives u0 and u_rel; state either the budget or those terms")
-    entry.allow("name", "alpha", "cross_section", *dict.fromkeys(("budget", *terms)))
+    entry.allow("name", "alpha", "cross_section", *IDENTITY, *dict.fromkeys(("budget", *terms)))
     name, alpha = entry.text("name"), entry.number("alpha", default=None)
     cross_section = entry.choice("cross_section", CROSS_SECTIONS, default=None)
+    identity: dict[str, Any] = {key: _text_or_number(entry, key) for key in IDENTITY}
     if "budget" not in entry:
         u0, u_rel = entry.number("u0"), entry.number("u_rel")
         with entry.naming_errors():
-            return Photometer(name, u0, u_rel, alpha or 0, cross_section=cross_section)
+            return Photometer(name, u0, u_rel, alpha or 0, cross_section=cross_section, **identity)
     budget, common = read_budget(entry.study("budget", "budget")), entry.texts("common")
     is_included = entry.flag("include_cross_section", default=False)
     with entry.naming_errors():
@@ -151,7 +152,13 @@ def _photometer(entry: Section) -> Photometer:
             cross_section=cross_section,
             include_cross_section=is_included,
             alpha=alpha,
+            **identity,
         )
+
+
+def _text_or_number(entry: Section, key: str) -> str | None:
+    given = entry.raw(key, default=None)
+    return str(given) if type(given) is int else entry.text(key, default=None)
 
 
 def _conditions(study: Section) -> dict[str, Any]:

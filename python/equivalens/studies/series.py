@@ -5,10 +5,11 @@ from typing import Any, NamedTuple
 
 from equivalens.equivalence.participants import require_excluded_among
 from equivalens.equivalence.result import Comparison
+from equivalens.equivalence.series import Series
 from equivalens.equivalence.shared_errors import checked_pairs
+from equivalens.equivalence.views import series_of
 from equivalens.errors import InputError, suggestion
-from equivalens.studies.lookalikes import warn_of_lookalikes
-from equivalens.studies.measurands import split
+from equivalens.studies.measurands import Measurand, are_equal, split, title_of, title_with_units
 from equivalens.studies.results import IN_THE_UNIT, Options, comparison_of_table, read_results
 from equivalens.tables.comparisons import listed_columns
 from equivalens.tables.sources import File
@@ -22,7 +23,29 @@ class Measurands(NamedTuple):
     whole: Table
     by: list[str]
     parts: dict[str, Table]
+    measurands: dict[str, Measurand]
     options: Options
+
+    def series(self, results: list[Comparison]) -> Series:
+        shown = list(map(title_with_units, self.measurands.values()))
+        return series_of(", ".join(self.by), results, list(self.parts), shown)
+
+    def titled_as(self, key: "Measurands") -> "Measurands":
+        """Its 1 kHz is the key comparison's 1000 Hz, and not its 1 Hz."""
+        parts: dict[str, Table] = {}
+        for title, own in self.measurands.items():
+            among = [title] if title in key.parts and are_equal(own, key.measurands[title]) else []
+            among = among or [t for t, other in key.measurands.items() if are_equal(own, other)]
+            table = self.parts[title]
+            if len(among) != 1:
+                known = list(map(title_with_units, key.measurands.values()))
+                raise InputError(
+                    f"{table.name}: {key.whole.name} has no such measurand to link it to; "
+                    + suggestion(title_with_units(own), known)
+                )
+            if parts.setdefault(among[0], table) is not table:
+                raise InputError(f"{table.name}: this measurand is written in two ways")
+        return self._replace(parts=parts)
 
     def comparison(self, title: str, unit: SharedUnit, name: str) -> Comparison:
         """A laboratory that an option names may have left this measurand out."""
@@ -39,14 +62,15 @@ def read_measurands(file: File, by: Sequence[str], options: Options) -> Measuran
     whole = read_results(file, options, by)
     by = [column for name in by for column in ([name] if name in whole else listed_columns(name))]
     whole.require(*by)
-    labs, parts = whole.texts("lab"), split(whole, by)
+    labs, found = whole.texts("lab"), split(whole, by)
     require_excluded_among(labs, options["exclude"])
     with whole.naming_errors():
         options = options | {"correlations": checked_pairs(options.get("correlations") or {}, labs)}
-    warn_of_lookalikes(parts, file.name)
-    for title, table in parts.items():
-        table.name = f"{whole.name}, {', '.join(by)} {title}"
-    return Measurands(whole, by, parts, options)
+    for measurand, table in found.items():
+        table.name = f"{whole.name}, {', '.join(by)} {title_with_units(measurand)}"
+    measurands = {title_of(each): each for each in found}
+    parts = {title: found[each] for title, each in measurands.items()}
+    return Measurands(whole, by, parts, measurands, options)
 
 
 def units_of(tables: Sequence[Measurands], stated: str | None) -> dict[str, SharedUnit]:
@@ -55,11 +79,6 @@ def units_of(tables: Sequence[Measurands], stated: str | None) -> dict[str, Shar
     units = {title: SharedUnit(stated) for title in key.parts}
     for each in tables:
         for title, table in each.parts.items():
-            if title not in units:
-                raise InputError(
-                    f"{table.name}: {key.whole.name} has no such measurand to link it to; "
-                    + suggestion(title, units)
-                )
             table.check_unit(units[title], *IN_THE_UNIT)
     for each in tables:
         for option in ("u_transfer", "cutoff"):

@@ -29,6 +29,7 @@ class _Absent(Enum):
 
 _REQUIRED = _Absent.REQUIRED
 COMMON_KEYS = ("kind", "format", "title", "unit", "columns")
+_OF_REPORTS = ("authors", "date", "status", "abstract", "measurand", "conditions", "decimals")
 MISPLACED = "this key belongs at the top of the file, above the first line in square brackets"
 _DEEPEST, _LONGEST_CHAIN = 20, 100
 _TABLE_ENDINGS = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods")
@@ -90,7 +91,7 @@ class Section:
     def allow(self, *keys: str) -> None:
         """Refuse every other key."""
         if not self._prefix:
-            self._origin.top_keys = keys
+            keys = self._origin.top_keys = (*keys, *_OF_REPORTS)
         for key in self._entries:
             if key not in keys and key in self._origin.top_keys:
                 self.fail(key, MISPLACED)
@@ -100,6 +101,10 @@ class Section:
             self._own_choices = self._column_choices()
             self._choices += self._own_choices
             self._origin.inputs.choices += self._own_choices
+
+    def allows(self, key: str) -> bool:
+        """At the top of the file."""
+        return key in self._origin.top_keys
 
     def _column_choices(self) -> list[ColumnChoice]:
         roles = self.section("columns")

@@ -139,8 +139,8 @@ class Cells:
             units = [] if beside is None else _shown(self._body.column(beside))
             may_have_sign = self._is_spread(column) or self._vocabulary.has_totals
             found = self._converted(column, lambda c: measures_of(c, unit, units, may_have_sign))
-            if self._vocabulary.takes_nan:
-                cells = ["" if cell.strip().casefold() == "nan" else cell for cell in found.cells]
+            if blanks := self._vocabulary.blanks(column):
+                cells = ["" if cell.strip().casefold() in blanks else cell for cell in found.cells]
                 found = found._replace(cells=cells)
             if (index := outsize_fraction(found)) is not None:
                 warn(f"{self.where(index, column)}: among cells in %, this is read as a fraction")

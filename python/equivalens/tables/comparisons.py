@@ -2,8 +2,10 @@
 
 import re
 from collections.abc import Collection
+from dataclasses import replace
 
-from equivalens.tables.headers import Vocabulary, header_key
+from equivalens.tables.choices import IGNORE
+from equivalens.tables.headers import Heading, Vocabulary
 
 _OF_RESULTS = ("lab", "x", "u", "U", "x_ref", "u_ref", "unit", "k", "ref_id", "date", "dof")
 _OF_DEGREES = ("lab", "D", "U", "unit", "k", "date")
@@ -13,6 +15,8 @@ _DEGREE_SYNONYMS = {
     "D": "di dlab dlabi doe degreeofequivalence degreesofequivalence",
     "U": "ud udi udoe udlab",
 }
+_STANDARD = re.compile(r"u(?!n)")
+_NOTHING = ("-", "–", "—", "n/a", "n.a.")
 _ARTEFACT_SYNONYMS = "artifact artefacts artifacts artefactno artefactid loop loopno"
 
 
@@ -25,19 +29,37 @@ class _Results(Vocabulary):
     def value_of(self, column: str) -> str | None:
         return "x" if column in ("u_transfer", "u_common") else super().value_of(column)
 
+    def blanks(self, column: str) -> Collection[str]:
+        return _NOTHING if column in ("u_transfer", "u_common") else ()
+
+    def spans_rows(self, column: str) -> bool:
+        return super().spans_rows(column) or (column == "lab" and "u_common" in self.known)
+
     def nearest(self, cell: str, present: Collection[str]) -> str | None:
         return None if (column := super().nearest(cell, present)) in _RARE else column
 
 
 class _Degrees(Vocabulary):
-    def __init__(self, known: Collection[str]) -> None:
+    has_shares = False  # a degree is near zero, so a U in % is in the unit of D
+
+    def __init__(self, known: Collection[str], takes_standard: bool) -> None:
         super().__init__(known)
+        self._takes_standard = takes_standard
         for column, keys in _DEGREE_SYNONYMS.items():
             self._columns |= dict.fromkeys(keys.split(), column)
 
     def _column_named(self, text: str) -> str | None:
-        is_standard = re.match(r"u(?!n)", text) and header_key(text) != "unit"
-        return None if is_standard else super()._column_named(text)
+        is_refused = _STANDARD.match(text) and not self._takes_standard
+        return None if is_refused else super()._column_named(text)
+
+    def own_heading(self, cell: str) -> Heading | None:
+        heading = super().own_heading(cell)
+        if heading and heading.column == "U" and _STANDARD.match(cell.strip()):
+            return replace(heading, coverage_factor=heading.coverage_factor or "1")
+        return heading
+
+    def spread_of(self, column: str) -> str | None:
+        return "U" if column == "D" else None
 
     def value_of(self, column: str) -> str | None:
         return "D" if column == "U" else None
@@ -60,6 +82,8 @@ class ComparisonVocabulary(_Results):
 
     def for_header(self, row: list[str]) -> Vocabulary:
         """Degrees beside the results that they came from are calculated again."""
+        ignored = [choice for choice, role in self.choices if role.column == IGNORE]
+        row = [cell.strip() for cell in row if all(each.distance(cell) is None for each in ignored)]
         columns = {heading.column for cell in row if (heading := self.heading(cell))}
         by = [
             each
@@ -69,6 +93,9 @@ class ComparisonVocabulary(_Results):
         is_chosen = any(role.column == "D" for _, role in self.choices)
         narrowed: Vocabulary = _Results([*self._of_results, *by])
         if "D" in columns and "D" not in by and (is_chosen or "x" not in columns):
-            narrowed = _Degrees([*_OF_DEGREES, *by])
+            # Beside a capital D, a small u is meant as one.
+            initials = {cell[:1] for cell in row if not cell.startswith("Un")}
+            takes_standard = "D" in initials and "U" not in initials and "k" not in columns
+            narrowed = _Degrees([*_OF_DEGREES, *by], takes_standard)
         narrowed.choices = self.choices
         return narrowed

@@ -61,6 +61,12 @@ def iso_dates(cells: list[str]) -> list[str | None]:
     return dates
 
 
+def has_time_of_day(cell: str) -> bool:
+    """Other than the midnight that a spreadsheet adds."""
+    found = _TIME.search(cell.casefold())
+    return bool(found and re.match(r"\D*[0:.]*[1-9]", found[0]))
+
+
 def _simplified(cell: str) -> str:
     letters = unicodedata.normalize("NFKD", cell.casefold()).replace("–", "-")
     text = " ".join("".join(c for c in letters if not unicodedata.combining(c)).split())

@@ -92,7 +92,7 @@ class Vocabulary:
     reads_every_number = False  # whether a column of numbers that is not understood is an error
     checks_unread = False  # whether the caller accounts for such columns itself
     guesses_near_misses = True  # whether a header that resembles a known one is an error
-    takes_nan = False  # whether the text NaN is as an empty cell
+    has_shares = True  # whether an uncertainty may be a share of its value
     has_phrases = False  # whether its headers are mostly of several words
     has_totals = False  # whether it has rows that summarise the others
     label = "lab"  # the column that names a row
@@ -150,6 +150,10 @@ class Vocabulary:
         key = header_key(text)
         regional = self._columns.get(_REGION.sub("", key)) if "x_ref" in self.known else None
         return self._second_choices.get(key) or regional
+
+    def blanks(self, column: str) -> Collection[str]:
+        """The texts, in lower case, that are as an empty cell."""
+        return ()
 
     def spare_column(self, heading: Heading, taken: Collection[str]) -> str | None:
         """What a header can be read as, if another has taken its column."""

@@ -12,7 +12,13 @@ from equivalens.tables.grids import Covered, Grid, StoredNumber
 from equivalens.tables.headers import Vocabulary
 from equivalens.tables.notations import Columns
 from equivalens.tables.numerals import is_numeral
-from equivalens.tables.scales import SHARES, power_of_ten, relative_share, require_digits
+from equivalens.tables.scales import (
+    SHARES,
+    power_of_ten,
+    relative_share,
+    require_digits,
+    without_relative_mark,
+)
 from equivalens.tables.units import UNCHANGED, SharedUnit
 from equivalens.units.labels import is_celsius, is_logarithmic, plain_label
 
@@ -152,6 +158,10 @@ class Table(Cells):
         is_of_header = unit == self.unit_of(column)
         where = f"{self.name}, column {column}"
         where = where if is_of_header else self.where(units.index(unit), column)
+        if not self._vocabulary.has_shares:
+            if without_relative_mark(unit)[1]:
+                raise InputError(f"{where} is relative, but must be in the unit of its values")
+            return None
         share = relative_share(unit, of_values, where)
         if share is None and unit in SHARES and not of_values and not is_of_header:
             if self.unit_of(column) in ("%", "‰"):

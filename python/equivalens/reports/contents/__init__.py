@@ -6,7 +6,6 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from equivalens import _core
 from equivalens.errors import InputError
 from equivalens.montecarlo.arrays.coverage import ArrayCoverageTest
 from equivalens.montecarlo.arrays.views import as_listed, layout_of_check
@@ -39,8 +38,9 @@ from equivalens.reports.contents import (
     simulations,
     sweeps,
 )
-from equivalens.reports.document import Document, Fact, Facts, Section, Verdict
-from equivalens.results import Finding, Result, kind_of, provenance_of
+from equivalens.reports.contents.frame import framed
+from equivalens.reports.document import Document
+from equivalens.results import Result, kind_of
 
 Trials: TypeAlias = Validation | Simulation | RowsValidation
 Check: TypeAlias = Trials | CoverageTest | Sequence[Trials | CoverageTest | None] | None
@@ -98,21 +98,8 @@ def document_for(result: Result, check: Check, *, is_full: bool) -> Document:
     if test:
         verdicts += coverage.coverage_verdicts(as_listed(test))
         sections.append(coverage.coverage_section(as_listed(test), is_full))
-    if is_full:
-        if document.conclusion:
-            sections.append(
-                Section("Conclusion", [*document.conclusion, *(v.text for v in verdicts)])
-            )
-        sections.append(_provenance(result, check, document.method))
-    findings = getattr(result, "findings", ())
-    stated = {finding.message for finding in findings}
-    return replace(
-        document,
-        title=provenance_of(result).title or document.title,
-        verdicts=[*verdicts, *(Verdict(f"Note: {each}") for each in provenance_of(result).notes)],
-        findings=[_worded(finding) for finding in findings],
-        warnings=[message for message in provenance_of(result).warnings if message not in stated],
-        sections=[section for section in sections if section.blocks],
+    return framed(
+        replace(document, verdicts=verdicts, sections=sections), result, check, test, is_full
     )
 
 
@@ -156,25 +143,3 @@ def _require_matching(result: Result, check: object) -> None:
         is_of_it = isinstance(result, Simulable) and not layout and output_names(result) == names
     if not is_of_it:
         raise InputError("check has other outputs than the result, so it is not a simulation of it")
-
-
-def _worded(finding: Finding) -> str:
-    return f"{finding.rule}: {finding.message}"
-
-
-def _provenance(result: Result, check: Trials | None, method: str) -> Section:
-    facts = [Fact("Software", f"equivalens {_core.version}")]
-    if method:
-        facts.append(Fact("Method", method))
-    run = result if isinstance(result, Simulation | Validation | RowsValidation) else check
-    if isinstance(run, RowsValidation):
-        facts += [Fact("Trials", int(run.trials.sum())), Fact("Seed", run.seed)]
-    elif run:
-        simulation = simulations.simulation_of(run)
-        facts += [Fact("Trials", simulation.trials), Fact("Seed", simulation.seed)]
-    else:
-        facts.append(Fact("Monte Carlo validation", "not run"))
-    facts += [
-        Fact(name, f"SHA-256 {digest}") for name, digest in provenance_of(result).inputs.items()
-    ]
-    return Section("Provenance", [Facts(facts)])

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from equivalens.adjustment.equations import sides_of
 from equivalens.adjustment.result import Adjustment
 from equivalens.adjustment.views import adjustment_view, observation_rows
 from equivalens.montecarlo.validation import coverage_factor
@@ -9,6 +10,7 @@ from equivalens.reports.cells import (
     Interval,
     Measured,
     Notation,
+    Phrase,
     Rounded,
     Significant,
     counted,
@@ -19,6 +21,7 @@ from equivalens.reports.document import (
     Block,
     Column,
     Document,
+    Equation,
     Fact,
     Facts,
     Picture,
@@ -27,12 +30,15 @@ from equivalens.reports.document import (
     Section,
     Table,
     Verdict,
+    own_equation,
 )
 from equivalens.reports.rounding import significant
+from equivalens.results import provenance_of
 
 _METHOD = "least squares, weighted by the whole covariance of the observations"
 _MOST_CORRELATED, _MOST_CORRELATED_IN_FULL = 10, 40
 _LARGE_DEVIATION = 2
+_MOST_EQUATIONS = 200
 
 
 def describe_adjustment(result: Adjustment, is_full: bool) -> Document:
@@ -49,14 +55,8 @@ def describe_adjustment(result: Adjustment, is_full: bool) -> Document:
         )
         of_observations.insert(0, Picture(caption, result, "deviations"))
     sections = [Section("Adjustment", blocks), Section("Observations", of_observations)]
-    if is_full and (formulas := adjustment_view(result).formulas):
-        rows: list[Row] = [
-            [number, text if "=" in text else f"{text} = 0"]
-            for number, text in enumerate(formulas, 1)
-        ]
-        sections.append(
-            Section("Equations", [Table("Equations", [Column("Number"), Column("Equation")], rows)])
-        )
+    if is_full:
+        sections.insert(0, Section("Method", _derivation(result)))
     return Document(
         f"Adjustment of {counted(len(result.names), 'unknown')} to "
         + counted(len(observations.rows), "observation"),
@@ -65,6 +65,30 @@ def describe_adjustment(result: Adjustment, is_full: bool) -> Document:
         unknowns if result.names else observations,
         _METHOD,
     )
+
+
+def _derivation(result: Adjustment) -> list[Block]:
+    measurand, formulas = provenance_of(result).front.measurand, adjustment_view(result).formulas
+    subject = f"The measurand is {measurand.removesuffix('.')}. " if measurand else ""
+    blocks: list[Block] = [
+        Phrase(
+            subject,
+            Notation(
+                "The observations z, with the covariance matrix V, are moved to values y that "
+                "satisfy "
+                "all the equations. The unknowns are those for which the moves are least:"
+            ),
+        ),
+        own_equation("chi**2 = (z - y)**T*V**-1*(z - y)"),
+    ]
+    if formulas:
+        blocks += [
+            "The equations are",
+            *(Equation(sides_of(each)) for each in formulas[:_MOST_EQUATIONS]),
+        ]
+    if len(formulas) > _MOST_EQUATIONS:
+        blocks.append(f"Abridged: {counted(len(formulas) - _MOST_EQUATIONS, 'equation')} left out.")
+    return blocks
 
 
 def _verdict(result: Adjustment) -> Verdict:

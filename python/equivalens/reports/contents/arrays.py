@@ -14,6 +14,7 @@ from equivalens.propagation.arrays.views import Part, layout_of, parts_of
 from equivalens.propagation.views import chain_of, shape_of
 from equivalens.reports.cells import (
     Cell,
+    Figures,
     Interval,
     Measured,
     Notation,
@@ -23,14 +24,12 @@ from equivalens.reports.cells import (
     counted,
     with_unit,
 )
-from equivalens.reports.contents.budgets import METHOD, dof_cell
+from equivalens.reports.contents.budgets import METHOD, derivation, dof_cell
 from equivalens.reports.contents.simulations import how_it_ran
 from equivalens.reports.document import (
     Block,
     Column,
     Document,
-    Fact,
-    Facts,
     Picture,
     Row,
     Rows,
@@ -49,10 +48,8 @@ ArrayCheck = ArraySimulation | ArrayValidation
 def describe_budget(budget: ArrayBudgetResult, is_full: bool, check: Any = None) -> Document:
     layout, parts = layout_of(budget), parts_of(budget)
     names = layout.names[:_MOST_OUTPUTS]
-    formulas = zip(layout.names, chain_of(budget).model.formulas, strict=True)
-    equations = [Fact("Model", f"{name} = {formula}") for name, formula in formulas if formula]
-    details: list[Block] = [Facts(equations)] if equations else []
-    details.append(_inputs_table(budget, parts))
+    method = Section("Method", derivation(budget, chain_of(budget).model, is_full))
+    details: list[Block] = [_inputs_table(budget, parts)]
     verdicts = np.ravel(check.verdicts) if isinstance(check, ArrayValidation) else None
     drawn = JudgedBudget(budget, verdicts)
     for name, size in zip(names if is_full else (), layout.sizes, strict=False):
@@ -66,7 +63,7 @@ def describe_budget(budget: ArrayBudgetResult, is_full: bool, check: Any = None)
             details.append(Picture(caption, drawn, CORRELATIONS.format(name)))
     table = _elements_table(budget, [each for each in parts if not each.is_divided and is_full])
     statements = [_statement(budget, output) for output in range(len(names))]
-    sections = [Section("Budget", details), Section("Result", [table])]
+    sections = [method, Section("Budget", details), Section("Result", [table])]
     return Document("Uncertainty budget", statements, sections, table, METHOD)
 
 
@@ -74,6 +71,10 @@ def _span(values: Floats) -> str:
     """Of those that are numbers."""
     least, most = (str(Significant(way.reduce(values, None))) for way in (np.fmin, np.fmax))
     return least if least == most else f"{least} to {most}"
+
+
+def _span_cell(values: Floats) -> str:
+    return Figures(_span(values))
 
 
 def _statement(budget: ArrayBudgetResult, output: int) -> Verdict:
@@ -107,13 +108,13 @@ def _inputs_table(budget: ArrayBudgetResult, parts: list[Part]) -> Table:
         cells += (
             [None, "earlier result"]
             if given is None
-            else [None if is_exact else _span(given.u + 0 * given.value), shape_of(given)]
+            else [None if is_exact else _span_cell(given.u + 0 * given.value), shape_of(given)]
         )
         sizes = layout.split(part.contribution)[: len(names)]
         return [
             *cells,
             part.correlation,
-            *(None if is_exact or np.isnan(e).all() else _span(e) for e in sizes),
+            *(None if is_exact or np.isnan(e).all() else _span_cell(e) for e in sizes),
         ]
 
     rows = list(map(row, parts))

@@ -6,16 +6,7 @@ from equivalens.equivalence.artefacts import Artefact, Residual
 from equivalens.equivalence.designs import UNNAMED_ARTEFACT
 from equivalens.reports.cells import Cell, Measured, Notation, Rounded, Significant, yes_or_no
 from equivalens.reports.contents.fits import statistic
-from equivalens.reports.document import Column, Table
-
-
-def table_of(
-    caption: str, strips: dict[Column, Sequence[Cell]], notes: Sequence[str] = (), keys: int = 1
-) -> Table:
-    """Without the columns that are empty. The first `keys` name a row."""
-    kept = {key: cells for key, cells in strips.items() if any(c is not None for c in cells)}
-    keys = max(1, sum(column in kept for column in list(strips)[:keys]))
-    return Table(caption, list(kept), list(zip(*kept.values(), strict=True)), notes, keys=keys)
+from equivalens.reports.document import Column, Table, table_of
 
 
 def day_of(artefact: Artefact) -> str | None:

@@ -2,13 +2,16 @@
 
 import itertools
 import math
+from collections.abc import Container
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from equivalens.expression.formula import Formula, as_parsed
 from equivalens.propagation.composite import Quantity
 from equivalens.propagation.distributions import Distribution
+from equivalens.propagation.model import Model
 from equivalens.propagation.result import BudgetResult
 from equivalens.propagation.views import chain_of, shape_of
 from equivalens.reports.cells import (
@@ -17,6 +20,7 @@ from equivalens.reports.cells import (
     Measured,
     Notation,
     Number,
+    Proportional,
     Rounded,
     Significant,
     listed,
@@ -28,16 +32,17 @@ from equivalens.reports.document import (
     Block,
     Column,
     Document,
-    Fact,
-    Facts,
+    Equation,
     Picture,
     Row,
     Rows,
     Section,
     Table,
     Verdict,
+    own_equation,
 )
 from equivalens.reports.rounding import percent
+from equivalens.results import provenance_of
 
 METHOD = "first-order propagation (JCGM 100)"
 _MOST_VERDICTS, MOST_BUDGETS = 6, 20
@@ -97,17 +102,53 @@ def describe_budget(budget: BudgetResult, is_full: bool) -> Document:
         len(chain_of(budget).inputs.sources) > 1 or any(source for _, source in dof)
     ):
         details += few_dof_caution(min(dof.values()))
-    sections = [Section("Result", results), Section("Budget", details)]
+    method = derivation(budget, chain_of(budget).model, is_full, is_correlated(budget))
+    sections = [Section("Result", results), Section("Method", method), Section("Budget", details)]
     return Document("Uncertainty budget", verdicts, sections, main, METHOD)
 
 
-def budget_blocks(budget: BudgetResult, owner: str = "") -> list[Block]:
-    """The equations, the table of each output, and the correlations of the inputs."""
-    formulas = zip(budget.names, chain_of(budget).model.formulas, strict=True)
-    equations = [Fact("Model", f"{name} = {formula}") for name, formula in formulas if formula]
-    blocks: list[Block] = [Facts(equations)] if equations else []
-    blocks += [
-        _budget_table(budget, output, f"Budget of {owner or name}")
+def model_equations(model: Model) -> list[Block]:
+    named = list(zip(model.names, model.formulas, strict=True))[:MOST_BUDGETS]
+    return [Equation((formula,), name, "Model") for name, formula in named if formula]
+
+
+def derivation(budget: Any, model: Model, is_full: bool, correlated: bool = True) -> list[Block]:
+    """Of a budget of single values or arrays, or of a sweep."""
+    equations = model_equations(model)
+    if not is_full:
+        return equations
+    stated = provenance_of(budget).front.measurand
+    subject = f"measurand{'s are' if len(model.names) > 1 else ' is'} {listed(list(model.names))}"
+    subject += f", {stated.removesuffix('.')}" if stated else ""
+    subject += f", in {budget.unit}" if budget.unit else ""
+    law = "sum_i(sum_j(c_i*c_j*cov(x_i, x_j)))" if correlated else "sum_i(c_i**2*u(x_i)**2)"
+    factor = "The coverage factor k is as chosen."
+    if budget.p:
+        factor = (
+            f"The coverage factor k is Student's for {percent(budget.p)}, with the effective "
+            "degrees of freedom by the Welch-Satterthwaite formula."
+        )
+    return [
+        f"The {subject}. The model is" + (" a function of the inputs." * (not equations)),
+        *equations,
+        Notation(
+            "The uncertainties of the inputs x_i are propagated to first order (JCGM 100). The "
+            f"sensitivity c_i is the derivative of the model by x_i. {factor}"
+        ),
+        own_equation(f"u**2 = {law}"),
+        own_equation("U = k*u"),
+    ]
+
+
+def budget_blocks(
+    budget: BudgetResult, owner: str = "", common: Container[str] = ()
+) -> list[Block]:
+    """The table of each output, and the correlations of the inputs.
+
+    The contributions of `common` inputs are given as shares of the value.
+    """
+    blocks: list[Block] = [
+        _budget_table(budget, output, f"Budget of {owner or name}", common)
         for output, name in enumerate(budget.names[:MOST_BUDGETS])
     ]
     if len(budget.names) > MOST_BUDGETS:
@@ -195,10 +236,13 @@ def _outputs_table(budget: BudgetResult) -> Table:
     return Table(caption, columns, Rows(len(u), row))
 
 
-def _budget_table(budget: BudgetResult, output: int, caption: str) -> Table:
+def _budget_table(budget: BudgetResult, output: int, caption: str, common: Container[str]) -> Table:
     terms, u = terms_of(budget, output), _of(budget.u, output)
     value = _of(budget.value, output)
     lines = [_term_cells(budget, output, term) for term in terms]
+    for term, line in zip(terms, lines, strict=True):
+        if term.name in common and "Contribution" in line:
+            line["Contribution"] = Proportional(term.contribution / abs(value))
     if is_correlated(budget):
         share = _share(_of(budget.correlation_share, output))
         lines.append({"Input": "Correlations", "Share": share})
@@ -232,6 +276,14 @@ def _budget_table(budget: BudgetResult, output: int, caption: str) -> Table:
     ]
     if budget.source_contributions:
         notes.append(Notation("The sources of an input divide its share."))
+    if any(term.name in common for term in terms):
+        notes.append(
+            Notation(
+                "A contribution with x is in proportion to the reading, and common to all "
+                "readings. "
+                f"The others are for x = {Rounded(value, u)}."
+            )
+        )
     notes += _idle_input_notes(budget)
     keys = 1 if unused["Source"] else 2
     return Table(caption, columns, rows, notes, keys, marked={len(rows) - 1})

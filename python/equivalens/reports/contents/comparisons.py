@@ -14,22 +14,23 @@ from equivalens.reports.cells import (
     Measured,
     Notation,
     Number,
+    OfDegree,
     Significant,
     counted,
     listed,
     with_unit,
     yes_or_no,
 )
-from equivalens.reports.contents.artefacts import table_of
 from equivalens.reports.contents.degrees import WITHIN, degree_cells, is_within
+from equivalens.reports.contents.derivations import derivation
 from equivalens.reports.contents.fits import statistic
 from equivalens.reports.contents.pairs import matrix_table
 from equivalens.reports.contents.references import (
-    REFERENCES,
     alternatives_section,
     included_count,
     reference_blocks,
 )
+from equivalens.reports.contents.words import REFERENCES
 from equivalens.reports.document import (
     Block,
     Column,
@@ -39,24 +40,32 @@ from equivalens.reports.document import (
     Section,
     Table,
     Verdict,
+    table_of,
 )
+from equivalens.results import provenance_of
 
 
-def describe_comparison(comparison: Comparison, is_full: bool) -> Document:
+def describe_comparison(
+    comparison: Comparison, is_full: bool, is_of_series: bool = False
+) -> Document:
     degrees: list[Block] = []
     for name, reference in comparison.references.items():
         members = [i for i, each in enumerate(comparison.comparisons) if each == name]
-        degrees.append(_own_table(comparison, name, members, is_full))
+        degrees.append(_own_table(comparison, name, members, is_full, is_of_series))
         degrees += reference_blocks(comparison, reference)
         degrees += _correlation_blocks(reference)
     caption = f"The graph of equivalence. Bars are for k = {Number(comparison.k)}."
     links = [block for link in comparison.links for block in _link_blocks(comparison, link)]
+    method = derivation(comparison, provenance_of(comparison).front.measurand) if is_full else []
     sections = [
+        Section("Method", method),
         Section("Degrees of equivalence", [Picture(caption, comparison, "equivalence"), *degrees]),
         Section("Links", links),
     ]
     if alternatives := shown_alternatives(comparison):
         sections.append(alternatives_section(comparison, alternatives))
+    if not is_full and len(comparison.labs) == 2:
+        sections.append(Section("Pair", _pair_blocks(comparison)))
     if is_full and len(comparison.labs) > 1:
         table = matrix_table(comparison.matrix(), (comparison.D, comparison.U))
         sections.append(Section("Matrix of equivalence", [table]))
@@ -71,6 +80,23 @@ def describe_comparison(comparison: Comparison, is_full: bool) -> Document:
         "; ".join(methods),
         output_units=_output_units(comparison),
     )
+
+
+def _pair_blocks(comparison: Comparison) -> list[Block]:
+    """Of a bilateral comparison."""
+    matrix, unit = comparison.matrix(), comparison.unit
+    if math.isnan(D := matrix.D[0, 1]):
+        return []
+    U = matrix.U[0, 1]
+    columns = [
+        *map(Column, ("Lab i", "Lab j")),
+        Column(Notation("D_ij"), unit),
+        Column(Notation("U_ij"), unit),
+        WITHIN,
+    ]
+    row: Row = [*comparison.labs, *degree_cells(D, U), yes_or_no(is_within(D, U))]
+    caption = Notation(f"The pair, D_ij = D_i - D_j, with U for k = {Number(comparison.k)}")
+    return [Table(caption, columns, [row], keys=2)]
 
 
 def _output_units(comparison: Comparison) -> list[str | None]:
@@ -123,6 +149,11 @@ def _consensus_verdicts(comparison: Comparison) -> list[Verdict]:
     return [Verdict(f"{results} are inconsistent {test}. The {statement}", "failed")]
 
 
+def _is_tested(D: float, U: float) -> bool:
+    """Not so a laboratory that is its own reference."""
+    return bool(D or U)
+
+
 def _degrees_verdict(comparison: Comparison) -> Verdict:
     beyond = [
         f"{lab} ({name})" if comparison.labs.count(lab) > 1 else lab
@@ -131,7 +162,7 @@ def _degrees_verdict(comparison: Comparison) -> Verdict:
         )
         if not is_within(D, U)
     ]
-    count = len(comparison.labs)
+    count = sum(map(_is_tested, comparison.D, comparison.U))
     text = f"|D| is within U (k = {Number(comparison.k)}) for {count - len(beyond)} of "
     text += counted(count, "degree of equivalence", "degrees of equivalence")
     if beyond:
@@ -139,7 +170,9 @@ def _degrees_verdict(comparison: Comparison) -> Verdict:
     return Verdict(f"{text}.", "passed")
 
 
-def _own_table(comparison: Comparison, name: str, members: list[int], is_full: bool) -> Table:
+def _own_table(
+    comparison: Comparison, name: str, members: list[int], is_full: bool, is_of_series: bool
+) -> Table:
     """The degrees of one comparison, without the columns that say the same in every row."""
     reference = comparison.references[name]
     left_out = ["Comparison"]
@@ -151,7 +184,8 @@ def _own_table(comparison: Comparison, name: str, members: list[int], is_full: b
         left_out.append("Included")
     if not is_full:
         left_out += ["Date", "u(D)"]
-    caption = "Degrees of equivalence" + ("" if name == UNNAMED else f" of {name}")
+    is_named = name != UNNAMED and (comparison.links or not is_of_series)
+    caption = "Degrees of equivalence" + f" of {name}" * bool(is_named)
     return _degrees_table(comparison, caption, members, left_out)
 
 
@@ -184,10 +218,13 @@ def _degrees_table(
         ],
         Column("Included"): list(map(inclusion, members)),
         Column(Notation("D"), unit): [D for D, _ in degrees],
-        Column(Notation("u(D)"), unit): [Significant(c.u_D[i]) for i in members],
+        Column(Notation("u(D)"), unit): [OfDegree(c.u_D[i], c.u_D[i]) for i in members],
         Column(Notation("U"), unit): [U for _, U in degrees],
         Column(Notation("D/U")): [statistic(c.En[i]) for i in members],
-        WITHIN: [yes_or_no(is_within(c.D[i], c.U[i])) for i in members],
+        WITHIN: [
+            yes_or_no(is_within(c.D[i], c.U[i])) if _is_tested(c.D[i], c.U[i]) else None
+            for i in members
+        ],
     }
     kept = {column: cells for column, cells in strips.items() if column.heading not in left_out}
     return table_of(f"{caption}, with U for k = {Number(c.k)}", kept)

@@ -95,10 +95,8 @@ def coverage_section(test: CoverageTest, is_full: bool) -> Section:
             f"a dark uncertainty of {Significant(test.tau)}" if test.tau else "no dark uncertainty"
         )
         truth = f"In truth all laboratories measure one value, with {tau}"
-    blocks.append(
-        f"{truth}. {counted(test.trials, 'experiment')}, seed {test.seed}, instruction set "
-        f"{test.instruction_set}."
-    )
+    run = f", seed {test.seed}, instruction set {test.instruction_set}" * (not is_full)
+    blocks.append(f"{truth}. {counted(test.trials, 'experiment')}{run}.")
     if is_full and test.tau is not None:
         caption = "Coverage against the true dark uncertainty, which few results hardly determine."
         blocks.append(Picture(caption, test, "tau"))

@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from equivalens.reports.cells import Notation, Number, Rounded, Significant
+from equivalens.reports.cells import Notation, Number, OfDegree
 from equivalens.reports.document import Column
 
 WITHIN = Column(Notation("Within U"))
 
 
 def degree_cells(D: float, U: float) -> tuple[Number, Number]:
-    return Rounded(D, U), Significant(U)
+    return OfDegree(D, U), OfDegree(U, U)
 
 
 def is_within(D: ArrayLike, U: ArrayLike) -> Any:

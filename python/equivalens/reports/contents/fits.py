@@ -1,5 +1,7 @@
 """What is said of a fit, and of values read off it."""
 
+import re
+
 import numpy as np
 
 from equivalens.montecarlo.validation import coverage_factor
@@ -28,6 +30,7 @@ from equivalens.reports.document import (
     Block,
     Column,
     Document,
+    Equation,
     Fact,
     Facts,
     Picture,
@@ -36,26 +39,27 @@ from equivalens.reports.document import (
     Section,
     Table,
     Verdict,
+    own_equation,
 )
 from equivalens.reports.rounding import significant
 from equivalens.results import provenance_of
 
 METHODS = {
-    "wtls": "wtls (ISO/TS 28037): weighted by the whole covariance",
-    "iso6143": "iso6143 (ISO 6143): weighted by the variances, whole covariance propagated",
+    "wtls": "ISO/TS 28037, which weights by the whole covariance",
+    "iso6143": "ISO 6143, which weights by the variances and propagates the whole covariance",
 }
 _FORMULAS = {
     "line": "a0 + a1*x",
     "proportional": "a1*x",
-    "quadratic": "a0 + a1*x + a2*x^2",
-    "cubic": "a0 + a1*x + a2*x^2 + a3*x^3",
-    "power": "a0 + a1*x^(1 + a2)",
+    "quadratic": "a0 + a1*x + a2*x**2",
+    "cubic": "a0 + a1*x + a2*x**2 + a3*x**3",
+    "power": "a0 + a1*x**(1 + a2)",
     "exponential": "a0 + a1*exp(a2*x)",
 }
 _MOST_CORRELATED = 40
 
 
-def parameters_table(fit: Fit) -> Table:
+def _parameters_table(fit: Fit) -> Table:
     return Table(
         "Parameters",
         [Column("Parameter"), Column("Value (u)", parts=("Value", "u"))],
@@ -64,8 +68,8 @@ def parameters_table(fit: Fit) -> Table:
 
 
 def describe_fit(fit: Fit, is_full: bool) -> Document:
-    parameters = parameters_table(fit)
-    blocks: list[Block] = [parameters, Facts(_fit_facts(fit))]
+    parameters = _parameters_table(fit)
+    blocks: list[Block] = [parameters, Facts(_fit_facts(fit, is_full))]
     if len(free := solution_of(fit).curve.free) > 1:
         names, cov = [fit.names[place] for place in free], fit.cov[np.ix_(free, free)]
         blocks.append(correlation_table("Correlations of the parameters", names, cov))
@@ -78,7 +82,11 @@ def describe_fit(fit: Fit, is_full: bool) -> Document:
         main = _estimate_table(estimate, provenance_of(fit).axes, fit.unit)
         sections.append(Section("Predictions", [main, *_estimate_details(estimate, is_full)]))
     if is_full:
-        sections.append(Section("Points", [_points_table(fit)]))
+        sections = [
+            Section("Method", _derivation(fit)),
+            *sections,
+            Section("Points", [_points_table(fit)]),
+        ]
     return Document(
         f"Fit of {counted(len(fit.x_adjusted), 'point')}: {fit.model}",
         [_fit_verdict(fit)],
@@ -107,9 +115,20 @@ def _fit_verdict(fit: Fit) -> Verdict:
     return Verdict(text, "failed" if misfits else "passed")
 
 
-def _fit_facts(fit: Fit) -> list[Fact]:
+def _fit_facts(fit: Fit, is_full: bool) -> list[Fact]:
     x, y = provenance_of(fit).axes
-    facts = [Fact("Curve", curve_formula(fit))]
+    facts = (
+        []
+        if is_full
+        else [
+            Fact(
+                "Curve",
+                curve_formula(fit).replace("**", "^")
+                if fit.model in _FORMULAS or solution_of(fit).curve.powers
+                else curve_formula(fit),
+            )
+        ]
+    )
     if fit.fixed:
         facts.append(Fact("Held fixed", ", ".join(fit.fixed)))
     if (x, y) != ("x", "y"):
@@ -134,13 +153,39 @@ def statistic(value: float) -> Number:
     return Fixed(value, 2) if abs(value) < 1e5 else Significant(value, 3)
 
 
-def curve_formula(fit: Fit) -> str:
+def _derivation(fit: Fit) -> list[Block]:
+    measurand = provenance_of(fit).front.measurand
+    curve = curve_formula(fit)
+    blocks: list[Block] = [f"The measurand is {measurand.removesuffix('.')}."] if measurand else []
+    blocks += [
+        "This curve is fitted to the points:",
+        curve if fit.model == "function" else Equation((curve.removeprefix("y = "),), "y"),
+    ]
+    if fit.method == "wtls" and solution_of(fit).core.is_correlated:
+        words = "d lists the moves of all x and y, and V is their covariance matrix"
+        criterion = "chi**2 = d**T*V**-1*d"
+    else:
+        words = "d_i is a move of one coordinate, and u_i its standard uncertainty"
+        criterion = "chi**2 = sum_i(d_i**2/u_i**2)"
+    blocks += [
+        Notation(
+            f"The method is that of {METHODS[fit.method]}. The points are moved onto the curve, "
+            "and "
+            f"the parameters are those for which the moves are least. Here {words}:"
+        ),
+        own_equation(criterion),
+    ]
+    return blocks
+
+
+def curve_formula(fit: Fit, variable: str = "x") -> str:
+    """Another `variable` is for the built-in curves."""
     if powers := solution_of(fit).curve.powers:
         terms = zip(fit.names, powers, strict=True)
-        return "y = " + " + ".join(f"{name}*x^{power:.15g}" for name, power in terms)
+        return "y = " + " + ".join(f"{name}*{variable}**{power:.15g}" for name, power in terms)
     if fit.model == "function":
         return f"y = f(x, {', '.join(fit.names)})"
-    return f"y = {_FORMULAS.get(fit.model, fit.model)}"
+    return "y = " + re.sub(r"\bx\b", variable, _FORMULAS.get(fit.model, fit.model))
 
 
 def _points_table(fit: Fit) -> Table:

@@ -5,15 +5,35 @@ import math
 from equivalens.ozone.history import History, HistoryRow
 from equivalens.ozone.result import UNIT
 from equivalens.ozone.rules import OFFICIAL
-from equivalens.reports.cells import Cell, Fixed, Measured, Notation, counted, listed, yes_or_no
-from equivalens.reports.contents.degrees import is_within
+from equivalens.reports.cells import Cell, Measured, Notation, counted, listed, yes_or_no
+from equivalens.reports.contents.degrees import degree_cells, is_within
 from equivalens.reports.contents.ozone.lines import INTERCEPT, SLOPE
-from equivalens.reports.document import Block, Column, Document, Picture, Section, Table, Verdict
+from equivalens.reports.document import (
+    Block,
+    Column,
+    Document,
+    Picture,
+    Section,
+    Table,
+    Verdict,
+    own_equation,
+)
 
 _NAMES = [Column("Lab"), Column("Instrument"), Column("Date")]
 _DEGREES = [
     Column("Key comparison"),
     *(Column(Notation(f"{symbol}_{level}"), UNIT) for level in OFFICIAL for symbol in "DU"),
+]
+_DERIVATION: list[Block] = [
+    Notation(
+        f"The measurand is the amount fraction of ozone in air, in {UNIT}. Each comparison sets a "
+        "national standard's reading x_NS against the reference value x_RS. It gives a line, and "
+        "the "
+        f"degrees of equivalence D at 80 and 420 {UNIT}, with their expanded uncertainties U:"
+    ),
+    own_equation("x_NS = a_0 + a_1*x_RS"),
+    own_equation("D = x_NS - x_RS"),
+    own_equation("U = 2*sqrt(u(x_NS)**2 + u(x_RS)**2)"),
 ]
 
 
@@ -67,7 +87,12 @@ def describe_history(history: History, is_full: bool) -> Document:
         [[*_names(r), *_line_cells(r), *_degree_cells(r), r.note] for r in history.rows],
     )
     method = "each comparison's own figures, with k = 2"
-    return Document("History of ozone comparisons", _verdicts(history), sections, whole, method)
+    if is_full:
+        sections.insert(0, Section("Method", _DERIVATION))
+    # With the two decimals of the BIPM's reports, no published figure is rounded again.
+    return Document(
+        "History of ozone comparisons", _verdicts(history), sections, whole, method, decimals=2
+    )
 
 
 def _verdicts(history: History) -> list[Verdict]:
@@ -119,8 +144,7 @@ def _agreement(row: HistoryRow) -> str | None:
 
 
 def _degree_cells(row: HistoryRow) -> list[Cell]:
-    """With the two decimals of the BIPM's reports, so that no published figure is rounded again."""
     cells: list[Cell] = [yes_or_no(row.key_comparison)]
     for D, U in (degree_at(row, level) for level in OFFICIAL):
-        cells += [None, None] if math.isnan(D) else [Fixed(D, 2), Fixed(U, 2)]
+        cells += [None, None] if math.isnan(D) else degree_cells(D, U)
     return cells

@@ -7,11 +7,16 @@ import numpy as np
 from equivalens.arguments import Floats
 from equivalens.reports.cells import Fixed, Number, Significant
 from equivalens.reports.document import Column, Row, Rows, Table
+from equivalens.reports.rounding import Form
 
 
 def covariance_table(caption: str, names: Sequence[str], cov: Floats) -> Table:
+    """All in one notation, so that the table is seen to be symmetric."""
+    sizes = np.abs(cov[cov != 0])
+    form: Form = "power" if ((sizes < 1e-4) | (sizes >= 1e6)).any() else None
+
     def row(i: int) -> Row:
-        return [names[i], *(Significant(value, 4) for value in cov[i].tolist())]
+        return [names[i], *(Significant(value, 4, form=form) for value in cov[i].tolist())]
 
     return Table(caption, [Column(""), *map(Column, names)], Rows(len(names), row))
 

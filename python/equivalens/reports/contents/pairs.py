@@ -70,11 +70,10 @@ def matrix_table(matrix: Matrix, degrees: tuple[Floats, Floats] | None = None) -
     notes: list[str] = [
         Notation("D_ij = D_i - D_j, with laboratory j above. A blank means that no pair is stated.")
     ]
-    if marks := comparison_marks(matrix):
-        notes.append("; ".join(f"{mark} {name}" for name, mark in marks.items()) + ".")
+    legend = "; ".join(f"{mark} {name}" for name, mark in comparison_marks(matrix).items())
     if renamed := [
         f"{old} is now {new}" for old, new in matrix.renamed.items() if old in matrix.labs
     ]:
         notes.append("; ".join(renamed) + ".")
     caption = f"Matrix of equivalence, with U for k = {Number(matrix.k)}"
-    return Table(caption, keys + pairs, Rows(len(labs), row), notes, keys=len(keys))
+    return Table(caption, keys + pairs, Rows(len(labs), row), notes, keys=len(keys), legend=legend)

@@ -17,28 +17,11 @@ from equivalens.reports.cells import (
     with_unit,
 )
 from equivalens.reports.contents.artefacts import artefacts_table, residuals_table
+from equivalens.reports.contents.curves import curve_blocks
 from equivalens.reports.contents.degrees import is_within
-from equivalens.reports.contents.fits import curve_formula, parameters_table, statistic
+from equivalens.reports.contents.fits import statistic
+from equivalens.reports.contents.words import REFERENCES, estimator_label
 from equivalens.reports.document import Block, Column, Fact, Facts, Picture, Row, Section, Table
-from equivalens.results import provenance_of
-
-REFERENCES = {
-    "given": "given reference values",
-    "weighted_mean": "weighted mean",
-    "mean": "mean",
-    "median": "median",
-    "largest_consistent_subset": "weighted mean of the largest consistent subset",
-    "dersimonian_laird": "DerSimonian-Laird mean",
-    "paule_mandel": "Paule-Mandel mean",
-    "reml": "REML mean",
-    "power_moderated_mean": "power-moderated mean",
-    "hierarchical_gauss": "hierarchical Gauss mean",
-    "hierarchical_laplace": "hierarchical Laplace mean",
-    "regression": "reference curve",
-    "least_squares": "least-squares reference",
-    "reference_lab": "result of the reference laboratory",
-    "published": "published degrees",
-}
 
 
 def included_count(reference: Reference) -> int:
@@ -76,9 +59,7 @@ def reference_blocks(comparison: Comparison, reference: Reference) -> list[Block
             kind = "posterior" if reference.tau_prior else "modified Knapp-Hartung"
             facts.append(Fact(f"95 % interval ({kind})", _interval(reference), unit))
     elif curve := reference.curve:
-        axis = provenance_of(curve).axes[0]
-        facts.append(Fact("Curve", f"{curve_formula(curve)}, for the result y and the '{axis}' x"))
-        blocks.append(parameters_table(curve))
+        blocks += curve_blocks(curve, unit)
     else:
         return []
     if reference.included is not None:
@@ -149,7 +130,12 @@ def alternatives_section(comparison: Comparison, others: dict[str, Comparison]) 
     def row(name: str, reference: Reference) -> Row:
         value, u, tau = reference.value, reference.u, reference.tau
         measured = None if value is None or u is None else Measured(value, u)
-        return [name, measured, _interval(reference), tau if tau is None else Significant(tau)]
+        return [
+            estimator_label(name),
+            measured,
+            _interval(reference),
+            tau if tau is None else Significant(tau),
+        ]
 
     columns = [
         Column("Reference"),
@@ -170,7 +156,12 @@ def alternatives_section(comparison: Comparison, others: dict[str, Comparison]) 
             f"The choice decides whether |D| is within U for {listed(list(depends), 30)}."
         )
         blocks.append(
-            Facts([Fact(lab, f"beyond U by {', '.join(names)}") for lab, names in depends.items()])
+            Facts(
+                [
+                    Fact(lab, f"beyond U by {listed([f'the {REFERENCES[n]}' for n in names], 12)}")
+                    for lab, names in depends.items()
+                ]
+            )
         )
     else:
         blocks.append("No laboratory's verdict depends on the choice.")

@@ -53,10 +53,8 @@ def describe_row_verdicts(
         ["Distance: the larger gap between the ends of the linear and symmetric intervals."],
         marked=set(np.flatnonzero(verdicts != "passed").tolist()),
     )
-    run = (
-        f"{counted(int(check.trials.sum()), 'trial')}, seed {check.seed}, "
-        f"instruction set {check.instruction_set}."
-    )
+    settings = f", seed {check.seed}, instruction set {check.instruction_set}" * (not is_full)
+    run = f"{counted(int(check.trials.sum()), 'trial')}{settings}."
     if by_lines := np.count_nonzero(check.lines):
         run += f" Lines through the draws settled {counted(int(by_lines), 'row')}."
     accuracy = f"to {counted(check.digits, 'digit')} of u"

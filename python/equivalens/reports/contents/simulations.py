@@ -120,7 +120,7 @@ def check_section(
 
 
 def how_it_ran(simulation: Simulation, is_full: bool) -> list[Block]:
-    blocks: list[Block] = [Facts(_run_facts(simulation)) if is_full else _run_sentence(simulation)]
+    blocks: list[Block] = [] if is_full else [_run_sentence(simulation)]  # a report closes with it
     if how := _EVALUATIONS.get(simulation.evaluation):
         blocks.append(f"The model could not be traced, so Python called it with {how}.")
     return blocks
@@ -131,16 +131,6 @@ def _run_sentence(simulation: Simulation) -> str:
         f"{counted(simulation.trials, 'trial')}, seed {simulation.seed}, instruction set "
         f"{simulation.instruction_set}, {counted(simulation.threads, 'thread')}."
     )
-
-
-def _run_facts(simulation: Simulation) -> list[Fact]:
-    return [
-        Fact("Trials", simulation.trials),
-        Fact("Failed trials", simulation.failed),
-        Fact("Seed", simulation.seed),
-        Fact("Instruction set", simulation.instruction_set),
-        Fact("Threads", simulation.threads),
-    ]
 
 
 def _output_table(

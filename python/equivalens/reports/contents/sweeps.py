@@ -14,14 +14,12 @@ from equivalens.reports.cells import (
     counted,
     with_unit,
 )
-from equivalens.reports.contents.budgets import METHOD, MOST_BUDGETS, dof_cell
+from equivalens.reports.contents.budgets import METHOD, MOST_BUDGETS, derivation, dof_cell
 from equivalens.reports.contents.row_verdicts import describe_row_verdicts
 from equivalens.reports.document import (
     Block,
     Column,
     Document,
-    Fact,
-    Facts,
     Picture,
     Row,
     Rows,
@@ -37,10 +35,8 @@ _MOST_VERDICTS = 6
 
 def describe_sweep(sweep: Sweep, is_full: bool, check: SweepValidation | None = None) -> Document:
     outputs = range(min(len(sweep.names), MOST_BUDGETS))
-    formulas = zip(sweep.names, sweep_view(sweep).points.chain.model.formulas, strict=True)
-    equations = [Fact("Model", f"{name} = {formula}") for name, formula in formulas if formula]
     tables = [_table(sweep, output, is_full) for output in outputs]
-    blocks: list[Block] = [Facts(equations), *tables] if equations else [*tables]
+    blocks: list[Block] = [*tables]
     if len(sweep.names) > MOST_BUDGETS:
         blocks.append(f"Abridged: only the first {MOST_BUDGETS} outputs are shown.")
     for name in sweep.names[:MOST_BUDGETS] if is_full else ():
@@ -49,7 +45,8 @@ def describe_sweep(sweep: Sweep, is_full: bool, check: SweepValidation | None = 
         )
         blocks.append(Picture(caption, check or sweep, name))
     verdicts = [_statement(sweep, output) for output in outputs[:_MOST_VERDICTS]]
-    sections = [Section("Sweep", blocks)]
+    method = derivation(sweep, sweep_view(sweep).points.chain.model, is_full)
+    sections = [Section("Method", method), Section("Sweep", blocks)]
     if check:
         validation = describe_sweep_validation(check, is_full)
         verdicts, sections = [*verdicts, *validation.verdicts], [*sections, *validation.sections]

@@ -75,8 +75,18 @@ def plot(result: Result, ax: "Axes | None" = None, kind: str | None = None) -> "
         ax = pyplot.figure(figsize=(drawing.width, drawing.height), layout="constrained").gca()
     elif not hasattr(ax, "get_subplotspec"):
         raise InputError(f"ax must be Matplotlib axes, not {ax!r}; name a figure with kind=")
-    drawing.draw(ax)
+    _draw(drawing, ax)
     return ax
+
+
+def _draw(drawing: Drawing, ax: "Axes") -> None:
+    from equivalens.reports.figures.ticks import make_readable
+
+    others = set(ax.figure.axes) - {ax}
+    drawing.draw(ax)
+    for each in ax.figure.axes:
+        if each not in others:
+            make_readable(each)
 
 
 def write_figure(
@@ -101,7 +111,7 @@ def write_figure(
             warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")
         height = drawing.height + (0.3 if title else 0)
         figure = Figure(figsize=(drawing.width, height), layout="constrained")
-        drawing.draw(figure.gca())
+        _draw(drawing, figure.gca())
         if title:
             figure.suptitle(printable(title), fontsize=11, wrap="$" not in title, **LITERAL)
         figure.savefig(file, format=extension, dpi=dots, metadata=_METADATA[extension])

@@ -63,5 +63,4 @@ def _draw(comparison: Comparison, rule: ArtefactRule, count: int, ax: "Axes") ->
             panel.annotate(style.short_name(labs[index]), place, **look, **style.LITERAL)
         name = "x" if len(design.artefacts) == 1 else f"x of {design.artefacts[artefact]}"
         style.dress(panel, axis * (panel is panels[-1]), over_unit(name, comparison.unit))
-    panels[-1].ticklabel_format(axis="x", useOffset=False)
     style.legend(panels[0], [(handle, label) for label, handle in entries.items()])

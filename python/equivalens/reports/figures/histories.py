@@ -72,7 +72,6 @@ def _draw_lines(rows: list[HistoryRow], names: list[str] | None, ax: "Axes") -> 
             entries.append((panel.errorbar(x, y, bars, **style.series_style(index)), label))
         style.zero_line(panel, ideal)
         style.dress(panel, y=heading)
-        panel.ticklabel_format(useOffset=False)
     style.legend(ax, entries)
     if names:
         degrees.name_positions(panels[-1], names)

@@ -11,10 +11,11 @@ from equivalens.equivalence.hierarchical import Posterior
 from equivalens.equivalence.least_squares import ArtefactRule
 from equivalens.equivalence.result import Comparison
 from equivalens.equivalence.series import Series
-from equivalens.equivalence.views import alternatives_of, key_part, posterior_of
+from equivalens.equivalence.views import alternatives_of, key_part, posterior_of, shown_titles
 from equivalens.regression.views import solution_of
-from equivalens.reports.cells import Number, over_unit
+from equivalens.reports.cells import Number, over_unit, with_dashes
 from equivalens.reports.contents.series import normalised_errors
+from equivalens.reports.contents.words import estimator_label
 from equivalens.reports.figures import degrees, style
 from equivalens.reports.figures.artefacts import results_drawing
 from equivalens.reports.figures.drawing import Drawing
@@ -64,8 +65,9 @@ def _draw_curve(comparison: Comparison, rule: ReferenceCurve, ax: "Axes") -> Non
     style.zero_line(bottom)
     style.legend(top, entries)
     style.dress(top, y=over_unit("x", comparison.unit))
-    style.dress(bottom, provenance_of(rule.fit).axes[0], over_unit("D ± U", comparison.unit))
-    bottom.ticklabel_format(axis="x", useOffset=provenance_of(rule.fit).axes[0] != "year")
+    source = provenance_of(rule.fit)
+    axis = "Year" if source.axes[0] == "year" else over_unit("Second coordinate t", source.x_unit)
+    style.dress(bottom, axis, over_unit("D ± U", comparison.unit))
 
 
 def _draw_posteriors(comparison: Comparison, posterior: Posterior, ax: "Axes") -> None:
@@ -104,7 +106,10 @@ def _draw_alternatives(comparison: Comparison, ax: "Axes") -> None:
         (low, high), value = reference.interval(), reference.value or 0
         look = style.series_style(name == comparison.reference.method)
         ax.errorbar(value, place, xerr=[[value - low], [high - value]], **look)
-    names = [name + " (used)" * (name == comparison.reference.method) for name in found]
+    names = [
+        with_dashes(estimator_label(name)) + " (used)" * (name == comparison.reference.method)
+        for name in found
+    ]
     ax.set_yticks(range(len(found)), names, **style.LITERAL)
     ax.set_ylim(len(found) - 0.5, -0.5)
     style.dress(ax, over_unit("Reference value and 95 % interval", comparison.unit), grid="x")
@@ -118,7 +123,10 @@ def series_drawings(series: Series) -> dict[str, Drawing]:
         for index, column in enumerate(np.array(list(errors.values()), float).T):
             places = np.arange(1, len(errors) + 1) + 0.6 * ((index + 0.5) / count - 0.5)
             entries.append(
-                (ax.errorbar(places, column, **style.series_style(index)), series.titles[index])
+                (
+                    ax.errorbar(places, column, **style.series_style(index)),
+                    shown_titles(series)[index],
+                )
             )
         ax.axhspan(-1, 1, color=style.SKY, alpha=0.2, linewidth=0)
         style.zero_line(ax)

@@ -2,13 +2,17 @@
 
 import bisect
 import itertools
+import math
 import re
 import unicodedata
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
-from equivalens.reports.cells import Cell, Interval, shown
+from equivalens.reports.cells import Cell, Interval, Measured, Number, Proportional, shown
 from equivalens.reports.document import Column, Table
 
+_PLAIN = 1e-8, 1e10  # the sizes that can be written out for the sake of their column
 _WHOLE_PART = re.compile(r"-?\d*")
 
 
@@ -23,7 +27,33 @@ def width_of(text: str) -> int:
 def strips_of(table: Table) -> list[list[Cell]]:
     """The cells of each column."""
     rows = list(table.rows)
-    return [[row[i] for row in rows] for i in range(len(table.columns))]
+    return [in_one_form([row[i] for row in rows], table) for i in range(len(table.columns))]
+
+
+def in_one_form(cells: list[Any], table: Table) -> list[Any]:
+    """So that no column mixes 2e-5 with 0.00072. Where rows have their own units, those of an
+    everyday size stay as they are."""
+    numbers = [
+        number
+        for cell in cells
+        for number in (cell.parts() if isinstance(cell, Interval) else [cell])
+        if isinstance(number, Number | Measured) and not isinstance(number, Proportional)
+    ]
+    sizes = [(max(abs(n.value), n.u if isinstance(n, Measured) else 0), n) for n in numbers]
+    has_power = [(size, "e" in str(n)) for size, n in sizes if 0 < size < math.inf]
+    if len({own for _, own in has_power}) < 2:
+        return cells
+    is_plain = all(_PLAIN[0] <= size < _PLAIN[1] for size, _ in has_power)
+    has_units = any(column.heading == "Unit" for column in table.columns)
+
+    def changed(cell: Any) -> Any:
+        if isinstance(cell, Interval):
+            return Interval(*map(changed, cell.parts()))
+        if not isinstance(cell, Number | Measured) or (has_units and 0.01 <= abs(cell.value) < 1e5):
+            return cell
+        return replace(cell, form="plain" if is_plain else "power")
+
+    return list(map(changed, cells))
 
 
 def is_numeric(cells: Sequence[Cell]) -> bool:

@@ -5,8 +5,18 @@ import re
 from collections.abc import Sequence
 from importlib import resources
 
-from equivalens.reports.cells import Cell, Notation, printable, shown
-from equivalens.reports.document import Block, Column, Document, Facts, Table, first_of
+from equivalens.reports.cells import Cell, Figures, Notation, Phrase, printable, shown, with_dashes
+from equivalens.reports.document import (
+    Block,
+    Column,
+    Document,
+    Equation,
+    Facts,
+    Heading,
+    Table,
+    first_of,
+)
+from equivalens.reports.formats.equations import mathml
 from equivalens.reports.formats.layout import (
     decimal_padding,
     folded,
@@ -15,6 +25,7 @@ from equivalens.reports.formats.layout import (
     strips_of,
     width_of,
 )
+from equivalens.reports.mathematics import lines_of
 
 PAGE_ROWS = 2000
 _NOTEBOOK_ROWS = 60
@@ -25,7 +36,9 @@ _CELL_MARGIN = 2
 _LONGEST_UNBROKEN = 20
 
 # A lone letter with its subscript. A lone "a" is a word.
-_SYMBOL = re.compile(r"(?<![\w/])([b-zB-Z]|a(?=\d))(?:_(\w+)|(\d))?(?![\w/])")
+_SYMBOL = re.compile(r"(?<![\w/'])([b-zB-Zα-ω]|a(?=[\d_]))(?:_(\w+)|(\d))?(?![\w/])")
+_GREEK = {"alpha": "α", "lambda": "λ", "mu": "μ", "sigma": "σ", "tau": "τ"}
+_GREEK_NAME = re.compile(rf"\b({'|'.join(_GREEK)})(?![a-z])")
 # A number that stands alone in a sentence, and so is no part of a name or a date.
 _NUMBER = re.compile(r"(?<![^\s(\[])-?\d+(?:\.\d+)?(?:\(\d+\))?(?:e-?\d+)?(?=[.,;:)\]]*(?:\s|$))")
 
@@ -65,6 +78,11 @@ def block_html(block: Block, most_rows: int, label: str = "") -> str:
             for fact in block.facts
         )
         return f'<table class="facts">{rows}</table>\n'
+    if isinstance(block, Heading):
+        return f"<h3>{_escaped(block.text)}</h3>\n"
+    if isinstance(block, Equation):
+        lines = [f'<math display="block">{mathml(line)}</math>' for line in lines_of(block) or ()]
+        return f'<div class="equation">{"".join(lines) or _escaped(block.text)}</div>\n'
     if isinstance(block, Table):
         return _table(fitted(block, most_rows), label)
     return ""
@@ -80,9 +98,9 @@ def _table(table: Table, label: str) -> str:
     widths = [_width(column, strip) for column, strip in zip(table.columns, strips, strict=True)]
     panels = folded(table.columns, widths, table.keys, _PAGE_WIDTH)
     cells = list(map(_data_cells, strips))
-    parts = []
+    parts, legend = [], f'<p class="note">{_escaped(table.legend)}</p>' * bool(table.legend)
     for number, panel in enumerate(panels):
-        caption = "(continued)" if number else _escaped(table.caption)
+        caption = _escaped(table.caption) + " (continued)" * bool(number)
         head = _head([table.columns[i] for i in panel], [is_numeric(strips[i]) for i in panel])
         body = "".join(
             ('<tr class="marked">' if row in table.marked else "<tr>")
@@ -91,7 +109,7 @@ def _table(table: Table, label: str) -> str:
             for row in range(len(table.rows))
         )
         parts.append(
-            f'<div class="panel"><p class="caption"><b>{_escaped(label)}</b> {caption}</p>'
+            f'<div class="panel"><p class="caption"><b>{_escaped(label)}</b> {caption}</p>{legend}'
             f'<table class="data"><thead>{head}</thead>\n<tbody>{body}</tbody></table></div>\n'
         )
     if table.notes:
@@ -139,8 +157,8 @@ def aligned_html(cells: Sequence[Cell]) -> list[str]:
 
 def cell_html(cell: Cell) -> str:
     if isinstance(cell, str):
-        return _escaped(cell)
-    return _number(shown(cell))
+        return prose_html(cell) if isinstance(cell, Figures) else _escaped(cell)
+    return re.sub(" x$", "\u202f<i>x</i>", _number(shown(cell)))
 
 
 def prose_html(text: str) -> str:
@@ -153,9 +171,12 @@ def _number(text: str) -> str:
 
 
 def _escaped(text: str) -> str:
+    if isinstance(text, Phrase):
+        return "".join(map(_escaped, text.parts))
     if not isinstance(text, Notation):
-        return html.escape(printable(text))
-    typeset = _SYMBOL.sub(_symbol, html.escape(text, quote=False).replace(" - ", " − "))
+        return with_dashes(html.escape(printable(text)))
+    typeset = with_dashes(html.escape(text, quote=False).replace(" - ", " − "))
+    typeset = _SYMBOL.sub(_symbol, _GREEK_NAME.sub(lambda name: _GREEK[name[0]], typeset))
     return typeset.replace("chi2", "<i>χ</i>²").replace("^2", "²")
 
 

@@ -10,7 +10,13 @@ import jinja2
 from equivalens.reports.cells import printable
 from equivalens.reports.document import Block, Document, Picture, Table
 from equivalens.reports.figures import write_figure
-from equivalens.reports.formats.markup import PAGE_ROWS, block_html, resource, summary_html
+from equivalens.reports.formats.markup import (
+    PAGE_ROWS,
+    block_html,
+    cell_html,
+    resource,
+    summary_html,
+)
 
 
 def write_page(document: Document, file: BinaryIO) -> None:
@@ -21,6 +27,7 @@ def write_page(document: Document, file: BinaryIO) -> None:
             return {
                 "svg": _svg(block),
                 "caption": printable(block.caption),
+                "typeset": cell_html(block.caption),
                 "number": next(figures),
             }
         label = f"Table {next(tables)}." if isinstance(block, Table) else ""
@@ -29,6 +36,8 @@ def write_page(document: Document, file: BinaryIO) -> None:
     template = jinja2.Template(resource("page.html.jinja"), autoescape=True, trim_blocks=True)
     page = template.render(
         title=printable(document.title),
+        byline=list(map(printable, document.byline)),
+        abstract=list(map(printable, document.abstract)),
         style=resource("document.css"),
         summary=summary_html(document, PAGE_ROWS),
         sections=[(part.title, list(map(rendered, part.blocks))) for part in document.sections],

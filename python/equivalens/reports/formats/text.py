@@ -4,7 +4,16 @@ import re
 from collections.abc import Iterator, Sequence
 
 from equivalens.reports.cells import Cell, printable, shown, with_unit
-from equivalens.reports.document import Block, Column, Document, Facts, Table, first_of
+from equivalens.reports.document import (
+    Block,
+    Column,
+    Document,
+    Equation,
+    Facts,
+    Heading,
+    Table,
+    first_of,
+)
 from equivalens.reports.formats.layout import (
     decimal_padding,
     folded,
@@ -53,6 +62,11 @@ def _lines(block: Block) -> Iterator[str]:
             yield from _wrapped(
                 with_unit(shown(fact.cell), fact.unit), _padded(label, width) + _GAP
             )
+    elif isinstance(block, Equation):
+        yield from _wrapped(block.text, block.label + _GAP)
+    elif isinstance(block, Heading):
+        lines = _wrapped(block.text)
+        yield from [*lines, "-" * max(map(width_of, lines))]
     elif isinstance(block, Table):
         yield from _table(block.abridged(_MOST_ROWS, _MOST_COLUMNS))
 
@@ -76,7 +90,7 @@ def _table(table: Table) -> Iterator[str]:
             )
         headings, units, *rest = map(_GAP.join, zip(*shown_strips, strict=True))
         yield from [headings, *([units] if units.strip() else []), *rest]
-    for note in table.notes:
+    for note in filter(None, (*table.notes, table.legend)):
         yield from _wrapped(note)
 
 

@@ -1,6 +1,7 @@
 """A Word document with the contents of the page, for a pilot to add prose to."""
 
 import bisect
+import datetime
 import io
 import itertools
 import re
@@ -10,13 +11,26 @@ from typing import Any, BinaryIO
 
 import docx
 from docx.oxml import parse_xml
+from docx.oxml.ns import qn
 from docx.shared import Mm, Pt, RGBColor
 
 from equivalens.reports.cells import Cell, printable
-from equivalens.reports.document import Block, Column, Document, Facts, Picture, Table, first_of
+from equivalens.reports.document import (
+    Block,
+    Column,
+    Document,
+    Equation,
+    Facts,
+    Heading,
+    Picture,
+    Table,
+    first_of,
+)
 from equivalens.reports.figures import write_figure
+from equivalens.reports.formats.equations import OFFICE_MATH, office_math
 from equivalens.reports.formats.layout import folded, groups, is_numeric, strips_of, width_of
 from equivalens.reports.formats.markup import PAGE_ROWS, aligned_html, cell_html, fitted, prose_html
+from equivalens.reports.mathematics import lines_of
 
 _NAMESPACE = 'xmlns:w="http://schemas.openxmlformats.org/wordprocessingml/2006/main"'
 # In twentieths of a point: A4 less its margins, a table's digit, and the margins of a cell.
@@ -41,6 +55,12 @@ _RULE = '<w:{} w:val="single" w:sz="{}" w:color="000000"/>'
 
 def write_word(document: Document, file: BinaryIO) -> None:
     writer = _Writer(document.title)
+    for line in document.byline:
+        writer.paragraph(cell_html(line), "Byline")
+    if document.abstract:
+        writer.heading("Abstract")
+    for paragraph in document.abstract:
+        writer.paragraph(cell_html(paragraph))
     writer.heading("Summary")
     for verdict in document.verdicts:
         writer.paragraph(prose_html(verdict.text))
@@ -51,15 +71,15 @@ def write_word(document: Document, file: BinaryIO) -> None:
             writer.paragraph(prose_html(message), "ListBullet")
     for section in document.sections:
         writer.heading(section.title)
-        for block in section.blocks:
-            writer.block(block)
+        for block, following in itertools.zip_longest(section.blocks, section.blocks[1:]):
+            writer.block(block, keeps=isinstance(following, Equation))
     writer.document.save(file)
 
 
 def _runs(html: str, is_bold: bool = False) -> str:
     """From the page's own markup, in which a user's text is already escaped."""
     runs, look = [], ""
-    for part in _TAG.split(re.sub(r"(?<=<i>[χb-z]</i>)²", "<sup>2</sup>", html)):
+    for part in _TAG.split(re.sub(r"(?<=<i>[α-ωb-zB-Z]</i>)²", "<sup>2</sup>", html)):
         if _TAG.fullmatch(part):
             look = _LOOKS.get(part[1:-1], "")
         elif part:
@@ -134,6 +154,8 @@ class _Writer:
             ("TableUnit", 7, 0),
             ("FactText", 9.5, 1),
             ("TableNote", 8.5, 4),
+            ("Byline", 12, 2),
+            ("Equation", 11, 6),
         ):
             style = styles.add_style(name, 1)
             style.base_style, style.font.size = styles["Normal"], Pt(size)
@@ -141,11 +163,19 @@ class _Writer:
             style.paragraph_format.line_spacing = 1
         properties = self.document.core_properties
         properties.title, properties.author, properties.comments = printable(title)[:255], "", ""
+        properties.created = properties.modified = datetime.datetime.now(datetime.UTC)
+        self._leave_compatibility_mode()
         number = '<w:fldSimple w:instr="PAGE"><w:r><w:t>1</w:t></w:r></w:fldSimple>'
         page.footer.paragraphs[0]._p.addprevious(
             parse_xml(_paragraph(number, "Footer", align="center"))
         )
         self.document.add_heading(printable(title), 0)
+
+    def _leave_compatibility_mode(self) -> None:
+        """The library's template is for Word 2010."""
+        for setting in self.document.settings.element.iter(qn("w:compatSetting")):
+            if setting.get(qn("w:name")) == "compatibilityMode":
+                setting.set(qn("w:val"), "15")
 
     def _add(self, xml: str) -> None:
         self.document.element.body.sectPr.addprevious(parse_xml(xml))
@@ -153,18 +183,31 @@ class _Writer:
     def heading(self, title: str, level: int = 1) -> None:
         self.document.add_heading(title, level)
 
-    def paragraph(self, html: str, style: str = "Normal") -> None:
-        self._add(_paragraph(_runs(html), style))
+    def paragraph(self, html: str, style: str = "Normal", keeps: bool = False) -> None:
+        self._add(_paragraph(_runs(html), style, keeps))
 
-    def block(self, block: Block) -> None:
+    def block(self, block: Block, keeps: bool) -> None:
+        """If it `keeps`, text stays on the page of what follows."""
         if isinstance(block, str):
-            self.paragraph(prose_html(block))
+            self.paragraph(prose_html(block), keeps=keeps)
+        elif isinstance(block, Heading):
+            self.heading(printable(block.text), level=2)
+        elif isinstance(block, Equation):
+            self._equation(block, keeps)
         elif isinstance(block, Facts):
             self._facts(block)
         elif isinstance(block, Picture):
             self._picture(block)
         else:
             self._table(fitted(block, PAGE_ROWS))
+
+    def _equation(self, equation: Equation, keeps: bool) -> None:
+        lines = [
+            f"<m:oMathPara {OFFICE_MATH}><m:oMath>{office_math(line)}</m:oMath></m:oMathPara>"
+            for line in lines_of(equation) or ()
+        ]
+        for line in lines or [_runs(cell_html(equation.text))]:
+            self._add(_paragraph(line, "Equation", keeps, "center"))
 
     def _caption(self, kind: str, text: str) -> int:
         """Its number is a field, which Word counts again when a pilot adds a table."""
@@ -219,7 +262,10 @@ class _Writer:
         panels = folded(table.columns, wrapped, table.keys, _TEXT_WIDTH + 4 * _DIGIT)
         for place, panel in enumerate(panels):
             if place:
-                self._add(_paragraph(_runs(f"Table {number}, continued"), "Caption", keeps=True))
+                caption = f"Table {number}, continued. {cell_html(table.caption)}"
+                self.paragraph(caption, "Caption", keeps=True)
+            if table.legend:
+                self.paragraph(cell_html(table.legend), "TableNote", keeps=True)
             widths = _fitting([natural[i] for i in panel])
             rows, count = self._head(table, panel, widths, aligns), len(table.rows)
             for row in range(count):

@@ -11,8 +11,9 @@ from openpyxl.styles import Alignment, Border, Font, Side
 from openpyxl.utils import get_column_letter
 
 from equivalens.reports.cells import Interval, Measured, Number, SimpleCell, printable, shown
-from equivalens.reports.document import Block, Document, Facts, Picture, Table
-from equivalens.reports.formats.layout import groups
+from equivalens.reports.document import Block, Document, Equation, Facts, Heading, Picture, Table
+from equivalens.reports.formats.layout import groups, in_one_form
+from equivalens.reports.rounding import at_its_tie
 
 _MOST_CELLS = 130_000  # of one table, which keeps the writing to seconds
 _MOST_COLUMNS = 504  # the matrix of equivalence of 250 laboratories
@@ -36,7 +37,8 @@ class _Line:
 def write_workbook(document: Document, file: BinaryIO) -> None:
     book = openpyxl.Workbook(write_only=True)
     book.properties.creator = "equivalens"
-    summary = [_Line([document.title], is_bold=True), _Line([])]
+    summary = [_Line([document.title], is_bold=True)]
+    summary += [*(_Line([line]) for line in (*document.byline, *document.abstract)), _Line([])]
     summary += [_Line([verdict.text]) for verdict in document.verdicts]
     summary += [_Line([f"Finding: {finding}"]) for finding in document.findings]
     summary += [_Line([f"Warning: {warning}"], is_bold=True) for warning in document.warnings]
@@ -51,6 +53,10 @@ def write_workbook(document: Document, file: BinaryIO) -> None:
 def _lines(block: Block) -> Iterator[_Line]:
     if isinstance(block, str):
         yield _Line([block])
+    elif isinstance(block, Equation):
+        yield _Line([block.label, block.text] if block.label else [block.text])
+    elif isinstance(block, Heading):
+        yield _Line([block.text], is_bold=True)
     elif isinstance(block, Facts):
         for fact in block.facts:
             if isinstance(fact.cell, Measured | Interval):
@@ -76,9 +82,10 @@ def _table(table: Table) -> Iterator[_Line]:
     yield _Line([column.heading for column in columns], True, _CENTRED, not has_units)
     if has_units:
         yield _Line([column.unit for column in columns], False, _CENTRED, True)
-    for index, row in enumerate(table.rows):
-        yield _Line(table.split_row(row), index in table.marked)
-    yield from (_Line([note]) for note in table.notes)
+    strips = zip(*map(table.split_row, table.rows), strict=True)
+    for index, row in enumerate(zip(*(in_one_form(list(s), table) for s in strips), strict=True)):
+        yield _Line(row, index in table.marked)
+    yield from (_Line([note]) for note in (*table.notes, table.legend) if note)
 
 
 def _add_sheet(book: openpyxl.Workbook, title: str, lines: list[_Line]) -> None:
@@ -97,7 +104,7 @@ def _add_sheet(book: openpyxl.Workbook, title: str, lines: list[_Line]) -> None:
 def _cell(sheet: Any, content: SimpleCell) -> Any:
     cell = WriteOnlyCell(sheet)
     if isinstance(content, Number) and math.isfinite(content.value):
-        cell.value = float(content.value)
+        cell.value = at_its_tie(float(content.value), content.place)
         cell.number_format = _number_format(str(content))
     elif isinstance(content, int) and abs(content) < _LARGEST_EXACT:
         cell.value = content
@@ -124,4 +131,5 @@ def _number_format(text: str) -> str:
     """The format that shows the same digits as the text."""
     digits, _, power = text.partition("e")
     decimals = len(digits.partition(".")[2])
-    return ("0." + "0" * decimals if decimals else "0") + ("E+00" if power else "")
+    factor = '" x"' * text.endswith(" x")
+    return ("0." + "0" * decimals if decimals else "0") + ("E+00" if power else "") + factor

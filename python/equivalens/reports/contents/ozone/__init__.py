@@ -1,13 +1,19 @@
 """What is said of an ozone comparison, in the order of a BIPM report."""
 
+from dataclasses import replace
+
 from equivalens.montecarlo.views import output_names
+from equivalens.ozone.history import History
 from equivalens.ozone.result import UNIT, OzoneResult
 from equivalens.ozone.views import setup_of
-from equivalens.reports.cells import Measured, Rounded, Significant, counted, listed
+from equivalens.reports.cells import Measured, counted, listed
+from equivalens.reports.contents.conditions import condition_blocks
 from equivalens.reports.contents.degrees import is_within
 from equivalens.reports.contents.fits import METHODS
 from equivalens.reports.contents.ozone import instruments, lines, measurements, points
-from equivalens.reports.document import Block, Document, Picture, Section, Verdict
+from equivalens.reports.contents.ozone.derivation import derivation
+from equivalens.reports.contents.words import STANDARDS
+from equivalens.reports.document import Block, Document, Picture, Section, Table, Verdict
 from equivalens.results import provenance_of
 
 
@@ -29,7 +35,8 @@ def describe_ozone(result: OzoneResult, is_full: bool) -> Document:
 def _summary(result: OzoneResult) -> list[Block]:
     return [
         " ".join([_procedure(result), *instruments.cross_section_notes(result)]),
-        *instruments.condition_blocks(result),
+        *measurements.rounding_notes(result),
+        *condition_blocks(result.conditions, len(result.runs)),
         lines.summary_table(result),
         *lines.repeatability_tables(result),
         *points.side_by_side_tables(result),
@@ -45,7 +52,8 @@ def _report_sections(result: OzoneResult) -> list[Section]:
     degrees: list[Block] = [*points.run_tables(result), Picture(caption, result, "differences")]
     return [
         Section("Result", outcome),
-        Section("Conditions", instruments.condition_blocks(result)),
+        Section("Method", derivation(result, provenance_of(result).front.measurand)),
+        Section("Conditions", condition_blocks(result.conditions, len(result.runs))),
         Section("Instruments", instruments.instrument_blocks(result)),
         Section("Uncertainty budgets", instruments.photometer_budgets(result)),
         Section("Measurements", measurements.measurement_tables(result)),
@@ -53,6 +61,22 @@ def _report_sections(result: OzoneResult) -> list[Section]:
         Section("Regression", lines.regression_blocks(result)),
         Section("Degrees of equivalence", degrees),
         Section("Drift", lines.drift_blocks(result)),
+        Section("History", _history_blocks(result)),
+    ]
+
+
+def _history_blocks(result: OzoneResult) -> list[Block]:
+    # Imported here, since that module builds on this package.
+    from equivalens.reports.contents.histories import describe_history
+
+    if not isinstance(history := provenance_of(result).history, History):
+        return []
+    document = describe_history(history, is_full=False)
+    blocks = [block for section in document.sections for block in section.blocks]
+    return [
+        "These are the comparisons of all participants with the reference, as the history lists "
+        "them.",
+        *(b.with_decimals(2) if isinstance(b, Table) else b for b in blocks),
     ]
 
 
@@ -62,7 +86,7 @@ def _procedure(result: OzoneResult) -> str:
     rules = counted(len(result.findings), "finding") if result.findings else "no findings"
     if warnings := provenance_of(result).warnings:
         rules += f"; {counted(len(warnings), 'warning')}"
-    return f"Protocol {result.protocol}, {route}; method {result.method}; {rules}."
+    return f"Protocol {result.protocol}, {route}; lines by {STANDARDS[result.method]}; {rules}."
 
 
 def _agreement(result: OzoneResult) -> Verdict:
@@ -96,13 +120,13 @@ def _degrees_beyond(result: OzoneResult) -> list[Verdict]:
 
 
 def _conclusion(result: OzoneResult) -> list[str]:
-    sentences = []
+    sentences, decimals = [], provenance_of(result).decimals
     for number, run in enumerate(result.runs, start=1):
         line = run.line
         degrees = [
-            f" At {level} {UNIT}, D = {Rounded(point.D, point.U)} {UNIT} with "
-            f"U = {Significant(point.U)} {UNIT} (k = 2)."
+            f" At {level} {UNIT}, D = {D} {UNIT} with U = {U} {UNIT} (k = 2)."
             for level, point in run.official.items()
+            for D, U in [(replace(e, decimals=decimals) for e in points.degree_of(run, point))]
         ]
         sentences.append(
             f"Run {number} gives a slope of {Measured(line.slope, line.u_slope)} and an intercept "

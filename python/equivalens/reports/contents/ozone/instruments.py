@@ -1,23 +1,34 @@
 """The photometers of an ozone comparison, and the conditions that they worked in."""
 
-from typing import Any
+from collections.abc import Sequence
 
 from equivalens.ozone.measurement import rescaling
-from equivalens.ozone.photometer import Photometer
+from equivalens.ozone.photometer import IDENTITY, Photometer
 from equivalens.ozone.result import UNIT, OzoneResult
 from equivalens.ozone.views import photometer_view, setup_of
-from equivalens.reports.cells import Cell, Fixed, Notation, Number, Significant, shown, yes_or_no
-from equivalens.reports.contents.budgets import budget_blocks
-from equivalens.reports.document import Block, Column, Fact, Facts, Picture, Row, Table
+from equivalens.propagation.views import chain_of
+from equivalens.reports.cells import Cell, Fixed, Notation, Number, Significant
+from equivalens.reports.contents.budgets import budget_blocks, model_equations
+from equivalens.reports.contents.words import CROSS_SECTIONS, label_of_key
+from equivalens.reports.document import Block, Column, Picture, Row, Table, table_of
 
 _ROLES = {"reference": "Reference (RS)", "transfer": "Transfer (TS)", "national": "National (NS)"}
 _MOST_DIGITS = 3  # of a term that a budget gave
 
 
 def instrument_blocks(result: OzoneResult) -> list[Block]:
-    rows = [[role, p.name, p.cross_section or "not stated"] for role, p in _photometers(result)]
-    columns = [Column("Standard"), Column("Photometer"), Column("Cross-section")]
-    return [Table("Photometers", columns, rows), *cross_section_notes(result)]
+    roles, photometers = zip(*_photometers(result), strict=True)
+    strips: dict[Column, Sequence[Cell]] = {
+        Column("Standard"): roles,
+        Column("Photometer"): [each.name for each in photometers],
+        **{Column(label_of_key(key)): [getattr(p, key) for p in photometers] for key in IDENTITY},
+        Column("Cross-section"): list(map(_cross_section, photometers)),
+    }
+    return [table_of("Photometers", strips), *cross_section_notes(result)]
+
+
+def _cross_section(photometer: Photometer) -> str:
+    return CROSS_SECTIONS.get(photometer.cross_section or "", "not stated")
 
 
 def cross_section_notes(result: OzoneResult) -> list[str]:
@@ -26,8 +37,8 @@ def cross_section_notes(result: OzoneResult) -> list[str]:
         if (factor := rescaling(photometer, reference)) != 1:
             notes.append(
                 f"The readings of {photometer.name} are multiplied by {Fixed(factor, 6)}, to bring "
-                f"them from the cross-section {photometer.cross_section} to the reference's, "
-                f"{reference.cross_section}."
+                f"them from the cross-section {_cross_section(photometer)} to the reference's, "
+                f"{_cross_section(reference)}."
             )
         if photometer_view(photometer).includes_cross_section:
             notes.append(f"The uncertainty of {photometer.name} includes the cross-section's.")
@@ -47,41 +58,20 @@ def photometer_budgets(result: OzoneResult) -> list[Block]:
         Column("Photometer"),
         Column(Notation("u0"), UNIT),
         Column(Notation("u_rel")),
-        Column("alpha"),
+        Column(Notation("alpha")),
     ]
-    formula = "Readings have u(x)^2 = u0^2 + (u_rel x)^2, and cov(x_i, x_j) = alpha x_i x_j."
     rows = [row(photometer) for _, photometer in _photometers(result)]
-    blocks: list[Block] = [Table("Uncertainty of the readings", columns, rows, [Notation(formula)])]
+    blocks: list[Block] = [Table("Uncertainty of the readings", columns, rows)]
     for _, photometer in _photometers(result):
         if (budget := photometer_view(photometer).budget) is not None:
             caption = f"Contributions to the standard uncertainty of {photometer.name}."
-            blocks += budget_blocks(budget, photometer.name)
+            if equations := model_equations(chain_of(budget).model):
+                blocks += [f"The model of {photometer.name} is", *equations]
+            blocks += budget_blocks(budget, photometer.name, photometer_view(photometer).common)
             blocks.append(Picture(caption, budget, budget.names[0]))
     return blocks
-
-
-def condition_blocks(result: OzoneResult) -> list[Block]:
-    facts = [Fact(_label(name), _condition(value)) for name, value in result.conditions.items()]
-    return [Facts(facts)] if facts else []
 
 
 def _photometers(result: OzoneResult) -> list[tuple[str, Photometer]]:
     main = [(_ROLES[role], photometer) for role, photometer in result.photometers.items()]
     return main + [("Check", photometer) for photometer in setup_of(result).checks]
-
-
-def _label(key: str) -> str:
-    """Such as "Room temperature" for room_temperature. Any other spelling is the user's choice."""
-    words = key.replace("_", " ")
-    return words.capitalize() if key.isascii() and key.islower() and len(key) > 2 else key
-
-
-def _condition(value: Any) -> Cell:
-    if isinstance(value, dict):
-        return "; ".join(f"{key}: {shown(_condition(item))}" for key, item in value.items())
-    if isinstance(value, list):
-        return ", ".join(shown(_condition(item)) for item in value)
-    if isinstance(value, bool):
-        return yes_or_no(value)
-    cell: Cell = Number(value) if isinstance(value, float) else value
-    return cell

@@ -8,6 +8,7 @@ from equivalens.ozone.views import setup_of
 from equivalens.regression.result import LARGEST_GOF
 from equivalens.reports.cells import Cell, Measured, Notation, Significant, listed, yes_or_no
 from equivalens.reports.contents.fits import METHODS, statistic
+from equivalens.reports.contents.words import STANDARDS
 from equivalens.reports.document import Block, Column, Row, Table, Verdict
 
 SLOPE = Column("Slope (u)", parts=("Slope", "u(slope)"))
@@ -58,7 +59,7 @@ def regression_blocks(result: OzoneResult) -> list[Block]:
         results.append(evaluated(setup_of(result), other))
         blocks.append(f"For comparison, the table also gives {METHODS[other]}.")
     except (InputError, ConvergenceError) as error:
-        blocks.append(f"The method {other} gives no result for these data: {error}.")
+        blocks.append(f"{STANDARDS[other]} gives no result for these data: {error}.")
     return [*blocks, _methods_table(results), *repeatability_tables(result)]
 
 
@@ -126,7 +127,9 @@ def _methods_table(results: list[OzoneResult]) -> Table:
         firsts.add(len(rows))
         rows.append(["Drift", "Change of slope", None, *(Measured(d.value, d.u) for d in drifts)])
     columns = [Column("Line"), Column("Quantity"), Column("Unit")]
-    columns += [Column(r.method, parts=(r.method, f"u, {r.method}")) for r in results]
+    columns += [
+        Column(name, parts=(name, f"u, {name}")) for name in (STANDARDS[r.method] for r in results)
+    ]
     notes = [Notation("Each run is x_NS = a0 + a1 x_RS.")]
     if results[0].calibration:
         notes.append(Notation("The calibration is x_RS = a0 + a1 x_TS."))

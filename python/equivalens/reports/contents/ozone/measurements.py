@@ -1,10 +1,11 @@
 """What the photometers read, and whether it follows the protocol's rules."""
 
 from equivalens.ozone.columns import READINGS_PER_POINT
-from equivalens.ozone.measurement import Measurement
+from equivalens.ozone.measurement import Measurement, Series
 from equivalens.ozone.result import UNIT, OzoneResult
+from equivalens.ozone.rules import rounded_u0
 from equivalens.ozone.views import setup_of
-from equivalens.reports.cells import Cell, Notation, Number, Rounded, listed
+from equivalens.reports.cells import Cell, Notation, Number, Phrase, Rounded, Significant, listed
 from equivalens.reports.document import Column, Row, Rows, Table
 
 _STABILITY = {
@@ -19,6 +20,26 @@ def measurement_tables(result: OzoneResult) -> list[Table]:
         for repeats in _repeats_by_run(result).values()
         for table in repeats
     ]
+
+
+def rounding_notes(result: OzoneResult) -> list[str]:
+    """For a terminal, which shows no table of the measurements."""
+    tables = [repeats[-1] for repeats in _repeats_by_run(result).values()]
+    notes = (_rounding_note(series) for table in tables for series in table.series.values())
+    return list(dict.fromkeys(filter(None, notes)))
+
+
+def _rounding_note(series: Series) -> str:
+    if (u0 := rounded_u0(series)) is None:
+        return ""
+    return Phrase(
+        f"The tabulated uncertainties of {series.photometer.name} follow ",
+        Notation(
+            f"u0 = {Number(u0)} {UNIT}, where its own terms give "
+            f"{Significant(series.photometer.u0, 3)}. "
+            "That is a matter of rounding, and the tabulated ones are used."
+        ),
+    )
 
 
 def rules_table(result: OzoneResult) -> Table:
@@ -40,7 +61,10 @@ def rules_table(result: OzoneResult) -> Table:
         return f"breached at {noun} {listed(numbers)}" if numbers else "breached"
 
     columns = ["Rule", "Holds when", *(table.title.capitalize() for table in official.values())]
-    rows = [[rule, text, *(outcome(rule, run) for run in official)] for rule, text in rules.items()]
+    rows = [
+        [rule.capitalize(), text, *(outcome(rule, run) for run in official)]
+        for rule, text in rules.items()
+    ]
     notes = ["A rule is not checked where the table lacks the columns or raw readings for it."]
     return Table("The rules of BIPM.QM-K1", list(map(Column, columns)), rows, notes)
 
@@ -84,5 +108,6 @@ def _measurement_table(table: Measurement, is_official: bool) -> Table:
             notes.append(f"The uncertainty of {series.photometer.name} comes from its formula.")
         if series.factor != 1:
             notes.append(f"{series.photometer.name} is rescaled to the reference's cross-section.")
+    notes += filter(None, map(_rounding_note, table.series.values()))
     caption = table.title.capitalize() + (", the official one" if is_official else "")
     return Table(caption, columns, Rows(len(strips[0][0]), row), notes, keys)

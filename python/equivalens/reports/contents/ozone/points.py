@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from equivalens.ozone.result import UNIT, OzoneResult, Point, Run
 from equivalens.ozone.views import official_points
-from equivalens.reports.cells import Cell, Measured, Notation, Number, Rounded, yes_or_no
+from equivalens.reports.cells import Cell, Measured, Notation, Number, OfDegree, yes_or_no
 from equivalens.reports.contents.degrees import WITHIN, degree_cells, is_within
 from equivalens.reports.document import Column, Row, Table
 
@@ -46,7 +46,7 @@ def official_table(result: OzoneResult) -> Table:
     rows: list[Row] = [
         [
             *(number, level, Measured(point.x, point.u), Measured(point.x_ref, point.u_ref)),
-            *(*degree_cells(point.D, point.U), yes_or_no(is_within(point.D, point.U))),
+            *(*degree_of(run, point), yes_or_no(is_within(point.D, point.U))),
         ]
         for number, run in enumerate(result.runs, start=1)
         for level, point in run.official.items()
@@ -103,8 +103,13 @@ def _official(run: Run) -> set[int]:
     return official_points(run)
 
 
-def _figures(run: Run, point: Point) -> Row:
+def degree_of(run: Run, point: Point) -> tuple[OfDegree, OfDegree]:
+    *_, D, _, U = _figures(run, point)
+    return D, U
+
+
+def _figures(run: Run, point: Point) -> list[OfDegree]:
     """All to the digits of the run's smallest uncertainty, as in the BIPM's reports."""
     finest = min(each.u_D for each in run.points)
     figures = (point.x, point.u, point.x_ref, point.u_ref, point.D, point.u_D, point.U)
-    return [Rounded(figure, finest) for figure in figures]
+    return [OfDegree(figure, finest) for figure in figures]

@@ -1,0 +1,102 @@
+"""What stands around the sections of any document: its head, its findings and its record."""
+
+import datetime
+import re
+from dataclasses import replace
+from typing import Any
+
+from equivalens import _core
+from equivalens.montecarlo.coverage import CoverageTest
+from equivalens.montecarlo.rows import RowsValidation
+from equivalens.montecarlo.simulation import Simulation
+from equivalens.montecarlo.validation import Validation
+from equivalens.reports.cells import counted, listed
+from equivalens.reports.contents.conditions import condition_blocks
+from equivalens.reports.contents.simulations import simulation_of
+from equivalens.reports.contents.words import sentence
+from equivalens.reports.document import Block, Document, Fact, Facts, Section, Table, Verdict
+from equivalens.results import FrontMatter, Result, provenance_of
+
+
+def framed(
+    document: Document, result: Result, check: Any, test: CoverageTest | None, is_full: bool
+) -> Document:
+    source, findings = provenance_of(result), getattr(result, "findings", ())
+    stated = {finding.message for finding in findings}
+    warnings = [message for message in source.warnings if message not in stated]
+    sections = list(document.sections)
+    document = replace(
+        document, findings=[f"{f.rule}: {f.message}" for f in findings], warnings=warnings
+    )
+    if is_full:
+        after_method = 1 + next((n for n, s in enumerate(sections) if s.title == "Method"), -1)
+        sections.insert(
+            after_method, Section("Conditions", condition_blocks(source.front.conditions))
+        )
+        if document.conclusion:
+            closing = [*document.conclusion, *(verdict.text for verdict in document.verdicts)]
+            sections.append(Section("Conclusion", closing))
+        sections.append(_provenance(result, check, test, document.method))
+        document = replace(
+            document,
+            findings=[sentence(finding.message) for finding in findings],
+            warnings=list(map(sentence, warnings)),
+            byline=_byline(source.front),
+            abstract=[
+                " ".join(p.split())
+                for p in re.split(r"\n\s*\n", source.front.abstract or "")
+                if p.strip()
+            ],
+        )
+    decimals = document.decimals if source.decimals is None else source.decimals
+    return replace(
+        document,
+        title=source.title or document.title,
+        verdicts=[*document.verdicts, *(Verdict(f"Note: {each}") for each in source.notes)],
+        sections=[
+            Section(section.title, [_with_decimals(block, decimals) for block in section.blocks])
+            for section in sections
+            if section.blocks
+        ],
+    )
+
+
+def _with_decimals(block: Block, decimals: int | None) -> Block:
+    return (
+        block.with_decimals(decimals)
+        if isinstance(block, Table) and decimals is not None
+        else block
+    )
+
+
+def _byline(front: FrontMatter) -> list[str]:
+    edition = ", ".join(
+        filter(None, (front.status, front.date or datetime.date.today().isoformat()))
+    )
+    return [listed(list(front.authors), 1000), edition] if front.authors else [edition]
+
+
+def _provenance(result: Result, check: Any, test: CoverageTest | None, method: str) -> Section:
+    facts = [Fact("Software", f"equivalens {_core.version}")]
+    if method:
+        facts.append(Fact("Method", method))
+    run: Any = result if isinstance(result, Simulation | Validation | RowsValidation) else check
+    test = result if isinstance(result, CoverageTest) else test
+    if isinstance(run, RowsValidation):
+        facts += [Fact("Trials", int(run.trials.sum())), Fact("Seed", run.seed)]
+    elif run:
+        run = simulation_of(run)
+        facts += [Fact("Trials", run.trials), Fact("Failed trials", run.failed)]
+        facts += [Fact("Seed", run.seed), Fact("Threads", run.threads)]
+    else:
+        facts.append(Fact("Monte Carlo validation", "not run"))
+    if test:
+        facts += [
+            Fact("Coverage test", counted(test.trials, "experiment")),
+            Fact("Its seed", test.seed),
+        ]
+    if sets := dict.fromkeys(each.instruction_set for each in (run, test) if each):
+        facts.append(Fact("Instruction set", ", ".join(sets)))
+    inputs = provenance_of(result).inputs
+    facts += [Fact(name, f"SHA-256 {digest}") for name, digest in inputs.items()]
+    return Section("Provenance", [Facts(facts)])
