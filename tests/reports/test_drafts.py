@@ -197,3 +197,40 @@ def test_the_document_is_of_today_and_of_a_current_word(tmp_path):
     assert abs(document.core_properties.created.date() - before).days <= 1
     modes = "//w:compatSetting[@w:name='compatibilityMode']/@w:val"
     assert document.settings.element.xpath(modes) == ["15"]
+
+
+def test_the_reference_off_a_curve_has_the_uncertainty_of_repeated_fits(tmp_path):
+    t, x, random = np.arange(1.0, 5), np.array([10.1, 20.2, 29.9, 40.3]), np.random.default_rng(1)
+    result = eq.compare(LABS[:4], x, 0.1, reference="regression", against=t, u_against=0.02)
+    ts, xs = random.normal(t, 0.02, (10**5, 4)), random.normal(x, 0.1, (10**5, 4))
+    centred = ts - ts.mean(axis=1, keepdims=True)
+    slopes = (centred * xs).sum(axis=1, keepdims=True) / (centred**2).sum(axis=1, keepdims=True)
+    on_line = xs.mean(axis=1, keepdims=True) + slopes * centred
+    assert result.u_ref == pytest.approx(on_line.std(axis=0), rel=0.01)
+    assert ["A", "1.000", "0.020"] in page_of(tmp_path, result).rows
+
+
+def test_names_that_look_like_figures_stay_as_they_are(evaluate, tmp_path):
+    study = 'measurand = "the gain at 2e3 Hz"\n' + ONE + "[conditions]\nt_90 = 20"
+    page = page_of(tmp_path, evaluate(study, key="lab,x,u\nLab 1e-5,1,0.1\nLab -3,9,0.1\nC,5,9\n"))
+    assert "not for Lab 1e-5 and Lab -3." in page.text and "gain at 2e3 Hz" in page.text
+    assert ["t_90", "20"] in page.rows
+
+
+def test_an_axis_of_time_shows_dates(tmp_path):
+    dates = [f"2024-01-{day}" for day in (10, 14, 19, 25, 31)]
+    result = eq.compare(LABS, X, U, reference="regression", dates=dates, dark=True)
+    ticks = [each for each in page_of(tmp_path, result).figure_texts() if "2024" in each]
+    assert len(ticks) > 2 and all(re.fullmatch(r"2024-0[12]-\d\d", each) for each in ticks)
+
+
+def test_a_report_says_where_an_offset_and_a_cross_section_count(folder, evaluate):
+    text = page_of(folder, cases.many_labs(10)).text
+    assert "The offset cancels between" in text and "R1, after the offset of its link" in text
+    of_budget = """budget = "srp27-budget.toml"
+common = ["path", "T", "P"]
+cross_section = "hearn"
+include_cross_section = true"""
+    study = example_with(folder, "vniim-2007", "")
+    result = evaluate(study.replace("u0 = 0.28\nu_rel = 2.92e-3", of_budget))
+    assert "The cross-section adds 1.06\u202f×\u202f10−2 x" in page_of(folder, result).text

@@ -19,8 +19,7 @@ def texts(document, style):
 def test_it_has_the_contents_of_the_page(kind, tmp_path):
     result = cases.KINDS[kind]()
     document, page = document_of(tmp_path, result), page_of(tmp_path, result)
-    headings = [heading.partition("\u2002")[2] for heading in page.headings]
-    assert texts(document, "Heading 1") == ["Summary", *headings]
+    assert texts(document, "Heading 1") == ["Summary", *page.headings]
     assert len(document.inline_shapes) == len(page.sources)
     cells = {
         "".join(part.text for part in cell.iter("{*}t")) for cell in document.element.iter("{*}tc")

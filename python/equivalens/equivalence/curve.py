@@ -109,6 +109,8 @@ def against_curve(
     # For a result that nearly fixes the curve alone, the small step to its adjusted point matters.
     if np.any(cov.diagonal() < steady[0].diagonal() / 2):
         cov, weights = steady
+    # An error of a result's own coordinate moves the curve the other way.
+    of_coordinate = carried**2 * (1 - 2 * weights.diagonal())
     findings = solution_of(curve).pull_findings()
     if not dark and stated.p_value is not None and stated.p_value < SIGNIFICANCE:
         message = (
@@ -131,7 +133,7 @@ def against_curve(
             curve=curve,
         ),
         x_ref=x_ref,
-        u_ref=np.hypot(np.linalg.norm(factor, axis=1), carried),
+        u_ref=np.sqrt((np.square(factor).sum(axis=1) + of_coordinate).clip(0)),
         D=entrants.x - x_ref,
         cov=cov,
         cov_x=cov_x,

@@ -33,6 +33,7 @@ class Posterior:
     deviation: Marginal  # of the value from its mean
     tau: Marginal
     sigma_prior: float
+    tau_square: float  # its mean
 
     def interval(self, value: float, u: float, p: float) -> tuple[float, float]:
         low, high = (self.deviation.quantile((1 + side * p) / 2) for side in (-1, 1))
@@ -90,7 +91,7 @@ class Hierarchical(Estimator):
             included=[entrants.labs[index] for index in included],
             tau_prior=tau_prior,
             prior=settings.prior,
-            _spread=Posterior(Marginal(*of_value), Marginal(*of_tau), sigma_prior),
+            _spread=Posterior(Marginal(*of_value), Marginal(*of_tau), sigma_prior, tau_square),
         )
         return Part(
             participants=entrants,

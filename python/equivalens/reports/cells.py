@@ -19,6 +19,10 @@ class Figures(str):
     """Text whose numbers a page typesets, such as a range."""
 
 
+class Verbatim(str):
+    """A user's words within a sentence, whose numbers are not typeset."""
+
+
 class Phrase(str):
     """Text in parts, of which some are `Notation` and others may be a user's."""
 

@@ -186,7 +186,7 @@ class _Setter:
                 mark = Atom("−" if isinstance(sign, ast.USub) else "+", "operator")
                 return [mark, *self.after_sign(operand)]
             case ast.BinOp(op=ast.Div(), left=left, right=right):
-                return [Fraction(self.parts(left), self.parts(right))]
+                return [Fraction(self._of_fraction(left), self._of_fraction(right))]
             case ast.BinOp(op=ast.Pow(), left=left, right=right):
                 return self._power(left, right)
             case ast.BinOp(op=operator, left=left, right=right):
@@ -198,6 +198,11 @@ class _Setter:
             ):
                 return self._call(as_written(name), args)
         return [Atom(printable(as_written(ast.unparse(node))), "word")]
+
+    def _of_fraction(self, node: ast.expr) -> Parts:
+        """Two bars of one length would not show which divides first."""
+        is_fraction = isinstance(node, ast.BinOp) and isinstance(node.op, ast.Div)
+        return [Brackets(self.parts(node))] if is_fraction else self.parts(node)
 
     def _number(self, number: float) -> Parts:
         digits, _, exponent = _digits(number).partition("e")

@@ -165,6 +165,8 @@ def _degrees_verdict(comparison: Comparison) -> Verdict:
     count = sum(map(_is_tested, comparison.D, comparison.U))
     text = f"|D| is within U (k = {Number(comparison.k)}) for {count - len(beyond)} of "
     text += counted(count, "degree of equivalence", "degrees of equivalence")
+    if beyond and len(beyond) == count:
+        return Verdict(f"{text}.", "undecided")
     if beyond:
         return Verdict(f"{text}, and not for {listed(beyond, 8)}.", "undecided")
     return Verdict(f"{text}.", "passed")
@@ -186,6 +188,8 @@ def _own_table(
         left_out += ["Date", "u(D)"]
     is_named = name != UNNAMED and (comparison.links or not is_of_series)
     caption = "Degrees of equivalence" + f" of {name}" * bool(is_named)
+    if any(link.comparison == name and link.offset is not None for link in comparison.links):
+        caption += ", after the offset of its link"
     return _degrees_table(comparison, caption, members, left_out)
 
 

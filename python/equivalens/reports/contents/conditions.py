@@ -43,6 +43,13 @@ def _entries(key: str, values: dict[str, Any]) -> Iterator[tuple[Place, str, Any
 
 
 def _table(entries: list[tuple[Place, str, Any]]) -> Table:
+    runs = dict.fromkeys(place for place, _, _ in entries if place[0])
+    # What is said of a site holds for each of its runs.
+    entries = [
+        (own, name, value)
+        for place, name, value in entries
+        for own in [run for run in runs if place == ("", run[0])] or [place]
+    ]
     places = list(dict.fromkeys(place for place, _, _ in entries))
     by_name: dict[str, dict[Place, list[str]]] = {}
     for place, name, value in entries:

@@ -1,17 +1,25 @@
 """The parameters of a reference curve, as a reader can use them."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from equivalens.arguments import Floats
+from equivalens.equivalence.curve import ReferenceCurve
 from equivalens.equivalence.dates import moment_of
+from equivalens.equivalence.part import Reference
+from equivalens.equivalence.result import Comparison
+from equivalens.equivalence.views import parts_of
 from equivalens.regression.result import Fit
 from equivalens.regression.views import solution_of
-from equivalens.reports.cells import Measured, Notation
+from equivalens.reports.cells import Cell, Fixed, Measured, Notation, Rounded, Significant
 from equivalens.reports.contents.fits import curve_formula
-from equivalens.reports.document import Block, Column, Equation, Row, Table
+from equivalens.reports.document import Block, Column, Equation, Row, Table, table_of
 from equivalens.results import provenance_of
 
 _POLYNOMIALS = ("line", "quadratic", "cubic")
+_RESTATED = (*_POLYNOMIALS, "exponential")  # the others change their form with the origin
+_RAISED: dict[float, str] = {1: "", 2: "²", 3: "³"}
 
 
 def curve_blocks(curve: Fit, unit: str | None) -> list[Block]:
@@ -19,8 +27,12 @@ def curve_blocks(curve: Fit, unit: str | None) -> list[Block]:
     source, core = provenance_of(curve), solution_of(curve).core
     is_dated, values, u = source.axes[0] == "year", curve.params, curve.u
     axis = "year" if is_dated else source.x_unit
-    note = "t is the date, in years." if is_dated else "t is the second coordinate of a result."
-    if is_dated and curve.model in (*_POLYNOMIALS, "exponential"):
+    note = (
+        "t is the calendar year, since this form depends on its origin."
+        if is_dated
+        else "t is the second coordinate of a result."
+    )
+    if is_dated and curve.model in _RESTATED:
         centre = core.points()[0].mean()
         values, u = (_polynomial if curve.model in _POLYNOMIALS else _exponential)(curve, centre)
         note = f"t is the time in years since the mean date, {moment_of(centre)[:10]}."
@@ -35,6 +47,26 @@ def curve_blocks(curve: Fit, unit: str | None) -> list[Block]:
         Equation((formula,), "x_ref", "Curve"),
         Table("Parameters of the reference curve", columns, rows, [Notation(note)]),
     ]
+
+
+def coordinate_tables(comparison: Comparison, reference: Reference) -> list[Block]:
+    (part,) = (each for each in parts_of(comparison) if each.reference is reference)
+    if not isinstance(rule := part.rule, ReferenceCurve):
+        return []
+    source, pairs = provenance_of(rule.fit), list(zip(rule.against, rule.u_against, strict=True))
+    is_dated = source.axes[0] == "year"
+    unit = "year" if is_dated else source.x_unit
+    strips: dict[Column, Sequence[Cell]] = {
+        Column("Lab"): part.participants.labs,
+        Column(Notation("t"), unit): [
+            Fixed(at - rule.against[rule.included].mean(), 4) if is_dated else Rounded(at, u)
+            for at, u in pairs
+        ],
+        Column(Notation("u(t)"), unit): [Significant(u) if u else None for _, u in pairs],
+    }
+    if is_dated and rule.fit.model not in _RESTATED:
+        strips[Column(Notation("t"), unit)] = [Fixed(at, 4) for at, _ in pairs]
+    return [table_of("The second coordinate of each result", strips)]
 
 
 def _polynomial(curve: Fit, centre: float) -> tuple[Floats, Floats]:
@@ -58,7 +90,7 @@ def _exponential(curve: Fit, centre: float) -> tuple[Floats, Floats]:
 def _units(curve: Fit, unit: str, axis: str) -> list[str]:
     def over(power: float, above: str = unit) -> str:
         top, bottom = (each if each.isalnum() else f"({each})" for each in (above, axis))
-        return f"{top}/{bottom}" + f"^{power:g}" * (power != 1) if power else above
+        return f"{top}/{bottom}" + _RAISED.get(power, f"^{power:g}") if power else above
 
     if curve.model == "exponential":
         return [unit, unit, over(1, "1")]

@@ -38,7 +38,7 @@ def derivation(comparison: Comparison, measurand: str | None) -> list[Block]:
         own = tuple(_in_paragraphs(_Derivation(part, link).blocks()))
         blocks += [Heading(name)] * bool(comparison.links)
         if (first := told.setdefault(own, name)) != name:
-            blocks.append(f"The degrees and the pairs of {name} are found as those of {first} are.")
+            blocks.append(f"The regional degrees of {name} are found as those of {first} are.")
         else:
             blocks += own
         blocks += _of_link(link, comparison.comparisons[0]) if link else ()
@@ -126,9 +126,9 @@ class _Derivation:
             dark = " A dark uncertainty tau is added until chi2 equals its degrees of freedom."
             yield Notation(
                 "A curve f is fitted to the included results by weighted total least squares "
-                "(ISO/TS 28037), against a second coordinate t. It gives the reference values."
-                + dark
-                * (reference.tau is not None)
+                "(ISO/TS 28037), against a second coordinate t. It gives the reference values, "
+                "whose "
+                "uncertainties include any of t." + dark * (reference.tau is not None)
             )
             yield own_equation("x_ref_i = f(t_i)")
         else:
@@ -285,6 +285,11 @@ def _of_link(link: Link, key: str) -> Iterator[Block]:
     yield own_equation("d = sum_l(g_l*(D_key_l - D_regional_l))")
     yield own_equation("D_i = D_regional_i + d")
     yield own_equation("U_i = k*sqrt(u(D_regional_i)**2 + u(d)**2 + 2*cov(D_regional_i, d))")
+    if link.pairwise:
+        yield (
+            "The offset cancels between two laboratories of this comparison, so their pair is that "
+            "of their regional degrees, before it is added."
+        )
 
 
 def _between_comparisons(comparison: Comparison) -> list[Block]:

@@ -88,7 +88,8 @@ def describe_fit(fit: Fit, is_full: bool) -> Document:
             Section("Points", [_points_table(fit)]),
         ]
     return Document(
-        f"Fit of {counted(len(fit.x_adjusted), 'point')}: {fit.model}",
+        f"Fit of {counted(len(fit.x_adjusted), 'point')}"
+        + f": {fit.model}" * (fit.model.isalpha() or not is_full),
         [_fit_verdict(fit)],
         sections,
         main,

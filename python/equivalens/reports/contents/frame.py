@@ -10,7 +10,7 @@ from equivalens.montecarlo.coverage import CoverageTest
 from equivalens.montecarlo.rows import RowsValidation
 from equivalens.montecarlo.simulation import Simulation
 from equivalens.montecarlo.validation import Validation
-from equivalens.reports.cells import counted, listed
+from equivalens.reports.cells import Phrase, Verbatim, counted, listed
 from equivalens.reports.contents.conditions import condition_blocks
 from equivalens.reports.contents.simulations import simulation_of
 from equivalens.reports.contents.words import sentence
@@ -49,16 +49,42 @@ def framed(
             ],
         )
     decimals = document.decimals if source.decimals is None else source.decimals
+    verdicts = [*document.verdicts, *(Verdict(f"Note: {each}") for each in source.notes)]
+    names = _names_with_numbers(result)
     return replace(
         document,
         title=source.title or document.title,
-        verdicts=[*document.verdicts, *(Verdict(f"Note: {each}") for each in source.notes)],
+        verdicts=[replace(each, text=_keeping(names, each.text)) for each in verdicts],
+        findings=[_keeping(names, each) for each in document.findings],
+        warnings=[_keeping(names, each) for each in document.warnings],
         sections=[
-            Section(section.title, [_with_decimals(block, decimals) for block in section.blocks])
+            Section(
+                section.title,
+                [_keeping(names, _with_decimals(block, decimals)) for block in section.blocks],
+            )
             for section in sections
             if section.blocks
         ],
     )
+
+
+def _names_with_numbers(result: Result) -> re.Pattern[str] | None:
+    """Those of the user that a sentence would take for figures, such as "Lab -3"."""
+    front, names = provenance_of(result).front, list[str]()
+    for each in (result, *getattr(result, "results", ())):
+        for field in ("labs", "comparisons", "titles"):
+            names += getattr(each, field, ())
+    names.append((front.measurand or "").removesuffix("."))
+    chosen = sorted({each for each in names if re.search(r"-\d|\de-?\d", each)}, key=len)[::-1]
+    return re.compile(rf"(?<!\w)({'|'.join(map(re.escape, chosen))})(?!\w)") if chosen else None
+
+
+def _keeping(names: re.Pattern[str] | None, text: Any) -> Any:
+    if names and isinstance(text, Phrase):
+        return Phrase(*(_keeping(names, part) for part in text.parts))
+    if not names or type(text) is not str:
+        return text
+    return Phrase(*(Verbatim(each) if n % 2 else each for n, each in enumerate(names.split(text))))
 
 
 def _with_decimals(block: Block, decimals: int | None) -> Block:

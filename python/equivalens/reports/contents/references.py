@@ -17,10 +17,10 @@ from equivalens.reports.cells import (
     with_unit,
 )
 from equivalens.reports.contents.artefacts import artefacts_table, residuals_table
-from equivalens.reports.contents.curves import curve_blocks
+from equivalens.reports.contents.curves import coordinate_tables, curve_blocks
 from equivalens.reports.contents.degrees import is_within
 from equivalens.reports.contents.fits import statistic
-from equivalens.reports.contents.words import REFERENCES, estimator_label
+from equivalens.reports.contents.words import REFERENCES, estimator_label, sentence
 from equivalens.reports.document import Block, Column, Fact, Facts, Picture, Row, Section, Table
 
 
@@ -60,6 +60,7 @@ def reference_blocks(comparison: Comparison, reference: Reference) -> list[Block
             facts.append(Fact(f"95 % interval ({kind})", _interval(reference), unit))
     elif curve := reference.curve:
         blocks += curve_blocks(curve, unit)
+        blocks += coordinate_tables(comparison, reference)
     else:
         return []
     if reference.included is not None:
@@ -72,21 +73,26 @@ def reference_blocks(comparison: Comparison, reference: Reference) -> list[Block
         facts.append(Fact("Cut-off of u in the weights", Significant(reference.cutoff, 3), unit))
     if reference.tau is not None:
         facts.append(Fact("Dark uncertainty", Significant(reference.tau), unit))
+    if posterior := posterior_of(reference):
+        label = Notation("Root of its mean square, E(tau^2)")
+        facts.append(Fact(label, Significant(posterior.tau_square**0.5), unit))
     if reference.chi2 is not None and reference.p_value is not None:
         facts += [
             Fact(Notation("chi2"), statistic(reference.chi2)),
             Fact("Degrees of freedom", reference.dof),
             Fact("p-value", Significant(reference.p_value)),
         ]
-    if (posterior := posterior_of(reference)) and reference.tau_prior:
+    if posterior and reference.tau_prior:
         tau, sigma = (
             with_unit(Significant(median, 3), unit)
             for median in (reference.tau_prior, posterior.sigma_prior)
         )
         blocks.append(
-            f"Priors: {_PRIORS[str(reference.prior)]}; half-Cauchy for tau, with the median {tau}, "
+            f"Priors: {_PRIORS[str(reference.prior)]}; half-Cauchy for the dark uncertainty, with "
+            f"the median {tau}, "
             f"and for each true u that has finite degrees of freedom, with the median {sigma}. The "
-            "value and u are the posterior's mean and standard deviation, and tau is its median."
+            "value and u are the posterior's mean and standard deviation, and the dark "
+            "uncertainty is its median."
         )
     if reference is comparison.reference and (reference.curve or reference.tau_prior):
         pictures = {
@@ -102,9 +108,14 @@ def _cautions(reference: Reference) -> list[Block]:
     """Where a 95 % interval may cover under 94 %."""
     estimator = estimator_of(reference)
     if estimator and (cause := estimator.shortfall(len(reference.included or ()))):
-        return [f"Caution: {cause}. They can be too small; a coverage test shows how much."]
+        return [
+            sentence(f"Caution: {cause}. They can be too small; a coverage test shows how much.")
+        ]
     if reference.curve and reference.tau is not None:
-        return ["Caution: the U of the degrees take tau as known. They can be too small."]
+        return [
+            "Caution: the U of the degrees take the dark uncertainty as known. They can be too "
+            "small."
+        ]
     if reference.curve and reference.dof == 1:
         return ["Caution: with one degree of freedom, U can be too small; see a coverage test."]
     if reference.prior == "decision_tree":

@@ -43,7 +43,7 @@ def describe_series(series: Series, is_full: bool) -> Document:
     columns = [Column("Lab"), *(Column(title, group=series.by) for title in shown_titles(series))]
     caption = f"En = D/U, with U for k = {Number(series.results[0].k)}"
     picture = Picture(f"En by laboratory and {series.by}.", series, "En")
-    blocks: dict[str, list[Block]] = {"Summary": [Table(caption, columns, rows), picture]}
+    blocks: dict[str, list[Block]] = {"Overview": [Table(caption, columns, rows), picture]}
     blocks["Method"], verdicts = _derivations(series) if is_full else [], []
     for title, result in zip(shown_titles(series), series.results, strict=True):
         own = describe_comparison(result, is_full, is_of_series=True)
@@ -68,7 +68,7 @@ def _naming(block: Block, name: str) -> Block:
 def _derivations(series: Series) -> list[Block]:
     """Once for all the measurands that were evaluated alike."""
     subject = provenance_of(series).front.measurand or "the quantity that the laboratories reported"
-    measurand = f"{subject.removesuffix('.')} for each {series.by}"
+    measurand = f"{subject.removesuffix('.')} at each value of {series.by}"
     alike: dict[tuple[Block, ...], list[str]] = {}
     for title, result in zip(shown_titles(series), series.results, strict=True):
         alike.setdefault(tuple(derivation(result, measurand)), []).append(title)

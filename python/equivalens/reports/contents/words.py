@@ -34,7 +34,9 @@ _PHRASES = {
     "so u_ref": "so that uncertainty",
     "ref_id": "reference identifier",
     "tau is": "the dark uncertainty is",
-    "chi2 is": "χ² is",
+    "take tau": "take the dark uncertainty",
+    "chi2": "χ²",
+    "for 1 degrees": "for 1 degree",
 }
 # What stands in single quotes is a user's own text.
 _KEY = re.compile(rf"(?<!\w)'[^']*'|(?<![\w.])(?:{'|'.join(map(re.escape, _PHRASES))})(?!\w)")
@@ -62,6 +64,10 @@ def estimator_label(key: str) -> str:
 
 
 def label_of_key(key: str) -> str:
-    """Such as "Room temperature" for room_temperature. Any other spelling is the user's choice."""
+    """Such as "Room temperature" for room_temperature. A symbol such as t_90 stays as it is."""
     words = re.sub(r"^(run|site)(?=\d)", r"\1 ", key).replace("_", " ")
-    return words.capitalize() if key.isascii() and key.islower() and len(key) > 2 else key
+    return (
+        words.capitalize()
+        if key.isascii() and key.islower() and len(key.partition("_")[0]) > 2
+        else key
+    )

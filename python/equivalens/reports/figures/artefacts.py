@@ -29,7 +29,7 @@ def _draw(comparison: Comparison, rule: ArtefactRule, count: int, ax: "Axes") ->
     results, design, k = comparison.reference.residuals or [], rule.design, comparison.k
     labs = [each.lab for each in results]
     try:
-        at, axis = years_of([each.date for each in results], labs, "time"), "Year"
+        at, axis = years_of([each.date for each in results], labs, "time"), "Date"
     except InputError:
         at, axis = np.arange(1.0, len(results) + 1), "Result, counted from 1"
     x = np.array([each.x for each in results])
@@ -63,4 +63,8 @@ def _draw(comparison: Comparison, rule: ArtefactRule, count: int, ax: "Axes") ->
             panel.annotate(style.short_name(labs[index]), place, **look, **style.LITERAL)
         name = "x" if len(design.artefacts) == 1 else f"x of {design.artefacts[artefact]}"
         style.dress(panel, axis * (panel is panels[-1]), over_unit(name, comparison.unit))
+    if axis == "Date":
+        from equivalens.reports.figures.ticks import show_dates
+
+        show_dates(panels[-1])
     style.legend(panels[0], [(handle, label) for label, handle in entries.items()])

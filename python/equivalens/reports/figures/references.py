@@ -66,8 +66,12 @@ def _draw_curve(comparison: Comparison, rule: ReferenceCurve, ax: "Axes") -> Non
     style.legend(top, entries)
     style.dress(top, y=over_unit("x", comparison.unit))
     source = provenance_of(rule.fit)
-    axis = "Year" if source.axes[0] == "year" else over_unit("Second coordinate t", source.x_unit)
+    axis = "Date" if source.axes[0] == "year" else over_unit("Second coordinate t", source.x_unit)
     style.dress(bottom, axis, over_unit("D ± U", comparison.unit))
+    if axis == "Date":
+        from equivalens.reports.figures.ticks import show_dates
+
+        show_dates(bottom)
 
 
 def _draw_posteriors(comparison: Comparison, posterior: Posterior, ax: "Axes") -> None:
@@ -130,7 +134,10 @@ def series_drawings(series: Series) -> dict[str, Drawing]:
             )
         ax.axhspan(-1, 1, color=style.SKY, alpha=0.2, linewidth=0)
         style.zero_line(ax)
-        style.legend(ax, entries[:_MOST_NAMED])
+        if count <= _MOST_NAMED:
+            style.legend(ax, entries)
+        else:
+            ax.set_title(f"The {count} measurands run from left to right", fontsize=9, loc="left")
         style.dress(ax, y="En = D/U")
         degrees.name_positions(ax, list(errors))
 

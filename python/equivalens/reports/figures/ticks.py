@@ -1,8 +1,13 @@
 """Numbers on an axis that can be read as they stand: whole, and apart from each other."""
 
-from typing import TYPE_CHECKING
+import datetime
+import warnings
+from typing import TYPE_CHECKING, Any
 
+from matplotlib.dates import AutoDateLocator, num2date
 from matplotlib.ticker import MaxNLocator, ScalarFormatter
+
+from equivalens.equivalence.dates import moment_of, year_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -20,6 +25,19 @@ class _WholeNumbers(ScalarFormatter):
     def get_offset(self) -> str:
         power = super().get_offset().partition("e")[2]
         return f"× 10{power.translate(_RAISED)}" if power else ""
+
+
+def show_dates(ax: "Axes") -> None:
+    """For an axis in years, where 2024.03 would pass for March."""
+    first, last = (datetime.datetime.fromisoformat(moment_of(end)) for end in ax.get_xlim())
+    with warnings.catch_warnings(action="ignore"):  # of spans that suit no calendar step well
+        ticks: Any = AutoDateLocator(minticks=3, maxticks=7).tick_values(first, last)  # type: ignore
+    texts = [each.isoformat()[:16] for each in num2date(ticks)]  # type: ignore[no-untyped-call]
+    inside = [each for each in texts if first <= datetime.datetime.fromisoformat(each) <= last]
+    endings = ("-01-01T00:00", "-01T00:00", "T00:00", "")
+    common = next(end for end in endings if all(each.endswith(end) for each in inside))
+    labels = [each.removesuffix(common).replace("T", "\n") for each in inside]
+    ax.set_xticks([year_of(each, "a tick") for each in inside], labels)
 
 
 def make_readable(ax: "Axes") -> None:

@@ -5,7 +5,16 @@ import re
 from collections.abc import Sequence
 from importlib import resources
 
-from equivalens.reports.cells import Cell, Figures, Notation, Phrase, printable, shown, with_dashes
+from equivalens.reports.cells import (
+    Cell,
+    Figures,
+    Notation,
+    Phrase,
+    Verbatim,
+    printable,
+    shown,
+    with_dashes,
+)
 from equivalens.reports.document import (
     Block,
     Column,
@@ -162,6 +171,10 @@ def cell_html(cell: Cell) -> str:
 
 
 def prose_html(text: str) -> str:
+    if isinstance(text, Phrase):
+        return "".join(map(prose_html, text.parts))
+    if isinstance(text, Verbatim):
+        return _escaped(text)
     return _NUMBER.sub(lambda number: _number(number[0]), _escaped(text))
 
 

@@ -69,8 +69,8 @@ def write_word(document: Document, file: BinaryIO) -> None:
             writer.heading(heading, level=2)
         for message in first_of(messages, PAGE_ROWS):
             writer.paragraph(prose_html(message), "ListBullet")
-    for section in document.sections:
-        writer.heading(section.title)
+    for number, section in enumerate(document.sections, start=1):
+        writer.heading(f"{number}\u2002{section.title}")
         for block, following in itertools.zip_longest(section.blocks, section.blocks[1:]):
             writer.block(block, keeps=isinstance(following, Equation))
     writer.document.save(file)

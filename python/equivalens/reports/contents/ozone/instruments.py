@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 
+from equivalens import ozone
 from equivalens.ozone.measurement import rescaling
 from equivalens.ozone.photometer import IDENTITY, Photometer
 from equivalens.ozone.result import UNIT, OzoneResult
 from equivalens.ozone.views import photometer_view, setup_of
 from equivalens.propagation.views import chain_of
-from equivalens.reports.cells import Cell, Fixed, Notation, Number, Significant
+from equivalens.reports.cells import Cell, Fixed, Notation, Number, Proportional, Significant
 from equivalens.reports.contents.budgets import budget_blocks, model_equations
 from equivalens.reports.contents.words import CROSS_SECTIONS, label_of_key
 from equivalens.reports.document import Block, Column, Picture, Row, Table, table_of
@@ -66,8 +67,18 @@ def photometer_budgets(result: OzoneResult) -> list[Block]:
         if (budget := photometer_view(photometer).budget) is not None:
             caption = f"Contributions to the standard uncertainty of {photometer.name}."
             if equations := model_equations(chain_of(budget).model):
-                blocks += [f"The model of {photometer.name} is", *equations]
+                blocks += [
+                    f"The reading of {photometer.name} is the result of this model:",
+                    *equations,
+                ]
             blocks += budget_blocks(budget, photometer.name, photometer_view(photometer).common)
+            if photometer_view(photometer).includes_cross_section:
+                section = ozone.CROSS_SECTIONS[str(photometer.cross_section)]
+                share = Proportional(section.u / section.sigma)
+                blocks.append(
+                    f"The cross-section adds {share} to this budget, in quadrature. That is in "
+                    f"the uncertainty of the readings of {photometer.name}."
+                )
             blocks.append(Picture(caption, budget, budget.names[0]))
     return blocks
 

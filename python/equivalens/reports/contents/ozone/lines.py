@@ -1,5 +1,7 @@
 """The lines of an ozone comparison: both methods, the repeats, the checks and the drift."""
 
+import re
+
 from equivalens.errors import ConvergenceError, InputError
 from equivalens.ozone.evaluation import evaluated
 from equivalens.ozone.lines import Line, Repeatability
@@ -121,6 +123,7 @@ def _methods_table(results: list[OzoneResult]) -> Table:
         for entries in zip(*by_method, strict=True):
             quantity, unit, _ = entries[0]
             label = name if len(rows) in firsts else None
+            quantity = quantity if is_tested else re.sub(r"a(?=[01])", "b", quantity)
             rows.append([label, Notation(quantity), unit, *(cell for _, _, cell in entries)])
     drifts: list[Drift] = [each.drift for each in results if each.drift]
     if drifts:
@@ -132,7 +135,7 @@ def _methods_table(results: list[OzoneResult]) -> Table:
     ]
     notes = [Notation("Each run is x_NS = a0 + a1 x_RS.")]
     if results[0].calibration:
-        notes.append(Notation("The calibration is x_RS = a0 + a1 x_TS."))
+        notes.append(Notation("The calibration is x_RS = b0 + b1 x_TS."))
     notes.append(
         Notation(
             "SSD is the sum of the squared weighted deviations from the line, and GoF is the "

@@ -66,6 +66,8 @@ def rules_table(result: OzoneResult) -> Table:
         for rule, text in rules.items()
     ]
     notes = ["A rule is not checked where the table lacks the columns or raw readings for it."]
+    if setup_of(result).transfer:
+        notes.append("Stability is that of the reference or the national standard alone.")
     return Table("The rules of BIPM.QM-K1", list(map(Column, columns)), rows, notes)
 
 
