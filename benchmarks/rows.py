@@ -3,7 +3,18 @@
 import functools
 from collections.abc import Callable, Iterator
 
-from . import adjustments, arrays, batches, cliffs, jags, pairs, scaling, small_jobs, verdicts
+from . import (
+    adjustments,
+    arrays,
+    batches,
+    cliffs,
+    complex_values,
+    jags,
+    pairs,
+    scaling,
+    small_jobs,
+    verdicts,
+)
 from .answers import require_agreement
 from .table import Row, Target, megabytes, seconds
 from .timing import best_seconds
@@ -129,6 +140,7 @@ MEASUREMENTS: dict[str, Callable[[], Iterator[Row]]] = {
     "batch": functools.partial(pairs.rows, "batch", batches.CLIFFS),
     "adjust": functools.partial(pairs.rows, "adjust", adjustments.PAIRS),
     "array": _arrays,
+    "complex": functools.partial(pairs.rows, "complex", complex_values.PAIRS),
     **{key: functools.partial(_workload, key) for key in WORKLOADS},
     "JAGS": functools.partial(pairs.rows, "JAGS", jags.PAIRS),
     "G": _protocol_b,

@@ -4,7 +4,17 @@ import importlib
 
 import equivalens as eq
 
-from . import adjustments, arrays, batches, cliffs, jags, scaling, small_jobs, verdicts
+from . import (
+    adjustments,
+    arrays,
+    batches,
+    cliffs,
+    complex_values,
+    jags,
+    scaling,
+    small_jobs,
+    verdicts,
+)
 from .workloads import OURS, WORKLOADS, is_installed
 
 # asv forks each benchmark from one process, so what is loaded here is loaded once.
@@ -129,6 +139,9 @@ class Adjustments(_Pairs, pairs=adjustments.PAIRS): ...
 
 
 class Arrays(_Pairs, pairs=arrays.PAIRS): ...
+
+
+class ComplexValues(_Pairs, pairs=complex_values.PAIRS): ...
 
 
 class ImageMemory:

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import equivalens as eq
 from adjustment import published_adjustments
+from complex_values import published_complex
 from equivalence import published_comparisons
 from montecarlo import error_rates, true_coverage
 from ozone import published_ozone
@@ -54,7 +55,11 @@ The u of the weighing design are for differences with u = 1. The balance has the
 """
 BUDGET_NOTES = """\
 The tests also reproduce the validation verdicts of JCGM 101, apart from its one borderline case.
-Second-order propagation and the coverage regions of JCGM 102 are not offered.
+Second-order propagation is not offered.
+"""
+COMPLEX_NOTES = """\
+These figures are as the tests of other programs quote them, and not from the publications.
+The polar examples are written with one complex input, and have 4·10⁶ trials.
 """
 ERROR_RATES = """\
 ## How often a verdict is wrong
@@ -115,6 +120,8 @@ def sections():
     yield "Fits", list(published_fits.rows()), lambda row: None, ""
     yield "Adjustments", list(published_adjustments.rows()), lambda row: None, ADJUSTMENT_NOTES
     yield "Budgets", budgets, lambda row: None if row in unexplained else "S", BUDGET_NOTES
+    rows = list(published_complex.rows())
+    yield "Complex values and regions", rows, published_complex.letter, COMPLEX_NOTES
     rows = [
         *comparisons.degree_rows(),
         *comparisons.consensus_rows(),

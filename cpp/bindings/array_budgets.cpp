@@ -100,6 +100,11 @@ void bind_array_budgets(py::module_& module) {
                  return filled(self.elements(), self.size_of(source),
                                [&](double* rows) { self.sensitivities(source, rows); });
              })
+        .def("complex_dof",
+             [](Equation self, std::size_t real, std::size_t imaginary) {
+                 return filled(1, self.elements(),
+                               [&](double* row) { self.complex_dof(real, imaginary, row); });
+             })
         .def("single_slopes",
              [](Equation self, std::size_t source) {
                  return filled(self.elements(), 1,

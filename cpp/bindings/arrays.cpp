@@ -211,6 +211,18 @@ void bind_arrays(py::class_<Graph>& graph) {
                 return ids(
                     Point(*calculation.core, g, values(g, arguments)).response(values(g, changes)));
             })
+        .def("with_moved_cuts",
+             [](Graph& g, const SharedCalculation& calculation, const Ids& arguments) {
+                 const MovedCuts found =
+                     with_moved_cuts(*calculation.core, g, values(g, arguments));
+                 return std::tuple{ids(found.outputs), ids(found.imaginary), ids(found.real)};
+             })
+        .def("size_of", [](Graph& g, int id) { return g.size(values(g, {id})[0]); })
+        .def("number_of",
+             [](Graph& g, int id) {
+                 const double* const number = g.as_constant(values(g, {id})[0]);
+                 return number ? std::optional(*number) : std::nullopt;
+             })
         .def("rounding_bounds",
              [](Graph& g, const Ids& outputs) {
                  return ids(rounding_bounds(values(g, outputs), {}));

@@ -15,11 +15,14 @@ if TYPE_CHECKING:
     from equivalens.equivalence.result import Comparison
     from equivalens.expression.roots import solve
     from equivalens.montecarlo.coverage import CoverageTest
+    from equivalens.montecarlo.region_validation import RegionValidation
+    from equivalens.montecarlo.regions import Region
     from equivalens.montecarlo.simulation import Simulation
     from equivalens.montecarlo.validation import Validation
     from equivalens.propagation.binding import Shared
     from equivalens.propagation.budget import Budget
     from equivalens.propagation.chain import covariance
+    from equivalens.propagation.complex_inputs import ComplexNormal, Disk, Ring
     from equivalens.propagation.composite import MultivariateNormal, Quantity, Readings, Samples
     from equivalens.propagation.distributions import (
         Arcsine,
@@ -54,6 +57,9 @@ _MODULES = {
     "equivalence.result": "Comparison",
     "expression.roots": "solve",
     "montecarlo.coverage": "CoverageTest",
+    "montecarlo.region_validation": "RegionValidation",
+    "montecarlo.regions": "Region",
+    "propagation.complex_inputs": "ComplexNormal Disk Ring",
     "montecarlo.simulation": "Simulation",
     "montecarlo.validation": "Validation",
     "propagation.budget": "Budget",
@@ -83,9 +89,11 @@ __all__ = [
     "Budget",
     "BudgetResult",
     "Comparison",
+    "ComplexNormal",
     "ConvergenceError",
     "CoverageTest",
     "CurvilinearTrapezoid",
+    "Disk",
     "EquivalensWarning",
     "Estimate",
     "Exponential",
@@ -100,6 +108,9 @@ __all__ = [
     "Quantity",
     "Readings",
     "Rectangular",
+    "Region",
+    "RegionValidation",
+    "Ring",
     "Samples",
     "Shared",
     "Simulation",

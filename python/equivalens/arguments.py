@@ -56,7 +56,8 @@ def floats(name: str, values: Any) -> Floats:
                 f"{name} must be real numbers, but holds a quantity with an uncertainty. To keep "
                 "its sources, give it to a budget or an adjustment under a name of its own"
             ) from None
-        raise InputError(f"{name} must be real numbers: {error}") from None
+        hint = "; a complex input of a budget is a ComplexNormal" * ("complex" in str(error))
+        raise InputError(f"{name} must be real numbers: {error}{hint}") from None
 
 
 def _is_nested(values: Any) -> bool:

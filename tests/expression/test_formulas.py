@@ -59,7 +59,7 @@ def test_names_may_be_keywords_greek_or_those_of_functions():
         *(
             (text, "only numbers")
             for text in (
-                *("a.real", "'a'", "2j", "1,5", "[a]", "a // b", "0 < a < 1"),
+                *("a.size", "'a'", "1,5", "[a]", "a // b", "0 < a < 1"),
                 *("(b := 1)", "f'{a}'", "sqrt(x=a)", "sqrt(*a)", "np.random.rand()", "..."),
             )
         ),

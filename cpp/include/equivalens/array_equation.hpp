@@ -13,9 +13,12 @@ struct ElementSource {
     /// The correlation matrix along each axis that has one, as the data of a `weighted` node.
     std::vector<SharedArray> correlations;
     /// Sources with one number share an estimate of their variance, and are one term of the
-    /// effective degrees of freedom. With -1, each element is a term.
+    /// effective degrees of freedom. It may also be one of the two below.
     int term;
     Numbers dof;
+
+    static constexpr int by_element = -1;  // each element is a term
+    static constexpr int by_pair = -2;  // each is one with that of a second such source, the next
 };
 
 /// A calculation whose inputs are the deviations of the `sources`, taken where those are zero. Its
@@ -41,6 +44,9 @@ public:
     void sensitivities(std::size_t source, double* matrix) const;
     /// For each element, its slope by the one element of the source that it depends on, or NaN.
     void single_slopes(std::size_t source, double* slopes) const;
+    /// The degrees of freedom of Willink and Hall, for each element of a complex output whose parts
+    /// are these two.
+    void complex_dof(std::size_t real, std::size_t imaginary, double* dof) const;
     /// Adds to a matrix of all elements.
     void add_covariance(double* matrix) const;
 

@@ -31,6 +31,14 @@ private:
     Values outputs_;
 };
 
+/// A calculation with the branch cut of each arctan2 moved from the negative real axis to the
+/// negative imaginary one. Where that changes no output, the cuts do no harm.
+struct MovedCuts {
+    Values outputs;
+    Values imaginary, real;  // the operands of each arctan2
+};
+MovedCuts with_moved_cuts(const Calculation& calculation, Graph& graph, const Values& arguments);
+
 /// New inputs of `graph`, with the sizes of those of `model`.
 Values inputs_like(const Graph& model, Graph& graph);
 

@@ -3,6 +3,7 @@
 #include <array>
 #include <cstddef>
 #include <cstdint>
+#include <functional>
 #include <map>
 #include <memory>
 #include <set>
@@ -113,8 +114,11 @@ public:
     /// Repeats here the calculation of `outputs`, which belong to another graph, with `arguments`
     /// in place of that graph's inputs.
     Values substitute(const Values& outputs, const Values& arguments);
+    /// From an operation, its copied operands and its copy, to what later steps get in its place.
+    using Rewrite = std::function<Value(Op, const Values&, Value)>;
     /// The same, with the arguments in place of any `replaced` values.
-    Values substitute(const Values& outputs, const Values& arguments, const Values& replaced);
+    Values substitute(const Values& outputs, const Values& arguments, const Values& replaced,
+                      const Rewrite& rewrite = {});
 
     /// The exact derivatives of `outputs` by one input.
     Values derivatives(const Values& outputs, Value input);

@@ -4,6 +4,7 @@
 #include <numeric>
 #include <utility>
 
+#include "arrays/estimated_parts.hpp"
 #include "arrays/rows.hpp"
 #include "arrays/variances.hpp"
 #include "equivalens/array_equation.hpp"
@@ -65,6 +66,11 @@ public:
         if (!has_own_dof(source)) return add(variance, source);
         add(variance, source,
             apply(Op::sqrt, {graph_.table(Numbers::of(std::move(found.fourth_powers)))}));
+    }
+
+    /// For sources whose variances have been added, with the sum of their squares over dof.
+    void add_estimates(std::vector<double> fourth_powers) {
+        own_.push_back({apply(Op::sqrt, {graph_.table(Numbers::of(std::move(fourth_powers)))}), 1});
     }
 
     Value u() const { return apply(Op::sqrt, {total_}); }
@@ -149,6 +155,16 @@ bool ArrayEquation::first_order(double* value, double* u, double* dof, const Cal
                 variances_of(jacobian, output, sizes_[output], sources_[source]), sources_[source]);
         poll_interrupt();
     }
+    for (const auto& group : estimated_together(sources_)) {
+        if (!dof || sources_[group[0]].term != ElementSource::by_pair) continue;
+        EstimatedParts parts(*calculation_, point, sources_, group);
+        for (std::size_t output = 0; output < sizes_.size(); ++output) {
+            std::vector<double> fourth_powers(sizes_[output]);
+            for (std::size_t element = 0; element < sizes_[output]; ++element)
+                fourth_powers[element] = parts.of(output, output, element).spread / 6;
+            sums[output].add_estimates(std::move(fourth_powers));
+        }
+    }
     const Values outputs = point.outputs();
     const Values departed = steps ? Excursion(*calculation_, point, *steps).departures : Values();
     std::vector<Outlet> outlets;
@@ -197,6 +213,24 @@ void ArrayEquation::sensitivities(std::size_t source, double* matrix) const {
                    for (const std::size_t entry : row.entries())
                        matrix[number * columns + entry] = row[entry];
                });
+}
+
+void ArrayEquation::complex_dof(std::size_t real, std::size_t imaginary, double* dof) const {
+    if (sizes_.at(real) != sizes_.at(imaginary)) throw InputError("the parts differ in size");
+    Graph graph;
+    const Point point = at_the_estimates(*calculation_, graph);
+    std::vector<PairCovariance> totals(sizes_[real]);
+    std::fill_n(dof, totals.size(), 0.0);
+    for (const auto& group : estimated_together(sources_)) {
+        EstimatedParts parts(*calculation_, point, sources_, group);
+        for (std::size_t element = 0; element < totals.size(); ++element) {
+            const auto [covariance, spread] = parts.of(real, imaginary, element);
+            totals[element] += covariance;
+            dof[element] += spread;
+        }
+    }
+    for (std::size_t element = 0; element < totals.size(); ++element)
+        dof[element] = dof[element] == 0 ? INFINITY : totals[element].spread() / dof[element];
 }
 
 void ArrayEquation::single_slopes(std::size_t source, double* slopes) const {

@@ -218,7 +218,8 @@ private:
 }  // namespace
 
 bool has_own_dof(const ElementSource& source) {
-    return source.term < 0 && (source.dof.size > 1 || std::isfinite(source.dof[0]));
+    return source.term == ElementSource::by_element &&
+           (source.dof.size > 1 || std::isfinite(source.dof[0]));
 }
 
 ElementVariances variances_of(const Jacobian& jacobian, std::size_t output, std::size_t size,

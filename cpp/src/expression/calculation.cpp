@@ -1,8 +1,26 @@
 #include "equivalens/calculation.hpp"
 
+#include <numbers>
+
 #include "equivalens/errors.hpp"
 
 namespace equivalens {
+
+MovedCuts with_moved_cuts(const Calculation& calculation, Graph& graph, const Values& arguments) {
+    MovedCuts found;
+    const auto moved = [&](Op op, const Values& operands, Value angle) {
+        if (op != Op::arctan2) return angle;
+        found.imaginary.push_back(operands[0]);
+        found.real.push_back(operands[1]);
+        const Value is_beyond = apply(Op::less, {angle, graph.constant(-std::numbers::pi / 2)});
+        return where(is_beyond, angle + 2 * std::numbers::pi, angle);
+    };
+    Values inputs;
+    for (const int id : calculation.graph().input_nodes())
+        inputs.push_back({calculation.outputs().at(0).graph, id});
+    found.outputs = graph.substitute(calculation.outputs(), arguments, inputs, moved);
+    return found;
+}
 
 Values inputs_like(const Graph& model, Graph& graph) {
     Values inputs;

@@ -297,7 +297,8 @@ Values Graph::substitute(const Values& outputs, const Values& arguments) {
     return substitute(outputs, arguments, inputs);
 }
 
-Values Graph::substitute(const Values& outputs, const Values& arguments, const Values& replaced) {
+Values Graph::substitute(const Values& outputs, const Values& arguments, const Values& replaced,
+                         const Rewrite& rewrite) {
     const Graph& source = *outputs.at(0).graph;
     if (&source == this || arguments.size() != replaced.size())
         throw InputError("each input of the other calculation needs one argument");
@@ -312,6 +313,7 @@ Values Graph::substitute(const Values& outputs, const Values& arguments, const V
         Values operands;
         for (const int operand : node.operands) operands.push_back(copies[operand]);
         copies[id] = repeat(node, operands);
+        if (rewrite) copies[id] = rewrite(node.op, operands, copies[id]);
         if (node.op == Op::stage) {
             const int first = copies[id].id;
             for (int k = 0; k < static_cast<int>(node.stage->outputs()); ++k)

@@ -87,7 +87,8 @@ RowMatrix nearby(std::span<const double> values, std::span<const double> u, Eige
         const double angle = 2 * std::sqrt(input + 2.0), twice_cosine = 2 * std::cos(angle);
         double sine = 0, next = std::sin(angle);
         for (Eigen::Index k = 0; k <= count; ++k) {
-            points(input, k) = values[input] + u[input] * sine;
+            const double step = u[input] * sine;  // adding zero would lose the sign of a zero
+            points(input, k) = step == 0 ? values[input] : values[input] + step;
             sine = std::exchange(next, twice_cosine * next - sine);
         }
     }

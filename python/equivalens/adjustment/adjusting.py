@@ -15,6 +15,7 @@ from equivalens.arguments import Floats, flag, floats, label, refuse_elements, s
 from equivalens.errors import InputError, warn
 from equivalens.expression.formula import as_parsed
 from equivalens.expression.layout import Layout
+from equivalens.expression.parts import grouped
 from equivalens.propagation.binding import arguments_for
 from equivalens.propagation.budget import budget_of, quiet_result
 from equivalens.propagation.measurement import Arguments
@@ -50,6 +51,11 @@ def adjust(
     if not isinstance(observations, Mapping) or not observations:
         raise InputError("observations must be a dict of names and distributions")
     arguments = arguments_for(observations, correlations)
+    if pairs := [each.name for each in grouped(arguments.names) if each.is_complex]:
+        raise InputError(
+            f"observation '{pairs[0]}' is complex, and an adjustment is real; give the parts of a "
+            'result under two names, as result["y.real"] and result["y.imag"]'
+        )
     starts = _checked_start(start, arguments.names)
     _require_values(arguments)
     observed = Observed(arguments)

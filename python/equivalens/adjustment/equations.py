@@ -66,6 +66,8 @@ def equations_for(given: Any, start: Mapping[str, Any], observations: Arguments)
         uncompiled = _Uncompiled(function, list(parts.values()), listed, traced)
         value = np.concatenate([[], *map(np.ravel, start.values())])
         traced = Traced(uncompiled.calculation(value, np.zeros(len(value))), uncompiled.shapes)
+    if any(function.are_complex or ()):
+        raise InputError("an equation is complex; give its real and its imaginary part as two")
     names = list(parts) if is_named else _labels(function.keys or [None], traced.shapes)
     formulas = list(parts.values()) if function.has_formulas_only else []
     layout = Layout(names, traced.shapes, True)

@@ -18,7 +18,7 @@ from equivalens.errors import InputError
 from equivalens.expression.arrays import constant, gathered, joined, symbol
 from equivalens.expression.layout import Layout
 from equivalens.propagation.arrays.chain import with_deviations
-from equivalens.propagation.arrays.origins import Origin, origins_of
+from equivalens.propagation.arrays.origins import BY_PAIR, Origin, origins_of
 from equivalens.propagation.chain import Joined
 from equivalens.propagation.measurement import Arguments
 
@@ -116,7 +116,12 @@ class Observed:
             for variable, term, own in origin.variables:
                 dof.append(np.broadcast_to(own, variable.shape).ravel())
                 each = first + np.arange(variable.size)
-                numbers.append(each if term is None else np.full(variable.size, start + term))
+                each = start + np.arange(variable.size) if term == BY_PAIR else each
+                numbers.append(
+                    each
+                    if term is None or term == BY_PAIR
+                    else np.full(variable.size, start + term)
+                )
                 first += variable.size
         return np.concatenate(dof), np.concatenate(numbers)
 

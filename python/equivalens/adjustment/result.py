@@ -117,6 +117,9 @@ class Adjustment(Result, ThroughChain, Chainable):
     def _outputs(self) -> Outputs:
         return Outputs(self.names)
 
+    def _covariance(self) -> Floats:
+        return self.cov
+
     def _first_order(self) -> _core.FirstOrder:
         if self._solved.is_scaled or not self.names:
             return _core.FirstOrder(self.value, self.u, self.dof, self._magnitude)

@@ -190,7 +190,7 @@ def _present(evaluate: Callable[[Namespace, Inputs], Any], options: Namespace) -
 
 def _simulate(result: Any, options: Namespace) -> tuple[Check, list[str]]:
     """The trials and their warnings, without those about options, which bear on no result."""
-    has_trials = options.trials is not None or options.validate or options.plain
+    has_trials = options.trials is not None or options.validate or options.plain or options.region
     if not has_trials and options.coverage is None:
         for name in ("seed", "threads", "scheduler"):
             if getattr(options, name) is not None:
@@ -214,6 +214,10 @@ def _simulate(result: Any, options: Namespace) -> tuple[Check, list[str]]:
 
 
 def _trials(result: Simulable | Sweep, options: Namespace, settings: dict[str, Any]) -> Trials:
+    if options.region:
+        if not isinstance(result, Simulable):
+            raise InputError("a sweep has no one region; leave out --region")
+        return result.validate(region=options.region, trials=options.trials, **settings)  # type: ignore[no-any-return]
     if isinstance(result, Simulable) and (obstacle := validation_obstacle(result)):
         cause = obstacle.partition(";")[0]  # its advice is for Python
         terminal.tell(f"note: {cause}; the trials run with no verdict")

@@ -173,6 +173,13 @@ def _add_evaluation_options(command: argparse.ArgumentParser, has_method: bool =
     )
     length.add_argument("--validate", action="store_true", help="run until the verdict is decided")
     simulation.add_argument(
+        "--region",
+        nargs="?",
+        const="ellipsoid",
+        choices=("ellipsoid", "box"),
+        help="validate the region of all the values together (JCGM 102)",
+    )
+    simulation.add_argument(
         "--plain", action="store_true", help="validate by JCGM 101 alone, with no control variate"
     )
     simulation.add_argument(

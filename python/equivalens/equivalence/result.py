@@ -19,6 +19,7 @@ from equivalens.results import Finding, Provenance, Result
 
 if TYPE_CHECKING:
     from equivalens.montecarlo.coverage import CoverageTest
+    from equivalens.montecarlo.regions import JointFigures
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -166,6 +167,15 @@ class Comparison(Result, Simulable):
         value = np.append([each.value for each in stated], self.D)
         u = np.append([each.u for each in stated], self.u_D)
         return _core.FirstOrder(value, u, magnitude=magnitude)
+
+    def _joint(self) -> "JointFigures":
+        """Of the degrees alone."""
+        from equivalens.montecarlo.regions import JointFigures, listed_pairing, require_few_values
+
+        require_few_values(len(self.D))
+        names, first = self._outputs().names, len(self._network.parts[0].stated)
+        places = np.arange(first, len(names))
+        return JointFigures(self.D, self.cov, np.inf, listed_pairing(names[first:]), places)
 
     def _validation_obstacle(self) -> str | None:
         estimators = filter(None, map(estimator_of, self.references.values()))

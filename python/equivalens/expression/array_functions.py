@@ -11,18 +11,19 @@ import numpy as np
 
 from equivalens.expression import products, reductions
 from equivalens.expression.arrays import ArraySymbol, broadcast, combined, rearranged
+from equivalens.expression.parts import is_complex
 from equivalens.expression.reductions import reduced, traced
 from equivalens.expression.symbol import Symbol
 
 _FOLDS = {np.add: "sum", np.multiply: "product", np.minimum: "least", np.maximum: "greatest"}
 _AUGMENTED = ("add", "subtract", "multiply", "divide")
 # These only move elements: of their first argument, or of a list of arrays.
-_MOVING = (
+MOVING = (
     *(np.reshape, np.transpose, np.ravel, np.squeeze, np.expand_dims, np.moveaxis, np.swapaxes),
     *(np.flip, np.flipud, np.fliplr, np.roll, np.tile, np.repeat, np.take, np.broadcast_to),
     *(np.diagonal, np.delete, np.atleast_1d, np.atleast_2d, np.copy, np.rot90),
 )
-_JOINING = (np.concatenate, np.stack, np.hstack, np.vstack, np.column_stack, np.dstack)
+JOINING = (np.concatenate, np.stack, np.hstack, np.vstack, np.column_stack, np.dstack)
 
 
 def _moved(function: Any, a: Any, /, *arguments: Any, **options: Any) -> Any:
@@ -76,8 +77,8 @@ def _any_or_all(name: str, a: Any, axis: Any = None, *, keepdims: bool = False) 
 
 
 FUNCTIONS: dict[Any, Callable[..., Any]] = {
-    **{function: partial(_moved, function) for function in _MOVING},
-    **{function: partial(_joined, function) for function in _JOINING},
+    **{function: partial(_moved, function) for function in MOVING},
+    **{function: partial(_joined, function) for function in JOINING},
     np.append: _append,
     np.shape: lambda a: a.shape,
     np.ndim: lambda a: len(a.shape),
@@ -118,6 +119,8 @@ FUNCTIONS: dict[Any, Callable[..., Any]] = {
 
 
 def call_of_arrays(anchor: Symbol, function: Any, arguments: Any, options: Any) -> Any:
+    if is_complex((arguments, tuple(options.values()))):
+        return anchor.__array_function__(function, (), arguments, options)
     ours = FUNCTIONS[function]
     try:
         inspect.signature(ours).bind(*arguments, **options)

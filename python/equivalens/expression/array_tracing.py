@@ -14,7 +14,15 @@ from equivalens.expression.arrays import ShapeError, constant, is_constant, symb
 from equivalens.expression.callback import Function
 from equivalens.expression.layout import Shape
 from equivalens.expression.lists import exchanging, seeing_into_lists
-from equivalens.expression.symbol import Symbol, Untraceable, active_graph, is_tracing_arrays
+from equivalens.expression.parts import is_complex
+from equivalens.expression.symbol import (
+    NeedsReal,
+    Symbol,
+    Untraceable,
+    active_graph,
+    is_tracing_arrays,
+    recording,
+)
 from equivalens.expression.tracing import reason_for, writing_into
 
 _AGREEMENT = 1e-8  # of a result, between NumPy and the graph
@@ -67,7 +75,7 @@ def trace_arrays(
                     symbol_of(graph, each)
                     for each in function(*(masks.get(*each) for each in enumerate(symbols)))
                 ]
-        except ShapeError:
+        except (ShapeError, NeedsReal):
             raise
         except Exception as error:
             reason = reason_for(error)
@@ -87,10 +95,12 @@ def trace_arrays(
 
 def called(function: Function, values: Sequence[Any]) -> list[Any]:
     """With copies, since it may change its arguments."""
-    with np.errstate(all="ignore"):
-        found = function(
-            *(np.array(each) if np.ndim(each) else np.float64(each) for each in values)
-        )
+    token = recording.set(None)  # the core may call it while another graph is being written
+    try:
+        with np.errstate(all="ignore"):
+            found = function(*(np.array(e) if np.ndim(e) else np.float64(e) for e in values))
+    finally:
+        recording.reset(token)
     return [
         np.ma.filled(each.astype(float), np.nan) if np.ma.isMaskedArray(each) else np.asarray(each)
         for each in found
@@ -144,11 +154,11 @@ def _as_array(
             **options,
         )
     found = symbol_of(active_graph(), given)
-    if (
-        options.keys() - {"dtype", "copy"}
-        or np.dtype([*arguments, options.get("dtype")][0]) != float
-    ):
-        found.refuse("it makes an array of another type than float")
+    dtype = [*arguments, options.get("dtype")][0]
+    if options.keys() - {"dtype", "copy"} or np.dtype(dtype) not in (float, complex):
+        found.refuse("it makes an array of another type than float or complex")
+    if is_complex(found) or np.dtype(dtype).kind == "c":
+        return found.astype(complex if dtype is None else dtype) if found.shape else found + 0j
     return found.like(found.index, found.is_truth) if plain.__name__ == "array" else found
 
 

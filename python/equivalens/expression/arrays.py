@@ -17,6 +17,7 @@ from equivalens import _core
 from equivalens.arguments import MOST_ELEMENTS, Floats
 from equivalens.errors import InputError
 from equivalens.expression.layout import Shape
+from equivalens.expression.parts import is_complex
 from equivalens.expression.symbol import HasLabels, Symbol
 
 _MOST_IN_A_STEP = 5 * MOST_ELEMENTS  # a step between the inputs and the outputs may be larger
@@ -100,7 +101,9 @@ class ArraySymbol(Symbol):
     def flatten(self, order: Any = "C") -> Any:
         return rearranged(self, lambda numbers: numbers.flatten(order))
 
-    def astype(self, dtype: Any) -> Symbol:
+    def astype(self, dtype: Any) -> Any:
+        if np.dtype(dtype) == complex:
+            return _as_complex(self)
         if np.dtype(dtype) != np.float64 and not (self.is_truth and np.dtype(dtype).kind in "iuf"):
             self.refuse(f"it converts an array to {np.dtype(dtype)}")
         return self.like(self.index)
@@ -191,6 +194,12 @@ def constant(graph: _core.Graph, values: Any) -> Any:
     return broadcast(symbol(graph, graph.table(small), small.shape), array.shape)
 
 
+def _as_complex(given: Any) -> Any:
+    from equivalens.expression.complex_symbol import as_complex
+
+    return as_complex(given)
+
+
 def is_constant(given: Any) -> bool:
     if isinstance(given, list | tuple):
         return all(map(is_constant, given))
@@ -200,6 +209,8 @@ def is_constant(given: Any) -> bool:
 def symbol_of(graph: _core.Graph, given: Any) -> Any:
     """For whatever NumPy takes as an array."""
     anchor = Symbol(graph, 0)
+    if is_complex(given):
+        return _as_complex(given)
     if isinstance(given, Symbol | Real):
         is_ours = isinstance(given, Symbol) and given.graph is graph
         return given if is_ours else Symbol(graph, anchor.index_of(given))

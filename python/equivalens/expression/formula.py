@@ -16,6 +16,7 @@ import numpy as np
 
 from equivalens.errors import InputError, suggestion
 from equivalens.expression.lists import interp
+from equivalens.expression.parts import complex_from, is_complex
 from equivalens.expression.roots import solve
 from equivalens.expression.symbol import (
     Symbol,
@@ -62,6 +63,7 @@ _FUNCTIONS: dict[str, Any] = (
     {name: getattr(np, name) for name in _NUMPY_NAMES}
     | {"a" + name: getattr(np, "arc" + name) for name in [*_CIRCULAR, "tan2"]}
     | {"ln": np.log, "min": np.minimum, "max": np.maximum, "interp": interp}
+    | {name: getattr(np, name) for name in ("real", "imag", "angle", "conj", "conjugate")}
     | {"erf": lambda x: x.apply("erf", [x]), "erfc": lambda x: x.apply("erfc", [x])}
 )
 _OF_ARRAYS = (
@@ -79,7 +81,7 @@ _OF_ARRAYS = (
     "dot",
     "convolve",
 )
-_ARGUMENTS = {"erf": 1, "erfc": 1, "where": 3, "interp": 3}
+_ARGUMENTS = {"erf": 1, "erfc": 1, "real": 1, "imag": 1, "angle": 1, "where": 3, "interp": 3}
 _WORDS = {"True": True, "False": False, "None": None}
 _CONSTANTS = {"pi": math.pi}
 # Python's parser reserves words such as lambda, which are good names for quantities.
@@ -110,8 +112,14 @@ class Formula:
         if self._has_arrays:  # it is checked once the shapes are known
             self.names = list(dict.fromkeys(_free_names(self.tree)))
         else:
-            self._calculation = record(lambda: [self._value(self.tree, {}, 0)], 0)
+            self._calculation = record(self._checked, 0)
             self.names = list(self._symbols)
+
+    def _checked(self) -> list[Any]:
+        """Its value for real inputs, or the parts of that."""
+        value, active = self._value(self.tree, {}, 0), recording.get()
+        self._has_complex = bool(active and active.has_complex)
+        return [value.real, value.imag] if is_complex(value) else [value]
 
     def __call__(self, values: Mapping[str, Any]) -> Any:
         """For symbols, numbers or arrays."""
@@ -126,11 +134,36 @@ class Formula:
             if recording.get():
                 raise Untraceable("it is a formula for arrays", needs_arrays=True)
             raise self._error("it is for arrays, which only a budget takes")
+        if self._has_complex or is_complex(given):
+            return self._of_complex(given)
         if active := recording.get():
             nodes = list(map(Symbol(active.graph, 0).index_of, given))
             return Symbol(active.graph, self._calculation.express(active.graph, nodes)[0])
         rows = np.array(np.broadcast_arrays(0.0, *given), dtype=float)  # the first is for the shape
         return self._calculation.evaluate(rows.reshape(len(rows), -1)[1:]).reshape(rows.shape[1:])
+
+    def _of_complex(self, given: list[Any]) -> Any:
+        from equivalens.expression.complex_symbol import ComplexSymbol, as_complex
+
+        def value(operands: Iterable[Any]) -> Any:
+            return self._value(self.tree, dict(zip(self.names, operands, strict=True)), 0)
+
+        if active := recording.get():
+            real = Symbol(active.graph, 0)
+            return value(
+                as_complex(e) if is_complex(e) else real.like(real.index_of(e)) for e in given
+            )
+
+        def parts(*symbols: Symbol) -> list[Any]:
+            pairs = zip(given, symbols[::2], symbols[1::2], strict=True)
+            found = value(ComplexSymbol(a, b, True) if is_complex(e) else a for e, a, b in pairs)
+            return [found.real, found.imag] if is_complex(found) else [found]
+
+        numbers = [part(each) for each in given for part in (np.real, np.imag)]
+        rows = np.array(np.broadcast_arrays(0.0, *numbers), dtype=float)
+        found = record(parts, len(numbers)).evaluate(rows.reshape(len(rows), -1)[1:])
+        first, *second = found.reshape(-1, *rows.shape[1:])
+        return complex_from(first, *second) if second else first
 
     def require_inputs(self, parsed: Container[str], as_written: Iterable[str]) -> None:
         for name in self.variables():
@@ -184,6 +217,10 @@ class Formula:
                 if number > sys.float_info.max:
                     raise self._error("it has a number that is too large")
                 return Symbol(graph, graph.constant(number))
+            case ast.Constant(value=complex() as number):
+                return Symbol(graph, graph.constant(1)) * number
+            case ast.Attribute(value=operand, attr="real" | "imag" as part):
+                return getattr(inner(operand), part)
             case ast.Name(id=name):
                 name = name.removeprefix(_ESCAPE)
                 if name not in unknowns and name not in self._symbols:
@@ -270,7 +307,8 @@ class Formula:
         if type(operator) not in _OPERATORS:
             raise self._error(_NOT_ALLOWED)
         result = _OPERATORS[type(operator)](*operands)
-        return result.like(result.index)  # a comparison counts as the number 1 or 0
+        # A comparison counts as the number 1 or 0.
+        return result if is_complex(result) else result.like(result.index)
 
     def _call(self, name: str, arguments: list[ast.expr], value: Callable[[ast.expr], Any]) -> Any:
         if name not in _FUNCTIONS:

@@ -23,7 +23,9 @@ def _first_traced(*given: Any) -> Symbol | None:
         if isinstance(each, Symbol):
             return each
     candidates = (each for each in given if getattr(each, "dtype", object) == np.dtype(object))
-    return next((x for each in candidates for x in _items(each) if isinstance(x, Symbol)), None)
+    items = [x for each in candidates for x in _items(each)]
+    rows = [x for each in items if isinstance(each, list | tuple) for x in each]
+    return next((x for x in (*items, *rows) if isinstance(x, Symbol)), None)
 
 
 def _extreme(of_two: Any, a: Any, axis: Any = None) -> Any:
@@ -54,6 +56,7 @@ _OURS: dict[Any, Callable[..., Any] | None] = {
     **dict.fromkeys((np.min, np.amin), functools.partial(_extreme, np.minimum)),
     np.interp: interp,
     **dict.fromkeys((np.sum, np.mean, np.std, np.prod, np.average)),  # for lists of arrays only
+    **dict.fromkeys((np.linalg.solve, np.linalg.inv)),
 }
 _lock = threading.Lock()
 _users: Counter[Callable[[bool], None]] = Counter()  # the tracings that need each exchange

@@ -25,7 +25,7 @@ from equivalens.expression.symbol import Symbol, active_graph
 _MOST_UNKNOWNS = 16  # of a linear system whose matrix is uncertain
 
 
-def _as_numbers(given: Any) -> Any:
+def as_numbers(given: Any) -> Any:
     """A copy of a constant, which may be a symbol for an exact input. None for anything else."""
     if isinstance(given, Symbol):
         given.is_built_in |= given.exact is not None
@@ -36,7 +36,7 @@ def _as_numbers(given: Any) -> Any:
 
 
 def matmul(a: Any, b: Any) -> Any:
-    left, right = _as_numbers(a), _as_numbers(b)
+    left, right = as_numbers(a), as_numbers(b)
     # A constant matrix only lends its shape here.
     first, second = (
         traced(given)
@@ -79,13 +79,13 @@ def convolve(a: Any, v: Any, mode: str = "full") -> Any:
     # The part of the full convolution that is wanted.
     start = {"full": 0, "same": (least - 1) // 2, "valid": least - 1}[mode]
     count = {"full": most + least - 1, "same": most, "valid": most - least + 1}[mode]
-    is_swapped = _as_numbers(shorter) is None and _as_numbers(longer) is not None
+    is_swapped = as_numbers(shorter) is None and as_numbers(longer) is not None
     signal, kernel = (shorter, longer) if is_swapped else (longer, shorter)
     span, zero = np.size(kernel), traced(0.0)
     margins = span - 1 - start, start + count - np.size(signal)
     before, after = ([broadcast(zero, (each,))] if each else [] for each in margins)
     padded = joined([*before, traced(signal), *after])
-    if (weights := _as_numbers(kernel)) is not None:
+    if (weights := as_numbers(kernel)) is not None:
         data = _core.ArrayData.convolution(len(padded), weights.ravel()[::-1].copy())
         return along(padded, "weighted", data, (count,))
     numbers = np.arange(len(padded), dtype=np.int32)
@@ -94,7 +94,7 @@ def convolve(a: Any, v: Any, mode: str = "full") -> Any:
 
 
 def interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) -> Any:
-    points, knots = _as_numbers(x), _as_numbers(xp)
+    points, knots = as_numbers(x), as_numbers(xp)
     x, xp, fp = traced(x), traced(xp), traced(fp)
     if len(xp.shape) != 1 or xp.shape != fp.shape:
         raise ShapeError(
@@ -123,16 +123,24 @@ def interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) -> Any
     return np.where(reduced("least", diff(xp)) > 0, found, math.nan)
 
 
+def require_system(a: Any, b: Any, parts: int = 0) -> None:
+    """With the `parts` of each unknown, if the matrix is uncertain."""
+    if len(a.shape) < 2 or not b.shape or {*a.shape[-2:]} != {b.shape[-min(len(b.shape), 2)]}:
+        raise ShapeError(f"{described(a)} and {described(b)} are no square system of equations")
+    if a.shape[-1] * parts > _MOST_UNKNOWNS:
+        most = _MOST_UNKNOWNS // parts
+        a.refuse(f"it solves more than {most} equations whose matrix is uncertain")
+
+
 def solve(a: Any, b: Any) -> Any:
     """By elimination, with the largest entry of each column as its pivot."""
-    matrix, a, b = _as_numbers(a), traced(a), traced(b)
+    matrix, a, b = as_numbers(a), traced(a), traced(b)
     is_vector = len(b.shape) == 1
-    if len(a.shape) < 2 or not b.shape or {*a.shape[-2:]} != {b.shape[-1 if is_vector else -2]}:
-        raise ShapeError(f"{described(a)} and {described(b)} are no square system of equations")
-    if matrix is not None and matrix.ndim == 2:
+    is_known = matrix is not None and matrix.ndim == 2
+    require_system(a, b, 0 if is_known else 1)
+    if is_known:
         return matmul(np.linalg.inv(matrix), b)
-    if (count := a.shape[-1]) > _MOST_UNKNOWNS:
-        a.refuse(f"it solves more than {_MOST_UNKNOWNS} equations whose matrix is uncertain")
+    count = a.shape[-1]
     b = b[:, None] if is_vector else b
     stack = np.broadcast_shapes(a.shape[:-2], b.shape[:-2])
     # The two sides stay apart, as their units differ.
@@ -156,4 +164,4 @@ def solve(a: Any, b: Any) -> Any:
 
 
 def inv(a: Any) -> Any:
-    return solve(a, np.eye(a.shape[-1]))
+    return solve(a, np.eye(traced(a).shape[-1]))

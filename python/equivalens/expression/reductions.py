@@ -15,18 +15,18 @@ def traced(given: Any) -> Any:
     return symbol_of(active_graph(), given)
 
 
-def _axes(a: Any, axis: Any) -> tuple[int, ...]:
+def axes_of(a: Any, axis: Any) -> tuple[int, ...]:
     count = len(a.shape)
     return tuple(range(count)) if axis is None else normalize_axis_tuple(axis, count)
 
 
 def _count(a: Any, axis: Any) -> int:
-    return math.prod(a.shape[each] for each in _axes(a, axis))
+    return math.prod(a.shape[each] for each in axes_of(a, axis))
 
 
 def reduced(name: str, a: Any, axis: Any = None, *, keepdims: bool = False) -> Any:
     a = traced(a)
-    axes = sorted(_axes(a, axis))
+    axes = sorted(axes_of(a, axis))
     kept = tuple(length for each, length in enumerate(a.shape) if each not in axes)
     waiting = list(axes)
     while waiting:  # neighbouring axes go in one step
@@ -78,7 +78,7 @@ def nanmean(a: Any, axis: Any = None, *, keepdims: bool = False) -> Any:
 
 
 def norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> Any:
-    if ord is not None and not (ord == 2 and len(_axes(x, axis)) == 1):
+    if ord is not None and not (ord == 2 and len(axes_of(x, axis)) == 1):
         x.refuse("it calls np.linalg.norm with another order than 2")
     return np.sqrt(reduced("sum", x**2, axis, keepdims=keepdims))
 

@@ -10,6 +10,8 @@ from typing import Any, NoReturn
 import numpy as np
 
 from equivalens import _core
+from equivalens.errors import InputError
+from equivalens.expression.parts import is_complex
 
 
 class Untraceable(Exception):
@@ -25,12 +27,17 @@ class HasLabels(Untraceable):
     """The function has a masked or labelled array, of which NumPy may use the bare numbers."""
 
 
+class NeedsReal(InputError):
+    """The model gives a complex value to what takes real ones. NumPy might not object."""
+
+
 @dataclass
 class Recording:
     """The tracing that is under way, for calls that cannot tell it from their arguments."""
 
     graph: _core.Graph
     has_arrays: bool = False
+    has_complex: bool = False
     refusal: Untraceable | None = None  # kept in case the function swallows it
 
 
@@ -61,6 +68,7 @@ _NATIVE = frozenset({
 
 _DERIVED: dict[str, Callable[..., Any]] = {
     "positive": lambda a: a,
+    "conjugate": lambda a: a,
     "fabs": np.absolute,
     "square": lambda a: a * a,
     "reciprocal": lambda a: 1 / a,
@@ -85,7 +93,7 @@ _DERIVED |= {
     "bitwise_and": _DERIVED["logical_and"],
     "bitwise_or": _DERIVED["logical_or"],
 }
-TRACED_NAMES = _NATIVE | {*_DERIVED, "abs", "where", "mod"}
+TRACED_NAMES = _NATIVE | {*_DERIVED, "abs", "where", "mod", "real", "imag", "conj", "angle"}
 # Those that give true or false.
 _TESTS = frozenset({
     "less", "less_equal", "equal", "greater", "greater_equal", "not_equal", "isnan", "isfinite",
@@ -93,6 +101,7 @@ _TESTS = frozenset({
 })  # fmt: skip
 
 
+_OF_PARTS = (np.real, np.imag, np.angle)
 _BOUNDS = {"a_min", "a_max", "min", "max"}
 
 
@@ -146,6 +155,19 @@ class Symbol(np.lib.mixins.NDArrayOperatorsMixin):
     __rmul__ = _arithmetic("multiply", is_reflected=True)
     __rtruediv__ = _arithmetic("divide", is_reflected=True)
 
+    @property
+    def real(self) -> Any:
+        return self
+
+    @property
+    def imag(self) -> Any:
+        return self.like(self.graph.constant(0))
+
+    def conjugate(self) -> Any:
+        return np.conjugate(self)
+
+    conj = conjugate
+
     def index_of(self, operand: Any) -> int:
         if isinstance(operand, Symbol) and operand.graph is self.graph and not operand.shape:
             return operand.index
@@ -178,6 +200,10 @@ class Symbol(np.lib.mixins.NDArrayOperatorsMixin):
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *operands: Any, **options: Any) -> Any:
         name = ufunc.__name__
+        if is_complex(operands) or is_complex(options.get("out")):
+            from equivalens.expression.complex_symbol import ufunc_of_complex
+
+            return ufunc_of_complex(self, ufunc, method, operands, options)
         if (out := options.get("out")) and is_array(out[0]) and is_tracing_arrays():
             from equivalens.expression.array_functions import ufunc_into
 
@@ -199,6 +225,10 @@ class Symbol(np.lib.mixins.NDArrayOperatorsMixin):
         return result.like(result.index, name in _TESTS or keeps_truth)
 
     def __array_function__(self, function: Any, _: Any, operands: Any, options: Any) -> Any:
+        if function in _OF_PARTS or is_complex((operands, tuple(options.values()))):
+            from equivalens.expression.complex_functions import call_of_complex
+
+            return call_of_complex(self, function, operands, options)
         if function is np.where and len(operands) == 3:
             return self.apply("where", operands)
         if is_tracing_arrays():

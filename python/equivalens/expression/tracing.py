@@ -14,7 +14,14 @@ from equivalens.arguments import Floats
 from equivalens.errors import InputError
 from equivalens.expression.callback import Function, agree, call_each, widened
 from equivalens.expression.lists import seeing_into_lists
-from equivalens.expression.symbol import TRACED_NAMES, Recording, Symbol, Untraceable, recording
+from equivalens.expression.symbol import (
+    TRACED_NAMES,
+    NeedsReal,
+    Recording,
+    Symbol,
+    Untraceable,
+    recording,
+)
 
 _REACH = 6  # of a trial, in units of u
 _SAFE_NAMES = TRACED_NAMES | {"pi", "e"}
@@ -82,6 +89,8 @@ def _checked_record(
 ) -> _core.Calculation | Untraceable:
     try:
         traced = record(function, inputs)
+    except NeedsReal:
+        raise
     except Exception as error:
         return reason_for(error)
     if probes is None:
@@ -135,7 +144,7 @@ def fingerprint(function: Any, callers: tuple[Any, ...] = ()) -> tuple[Any, ...]
         reached.append(known.get(name, np))
     parts: list[Any] = [code]
     for each in reached:
-        if type(each) in (float, int, np.float64):
+        if type(each) in (float, int, complex, np.float64):
             parts.append(repr(each))
         elif each is np or each is math or type(each) is np.ufunc:
             parts.append(each)

@@ -4,16 +4,16 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal, TypeVar, overload
 
 import numpy as np
 
 from equivalens import _core
-from equivalens.arguments import positive, probability, resolution, whole
+from equivalens.arguments import Floats, flag, positive, probability, resolution, whole
 from equivalens.errors import InputError, warn
 from equivalens.expression.callback import Callback, evaluation_of, require_unchanged
 from equivalens.montecarlo.plan import Statistics
-from equivalens.montecarlo.run import Outputs, Run
+from equivalens.montecarlo.run import Outputs, Run, checked_seed
 from equivalens.montecarlo.simulation import Simulation
 from equivalens.montecarlo.validation import Judge, Validation
 from equivalens.results import Finding
@@ -22,7 +22,10 @@ if TYPE_CHECKING:
     from equivalens.expression.symbol import Symbol
     from equivalens.montecarlo.arrays.subject import Subject
     from equivalens.montecarlo.coverage import CoverageTest, Outcome, Repeatable
+    from equivalens.montecarlo.region_validation import RegionValidation
+    from equivalens.montecarlo.regions import JointFigures, Region, RegionShape
 
+_Check = TypeVar("_Check", bound=Simulation | Validation)
 _DEFAULT_TRIALS = 10**6
 _FIRST_ADAPTIVE_TRIALS = 10**4  # JCGM 101, 7.9.4
 _MOST_FOR_DIGITS = 10**9
@@ -65,6 +68,22 @@ class Simulable:
     def _arrays(self) -> "Subject | None":
         """What runs the trials instead, if there are arrays."""
         return None
+
+    def _covariance(self) -> Floats:
+        """Of the outputs, to first order."""
+        raise NotImplementedError
+
+    def _joint(self) -> "JointFigures":
+        from equivalens.montecarlo.regions import JointFigures, listed_pairing, require_few_values
+
+        names, found = self._outputs().names, self._first_order()
+        require_few_values(len(names))
+        places, dof = np.arange(len(names)), float(found.dof.min(initial=np.inf))
+        return JointFigures(found.value, self._covariance(), dof, listed_pairing(names), places)
+
+    def _presented(self, check: _Check) -> _Check:
+        """Its trials as a user gets them."""
+        return check
 
     def _tests(self) -> tuple[str, ...]:
         """The names of the tests that an experiment makes."""
@@ -120,8 +139,9 @@ class Simulable:
         if subject := self._arrays():
             from equivalens.montecarlo.arrays.run import simulated
 
-            return simulated(
-                subject, checked_trials(trials), wanted, getattr(self, "unit", None), options
+            unit = getattr(self, "unit", None)
+            return self._presented(
+                simulated(subject, checked_trials(trials), wanted, unit, options)
             )
         most = checked_trials(trials) or (_DEFAULT_TRIALS if digits is None else _MOST_FOR_DIGITS)
         run = self._run(needs_quantiles=wanted is not None, **options)
@@ -129,13 +149,26 @@ class Simulable:
             run.until(lambda _: most, most)
         elif not run.until(partial(_trials_for_digits, wanted, min(most, _DEFAULT_TRIALS)), most):
             warn(f"{wanted} digits of u were not stable after {most} trials")
-        return self._finished(run)
+        return self._presented(self._finished(run))
 
+    def region(self, p: float = 0.95, shape: "RegionShape" = "ellipsoid") -> "Region":
+        """The first-order "ellipsoid" or "box" that holds all the values together with the
+        probability `p` (JCGM 102)."""
+        return self._region_of(self._joint(), p, shape)
+
+    def _region_of(self, figures: "JointFigures", p: float, shape: Any) -> "Region":
+        from equivalens.montecarlo.regions import linear_factor, region_about
+
+        region = region_about(figures, p, shape)
+        return replace(region, k=linear_factor(len(region.names), figures.dof, region.p, shape))
+
+    @overload
     def validate(
         self,
         digits: int = 2,
         p: float = 0.95,
         *,
+        region: Literal[False] = False,
         shortest: bool = False,
         plain: bool = False,
         trials: int | None = None,
@@ -144,13 +177,47 @@ class Simulable:
         keep: bool = False,
         executor: Any = None,
         progress: bool | None = None,
-    ) -> Validation:
+    ) -> Validation: ...
+
+    @overload
+    def validate(
+        self,
+        digits: int = 2,
+        p: float = 0.95,
+        *,
+        region: "Literal[True] | RegionShape",
+        trials: int | None = None,
+        seed: int | None = None,
+        threads: int | None = None,
+        keep: bool = False,
+        executor: Any = None,
+        progress: bool | None = None,
+    ) -> "RegionValidation": ...
+
+    def validate(
+        self,
+        digits: int = 2,
+        p: float = 0.95,
+        *,
+        region: "bool | RegionShape" = False,
+        shortest: bool = False,
+        plain: bool = False,
+        trials: int | None = None,
+        seed: int | None = None,
+        threads: int | None = None,
+        keep: bool = False,
+        executor: Any = None,
+        progress: bool | None = None,
+    ) -> "Validation | RegionValidation":
         """Test the linear interval for `p` against Monte Carlo, to `digits` digits of u.
 
         Without `trials`, run until the verdict is decided, up to 10⁸ trials. The linear model
         serves as a control variate wherever the trials follow it, unless `plain` asks for the
         procedure of JCGM 101 alone. `shortest` compares with the shortest interval. The other
         options are those of `monte_carlo`.
+
+        With `region`, which is True for an ellipsoid or "box", it is the region of all the values
+        that is tested, by their values, u, correlations and k (JCGM 102).
         """
         if obstacle := self._validation_obstacle():
             raise InputError(obstacle)
@@ -162,19 +229,38 @@ class Simulable:
             "executor": executor,
             "progress": progress,
         }
+        if isinstance(region, str) or flag("region", region):
+            if flag("shortest", shortest):
+                raise InputError("shortest is for intervals, so leave it out with region")
+            shape = region if isinstance(region, str) else "ellipsoid"
+            return self._validated_region(shape, digits, p, checked_trials(trials), options)
         if subject := self._arrays():
             from equivalens.montecarlo.arrays.judge import ArrayJudge
             from equivalens.montecarlo.arrays.run import validated
 
             of_arrays = ArrayJudge(subject, p, digits, shortest, plain)
-            return validated(
-                subject, of_arrays, checked_trials(trials), getattr(self, "unit", None), options
+            unit = getattr(self, "unit", None)
+            return self._presented(
+                validated(subject, of_arrays, checked_trials(trials), unit, options)
             )
         judge = Judge(self._first_order(), p, digits, shortest, plain)
         run = self._judged_run(judge, checked_trials(trials), **options)
         check = judge.validation(self._finished(run))
         is_explained = check.verdict == "failed" and not check.simulation.failed
-        return replace(check, remark=self._cause_of_failure(p)) if is_explained else check
+        return self._presented(
+            replace(check, remark=self._cause_of_failure(p)) if is_explained else check
+        )
+
+    def _validated_region(
+        self, shape: str, digits: int, p: float, trials: int | None, options: Any
+    ) -> "RegionValidation":
+        from equivalens.montecarlo.region_validation import validated_region
+
+        digits, figures = whole("digits", digits, 1, 6), self._joint()
+        simulate = partial(self.monte_carlo, **options | {"seed": checked_seed(options["seed"])})
+        return validated_region(
+            figures, self._region_of(figures, p, shape), digits, trials, simulate
+        )
 
     def coverage_test(
         self,

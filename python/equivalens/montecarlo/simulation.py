@@ -2,8 +2,9 @@
 
 import functools
 import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,9 +12,14 @@ from numpy.typing import ArrayLike
 from equivalens import _core
 from equivalens.arguments import Floats, flag, probability
 from equivalens.errors import InputError
+from equivalens.expression.layout import Layout
+from equivalens.expression.parts import Pairing
 from equivalens.montecarlo.conformity import checked_limits, checked_shares, share_within
 from equivalens.montecarlo.plan import Rerun, Statistics
 from equivalens.results import Result
+
+if TYPE_CHECKING:
+    from equivalens.montecarlo.regions import Region, RegionShape
 
 _MOST_COUNTED_AGAIN = 10**7  # trials. Beyond, their histogram spares a long second run
 Figure = Any  # an array in the order of the names, or a float for one unnamed output
@@ -107,6 +113,35 @@ class Simulation(Result):
         lower, upper = checked_limits(low, high, np.shape(self.u), self.unit, self._axis_names())
         found = self._shares(lower.ravel(), upper.ravel()).reshape(lower.shape)
         return found if found.ndim else float(found)
+
+    def region(self, p: float = 0.95, shape: "RegionShape" = "ellipsoid") -> "Region":
+        """The "ellipsoid" or the "box" about the mean that holds a share `p` of the trials.
+
+        Unless the samples were kept, it takes a second run of the trials.
+        """
+        from equivalens.montecarlo.region_trials import region_of_trials
+
+        parts, pairing = self._in_parts()
+        return region_of_trials(parts, pairing, pairing.in_turn, p, shape, False)[0]
+
+    def _in_parts(self) -> tuple["Simulation", Pairing]:
+        layout = Layout(self.names, [()] * len(self.names), bool(np.ndim(self.u)))
+        return self, Pairing.of_real(layout)
+
+    def _covariance_of(self, places: Any) -> Floats:
+        return np.asarray(self.cov[np.ix_(places, places)])
+
+    def _pieces(self, places: Any) -> Iterator[Floats]:
+        """The trials of some outputs, some blocks at a time."""
+        if self.samples is not None:
+            rows = self.samples.reshape(self.trials, -1)
+            return (each[:, places] for each in np.array_split(rows, 1 + rows.size // 10**6))
+        if not self._rerun:
+            raise InputError(
+                "a copy of a simulation cannot run its trials again; ask before it is copied, or "
+                "run monte_carlo with keep=True"
+            )
+        return (each[:, places] for each in self._rerun.samples())
 
     def _axis_names(self) -> list[str]:
         return self.names if np.ndim(self.u) else []

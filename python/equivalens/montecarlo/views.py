@@ -2,8 +2,13 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
+from equivalens.arguments import Floats
+from equivalens.errors import InputError
 from equivalens.expression.layout import Layout
 from equivalens.montecarlo.coverage import CoverageTest, Experiments
+from equivalens.montecarlo.region_validation import RegionValidation
 from equivalens.montecarlo.simulable import Simulable
 
 
@@ -24,6 +29,14 @@ def array_layout(result: Simulable) -> Layout | None:
 def validation_obstacle(result: Simulable) -> str | None:
     """Why there is nothing to validate, if so."""
     return result._validation_obstacle()
+
+
+def some_trials(check: RegionValidation) -> Floats:
+    """Enough for a figure. A copy has none, unless it kept its samples."""
+    try:
+        return next(check.simulation._in_parts()[0]._pieces(check._places))
+    except InputError:
+        return np.empty((0, len(check._places)))
 
 
 def coverage_view(test: CoverageTest) -> CoverageView:

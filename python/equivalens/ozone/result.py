@@ -1,11 +1,12 @@
 """The result of an ozone comparison."""
 
 from dataclasses import asdict, dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 
 from equivalens import _core
+from equivalens.errors import InputError
 from equivalens.montecarlo.run import Outputs
 from equivalens.montecarlo.simulable import Simulable
 from equivalens.ozone.lines import Line, Repeatability
@@ -161,6 +162,12 @@ class OzoneResult(Result, Simulable):
 
     def _outputs(self) -> Outputs:
         return Outputs(list(self._estimates()))
+
+    def _joint(self) -> NoReturn:
+        raise InputError(
+            "an ozone comparison has no one region; that of a slope and an intercept is "
+            "result.runs[0].line.fit.region()"
+        )
 
     def _first_order(self) -> _core.FirstOrder:
         value, u = np.array(list(self._estimates().values())).T

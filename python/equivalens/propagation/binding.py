@@ -8,14 +8,18 @@ from typing import Any
 
 import numpy as np
 
+from equivalens import _core
 from equivalens.arguments import MOST_CORRELATED
 from equivalens.errors import InputError, warn
 from equivalens.expression.formula import as_parsed
+from equivalens.expression.parts import grouped, has_parts, is_complex, part_names
+from equivalens.propagation.complex_inputs import parts_of_numbers
 from equivalens.propagation.composite import Joint, Quantity, mixed_sources
 from equivalens.propagation.distributions import Distribution
 from equivalens.propagation.foreign import foreign_number, is_foreign
-from equivalens.propagation.inputs import names_of, require_few_enough, stated_inputs
-from equivalens.propagation.measurement import Arguments, Operand, ResultGraph
+from equivalens.propagation.inputs import Inputs, names_of, require_few_enough, stated_inputs
+from equivalens.propagation.measurement import Arguments, Measurement, Operand, ResultGraph
+from equivalens.propagation.model import Model
 from equivalens.results import Chainable, graph_of
 
 
@@ -32,6 +36,9 @@ class Shared(Chainable):
                 f"Shared needs a distribution, such as Normal(1, u=0.1), not "
                 f"{type(distribution).__name__}; a result is one quantity already"
             )
+        if isinstance(distribution, Joint) and distribution._is_complex:
+            self._inputs, self._offered = _of_complex(distribution)
+            return
         if isinstance(distribution, Quantity) and any(mixed_sources(distribution)):
             with suppress(InputError):  # a budget that has it then warns, or refuses to convert
                 distribution = distribution._in_one_unit()
@@ -40,12 +47,39 @@ class Shared(Chainable):
         if isinstance(distribution, Joint) and np.isnan(distribution._means).any():
             count = 1  # only an array may have an element with no value
         self._inputs = stated_inputs({tuple(map(str, range(count))): distribution})
+        units = [each.unit for each in self._inputs.members]
+        self._offered = ResultGraph(self._inputs, units, is_list=True)
 
     def _graph(self) -> ResultGraph:
-        return ResultGraph(self._inputs, [each.unit for each in self._inputs.members], is_list=True)
+        return self._offered
 
     def __repr__(self) -> str:
         return f"<Shared {', '.join(map(repr, self._inputs.members))}>"
+
+
+def _is_complex_array(given: Joint) -> bool:
+    return math.prod(given._columns) > 2
+
+
+def _of_complex(given: Joint) -> tuple[Inputs, ResultGraph]:
+    names = part_names("z")
+    if not _is_complex_array(given):
+        inputs = stated_inputs({names: given})
+        return inputs, ResultGraph(inputs, [each.unit for each in inputs.members], names)
+    from equivalens.propagation.arrays.model import in_two_parts
+
+    inputs = stated_inputs({"parts": given._as_array()})
+    inputs.originals = [(0, given)]
+    return inputs, ResultGraph(in_two_parts(inputs), [inputs.members[0].unit] * 2, names)
+
+
+def _of_foreign(given: Any) -> ResultGraph:
+    if type(given).__name__ != "UncertainComplex":
+        return ResultGraph(foreign_number(given), [None])
+    graph, names = _core.Graph(), list(part_names("z"))
+    model = Model.of(names, _core.Calculation(graph, graph.inputs(2)))
+    parts = arguments_for({"real": given.real, "imag": given.imag}, None)
+    return ResultGraph(Measurement.of(model, parts, False), [None] * 2, names)
 
 
 def offered_by(given: Any, name: str) -> ResultGraph | None:
@@ -53,7 +87,7 @@ def offered_by(given: Any, name: str) -> ResultGraph | None:
     if isinstance(given, ResultGraph):
         return given
     if not isinstance(given, Chainable):
-        return ResultGraph(foreign_number(given), [None]) if is_foreign(given) else None
+        return _of_foreign(given) if is_foreign(given) else None
     try:
         return graph_of(given)
     except InputError as error:
@@ -67,15 +101,64 @@ def arguments_for(inputs: Any, correlations: Any) -> Arguments:
     earlier: dict[str, Operand] = {}
     for key, given in inputs.items():
         own = [key] if type(key) is str else names_of(key)
-        names += own
-        if isinstance(given, Distribution) or not (graph := offered_by(given, ", ".join(own[:1]))):
+        if isinstance(given, Distribution):
             stated[key] = given
+        elif (
+            isinstance(given, Joint)
+            and given._is_complex
+            and len(own) == 1
+            and _is_complex_array(given)
+        ):
+            earlier |= (found := _complex_operands(own, _of_complex(given)[1]))
+            own = list(found)
+        elif graph := offered_by(given, ", ".join(own[:1])):
+            if has_parts(graph.names) and len(grouped(graph.names)) < len(graph.names):
+                found = _complex_operands(own, graph)
+            else:
+                found = dict(zip(own, _operands(key, graph), strict=True))
+            earlier |= found
+            own = list(found) if len(found) > len(own) else own
         else:
-            earlier |= zip(own, _operands(key, graph), strict=True)
+            stated |= (parts := _stated_parts(key, own, given))
+            own = [name for each in parts for name in names_of(each)]
+        names += own
     _check_names(names)
     if earlier and isinstance(correlations, Mapping):
         _refuse_correlations(correlations, earlier)
     return Arguments(names, stated_inputs(stated, correlations), earlier)
+
+
+def _stated_parts(key: Any, names: list[str], given: Any) -> dict[Any, Any]:
+    """A complex input is two. Any other stays as it is."""
+    if isinstance(given, Joint) and given._is_complex:
+        if (count := math.prod(given._columns) // 2) != len(names):
+            raise InputError(f"input {key!r} has {len(names)} name(s) for {count} complex value(s)")
+        return {tuple(part for name in names for part in part_names(name)): given}
+    is_plain = type(given) is float or isinstance(given, Joint | tuple) or len(names) > 1
+    if is_plain or not is_complex(getattr(given, "magnitude", given)):
+        return {key: given}
+    return dict(zip(part_names(names[0]), parts_of_numbers(given), strict=True))
+
+
+def _complex_operands(key: list[str], graph: ResultGraph) -> dict[str, Operand]:
+    groups, values = grouped(graph.names), graph.origin.by_place
+    if len(groups) != len(key):
+        raise InputError(
+            f"input {', '.join(key)} has {len(key)} name(s) for {len(groups)} value(s), of which a "
+            "complex one counts once; each value needs a name in a tuple of names"
+        )
+    operands = {}
+    for name, place in zip(key, _places(key, [each.name for each in groups]), strict=True):
+        parts = part_names(name) if groups[place].is_complex else [name]
+        for part, own in zip(parts, groups[place].places, strict=True):
+            operands[part] = _operand(name, graph, own, values[own])
+    return operands
+
+
+def _operand(name: str, graph: ResultGraph, place: int, value: Any) -> Operand:
+    if not isinstance(value, np.ndarray) and not math.isfinite(value):
+        raise InputError(f"input '{name}' is {value} at its own inputs' values")
+    return Operand(graph.origin, place, value, graph.units[place])
 
 
 def _operands(key: Any, graph: ResultGraph) -> Iterator[Operand]:
@@ -91,13 +174,13 @@ def _operands(key: Any, graph: ResultGraph) -> Iterator[Operand]:
             "a name in a tuple of names"
         )
     for name, place in zip(names, _places(names, graph.names), strict=True):
-        if not isinstance(values[place], np.ndarray) and not math.isfinite(values[place]):
-            raise InputError(f"input '{name}' is {values[place]} at its own inputs' values")
-        yield Operand(graph.origin, place, values[place], graph.units[place])
+        yield _operand(name, graph, place, values[place])
 
 
 def _check_names(names: list[str]) -> None:
     require_few_enough(len(names))
+    if has_parts(names):
+        _check_names([str(each.name) for each in grouped(names)])
     if len(set(names)) < len(names):
         raise InputError(f"input '{Counter(names).most_common(1)[0][0]}' is given twice")
     spelled: dict[str, str] = {}

@@ -4,8 +4,9 @@ import functools
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
-from equivalens.arguments import flag, label, positive, probability
+from equivalens.arguments import Floats, flag, label, positive, probability
 from equivalens.errors import InputError, warn
+from equivalens.expression.parts import grouped
 from equivalens.expression.tracing import require_rising_abscissae
 from equivalens.propagation import units
 from equivalens.propagation.binding import arguments_for
@@ -27,7 +28,7 @@ class Budget(Propagation):
     a function that returns a dict, names several outputs. `inputs` gives each name a distribution,
     or a number for a constant. `correlations` is keyed by pairs of names. `budget["m"]` is the
     budget of one output. Inputs and outputs may be arrays, and `budget[3]` is then that of an
-    element.
+    element. They may be complex too.
 
     An input may also be another budget or its result, a fit, a value read off a curve, or a number
     of GTC or uncertainties. Units are labels, unless `convert` asks to check and convert them.
@@ -76,16 +77,24 @@ class Budget(Propagation):
         return Chain(self._own)
 
     def __repr__(self) -> str:
-        outputs, inputs = self._own.model.names, self._own.arguments.names
+        outputs, inputs = (
+            [each.name for each in grouped(names)]
+            for names in (self._own.model.names, self._own.arguments.names)
+        )
         return f"<Budget of {', '.join(outputs)} from {', '.join(inputs)}>"
 
     def __getitem__(self, name: Any) -> "Budget":
+        if self._own.model.has_complex_ends:
+            return budget_of(*self._complex_part(name))
         if layout := self._own.model.layout:
             from equivalens.propagation.arrays.model import picked
 
             part = picked(self._own, layout.pick(name))
             return budget_of(part, self.unit or next(iter(part.model.units), None))
         return budget_of(*self._only(name))
+
+    def _covariance(self) -> Floats:
+        return self.gum().cov
 
     def gum(self, *, p: float | None = None, k: float | None = None) -> BudgetResult:
         """The first-order budget of JCGM 100. U is for the probability `p`, or for `k` (2)."""
@@ -106,10 +115,10 @@ class Budget(Propagation):
         from equivalens.propagation.operating_points import OperatingPoints
         from equivalens.propagation.sweep import swept
 
-        if self._own.model.layout:
+        if self._own.model.layout or self._own.model.has_complex_ends:
             raise InputError(
-                "a budget with arrays has no sweep; give the operating points as one more axis of "
-                "its inputs"
+                "a budget with arrays or complex values has no sweep; give the operating points as "
+                "one more axis of its inputs"
             )
         p, k = _coverage(p, k)
         return swept(OperatingPoints(self._chain, values, u), p, k, self.unit)
@@ -126,8 +135,14 @@ def quiet_result(budget: Budget, p: float | None = None, k: float = 2.0) -> Budg
     if budget._own.model.layout:
         from equivalens.propagation.arrays.result import array_result
 
-        return array_result(budget._chain, p, k, budget.unit)
-    return budget_result(budget._chain, p, k, budget.unit)
+        result: BudgetResult = array_result(budget._chain, p, k, budget.unit)
+    else:
+        result = budget_result(budget._chain, p, k, budget.unit)
+    if not budget._own.model.has_complex_ends:
+        return result
+    from equivalens.propagation.complex_result import ComplexBudgetResult
+
+    return ComplexBudgetResult(result)
 
 
 def _coverage(p: float | None, k: float | None) -> tuple[float | None, float]:

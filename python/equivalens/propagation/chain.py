@@ -346,7 +346,9 @@ def covariance(results: Iterable[Any]) -> Floats:
             raise InputError(f"results: a {type(given).__name__} cannot be an input of a budget")
         first, count = count + 1, count + len(graph.units)
         require_few_enough(count)
-        inputs[tuple(f"result {number}" for number in range(first, count + 1))] = graph
+        inputs[tuple(f"result {number}" for number in range(first, count + 1))] = graph._replace(
+            names=()
+        )
     if not inputs:
         raise InputError("results is empty")
     arguments = arguments_for(inputs, None)

@@ -22,6 +22,7 @@ from equivalens.arguments import (
 )
 from equivalens.errors import InputError
 from equivalens.expression.layout import Shape
+from equivalens.expression.parts import is_complex
 from equivalens.propagation.distributions import Distribution, Normal, Student, taking_quantities
 from equivalens.units.labels import can_be_added, unit_label
 from equivalens.units.quantities import label_of, number_in
@@ -39,6 +40,7 @@ class Joint:
     _correlation: Floats
     _joining, _is_computed = _core.Joining.by_shapes, False
     _columns: Shape = ()  # of the array
+    _is_complex = False  # if so, their last axis has the real and the imaginary part
     _means: Floats
     shape: Shape = ()  # it is no array itself
 
@@ -62,6 +64,11 @@ class _Observations(Joint):
             np.ma.isMaskedArray(e) and e.ndim for e in values
         ):
             values = np.ma.stack(values)
+        if is_complex(values):
+            join = np.ma.stack if np.ma.isMaskedArray(values) else np.stack
+            values, self._is_complex = join([np.real(values), np.imag(values)], axis=-1), True
+            if values.ndim < 2:
+                raise InputError(f"{name} need two or more rows, with a column for each quantity")
         axes = getattr(values, "ndim", 0)
         is_labelled = (axes > 2 and hasattr(values, "dims")) or (
             axes > 1 and np.ma.isMaskedArray(values)
@@ -104,7 +111,7 @@ class Readings(_Observations):
     """Repeated observations: their mean, with u = s/√n and n − 1 degrees of freedom.
 
     Simultaneous observations are columns. They are keyed by a tuple of names, or by one name for an
-    array, and then each row may have any shape.
+    array, and then each row may have any shape. They may be complex.
     """
 
     @taking_quantities
@@ -160,7 +167,8 @@ class Samples(_Observations):
 class MultivariateNormal(Joint):
     """Normal inputs with a covariance matrix, such as a fit's `params` and `cov`.
 
-    It is keyed by a tuple of names, or by one name for an array.
+    It is keyed by a tuple of names, or by one name for an array. For complex values, `cov` is over
+    the real and the imaginary part of each in turn.
     """
 
     _is_computed = True
@@ -169,6 +177,8 @@ class MultivariateNormal(Joint):
         from equivalens.propagation.arrays.correlation import checked_covariance
         from equivalens.propagation.arrays.inputs import warn_of_other_order
 
+        if is_complex(values):
+            values, self._is_complex = np.stack([np.real(values), np.imag(values)], axis=-1), True
         floats("values", np.ma.getdata(values) if np.ma.isMaskedArray(values) else values)
         means = numbers("values", values) if np.ndim(values) else finite_vector("values", values)
         if cov is None:
@@ -217,6 +227,11 @@ class Columns(Distribution):
 def as_one_input(given: Distribution | Joint) -> Distribution:
     if not isinstance(given, Joint):
         return given
+    if given._is_complex:
+        raise InputError(
+            "a complex distribution must be an input of a budget by itself, and not a source of a "
+            "Quantity or a point of a fit; add it in the model"
+        )
     return given._members[0] if given._columns == (1,) else given._as_array()
 
 

@@ -78,6 +78,7 @@ class Distribution:
     _has_u: bool  # in any of its elements
     _correlation_given: Any = None  # for a single value, which a Quantity may make an array
     _index: Any = None  # of the pandas objects that it was made from
+    _pair: Any = None  # of the real part of a complex array: its correlation with the next input
     _is_stated = True  # by the user, and not calculated
     _relative_u = 0.0  # as a share of the value, if it was stated so and follows the value
     # First order reads u, and the trials read the shape, so neither may change without the other.

@@ -19,6 +19,7 @@ _CAUSES = {
     BENT: "is far from linear within the uncertainty of {}",
     ROUGH: "is too rough for a numerical derivative by {}",
 }
+_SLIGHT = 0.1  # of u: a departure that adds half a percent to it
 _LEAST_PIVOT = 1e-3  # of a correlation's factor; below it, the rounding of the matrix may matter
 
 
@@ -64,6 +65,19 @@ def blind_spots(
     spots = [spot for spot in found.blind_spots if is_shown(inputs, *spot[1:])]
     warned = {output for output, _, _ in spots}
     return spots + [spot for spot in rough_slopes(calculation) if spot[0] not in warned]
+
+
+def without_slight_ones(
+    spots: list[Spot], calculation: _core.Calculation, inputs: Inputs, found: _core.FirstOrder
+) -> list[Spot]:
+    """For a complex model. There a part has no slope whenever the value lies on an axis, which
+    tells nothing. So that counts only if the output also leaves its linear model."""
+    steps = inputs.u[:, None] * np.random.default_rng(0).standard_normal((len(inputs.names), 64))
+    with np.errstate(all="ignore"):
+        linear = found.value[:, None] + np.nan_to_num(found.sensitivities) @ steps
+        departures = calculation.evaluate(inputs.values[:, None] + steps) - linear
+        is_slight = np.sqrt(np.square(departures).mean(axis=1)) < _SLIGHT * found.u
+    return [spot for spot in spots if spot[1] != HIDDEN or not is_slight[spot[0]]]
 
 
 def spot_findings(outputs: list[str], inputs: list[str], spots: Iterable[Spot]) -> list[Finding]:

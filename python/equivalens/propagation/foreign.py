@@ -37,8 +37,8 @@ class ForeignNumber(Inputs):
 
 def is_foreign(given: Any) -> bool:
     kind = type(given)
-    is_real = hasattr(kind, "std_dev") or kind.__name__ == "UncertainReal"
-    return is_real and kind.__module__.partition(".")[0] in ("uncertainties", "GTC")
+    is_number = hasattr(kind, "std_dev") or kind.__name__ in ("UncertainReal", "UncertainComplex")
+    return is_number and kind.__module__.partition(".")[0] in ("uncertainties", "GTC")
 
 
 def foreign_number(given: Any) -> ForeignNumber:

@@ -12,6 +12,8 @@ import numpy as np
 from equivalens import _core
 from equivalens.arguments import LARGEST, Floats, correlation, label, non_negative
 from equivalens.errors import InputError, suggestion
+from equivalens.expression.parts import PartName
+from equivalens.propagation.complex_inputs import CircularPart
 from equivalens.propagation.composite import Joint, as_one_input
 from equivalens.propagation.distributions import Calculated, Constant, Distribution
 from equivalens.propagation.sources import Block, Source, correlated_sources
@@ -97,6 +99,12 @@ class Inputs:
         ]
         return sorted([*alone, *self.correlated], key=lambda source: source.places[0])
 
+    def correlation(self, first: int, second: int) -> float:
+        for source in self.correlated:
+            if first in source.places and second in source.places:
+                return float(source.correlation[tuple(map(source.places.index, (first, second)))])
+        return 0.0
+
     def of_curves(self) -> set[str]:
         """The names of the inner parameters of fitted curves, which users never see."""
         return {name for each in self.correlated if each.is_curve for name in each.inner().names}
@@ -143,7 +151,10 @@ def require_few_enough(count: int) -> None:
 
 
 def names_of(key: Any) -> list[str]:
-    return [label("an input's name", name) for name in (key if isinstance(key, tuple) else [key])]
+    return [
+        name if isinstance(name, PartName) else label("an input's name", name)
+        for name in (key if isinstance(key, tuple) else [key])
+    ]
 
 
 def stated_inputs(given: Mapping[Any, Any], correlations: Any = None) -> Inputs:
@@ -237,6 +248,8 @@ def _pairs(correlations: Any, members: dict[str, Distribution], joint: list[Bloc
                     f"correlations: '{name}' is an array. Stack the correlated inputs into one "
                     "array with a correlation for that axis, or give them a common source"
                 )
+            if isinstance(members[name], CircularPart):
+                raise InputError(f"correlations: '{name}' has an unknown phase, and so has none")
             if name in block_of and block_of[name].joining == _core.Joining.by_rows:
                 raise InputError(f"correlations: the samples of '{name}' fix its correlations")
         what = f"the correlation of '{pair[0]}' and '{pair[1]}'"

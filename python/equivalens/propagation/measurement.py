@@ -25,9 +25,10 @@ class ResultGraph(NamedTuple):
     names: Sequence[str] = ()  # by which a key may ask for them
     is_list: bool = False  # they are alike, so one name takes them as an array
 
-    def only(self, output: int) -> "ResultGraph":
+    def only(self, output: int, parts: int = 1) -> "ResultGraph":
         assert isinstance(self.origin, Measurement)
-        return ResultGraph(self.origin.only(output), [self.units[output]], [self.names[output]])
+        chosen = slice(output, output + parts)
+        return ResultGraph(self.origin.only(output, parts), self.units[chosen], self.names[chosen])
 
 
 class Operand(NamedTuple):
@@ -119,10 +120,11 @@ class Measurement:
         )
         return [each if each.shape else float(each) for each in layout.split(found)]
 
-    def only(self, output: int) -> "Measurement":
+    def only(self, output: int, parts: int = 1) -> "Measurement":
         if self.model.is_scalar:
             return self
-        return replace(self, model=self.model.only(output), token=b"%b[%d]" % (self.token, output))
+        token = b"%b[%d:%d]" % (self.token, output, output + parts)
+        return replace(self, model=self.model.only(output, parts), token=token)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """As a flat list, in which tokens stand for origins, since pickle cannot nest deeply."""
@@ -172,6 +174,14 @@ def walk(arguments: Arguments) -> Iterator[Reached]:
             pending += _origins(origin.arguments, "", f"{path}.{names[0]}" if path else names[0])
         elif isinstance(origin, Measurement):
             pending += _origins(origin.arguments, f"{names[0]}.", path)
+
+
+def complex_steps(last: Measurement) -> list[Measurement]:
+    """Those of a chain whose models calculate with complex values."""
+    chain = [last, *(each.origin for each in walk(last.arguments))]
+    return [
+        each for each in chain if isinstance(each, Measurement) and each.model.has_complex_steps
+    ]
 
 
 def _origins(arguments: Arguments, prefix: str, path: str) -> list[Reached]:

@@ -15,6 +15,15 @@ from equivalens.errors import InputError, suggestion
 from equivalens.expression.callback import Callback
 from equivalens.expression.formula import Formula, as_parsed
 from equivalens.expression.layout import Layout
+from equivalens.expression.parts import (
+    Pairing,
+    complex_from,
+    grouped,
+    has_parts,
+    is_complex,
+    part_names,
+)
+from equivalens.expression.symbol import Symbol, recording
 from equivalens.expression.tracing import fingerprint, trace
 from equivalens.propagation.inputs import Inputs
 from equivalens.results import Finding
@@ -44,17 +53,28 @@ class Model:
     holds_weights: bool = False  # that follow from the u of all the inputs behind it
     hides_units: bool = False  # its outputs have units, which nothing tells
     layout: Layout | None = None  # if there are arrays in it, or earlier in its chain
+    has_complex_steps: bool = False
+    has_complex_ends: bool = False  # among its arguments or its outputs, each as two parts
+    is_one_value: bool = False  # its outputs are the parts of one that has no name
 
     @staticmethod
     def of(names: list[str], calculation: _core.Calculation, is_scalar: bool = False) -> "Model":
         return Model(names, is_scalar, [None] * len(names), calculation)
 
-    def only(self, output: int) -> "Model":
-        part, calculation = slice(output, output + 1), self.calculation.only([output])
-        own = Model(self.names[part], True, self.formulas[part], calculation, self.findings)
-        layout = self.layout and Layout(own.names, self.layout.shapes[part], False)
+    def pairing(self) -> Pairing:
+        shapes = self.layout.shapes if self.layout else [()] * len(self.names)
+        return Pairing.of(self.names, shapes, not (self.is_scalar or self.is_one_value))
+
+    def only(self, output: int, parts: int = 1) -> "Model":
+        part = slice(output, output + parts)
+        calculation = self.calculation.only(range(output, output + parts))
+        own = Model(self.names[part], parts == 1, self.formulas[part], calculation, self.findings)
+        layout = self.layout and Layout(own.names, self.layout.shapes[part], parts > 1)
         return replace(
             own,
+            has_complex_steps=self.has_complex_steps,
+            has_complex_ends=self.has_complex_ends,
+            is_one_value=parts > 1,
             layout=layout,
             built_in=self.built_in,
             holds_weights=self.holds_weights,
@@ -89,7 +109,7 @@ def model_for(
     are then returned too."""
     is_named, parts = parts_of(given)
     marks = [each if isinstance(each, str) else fingerprint(each) for each in parts.values()]
-    key = (is_named, tuple(parts), tuple(marks), *names)
+    key = (is_named, tuple(parts), tuple(marks), has_parts(names), *names)
     if model := _remembered.get(key):
         return model, None
     function, direct = Outputs(parts, is_named, names), inputs() if None in marks else None
@@ -98,7 +118,8 @@ def model_for(
         from equivalens.propagation.arrays.model import model_of_single_values
 
         probes = (direct := direct or inputs()).nearby()
-        if traced.needs_arrays and (model := model_of_single_values(function, direct, True)):
+        needs_arrays = traced.needs_arrays or function.has_complex_steps
+        if needs_arrays and (model := model_of_single_values(function, direct, True)):
             return model, direct
         if (count := _count_of_outputs(function, probes)) is None:
             return cast(Model, model_of_single_values(function, direct, False)), direct
@@ -118,14 +139,35 @@ class Outputs:
     def __init__(self, parts: dict[str, Any], is_named: bool, names: list[str]) -> None:
         if not parts:
             raise InputError("the model has no outputs")
+        self._groups = grouped(names) if has_parts(names) else None
+        names = [each.name for each in self._groups] if self._groups else names
         places = {as_parsed(name): place for place, name in enumerate(names)}
         self._parts = [_part(each, names, places) for each in parts.values()]
         self._formulas = {name: p if isinstance(p, str) else None for name, p in parts.items()}
         self._is_named = is_named
         self.has_formulas_only = all(isinstance(each, str) for each in parts.values())
         self.keys: list[Any] = []  # of the dict or the list that one function gives
+        self.has_complex_steps = False
+        self.are_complex: list[bool] | None = None  # by output, as tracing or a first call shows
 
     def __call__(self, *values: Any) -> list[Any]:
+        """A complex input or output is two of these."""
+        if self._groups:
+            values = tuple(_whole(*values[each[0] : each.stop]) for _, each in self._groups)
+        if active := recording.get():
+            self.are_complex = None
+        try:
+            results = self._results(values)
+        finally:
+            self.has_complex_steps |= bool(active and active.has_complex)
+        if self.are_complex is None:
+            self.are_complex = list(map(is_complex, results))
+        if not any(self.are_complex):
+            return results
+        marked = zip(results, self.are_complex, strict=True)
+        return [part for each, is_pair in marked for part in (_parts(each) if is_pair else [each])]
+
+    def _results(self, values: Sequence[Any]) -> list[Any]:
         results = [part(values) for part in self._parts]
         first = results[0]
         if self._is_named or not isinstance(first, Mapping | tuple | list) or not first:
@@ -142,14 +184,46 @@ class Outputs:
         if len(set(names)) < len(names):
             raise InputError(f"the outputs' names are not unique: {', '.join(names)}")
         formulas = [self._formulas.get(name) for name in names]
-        return Model(names, is_scalar, formulas, calculation)
+        if not (self.has_complex_steps or self._groups or any(self.are_complex or ())):
+            return Model(names, is_scalar, formulas, calculation)
+        outputs = [
+            (part, formula)
+            for name, formula, is_pair in zip(names, formulas, self.are_complex or (), strict=True)
+            for part in (part_names(name) if is_pair else [name])
+        ]
+        names, formulas = map(list, zip(*outputs, strict=True))
+        return Model(
+            names,
+            is_scalar and len(names) == 1,
+            formulas,
+            calculation,
+            has_complex_steps=self.has_complex_steps,
+            has_complex_ends=bool(self._groups) or has_parts(names),
+            is_one_value=is_scalar and len(names) > 1,
+        )
+
+
+def _whole(real: Any, imag: Any = None) -> Any:
+    if imag is None or not isinstance(real, Symbol):
+        return real if imag is None else complex_from(real, imag)
+    from equivalens.expression.complex_symbol import ComplexSymbol
+
+    return ComplexSymbol(real, imag, has_signed_zero=True)
+
+
+def _parts(value: Any) -> tuple[Any, Any]:
+    if not recording.get():
+        return np.real(value), np.imag(value)
+    from equivalens.expression.complex_symbol import as_complex
+
+    return as_complex(value).parts
 
 
 def _count_of_outputs(function: Outputs, probes: Floats) -> int | None:
     """From a call at the estimates or, if the model has a pole there, close to them. None if one is
     an array."""
     failure: Exception | None = None
-    points = probes[:, :5].T
+    points, function.are_complex = probes[:, :5].T, None
     for point in (*points, *points.tolist()):  # as NumPy's numbers, and then as Python's
         try:
             with np.errstate(all="ignore"):
@@ -165,7 +239,7 @@ def _count_of_outputs(function: Outputs, probes: Floats) -> int | None:
             single = result.item() if isinstance(result, np.ndarray) and not result.ndim else result
             if not isinstance(single, Real | np.bool_):
                 kind = type(single).__name__
-                raise InputError(f"the model must give one real number for each output, not {kind}")
+                raise InputError(f"the model must give one number for each output, not {kind}")
         return len(results)
     raise InputError(f"the model fails at the inputs' values: {failure!r}") from failure
 

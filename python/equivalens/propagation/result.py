@@ -5,7 +5,7 @@ import math
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,12 +14,14 @@ from equivalens import _core
 from equivalens.arguments import Floats
 from equivalens.errors import InputError
 from equivalens.expression.callback import Callback
+from equivalens.expression.layout import Layout, Pick
+from equivalens.expression.parts import grouped, has_parts, part_names
 from equivalens.expression.symbol import Symbol
 from equivalens.montecarlo.conformity import conformity
 from equivalens.montecarlo.coverage import CoverageTest, Outcome, outcome_of
 from equivalens.montecarlo.run import Outputs
 from equivalens.montecarlo.simulable import Simulable
-from equivalens.montecarlo.simulation import Figure, figure
+from equivalens.montecarlo.simulation import Figure, Simulation, figure
 from equivalens.montecarlo.validation import coverage_factor, coverage_factors
 from equivalens.propagation.chain import Chain
 from equivalens.propagation.composite import Quantity
@@ -30,12 +32,16 @@ from equivalens.propagation.first_order import (
     nearly_singular,
     spot_findings,
     unequal_dof,
+    without_slight_ones,
     without_variance,
 )
 from equivalens.propagation.limits import limits_figures
-from equivalens.propagation.measurement import Measurement, ResultGraph
+from equivalens.propagation.measurement import Measurement, ResultGraph, complex_steps
 from equivalens.propagation.units import with_mistakes
 from equivalens.results import Chainable, Finding, Provenance, Result, place_of
+
+if TYPE_CHECKING:
+    from equivalens.montecarlo.regions import JointFigures
 
 LEAST_SHARE = 1e-12  # of the correlations; any less is the rounding of the other shares
 
@@ -84,6 +90,66 @@ class Propagation(Simulable, Chainable):
         if not chosen.model.units and any(each.rule == "units" for each in chosen.model.findings):
             chosen = replace(chosen, model=with_mistakes(chosen.model, chosen.arguments))
         return chosen, self.unit or next(iter(chosen.model.units), None)
+
+    def _complex_part(self, key: Any) -> tuple[Measurement, str | None]:
+        """What `[key]` stands for: an output, one part of it, or some elements."""
+        whole = self._measurement
+        outputs: dict[str, range] = dict(grouped(whole.model.names))
+        if isinstance(key, str) or not whole.model.layout:
+            outputs = {e: range(n, n + 1) for n, e in enumerate(whole.model.names)} | outputs
+            places = list(outputs.values())[place_of(key, list(outputs))]
+            chosen = whole.only(places[0], len(places))
+        else:
+            from equivalens.propagation.arrays.model import picked
+
+            pairing, parts = whole.model.pairing().pick(key)
+            if pairing.is_complex.any() != pairing.is_complex.all():
+                raise InputError(
+                    "some of those elements are real; pick an output by its name first"
+                )
+            (name,), (shape,) = pairing.layout.names, pairing.layout.shapes
+            names = list(part_names(name)) if pairing.is_complex.any() else [name]
+            layout = Layout(names, [shape] * len(names), len(names) > 1)
+            chosen = picked(whole, Pick(layout, parts.astype(np.int32), None))
+        return chosen, self.unit or next(iter(chosen.model.units), None)
+
+    def _presented(self, check: Any) -> Any:
+        whole = self._measurement
+        if whole.model.has_complex_steps or whole.arguments.earlier:
+            self._warn_of_cuts(getattr(check, "simulation", check))
+        if (
+            not has_parts(whole.model.names)
+            or not (pairing := whole.model.pairing()).is_complex.any()
+        ):
+            return check
+        from equivalens.montecarlo.complex_results import ComplexSimulation, ComplexValidation
+
+        if isinstance(check, Simulation):
+            return ComplexSimulation(check, pairing)
+        return ComplexValidation(check, pairing)
+
+    def _warn_of_cuts(self, simulation: Simulation) -> None:
+        for each in complex_steps(self._measurement):
+            from equivalens.propagation.branch_cuts import warn_of_cuts
+
+            warn_of_cuts(each, simulation.trials, simulation.seed)
+
+    def _joint(self) -> "JointFigures":
+        from equivalens.montecarlo.regions import JointFigures, require_few_values
+        from equivalens.propagation.joint_dof import joint_dof
+
+        pairing, chain = self._measurement.model.pairing(), self._arrays()
+        require_few_values(len(places := pairing.in_turn))
+        cov, found = self._covariance(), chain.first_order if chain else self._chain.first_order()
+        if chain:
+            is_one = pairing.layout.size == 1 and len(places) == 2
+            dof = chain.equation().complex_dof(0, 1)[0, 0] if is_one else found.dof.min()
+        else:
+            # In units of its u, the unit of an output does not matter.
+            sizes = np.abs(np.ravel(pairing.figure(found.u))).repeat(1 + pairing.is_complex)
+            slopes = found.sensitivities[places] / np.where(sizes, sizes, 1)[:, None]
+            dof = joint_dof(slopes, self._chain.inputs)
+        return JointFigures(found.value[places], cov, float(dof), pairing, places)
 
     def _express_trial(self, graph: _core.Graph) -> list[int]:
         inputs = self._chain.inputs
@@ -163,6 +229,9 @@ class BudgetResult(Result, Propagation):
     def cov(self) -> Floats:
         """The covariance matrix of the outputs."""
         return covariance_of(self._found)
+
+    def _covariance(self) -> Floats:
+        return self.cov
 
     @functools.cached_property
     def sensitivities(self) -> dict[str, Figure]:
@@ -248,6 +317,8 @@ def budget_result(chain: Chain, p: float | None, k: float, unit: str | None) -> 
     if (chain.callbacks or found.blind_spots) and (
         spots := blind_spots(chain.calculation, inputs, found)
     ):
+        if complex_steps(chain.measurement):
+            spots = without_slight_ones(spots, chain.calculation, inputs, found)
         findings += spot_findings(model.names, inputs.names, spots)
     if inputs.correlated:
         findings += unequal_dof(inputs) + lost_in_rounding(model.names, inputs, found)

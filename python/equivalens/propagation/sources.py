@@ -5,13 +5,16 @@ import functools
 import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from equivalens import _core
 from equivalens.arguments import Floats
+from equivalens.errors import InputError
 from equivalens.expression.callback import Callback
+from equivalens.expression.symbol import Symbol
+from equivalens.propagation.complex_inputs import CircularPart
 from equivalens.propagation.distributions import Distribution
 
 # From the nodes of an output and of its slopes by the members, to the variances stated for it.
@@ -128,6 +131,21 @@ class Source:
         )
 
 
+class CircularSource(Source):
+    """The two parts of a value whose phase is unknown."""
+
+    def draw(self, graph: _core.Graph) -> list[int]:
+        first: Any = self.members[0]
+        parts = first.standard_draws(lambda: Symbol(graph, graph.draws("uniform", 1, 0)))
+        return [(each * first.u).index for each in parts]
+
+    def repeat(self, graph: _core.Graph) -> tuple[list[int], Variances]:
+        return self.draw(graph), super().repeat(graph)[1]
+
+    def swept(self) -> _core.SweptSource:
+        raise InputError(f"'{self.names[0]}' has an unknown phase, and cannot be swept")
+
+
 def with_scales_shared(sources: list[Source]) -> list[Source]:
     """Readings whose u is the scatter of a fit join its curve, as they are not independent."""
     if not (readings := [each for each in sources if each.scale and not each.is_curve]):
@@ -157,7 +175,7 @@ def correlated_sources(
     computed = {place for each in blocks if each.is_computed for place in each.places}
     joining = {place: each.joining for each in blocks for place in each.places}
     return [
-        Source(
+        (CircularSource if isinstance(members[places[0]], CircularPart) else Source)(
             places,
             [names[place] for place in places],
             [members[place] for place in places],

@@ -90,6 +90,9 @@ class Estimate(Result, Simulable, Chainable):
         names = [letter] if is_scalar else [f"{letter}{i + 1}" for i in range(len(self._given))]
         return Outputs(names, is_scalar)
 
+    def _covariance(self) -> Floats:
+        return self.cov
+
     def _first_order(self) -> _core.FirstOrder:
         if self._shares_scale:
             return _core.FirstOrder(

@@ -8,6 +8,7 @@ from equivalens import _core
 from equivalens.arguments import Floats, optional_floats, optional_matrix, vector
 from equivalens.errors import InputError
 from equivalens.expression.arrays import joined
+from equivalens.expression.parts import grouped
 from equivalens.propagation.binding import arguments_for, offered_by
 from equivalens.propagation.chain import uncertainties_of
 from equivalens.propagation.composite import Joint, MultivariateNormal
@@ -58,6 +59,8 @@ def points_for(x: Any, y: Any, ux: Any, uy: Any, cov_x: Any, cov_y: Any, cov_xy:
         raise InputError("results bring their own correlations, so leave out cov_xy")
     inputs = [_inputs_for("x", x, ux, cov_x), _inputs_for("y", y, uy, cov_y)]
     arguments = arguments_for(inputs[0] | inputs[1], None)
+    if any(each.is_complex for each in grouped(arguments.names)):
+        raise InputError('the points of a fit are real; give a part, such as result["y.real"]')
     of_x = sum(len(names_of(key)) for key in inputs[0])
     values, units, parts = arguments.values(), arguments.units(), (slice(of_x), slice(of_x, None))
     for name, value in zip(arguments.names, values, strict=True):

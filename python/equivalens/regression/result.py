@@ -168,6 +168,9 @@ class Fit(Result, Simulable, Chainable):
     def _outputs(self) -> Outputs:
         return Outputs(self.names)
 
+    def _covariance(self) -> Floats:
+        return self.cov
+
     def _first_order(self) -> _core.FirstOrder:
         return _core.FirstOrder(
             self.params, self.u, self._solution.dof, magnitude=abs(self.y_adjusted).max()

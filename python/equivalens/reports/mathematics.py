@@ -39,7 +39,7 @@ _OPERATORS: dict[type, tuple[str, int]] = {
     ast.Eq: ("=", 0),
     ast.NotEq: ("≠", 0),
 }
-_FUNCTION_NAMES = {"log": "ln", "log10": "lg"}
+_FUNCTION_NAMES = {"log": "ln", "log10": "lg", "real": "Re", "imag": "Im", "angle": "arg"}
 THIN_SPACE = "\u2009"
 
 
@@ -131,6 +131,8 @@ def _binding(node: ast.expr) -> int:
             return _SIGNED
         case ast.Compare():
             return 0
+        case ast.Constant(value=complex(imag=number)) if number != 1:
+            return _PRODUCT
         case ast.Constant(value=value) if "e" in _digits(value):
             return _PRODUCT
     return _ATOM
@@ -182,6 +184,10 @@ class _Setter:
                 return self.name("pi")
             case ast.Constant(value=int() | float() as number):
                 return self._number(number)
+            case ast.Constant(value=complex(imag=number)):
+                return [*(self._number(number) if number != 1 else ()), Atom("j", "word")]
+            case ast.Attribute(value=operand, attr="real" | "imag" as part):
+                return self._call(part, [operand])
             case ast.UnaryOp(op=sign, operand=operand):
                 mark = Atom("−" if isinstance(sign, ast.USub) else "+", "operator")
                 return [mark, *self.after_sign(operand)]

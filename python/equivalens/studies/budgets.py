@@ -6,6 +6,7 @@ from equivalens.propagation.budget import Budget
 from equivalens.propagation.result import BudgetResult
 from equivalens.propagation.sweep import Sweep
 from equivalens.propagation.views import sweep_view
+from equivalens.studies.complex_inputs import is_complex_input
 from equivalens.studies.inputs import read_correlations, read_inputs
 from equivalens.studies.limits import with_limits
 from equivalens.studies.settings import COMMON_KEYS, MISPLACED, Section
@@ -46,7 +47,11 @@ def _budget_and_sheet(study: Section, *other_keys: str) -> tuple[Budget, BudgetS
             return sheet.budget(converts), sheet
     listed = study.section("inputs")
     for key in (*COMMON_KEYS, *_KEYS, *other_keys):
-        if key in listed and isinstance(listed.raw(key), str | list):  # so it is no input
+        if (
+            key in listed
+            and isinstance(listed.raw(key), str | list)
+            and not is_complex_input(listed.raw(key))
+        ):
             listed.fail(key, MISPLACED)
     model, inputs, correlations = (
         _model(study),

@@ -17,8 +17,9 @@ from equivalens.tables.sources import Abscissa
 from equivalens.tables.units import SharedUnit, split_header
 from equivalens.tables.unread import unused
 
-_SPREADS = ("u", "U", "half_width", "top_half_width", "d", "scale")
-FIGURES = ("value", "k", "dof", *_SPREADS)
+_SPREADS = ("u", "U", "half_width", "top_half_width", "d", "scale", "u_real", "u_imag", "radius")
+_VALUES = ("value", "real", "imag")
+FIGURES = (*_VALUES, "k", "dof", "r", *_SPREADS)
 _RELATIVE = re.compile(r"(?i:(?:^|[_ ])rel(?:ative|\.)?(?![a-z]))|^[uU]rel")
 
 
@@ -58,7 +59,7 @@ class Columns:
         self._names = [column for _, column in named]
         with entry.naming_errors():
             self._table = table = read_table(self._file, _ColumnVocabulary(self._names, spreads))
-        table.check_unit(unit, *(column for key, column in named if key in ("value", *_SPREADS)))
+        table.check_unit(unit, *(column for key, column in named if key in (*_VALUES, *_SPREADS)))
         self._headers = [header for header, _ in table.written()]
         headers = dict(enumerate(self._headers))
         warnings = {

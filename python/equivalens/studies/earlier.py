@@ -3,6 +3,7 @@
 from typing import Any
 
 from equivalens.errors import note
+from equivalens.expression.parts import grouped
 from equivalens.propagation.binding import offered_by
 from equivalens.propagation.budget import Budget
 from equivalens.propagation.views import chain_of
@@ -23,15 +24,18 @@ def earlier_result(entry: Section, names: list[str]) -> Any:
     offered = [result, predictions] if predictions else [result]
     with entry.naming_errors():
         graphs = [graph for each in offered if (graph := offered_by(each, names[0]))]
-    outputs = {name: (graph, place) for graph in graphs for place, name in enumerate(graph.names)}
+    outputs = {name: (graph, places) for graph in graphs for name, places in grouped(graph.names)}
+    parts = {n: (g, range(at, at + 1)) for g in graphs for at, n in enumerate(g.names)} | outputs
     if model and not model.has_value:
         note(f"{entry.where('study')}: its sheet gives y no value, so it is a correction of 0.")
     if "output" in entry:
         if model and model.is_scalar:
-            outputs.setdefault("y", (graphs[0], 0))  # whatever a sheet calls it
-        graph, place = outputs[entry.choice("output", outputs)]
-        return graph.only(place)
-    if set(names) != set(graphs[0].names) and (len(offered) > 1 or len(outputs) != len(names)):
+            parts.setdefault("y", (graphs[0], range(1)))  # whatever a sheet calls it
+        graph, places = parts[entry.choice("output", parts)]
+        return graph.only(places[0], len(places))
+    if set(names) != {each.name for each in grouped(graphs[0].names)} and (
+        len(offered) > 1 or len(outputs) != len(names)
+    ):
         entry.fail("output", f"this key is missing; the choices are {', '.join(outputs)}")
     return result
 

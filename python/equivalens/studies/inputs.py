@@ -10,6 +10,7 @@ from equivalens.errors import warn
 from equivalens.propagation import composite, distributions
 from equivalens.studies.arrays import read_array
 from equivalens.studies.columns import FIGURES, Columns
+from equivalens.studies.complex_inputs import is_complex_input, read_complex_input
 from equivalens.studies.settings import Section
 from equivalens.studies.shapes import shape_named
 from equivalens.tables.observations import read_observations
@@ -37,6 +38,8 @@ def read_inputs(listed: Section, converts: bool) -> dict[Any, Any]:
             from equivalens.studies.earlier import earlier_result  # which reads inputs in turn
 
             inputs[python_key] = earlier_result(listed.section(key), names)
+        elif is_complex_input(listed.raw(key)):
+            inputs[python_key] = read_complex_input(listed, key, names)
         elif isinstance(listed.raw(key), dict):
             inputs[python_key] = _distribution(listed.section(key), names, SharedUnit(), converts)
         else:
@@ -63,7 +66,7 @@ def _distribution(
         *parameters,
         *["name"] * is_source,
         *["columns"] * has_table,
-        *["table"] * ("value" in parameters),
+        *["table"] * ("value" in parameters or "radius" in parameters),
     )
     if stated := entry.text("unit", default=None):
         unit.meet(stated, entry.where("unit"))

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from equivalens.errors import InputError, suggestion
-from equivalens.propagation import composite, distributions
+from equivalens.propagation import complex_inputs, composite, distributions
 
 _DISTRIBUTIONS: dict[str, Callable[..., Any]] = {
     "normal": distributions.Normal,
@@ -21,6 +21,8 @@ _DISTRIBUTIONS: dict[str, Callable[..., Any]] = {
     "readings": composite.Readings,
     "samples": composite.Samples,
     "multivariate_normal": composite.MultivariateNormal,
+    "ring": complex_inputs.Ring,
+    "disk": complex_inputs.Disk,
 }
 # What other tools and texts call them. The nearest spelling would be another distribution.
 _OTHER_NAMES = {

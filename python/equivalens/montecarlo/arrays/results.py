@@ -2,12 +2,14 @@
 
 import functools
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from equivalens.arguments import Floats, flag, probability
 from equivalens.expression.layout import Layout
+from equivalens.expression.parts import Pairing
 from equivalens.montecarlo.arrays.judge import Rulings
 from equivalens.montecarlo.arrays.statistics import Trials
 from equivalens.montecarlo.conformity import share_within
@@ -91,6 +93,17 @@ class ArraySimulation(Simulation):
             self._intervals[key] = self._trials.intervals(self._elements, key[:1], key[1])[0]
         low, high = self._intervals[key].copy()
         return self._layout.shaped(low), self._layout.shaped(high)
+
+    def _in_parts(self) -> tuple[Simulation, Pairing]:
+        return self, Pairing.of_real(self._layout)
+
+    def _covariance_of(self, places: Any) -> Floats:
+        return self._trials.covariance(self._elements[places], np.ravel(self.mean)[places])
+
+    def _pieces(self, places: Any) -> Iterator[Floats]:
+        if self.samples is not None:
+            return super()._pieces(places)
+        return self._trials.samples(self._elements[places])
 
     def _axis_names(self) -> list[str]:
         return []

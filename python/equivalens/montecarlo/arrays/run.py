@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from equivalens import _core
-from equivalens.arguments import require_memory
+from equivalens.arguments import Floats, require_memory
 from equivalens.errors import warn
 from equivalens.expression.callback import evaluation_of, require_unchanged
 from equivalens.machine import available_memory
@@ -34,6 +34,9 @@ class ArrayRun(Growth):
         )
         super().__init__(plan, **options)
         self._subject = subject
+
+    def warn_of_cautions(self) -> None:
+        subject = self._subject
         for caution in [*subject.cautions(), *dict.fromkeys(e.caution for e in subject.callbacks)]:
             warn(caution)
 
@@ -82,6 +85,7 @@ def simulated(
     subject: Subject, trials: int | None, digits: int | None, unit: str | None, options: Any
 ) -> ArraySimulation:
     run = ArrayRun(subject, Counts(), **options)
+    run.warn_of_cautions()
     if digits is None:
         count = trials or _trials_within(subject, _USUAL_WORK, _FEWEST_USUAL, _USUAL_TRIALS)
         run.until(lambda _: count, count)
@@ -98,10 +102,20 @@ def simulated(
     return run.simulation(unit)
 
 
+def quiet_moments(subject: Subject, trials: int, seed: int) -> tuple[Floats, Floats]:
+    """The mean and u of each element, for a check of our own."""
+    run = ArrayRun(
+        subject, Counts(), seed=seed, threads=1, keep=False, executor=None, progress=False
+    )
+    run.until(lambda _: trials, trials)
+    return run.moments().mean(), run.moments().u()
+
+
 def validated(
     subject: Subject, judge: ArrayJudge, trials: int | None, unit: str | None, options: Any
 ) -> ArrayValidation:
     run = ArrayRun(subject, judge.counts, **options)
+    run.warn_of_cautions()
     most = trials or _trials_within(subject, _MOST_WORK, judge.fewest_trials, _MOST_TRIALS)
     run.until(judge.trials_wanted if trials is None else lambda _: most, most)
     return ArrayValidation(run.simulation(unit), judge.rulings(run.summary), judge.p, judge.digits)

@@ -19,10 +19,12 @@ from equivalens.expression.tracing import writing_into
 from equivalens.propagation.arrays.chain import ArrayChain
 from equivalens.propagation.arrays.correlation import Variable
 from equivalens.propagation.first_order import BENT, HIDDEN, ROUGH, spot_finding
+from equivalens.propagation.measurement import complex_steps
 from equivalens.results import Finding
 
 # Departures at 2 u, as shares of u.
 _BENT, _NEGLIGIBLE, _TOGETHER = _core.bent_share, _core.negligible_share, 0.5
+_SLIGHT = 0.25  # for a complex model, whose parts have no slope whenever it lies on an axis
 _WORTH_A_SEARCH = 0.2  # when all move at once
 _MOST_SEARCHES = 24
 _FEW_OUTPUTS = 100  # elements, in all of which the signs of one step may cancel
@@ -93,6 +95,7 @@ class _Search:
 
     def findings(self) -> list[Finding]:
         count = len(self.origins)
+        least = _SLIGHT if complex_steps(self.chain.measurement) else _NEGLIGIBLE
         marks = {cause: np.zeros(len(self.u), bool) for cause in (HIDDEN, BENT)}
         names: dict[int, dict[str, None]] = {HIDDEN: {}, BENT: {}}
         for group in np.array_split(np.arange(count), min(count, _MOST_SEARCHES)):
@@ -101,7 +104,7 @@ class _Search:
             is_hidden = np.abs(effect) < _core.hidden_share * departure
             is_hidden &= not origins[0].is_curve  # one of its parameters is idle in its middle
             found = {
-                HIDDEN: is_hidden & self.exceeds(departure, _NEGLIGIBLE),
+                HIDDEN: is_hidden & self.exceeds(departure, least),
                 BENT: ~is_hidden & self.exceeds(departure, _BENT),
             }
             for cause, is_marked in found.items():

@@ -17,7 +17,7 @@ from equivalens.expression.layout import Layout
 from equivalens.expression.tracing import writing_into
 from equivalens.montecarlo.arrays.subject import Claims, Control
 from equivalens.propagation.arrays.model import identity
-from equivalens.propagation.arrays.origins import Deviation, Origin, Scalars, origins_of
+from equivalens.propagation.arrays.origins import BY_PAIR, Deviation, Origin, Scalars, origins_of
 from equivalens.propagation.chain import Joined
 from equivalens.propagation.first_order import without_variance
 from equivalens.propagation.measurement import Arguments, Measurement
@@ -75,10 +75,10 @@ class ArrayChain:
         return self.model.calculation.express(graph, self.joined.express(graph, first))
 
     def of_variables(
-        self, origins: Sequence[Origin], argument: int | None = None
+        self, origins: Sequence[Origin], arguments: Sequence[int] = ()
     ) -> _core.Calculation:
-        """The outputs, from the standard variables of some origins. If an `argument` of the model
-        is given, the others stay at their values."""
+        """The outputs, from the standard variables of some origins. If some `arguments` of the
+        model are given, the others stay at their values."""
         graph = _core.Graph()
         variables = [
             [symbol(graph, graph.input(each.size), each.shape) for each, _, _ in origin.variables]
@@ -86,34 +86,37 @@ class ArrayChain:
         ]
         with writing_into(graph, has_arrays=True):
             deviations = [(e, e.deviations(own)) for e, own in zip(origins, variables, strict=True)]
-            arguments = self.joined.express(graph, self.moved(graph, deviations))
-            if argument is not None:
-                moving, arguments = (
-                    arguments[argument],
-                    self.joined.express(graph, self.moved(graph, [])),
-                )
-                arguments[argument] = moving
-        return _core.Calculation(graph, self.model.calculation.express(graph, arguments))
+            nodes = self.joined.express(graph, self.moved(graph, deviations))
+            if arguments:
+                still = self.joined.express(graph, self.moved(graph, []))
+                nodes = [nodes[n] if n in arguments else each for n, each in enumerate(still)]
+        return _core.Calculation(graph, self.model.calculation.express(graph, nodes))
 
     @functools.cached_property
     def calculation(self) -> _core.Calculation:
         return self.of_variables(self.origins)
 
     def equation(
-        self, origins: Sequence[Origin] | None = None, argument: int | None = None
+        self, origins: Sequence[Origin] | None = None, arguments: Sequence[int] = ()
     ) -> _core.ArrayEquation:
         require_unchanged(self.callbacks)
         terms: dict[tuple[Origin, int], int] = {}
+
+        def number_of(origin: Origin, term: int | None) -> int:
+            if term is None or term == BY_PAIR:
+                return -1 if term is None else term
+            return terms.setdefault((origin, term), len(terms))
+
         sources = [
             (
                 each.correlations(),
-                -1 if term is None else terms.setdefault((origin, term), len(terms)),
+                number_of(origin, term),
                 np.array(dof, float).ravel(),
             )
             for origin in (self.origins if origins is None else origins)
             for each, term, dof in origin.variables
         ]
-        calculation = self.calculation if origins is None else self.of_variables(origins, argument)
+        calculation = self.calculation if origins is None else self.of_variables(origins, arguments)
         return _core.ArrayEquation(calculation, self.layout.sizes, sources)
 
     @functools.cached_property
@@ -136,9 +139,9 @@ class ArrayChain:
         self.first_order = FirstOrder(value, u, dof)
         return self.first_order, is_linear
 
-    def part_of_u(self, origins: Sequence[Origin], argument: int | None = None) -> Floats:
+    def part_of_u(self, origins: Sequence[Origin], arguments: Sequence[int] = ()) -> Floats:
         """What some origins give it."""
-        u = self.equation(origins, argument).first_order(False, None, 0)[0][1]
+        u = self.equation(origins, arguments).first_order(False, None, 0)[0][1]
         return np.where(np.isnan(self.first_order.u), np.nan, u)
 
     def first_parts(self) -> dict[str, Floats]:
@@ -151,6 +154,8 @@ class ArrayChain:
                 if place == (curve := own[0].source.inner()).places[0]:
                     whole = Scalars(curve.places, curve.names, None, curve)
                     found[name.replace("[0]", "")] = self.part_of_u([whole])
+            elif own and member.shape and len(own[0].places) > 1:
+                found[own[0].names[0].removesuffix(".real")] = self.part_of_u(own)
             elif own and len(own[0].places) > 1:
                 alone = Source([place], [name], [member], np.ones((1, 1)))
                 found[name] = self.part_of_u([Scalars([place], [name], None, alone)])

@@ -30,10 +30,7 @@ def standard_draws(
         return symbol(graph, graph.draws(name, math.prod(shape), parameter), shape)
 
     if kind == kinds.student and np.ndim(dof):
-        half = np.where(np.isinf(dof), 1, dof / 2)
-        return u, drawn("normal") * np.where(
-            np.isinf(dof), 1, np.sqrt(half / _gamma(graph, half, shape))
-        )
+        return u, drawn("normal") * student_stretch(graph, dof, shape)
     if kind == kinds.student:
         return u, drawn("normal") if math.isinf(dof) else drawn("student", dof)
     if kind == kinds.rectangular:
@@ -65,6 +62,12 @@ def standard_draws(
     return half_width, (
         first * (1 + ratio) + second * (1 - ratio) if np.any(ratio) else first + second
     )
+
+
+def student_stretch(graph: _core.Graph, dof: Any, shape: Shape) -> Any:
+    """Draws of the factor that makes a normal value t."""
+    half = np.where(np.isinf(dof), 1, dof / 2)
+    return np.where(np.isinf(dof), 1, np.sqrt(half / _gamma(graph, half, shape)))
 
 
 def _curvilinear_quantiles(ratios: Floats, ranks: Floats) -> Floats:

@@ -19,6 +19,7 @@ from equivalens.propagation.arrays.origins import (
     Scalars,
     element_of,
 )
+from equivalens.propagation.arrays.pairs import PairedElements
 from equivalens.propagation.chain import Chain
 from equivalens.propagation.distributions import Distribution
 from equivalens.propagation.inputs import Inputs
@@ -31,6 +32,8 @@ _MOST_NODES = 2_000_000
 
 
 def _shape_of(origin: Origin) -> tuple[int, ...]:
+    if isinstance(origin, PairedElements):
+        return (2, *origin.given.shape)
     return (
         origin.given.shape
         if isinstance(origin, Elements | JointElements)
@@ -47,6 +50,8 @@ def _as_inputs(origin: Origin) -> Inputs:
             source.members,
             [moved] if len(source.places) > 1 or source.is_curve else [],
         )
+    if isinstance(origin, PairedElements):
+        return _of_pairs(origin)
     assert isinstance(origin, Elements | JointElements)
     given, places = origin.given, list(range(origin.given.u.size))
     members: list[Distribution] = [element_of(given, index) for index in np.ndindex(given.shape)]
@@ -61,6 +66,24 @@ def _as_inputs(origin: Origin) -> Inputs:
             ]
         blocks = [Block(places, np.nan_to_num(joint._correlation), joint._joining)]
     names = origin.names * len(places)
+    return Inputs(names, members, correlated_sources(names, members, blocks))
+
+
+def _of_pairs(origin: PairedElements) -> Inputs:
+    """All the real parts, and then the imaginary ones."""
+    shape, size = origin.given.shape, origin.given.u.size
+    if not origin.pattern.is_independent:
+        raise InputError(
+            "a coverage test takes a complex array only if its elements are independent"
+        )
+    members = [
+        element_of(e, at) for e in (origin.given, origin.imaginary) for at in np.ndindex(shape)
+    ]
+    blocks = [
+        Block([place, size + place], np.array([[1, r], [r, 1]]))
+        for place, r in enumerate(np.broadcast_to(origin.given._pair, shape).flat)
+    ]
+    names = [name for name in origin.names for _ in range(size)]
     return Inputs(names, members, correlated_sources(names, members, blocks))
 
 
@@ -87,7 +110,12 @@ def unrolled(chain: ArrayChain) -> tuple[Propagation, Any]:
             deviations.append(
                 (
                     origin,
-                    [(1.0, each) for each in (change if isinstance(origin, Scalars) else [change])],
+                    [
+                        (1.0, each)
+                        for each in (
+                            change if isinstance(origin, Scalars | PairedElements) else [change]
+                        )
+                    ],
                 )
             )
         outputs = chain.express(graph, chain.moved(graph, deviations))

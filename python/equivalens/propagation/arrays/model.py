@@ -15,6 +15,7 @@ from equivalens.expression.array_callback import ArrayCallback
 from equivalens.expression.array_tracing import Argument, Traced, trace_arrays
 from equivalens.expression.arrays import gathered, joined, symbol
 from equivalens.expression.layout import Layout, Pick
+from equivalens.expression.parts import part_names
 from equivalens.expression.symbol import HasLabels, Untraceable
 from equivalens.expression.tracing import fingerprint, writing_into
 from equivalens.propagation.arrays.inputs import warn_of_other_order
@@ -35,6 +36,7 @@ def array_model(given: Any, arguments: Arguments, converts: bool) -> Model:
             e._replace(u=_u_of(e.name, arguments)) if e.name in arguments.earlier else e
             for e in listed
         ]
+        function.are_complex = None
         traced = ArrayCallback(function, found, traced).traced()
     return _with_layout(function, traced)
 
@@ -78,6 +80,7 @@ def model_of_single_values(function: Outputs, inputs: Inputs, must_compile: bool
         if must_compile and not function.has_formulas_only:
             return None
         _require_function(function, traced)
+        function.are_complex = None
         exact = [each._replace(is_exact=not each.u) for each in listed]
         traced = ArrayCallback(function, exact, traced).traced()
     if not any(traced.shapes):
@@ -130,6 +133,15 @@ def _u_of(name: str, arguments: Arguments) -> Any:
     return chain.layout.shaped(chain.first_order.u)
 
 
+def in_two_parts(inputs: Inputs) -> Measurement:
+    """Of one input, whose last axis has a real and an imaginary part."""
+    shape = inputs.members[0].shape
+    model = written(
+        list(part_names("y")), [shape], lambda given: [given[0][..., 0], given[0][..., 1]]
+    )
+    return Measurement.of(model, Arguments.of(inputs), False)
+
+
 def stacked(origin: Origin, units: Sequence[str | None]) -> Measurement:
     """The single values of an earlier result, as one array."""
     names = [f"[{place}]" for place in range(len(units))]
@@ -155,20 +167,23 @@ def picked(whole: Measurement, pick: Pick) -> Measurement:
         graph = given[0].graph
         nodes = model.calculation.express(graph, [each.index for each in given])
         outputs = joined([symbol(graph, *each) for each in zip(nodes, layout.shapes, strict=True)])
-        return [gathered(outputs, pick.elements.reshape(pick.layout.shape))]
+        return [gathered(outputs, each) for each in pick.layout.split(pick.elements)]
 
     part = written(pick.layout.names, list(map(np.shape, whole.arguments.values())), build)
     outputs = np.unique(np.searchsorted(layout.starts, pick.elements, "right") - 1)
     if len({model.units[each] for each in outputs if model.units}) > 1:
         raise InputError("those elements are in different units; pick an output by its name first")
-    first = slice(outputs[0], outputs[0] + 1)
+    first, count = slice(outputs[0], outputs[0] + 1), len(pick.layout.names)
     part = replace(
         part,
         built_in=model.built_in,
         findings=model.findings,
         notes=model.notes,
-        units=model.units[first],
-        thermals=model.thermals[first],
+        units=list(model.units[first]) * count,
+        thermals=list(model.thermals[first]) * count,
+        has_complex_steps=model.has_complex_steps,
+        has_complex_ends=model.has_complex_ends,
+        is_one_value=count > 1,
     )
-    mark = hashlib.sha256(b"%a%b" % (pick.layout.shape, pick.elements.tobytes())).digest()
+    mark = hashlib.sha256(b"%a%b" % (pick.layout.shapes, pick.elements.tobytes())).digest()
     return replace(whole, model=part, token=whole.token + mark)

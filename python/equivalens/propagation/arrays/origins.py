@@ -31,6 +31,7 @@ from equivalens.propagation.sources import Source
 
 # Up to so many, each direction of a correlated group has its own derivative, which loses no digits.
 _FEW_DIRECTIONS = 16
+BY_PAIR = -2  # as an estimate: each element has one, with that element of the next variable
 Deviation = tuple[Any, Any]  # of an input: a constant factor, and a symbol
 
 
@@ -155,7 +156,7 @@ class Elements(Origin):
             ((variable, _, dof),) = self.variables
             return [standard_draws(graph, self.given, variable.shape, dof)]
         normal = [each.draws(graph, "normal") for _, each in self.pattern.terms]
-        return self.deviations(_as_t(graph, normal, self.given.dof))
+        return self.deviations(as_t(graph, normal, self.given.dof))
 
     @property
     def is_normal(self) -> bool:
@@ -181,11 +182,11 @@ def element_of(array: Distribution, index: tuple[int, ...]) -> Distribution:
         for each in (array.value, array.u, array.dof, *array._parameters)
     )
     single = Distribution._moved(array, *((0.0, 0.0) if math.isnan(value) else (value, u)))
-    vars(single).update(shape=(), dof=dof, _parameters=np.array(parameters))
+    vars(single).update(shape=(), _pair=None, dof=dof, _parameters=np.array(parameters))
     return single
 
 
-def _as_t(graph: _core.Graph, normal: list[Any], dof: float) -> list[Any]:
+def as_t(graph: _core.Graph, normal: list[Any], dof: float) -> list[Any]:
     """With one estimate of the variance for them all."""
     if math.isinf(dof):
         return normal
@@ -239,7 +240,7 @@ class JointElements(Origin):
     def drawn(self, graph: _core.Graph) -> list[Deviation]:
         if self.given._family != _core.Kind.samples:
             return self.deviations(
-                _as_t(graph, [self.variables[0][0].draws(graph, "normal")], self.given.dof)
+                as_t(graph, [self.variables[0][0].draws(graph, "normal")], self.given.dof)
             )
         rows, size = self._scores.shape
         row = np.floor(Symbol(graph, graph.draws("uniform", 1, 0)) * rows)
@@ -262,8 +263,15 @@ def origins_of(inputs: Inputs) -> list[Origin]:
         for each in inputs.sources
         if any(m.u for m in each.members)
     ]
-    for place, (name, member) in enumerate(inputs.distributions.items()):
-        found += _parts(place, name, None, member) if member.shape else ()
+    for place, (name, member) in enumerate(zip(inputs.names, inputs.members, strict=True)):
+        if member._pair is not None:
+            from equivalens.propagation.arrays.pairs import PairedElements
+
+            other, names = inputs.members[place + 1], inputs.names[place : place + 2]
+            if member._is_uncertain or other._is_uncertain:
+                found.append(PairedElements([place, place + 1], names, None, member, other))
+        elif member.shape and not (place and inputs.members[place - 1]._pair is not None):
+            found += _parts(place, name, None, member)
     return sorted(found, key=lambda each: each.places[0])
 
 

@@ -132,7 +132,7 @@ class ArrayBudgetResult(BudgetResult):
         place = chain.joined.place_of(argument)
         origins = [each for each in chain.origins if place is None or place in each.places]
         chosen = [each for each in origins if title in (None, each.title)]
-        return self._layout.shaped(chain.part_of_u(chosen, argument))
+        return self._layout.shaped(chain.part_of_u(chosen, [argument]))
 
     @functools.cached_property
     def contributions(self) -> dict[str, Figure]:

@@ -9,7 +9,9 @@ import numpy as np
 from equivalens.errors import InputError
 from equivalens.montecarlo.arrays.coverage import ArrayCoverageTest
 from equivalens.montecarlo.arrays.views import as_listed, layout_of_check
+from equivalens.montecarlo.complex_results import in_parts
 from equivalens.montecarlo.coverage import CoverageTest
+from equivalens.montecarlo.region_validation import RegionValidation
 from equivalens.montecarlo.rows import RowsValidation
 from equivalens.montecarlo.simulable import Simulable
 from equivalens.montecarlo.simulation import Simulation
@@ -28,12 +30,14 @@ from equivalens.reports.contents import (
     batches,
     budgets,
     comparisons,
+    complex_budgets,
     conformity,
     coverage,
     fits,
     histories,
     ozone,
     pairs,
+    regions,
     series,
     simulations,
     sweeps,
@@ -42,7 +46,7 @@ from equivalens.reports.contents.frame import framed
 from equivalens.reports.document import Document
 from equivalens.results import Result, kind_of
 
-Trials: TypeAlias = Validation | Simulation | RowsValidation
+Trials: TypeAlias = Validation | Simulation | RowsValidation | RegionValidation
 Check: TypeAlias = Trials | CoverageTest | Sequence[Trials | CoverageTest | None] | None
 
 _DESCRIBERS: dict[str, Callable[[Any, bool], Document]] = {
@@ -54,6 +58,7 @@ _DESCRIBERS: dict[str, Callable[[Any, bool], Document]] = {
     "batch_validation": batches.describe_batch_validation,
     "budget": budgets.describe_budget,
     "comparison": comparisons.describe_comparison,
+    "complex_budget": complex_budgets.describe_complex_budget,
     "coverage": coverage.describe_coverage,
     "estimate": fits.describe_estimate,
     "fit": fits.describe_fit,
@@ -61,6 +66,7 @@ _DESCRIBERS: dict[str, Callable[[Any, bool], Document]] = {
     "history": histories.describe_history,
     "matrix": pairs.describe_matrix,
     "ozone": ozone.describe_ozone,
+    "region_validation": regions.describe_region_validation,
     "series": series.describe_series,
     "simulation": simulations.describe_check,
     "sweep": sweeps.describe_sweep,
@@ -71,7 +77,7 @@ _DESCRIBERS: dict[str, Callable[[Any, bool], Document]] = {
 
 def document_for(result: Result, check: Check, *, is_full: bool) -> Document:
     """A full document is a report. Any other is what a terminal or a notebook shows."""
-    check, test = matched(result, check)
+    check, test = matched(result := in_parts(result), check)
     if isinstance(result, Sweep) and isinstance(check, SweepValidation):
         document = sweeps.describe_sweep(result, is_full, check)
     elif isinstance(result, ArrayBudgetResult):
@@ -87,6 +93,9 @@ def document_for(result: Result, check: Check, *, is_full: bool) -> Document:
     if isinstance(check, BatchValidation):
         of_rows = batches.describe_batch_validation(check, is_full)
         verdicts, sections = [*verdicts, *of_rows.verdicts], [*sections, *of_rows.sections]
+    elif isinstance(check, RegionValidation):
+        of_region = regions.describe_region_validation(check, is_full)
+        verdicts, sections = [*verdicts, *of_region.verdicts], [*sections, *of_region.sections]
     elif isinstance(check, arrays.ArrayCheck):
         verdicts += arrays.check_verdicts(check)
         sections.append(arrays.check_section(check, is_full))
@@ -107,7 +116,11 @@ def matched(result: Result, check: Check) -> tuple[Trials | None, CoverageTest |
     """The checks by their kind, once they are seen to be of this result."""
     if not isinstance(result, Result):
         raise InputError(f"{type(result).__name__} is not a result; a Budget's gum() gives one")
-    given = [c for c in (check if isinstance(check, list | tuple) else [check]) if c is not None]
+    given = [
+        in_parts(c)
+        for c in (check if isinstance(check, list | tuple) else [check])
+        if c is not None
+    ]
     for each in given:
         _require_matching(result, each)
     tests = [each for each in given if isinstance(each, CoverageTest)]
@@ -118,6 +131,8 @@ def matched(result: Result, check: Check) -> tuple[Trials | None, CoverageTest |
 
 
 def _require_matching(result: Result, check: object) -> None:
+    if isinstance(check, RegionValidation):
+        check = in_parts(check.simulation)
     if isinstance(check, SweepValidation):
         if not isinstance(result, Sweep) or not np.array_equal(
             result.u, sweep_of(check).u, equal_nan=True

@@ -67,14 +67,14 @@ def describe_budget(budget: ArrayBudgetResult, is_full: bool, check: Any = None)
     return Document("Uncertainty budget", statements, sections, table, METHOD)
 
 
-def _span(values: Floats) -> str:
+def span(values: Floats) -> str:
     """Of those that are numbers."""
     least, most = (str(Significant(way.reduce(values, None))) for way in (np.fmin, np.fmax))
     return least if least == most else f"{least} to {most}"
 
 
-def _span_cell(values: Floats) -> str:
-    return Figures(_span(values))
+def span_cell(values: Floats) -> str:
+    return Figures(span(values))
 
 
 def _statement(budget: ArrayBudgetResult, output: int) -> Verdict:
@@ -88,10 +88,10 @@ def _statement(budget: ArrayBudgetResult, output: int) -> Verdict:
         return Verdict(f"{name} has no result.", "failed")
     factor = f"for {percent(budget.p)}" if budget.p else f"with k = {Number(k.flat[0])}"
     if value.shape:
-        text = f"{name} has {counted(u.size, 'element')}, with u = {_span(u)}{unit}"
+        text = f"{name} has {counted(u.size, 'element')}, with u = {span(u)}{unit}"
     else:
         text = f"{name} = {with_unit(Measured(float(value), float(u)), budget.unit)}"
-    text += f"; U = {_span(U)}{unit} {factor}" + (
+    text += f"; U = {span(U)}{unit} {factor}" + (
         f"; no result for {empty} of them" if empty else ""
     )
     return Verdict(text, "undecided" if budget.findings else "neutral")
@@ -108,13 +108,13 @@ def _inputs_table(budget: ArrayBudgetResult, parts: list[Part]) -> Table:
         cells += (
             [None, "earlier result"]
             if given is None
-            else [None if is_exact else _span_cell(given.u + 0 * given.value), shape_of(given)]
+            else [None if is_exact else span_cell(given.u + 0 * given.value), shape_of(given)]
         )
         sizes = layout.split(part.contribution)[: len(names)]
         return [
             *cells,
             part.correlation,
-            *(None if is_exact or np.isnan(e).all() else _span_cell(e) for e in sizes),
+            *(None if is_exact or np.isnan(e).all() else span_cell(e) for e in sizes),
         ]
 
     rows = list(map(row, parts))

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from equivalens.expression.formula import Formula, as_parsed
+from equivalens.expression.parts import grouped
 from equivalens.propagation.composite import Quantity
 from equivalens.propagation.distributions import Distribution
 from equivalens.propagation.model import Model
@@ -108,7 +109,7 @@ def describe_budget(budget: BudgetResult, is_full: bool) -> Document:
 
 
 def model_equations(model: Model) -> list[Block]:
-    named = list(zip(model.names, model.formulas, strict=True))[:MOST_BUDGETS]
+    named = [(name, model.formulas[at[0]]) for name, at in grouped(model.names)[:MOST_BUDGETS]]
     return [Equation((formula,), name, "Model") for name, formula in named if formula]
 
 
@@ -118,7 +119,8 @@ def derivation(budget: Any, model: Model, is_full: bool, correlated: bool = True
     if not is_full:
         return equations
     stated = provenance_of(budget).front.measurand
-    subject = f"measurand{'s are' if len(model.names) > 1 else ' is'} {listed(list(model.names))}"
+    names = [each.name for each in grouped(model.names)]
+    subject = f"measurand{'s are' if len(names) > 1 else ' is'} {listed(names)}"
     subject += f", {stated.removesuffix('.')}" if stated else ""
     subject += f", in {budget.unit}" if budget.unit else ""
     law = "sum_i(sum_j(c_i*c_j*cov(x_i, x_j)))" if correlated else "sum_i(c_i**2*u(x_i)**2)"
@@ -244,7 +246,7 @@ def _budget_table(budget: BudgetResult, output: int, caption: str, common: Conta
         if term.name in common and "Contribution" in line:
             line["Contribution"] = Proportional(term.contribution / abs(value))
     if is_correlated(budget):
-        share = _share(_of(budget.correlation_share, output))
+        share = share_cell(_of(budget.correlation_share, output))
         lines.append({"Input": "Correlations", "Share": share})
     lines.append(
         {
@@ -254,7 +256,7 @@ def _budget_table(budget: BudgetResult, output: int, caption: str, common: Conta
             "u": Significant(u),
             "dof": dof_cell(_of(budget.dof, output)),
             "Contribution": Significant(u),
-            "Share": _share(1 if u else math.nan),
+            "Share": share_cell(1 if u else math.nan),
         }
     )
     unused = {
@@ -316,11 +318,14 @@ def _term_cells(budget: BudgetResult, output: int, term: Term) -> dict[str, Cell
     cells["Distribution"] = shape_of(part)
     if part.u:
         cells["u"], cells["dof"] = Significant(part.u), dof_cell(part.dof)
-        cells["Contribution"], cells["Share"] = Significant(term.contribution), _share(term.share)
+        cells["Contribution"], cells["Share"] = (
+            Significant(term.contribution),
+            share_cell(term.share),
+        )
     return cells
 
 
-def _share(share: float) -> Number:
+def share_cell(share: float) -> Number:
     return Fixed(100 * share, 1) if abs(share) < 1e4 else Significant(100 * share, 3)
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from equivalens import _core
 from equivalens.montecarlo.coverage import CoverageTest
+from equivalens.montecarlo.region_validation import RegionValidation
 from equivalens.montecarlo.rows import RowsValidation
 from equivalens.montecarlo.simulation import Simulation
 from equivalens.montecarlo.validation import Validation
@@ -107,6 +108,8 @@ def _provenance(result: Result, check: Any, test: CoverageTest | None, method: s
     if method:
         facts.append(Fact("Method", method))
     run: Any = result if isinstance(result, Simulation | Validation | RowsValidation) else check
+    if isinstance(region := result if check is None else check, RegionValidation):
+        run = region.simulation
     test = result if isinstance(result, CoverageTest) else test
     if isinstance(run, RowsValidation):
         facts += [Fact("Trials", int(run.trials.sum())), Fact("Seed", run.seed)]

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, BinaryIO
 from equivalens import _core
 from equivalens.arguments import choice
 from equivalens.errors import InputError
+from equivalens.montecarlo.complex_results import in_parts
 from equivalens.montecarlo.simulation import Simulation
 from equivalens.montecarlo.validation import Validation
 from equivalens.reports.cells import printable
@@ -22,6 +23,7 @@ from equivalens.reports.figures import (
     histories,
     ozone,
     references,
+    regions,
     sweeps,
 )
 from equivalens.reports.figures.drawing import Drawing
@@ -39,6 +41,7 @@ _DRAWINGS: dict[str, Callable[[Any], dict[str, Drawing]]] = {
     "array_validation": arrays.trial_drawings,
     "budget": budgets.budget_drawings,
     "comparison": comparisons.comparison_drawings,
+    "complex_budget": budgets.complex_drawings,
     "coverage": coverage.coverage_drawings,
     "estimate": fits.estimate_drawings,
     "fit": fits.fit_drawings,
@@ -46,6 +49,7 @@ _DRAWINGS: dict[str, Callable[[Any], dict[str, Drawing]]] = {
     "history": histories.history_drawings,
     "matrix": comparisons.matrix_drawings,
     "ozone": ozone.ozone_drawings,
+    "region_validation": regions.region_drawings,
     "series": references.series_drawings,
     "sweep": sweeps.sweep_drawings,
     "sweep_validation": sweeps.validation_drawings,
@@ -118,6 +122,7 @@ def write_figure(
 
 
 def _drawing(result: Result, kind: str | None, unit: str | None) -> Drawing:
+    result = in_parts(result)
     if isinstance(result, Simulation | Validation) and kind_of(result) not in _DRAWINGS:
         drawings = densities.density_drawings(result, unit)
     else:
