@@ -247,7 +247,7 @@ def stored_in_a_real_array(z):
         (lambda z: np.max(z * np.ones(2)), "np.max"),
         (lambda z: (z * np.ones(2)).astype(float), "conversion to float64"),
         (stored_in_a_real_array, "would lose its imaginary part"),
-        ("arcsin(z)", "arcsin"),
+        ("sign(z)", "sign"),
         ("erf(z)", "imaginary part"),
     ],
 )
@@ -296,3 +296,66 @@ def test_a_complex_step_in_a_real_budget_a_fit_and_an_adjustment():
         eq.fit(w, y, uy=0.01, model="1 / (1 + 1j * x * tau)", start=[0.4])
     with pytest.raises(eq.InputError, match="an equation is complex"):
         eq.adjust(lambda tau, y: 1j * tau - y, observations, start={"tau": 0.4})
+
+
+INVERSES = [f"arc{name}{h}" for name in ("sin", "cos", "tan") for h in ("", "h")]
+
+
+@pytest.mark.parametrize("name", [*INVERSES, "log1p", "expm1", "tan", "tanh"])
+def test_further_functions_everywhere_and_on_their_cuts(name, no_findings):
+    random = np.random.default_rng(1)
+    z = (random.normal(size=200) + 1j * random.normal(size=200)) * 10 ** random.uniform(-3, 2, 200)
+    on_axes = [complex(*each) for x in (3, -3, 0.5, -0.5) for each in ((x, 0), (0, x))]
+    z = np.append(z, on_axes + [900 + 1j] * (name == "tanh"))
+    function = getattr(np, name)
+    result = eq.Budget(f"{name}(z)", {"z": eq.ComplexNormal(z, u=1e-9)}).gum()
+    np.testing.assert_allclose(result.value, function(z), rtol=1e-11)
+    step = 1e-5 * np.minimum(abs(z[:200]), 1)
+    slope = abs(function(z[:200] + step) - function(z[:200] - step)) / (2 * step)
+    np.testing.assert_allclose(result.u.real[:200], 1e-9 * slope, rtol=1e-4, atol=1e-17)
+
+
+@pytest.mark.parametrize(
+    ("model", "others"),
+    [("G**n + G", {"n": 2}), ("sum(G**k)", {"k": np.arange(4)}), ("G**n", {"n": 1})],
+)
+def test_a_whole_power_of_zero_has_its_slope(model, others):
+    assert eq.Budget(model, {"G": eq.Disk(0.01)} | others).gum().u == pytest.approx(0.005 + 0.005j)
+
+
+def stored_in_plain_zeros(z):
+    found = np.zeros(2)
+    found[:] = np.fft.fft(z)
+    return found
+
+
+@pytest.mark.parametrize("model", [stored_in_plain_zeros, lambda z: np.mean(z, dtype=float)])
+def test_no_imaginary_part_is_lost_outside_the_compiler(model):
+    with pytest.raises(eq.InputError, match="imaginary part"):
+        eq.Budget(model, {"z": eq.ComplexNormal([0.3 + 0.2j, 0.1 + 0.5j], u=0.01)}).gum()
+
+
+def test_an_unwrapped_phase(no_findings):
+    z = np.exp(-1j * np.linspace(0, 20, 30))
+    result = eq.Budget(lambda z: np.unwrap(np.angle(z)), {"z": eq.ComplexNormal(z, u=0.01)}).gum()
+    np.testing.assert_allclose(result.value, -np.linspace(0, 20, 30), atol=1e-12)
+    np.testing.assert_allclose(result.u, 0.01)
+    assert result.monte_carlo(100, seed=1).evaluation == "compiled"
+    on_the_cut = eq.ComplexNormal([-1 + 0.008j, -1 - 0.3j], u=0.003)
+    with pytest.warns(eq.EquivalensWarning, match="branch cut"):
+        eq.Budget(lambda z: np.unwrap(np.angle(z)), {"z": on_the_cut}).monte_carlo(10**4, seed=1)
+
+
+@pytest.mark.parametrize("count", [1, 2, 101, 20_000])
+def test_a_mismatch_at_one_frequency_is_a_blind_spot(count):
+    for place in np.linspace(0, count - 1, 6).astype(int):
+        radii = np.where(np.arange(count) == place, 0.2, 0.001)
+        inputs = {"a": eq.Ring(radii), "b": eq.Ring(np.full(count, 0.1)), "P": eq.Normal(1, u=0.01)}
+        with pytest.warns(eq.EquivalensWarning, match=rf"y\[{place}\] "):
+            eq.Budget("P * abs(1 - a * b)**2", inputs).gum()
+
+
+@pytest.mark.parametrize("model", ["exp(1j * p)", "exp(-1j * p)", lambda p: np.exp(p * 1j)])
+def test_a_phase_in_degrees_is_seen(model):
+    with pytest.warns(eq.EquivalensWarning, match="takes radians"):
+        eq.Budget(model, {"p": eq.Normal(30, u=0.01, unit="°")}).gum()

@@ -5,6 +5,7 @@ import pickle
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+import pint
 import pytest
 from scipy import stats
 
@@ -232,7 +233,7 @@ def test_a_study_states_each_input(evaluate, folder, written, given):
         ("{ real = 1, imag = 1, u_real = 0.1 }", "u_imag"),
         ("{ real = 1, imag = 1, u = 0.1, u_imag = 0.1 }", "give u, or u_real"),
         ("{ real = 1, imag = 1, u = 0.1, r = 2 }", "from -1 to 1"),
-        ('{ value = "1+2j", U = 0.1, k = 2 }', "this key is not known"),
+        ('{ value = "1+2j", U = 0.1, k = 2 }', "a complex input takes u"),
         ('{ observations = ["1+2j", "3+5i"] }', "no complex number"),
     ],
 )
@@ -279,3 +280,24 @@ def test_a_value_on_an_axis_is_no_blind_spot_unless_it_is_near_zero(z):
         assert eq.Budget(model, inputs).gum().findings == []
     with pytest.warns(eq.EquivalensWarning, match="first-order u may be wrong"):
         eq.Budget("abs(z / 20 + w)", {"z": z, "w": eq.ComplexNormal(0, u=0.01)}).gum()
+
+
+def test_quantities_of_pint():
+    ohm = pint.get_application_registry().ohm
+    for given in (
+        eq.ComplexNormal((50 + 1j) * ohm, u=0.1),
+        eq.ComplexNormal((50 + 1j) * ohm, u=(0.1 + 0.1j) * ohm),
+        eq.Readings(np.array([49.9 + 0.9j, 50.1 + 1.1j]) * ohm),
+    ):
+        result = eq.Budget("z + w", {"z": given, "w": 1j * ohm}).gum()
+        assert (result.value, result.u) == pytest.approx((50 + 2j, 0.1 + 0.1j))
+
+
+@pytest.mark.parametrize("z", [1 + 2j, np.array([1 + 2j, 3 - 1j, 0.5j])])
+def test_the_correlation_of_the_parts(z):
+    inputs = {"z": eq.ComplexNormal(z, u=(1e-4, 1e-3)), "w": eq.ComplexNormal(1j, u=(1e-3, 2e-4))}
+    result = eq.Budget("z * z * w", inputs).gum()
+    u = np.sqrt(result.cov.diagonal())
+    expected = (result.cov / np.outer(u, u)).diagonal(1)[::2]
+    np.testing.assert_allclose(np.ravel(result.part_correlation), expected, atol=1e-12)
+    assert abs(expected).max() > 0.1

@@ -88,7 +88,7 @@ def test_k_does_not_depend_on_the_units_of_the_outputs():
 
 def test_every_result_with_several_values_has_a_region():
     scaled = eq.fit([1, 2, 3, 4, 5], [2.1, 3.9, 6.1, 7.9, 10.2], scale=True)
-    assert scaled.region().k ** 2 == pytest.approx(3 * stats.f.ppf(0.95, 2, 2))
+    assert scaled.region().k ** 2 == pytest.approx(2 * stats.f.ppf(0.95, 2, 3))
     observed = {"d": eq.Normal([1, 2, 3.1], u=0.1)}
     adjusted = eq.adjust(lambda m, d: [m - d[:2], m.sum() - d[2]], observed, start={"m": [0, 0]})
     given = eq.compare(list("AB"), [1, 2], 0.1, x_ref=1.5, u_ref=0.1)
@@ -182,3 +182,42 @@ def test_reports_and_the_command(tmp_path, capsys):
     assert found["verdict"] == "passed" and found["region"]["trials"]["k"] == pytest.approx(
         2.45, abs=0.02
     )
+
+
+@pytest.mark.parametrize(("count", "degree"), [(3, 1), (6, 1), (6, 2), (6, 3)])
+def test_a_scaled_fit_has_the_ellipsoid_of_one_scale(count, degree):
+    x = np.arange(count, dtype=float)
+    y, design = np.sin(x), np.vander(x, degree + 1)
+    fit = eq.fit(x, y, model=eq.Powers(range(degree + 1)), scale=True)
+    adjusted = eq.adjust(
+        lambda b, y: design @ b - y,
+        {"y": eq.Normal(y, u=1)},
+        start={"b": np.zeros(degree + 1)},
+        scale=True,
+    )
+    chained = eq.Budget({n: n for n in fit.names}, {tuple(fit.names): fit})
+    off_curve, of_array = fit.predict(x[: degree + 1]), eq.Budget("2 * b", {"b": adjusted["b"]})
+    expected = (degree + 1) * stats.f.ppf(0.95, degree + 1, count - degree - 1)
+    for each in (fit, adjusted, chained, off_curve, of_array):
+        assert each.region().k ** 2 == pytest.approx(expected)
+
+
+def test_an_ellipse_whose_short_axis_rests_on_few_readings():
+    random, hits = np.random.default_rng(2), 0
+    for _ in range(1000):
+        inputs = {"R": eq.Readings(random.normal(size=4)), "X": eq.Normal(random.normal(0, 5), u=5)}
+        hits += eq.Budget({"a": "R + X", "b": "R - X"}, inputs).region().contains([0, 0])
+    assert hits / 1000 == pytest.approx(0.95, abs=0.025)
+    inputs = {"R": eq.Normal(1, u=0.01, dof=3), "X": eq.Normal(100, u=0.1)}
+    impedance = eq.Budget("R + 1j * X", inputs).gum()
+    with pytest.warns(eq.EquivalensWarning, match="covers too little"):
+        impedance.region()
+    assert impedance.region(shape="box").k == pytest.approx(stats.t.ppf(1 - 0.025 / 2, 3))
+
+
+@pytest.mark.parametrize("shape", [(5,), (5, 3)])
+def test_the_trials_of_few_joint_readings_warn_of_their_ellipsoid(shape):
+    readings = np.random.default_rng(1).normal(size=(*shape, 2)) @ [1, 1j]
+    trials = eq.Budget("z", {"z": eq.Readings(readings)}).monte_carlo(10**4, seed=1)
+    with pytest.warns(eq.EquivalensWarning, match="covers too little"):
+        (trials[0] if shape[1:] else trials).region()

@@ -53,8 +53,8 @@ def adjust(
     arguments = arguments_for(observations, correlations)
     if pairs := [each.name for each in grouped(arguments.names) if each.is_complex]:
         raise InputError(
-            f"observation '{pairs[0]}' is complex, and an adjustment is real; give the parts of a "
-            'result under two names, as result["y.real"] and result["y.imag"]'
+            f"observation '{pairs[0]}' is complex, and an adjustment is real; give its parts "
+            'under two names, as a MultivariateNormal, or as result["y.real"] and result["y.imag"]'
         )
     starts = _checked_start(start, arguments.names)
     _require_values(arguments)

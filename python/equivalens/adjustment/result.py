@@ -117,6 +117,9 @@ class Adjustment(Result, ThroughChain, Chainable):
     def _outputs(self) -> Outputs:
         return Outputs(self.names)
 
+    def _is_scaled(self) -> bool:
+        return self._solved.is_scaled
+
     def _covariance(self) -> Floats:
         return self.cov
 

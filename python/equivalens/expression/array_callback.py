@@ -13,6 +13,7 @@ from equivalens.expression.array_tracing import Argument, Traced, called, input_
 from equivalens.expression.arrays import along, gathered, joined
 from equivalens.expression.callback import CHANGED, Function
 from equivalens.expression.layout import Layout
+from equivalens.expression.parts import keeping_imaginary_parts
 from equivalens.expression.symbol import Untraceable
 
 _MOST_SLOPES = 20_000  # input elements, each of which costs four calls
@@ -45,7 +46,8 @@ class ArrayCallback:
             for field in (1, 2)
         )
         try:
-            results = called(function, [each.value for each in arguments])
+            values = [each.value for each in arguments]
+            results = keeping_imaginary_parts(functools.partial(called, function, values))
         except InputError:
             raise
         except Exception as error:

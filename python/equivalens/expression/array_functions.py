@@ -88,6 +88,7 @@ FUNCTIONS: dict[Any, Callable[..., Any]] = {
     np.pad: _pad,
     np.diag: _diag,
     np.gradient: reductions.gradient,
+    np.unwrap: reductions.unwrap,
     **{function: partial(_divided, function) for function in (np.split, np.array_split)},
     np.ones_like: lambda a: _filled(a, 1.0),
     np.full_like: _filled,

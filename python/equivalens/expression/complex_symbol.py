@@ -247,7 +247,13 @@ def _power(base: Any, exponent: Any) -> Any:
         return _sqrt(z)
     if number is not None and number.is_integer() and abs(number) < _MOST_FACTORS:
         return _whole_power(z, int(number))
-    return _polar(np.hypot(*z.parts) ** real, angle(z) * real)
+    if number is not None:
+        return _polar(np.hypot(*z.parts) ** real, angle(z) * real)
+    # Zero has no angle, yet its powers from 1 up have slopes.
+    is_plain = _equal(z, 0j) & ((_symbol(real) >= 1) | (_symbol(real) == 0))
+    away = from_parts(np.where(is_plain, 1.0, z.real), z.imag, z.has_signed_zero)
+    at_zero = z * np.where(real == 1, 1.0, 0.0) + np.where(real == 0, 1.0, 0.0)
+    return np.where(is_plain, at_zero, _polar(np.hypot(*away.parts) ** real, angle(away) * real))
 
 
 def _equal(z: Any, w: Any) -> Any:
@@ -261,6 +267,57 @@ def _sinh(z: ComplexSymbol) -> ComplexSymbol:
 
 def _cosh(z: ComplexSymbol) -> ComplexSymbol:
     return from_parts(np.cosh(z.real) * np.cos(z.imag), np.sinh(z.real) * np.sin(z.imag))
+
+
+def _tanh(z: ComplexSymbol) -> ComplexSymbol:
+    """By the addition theorem, which does not overflow."""
+    along, across = np.tanh(z.real), np.tan(z.imag)
+    return _divide(from_parts(along, across), from_parts(1.0, along * across))
+
+
+def _mirrored(function: Callable[[ComplexSymbol], Any]) -> Callable[[ComplexSymbol], Any]:
+    """The circular twin of a hyperbolic function, or the reverse: the parts change places."""
+    return lambda z: from_parts(*function(from_parts(*z.parts[::-1])).parts[::-1])
+
+
+# The inverse functions are by Kahan, "Branch cuts for complex elementary functions" (1987). A value
+# on a cut belongs to the side above it.
+def _roots(z: ComplexSymbol) -> tuple[Any, Any]:
+    """Of 1 - z and of 1 + z."""
+    return np.conj(_sqrt(from_parts(1 - z.real, z.imag))), _sqrt(from_parts(1 + z.real, z.imag))
+
+
+def _arcsin(z: ComplexSymbol) -> ComplexSymbol:
+    less, more = _roots(z)
+    return from_parts(
+        np.arctan2(z.real, (less * more).real), np.arcsinh((np.conj(less) * more).imag)
+    )
+
+
+def _arccos(z: ComplexSymbol) -> ComplexSymbol:
+    less, more = _roots(z)
+    return from_parts(2 * np.arctan2(less.real, more.real), np.arcsinh((np.conj(more) * less).imag))
+
+
+def _arccosh(z: ComplexSymbol) -> ComplexSymbol:
+    less, more = (_sqrt(from_parts(z.real + shift, z.imag)) for shift in (-1, 1))
+    return from_parts(np.arcsinh((np.conj(less) * more).real), 2 * np.arctan2(less.imag, more.real))
+
+
+def _arctanh(z: ComplexSymbol) -> ComplexSymbol:
+    x, y = z.parts
+    phase = angle(from_parts(1 + x, y)) + angle(from_parts(1 - x, y))
+    return from_parts(np.log1p(4 * x / ((1 - x) ** 2 + y * y)) / 4, phase / 2)
+
+
+def _log1p(z: ComplexSymbol) -> ComplexSymbol:
+    x, y = z.parts
+    return from_parts(np.log1p(x * (2 + x) + y * y) / 2, angle(from_parts(1 + x, y)))
+
+
+def _expm1(z: ComplexSymbol) -> ComplexSymbol:
+    x, y = z.parts
+    return from_parts(np.expm1(x) * np.cos(y) - 2 * np.sin(y / 2) ** 2, np.exp(x) * np.sin(y))
 
 
 _ELEMENTWISE: dict[str, Callable[..., Any]] = {
@@ -284,10 +341,18 @@ _ELEMENTWISE: dict[str, Callable[..., Any]] = {
     "log10": lambda z: _log(z) / math.log(10),
     "sinh": _sinh,
     "cosh": _cosh,
-    "tanh": lambda z: _sinh(z) / _cosh(z),
+    "tanh": _tanh,
     "sin": lambda z: -1j * _sinh(1j * z),
     "cos": lambda z: _cosh(1j * z),
-    "tan": lambda z: np.sin(z) / np.cos(z),
+    "tan": _mirrored(_tanh),
+    "arcsin": _arcsin,
+    "arccos": _arccos,
+    "arctan": _mirrored(_arctanh),
+    "arcsinh": _mirrored(_arcsin),
+    "arccosh": _arccosh,
+    "arctanh": _arctanh,
+    "log1p": _log1p,
+    "expm1": _expm1,
     "equal": _equal,
     "not_equal": lambda z, w: ~_equal(z, w),
     "isnan": lambda z: np.isnan(z.real) | np.isnan(z.imag),

@@ -1,13 +1,15 @@
 """Complex values, which every graph and every run holds as a real and an imaginary part."""
 
 import functools
-from collections.abc import Sequence
+import warnings
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from equivalens.arguments import Floats
+from equivalens.errors import InputError
 from equivalens.expression.layout import Layout, Shape
 
 
@@ -57,6 +59,18 @@ def is_complex(given: Any) -> bool:
     if type(given) is np.ndarray and given.dtype.kind == "O":
         return any(map(is_complex, given.flat))
     return isinstance(given, complex) or getattr(getattr(given, "dtype", None), "kind", "") == "c"
+
+
+def keeping_imaginary_parts(call: Callable[[], Any]) -> Any:
+    """Calls a function of numbers, where NumPy would only warn of a complex value made real."""
+    try:
+        with warnings.catch_warnings(action="error", category=np.exceptions.ComplexWarning):
+            return call()
+    except np.exceptions.ComplexWarning:
+        raise InputError(
+            "the model stores a complex value as a real one, and would lose its imaginary part; "
+            "give the array dtype=complex, or take abs, angle, real or imag"
+        ) from None
 
 
 def complex_from(real: Any, imaginary: Any) -> Any:

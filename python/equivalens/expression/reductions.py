@@ -116,6 +116,12 @@ def trapezoid(y: Any, x: Any = None, dx: Any = 1.0, axis: int = -1) -> Any:
     return reduced("sum", dx * ((earlier + later) / 2), axis)
 
 
+def unwrap(p: Any, *, axis: int = -1, period: float = 2 * math.pi) -> Any:
+    p = np.moveaxis(traced(p), axis, -1)
+    turns = np.cumsum(np.floor(diff(p) / period + 0.5), -1)
+    return np.moveaxis(np.concatenate([p[..., :1], p[..., 1:] - period * turns], -1), -1, axis)
+
+
 def gradient(f: Any, spacing: Any = 1.0, /, *, axis: int | None = None) -> Any:
     """Of second order inside, and of first order at the ends."""
     if len((f := traced(f)).shape) > 1 and axis is None:

@@ -9,7 +9,8 @@ import numpy as np
 from equivalens import _core
 from equivalens.arguments import floats
 from equivalens.errors import InputError
-from equivalens.expression.symbol import Recording, Symbol, active_graph, recording
+from equivalens.expression.parts import is_complex
+from equivalens.expression.symbol import NeedsReal, Recording, Symbol, active_graph, recording
 from equivalens.expression.tracing import trace, writing_into
 
 _MOST_UNKNOWNS = 12
@@ -57,6 +58,10 @@ def _as_residuals(function: Callable[..., Any], count: int, is_system: bool) -> 
     def residuals(unknowns: Sequence[Any]) -> list[Any]:
         given = function(list(unknowns)) if takes_a_list else function(*unknowns)
         found = list(given) if is_system and np.iterable(given) else [given]
+        if is_complex(found):
+            raise NeedsReal(
+                "solve is for real equations; give the real and the imaginary part as two"
+            )
         if len(found) != count:
             raise InputError(f"solve has {count} unknowns, but {len(found)} equations")
         return found

@@ -14,7 +14,13 @@ from equivalens.errors import InputError
 from equivalens.expression.parts import Pairing
 from equivalens.expression.symbol import Symbol
 from equivalens.montecarlo.plan import Statistics, TrialModel
-from equivalens.montecarlo.regions import JointFigures, Region, region_about, require_few_values
+from equivalens.montecarlo.regions import (
+    NOTABLY_LARGER,
+    JointFigures,
+    Region,
+    region_about,
+    require_few_values,
+)
 
 if TYPE_CHECKING:
     from equivalens.montecarlo.simulation import Simulation
@@ -85,6 +91,17 @@ def _from_samples(
         return scale * position / (1 - position)
 
     return quantile, second - first**2
+
+
+def joint_t_caution(simulation: "Simulation", region: Region) -> str | None:
+    dof, count = simulation._joint_dof, len(region.names)
+    # The square of k would grow by about dof / (dof + 1 - count).
+    if region.shape == "box" or dof < NOTABLY_LARGER**2 * (dof + 1 - count) or dof == math.inf:
+        return None
+    return (
+        "inputs whose covariance was estimated are drawn as a joint t that suits each value alone, "
+        "so the ellipsoid of their trials covers too little. That of first order allows for this"
+    )
 
 
 def region_of_trials(

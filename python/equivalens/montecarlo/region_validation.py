@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from equivalens import _core
-from equivalens.montecarlo.region_trials import Scatter, region_of_trials
+from equivalens.montecarlo.region_trials import Scatter, joint_t_caution, region_of_trials
 from equivalens.montecarlo.regions import JointFigures, Region
 from equivalens.montecarlo.simulation import Simulation
 from equivalens.montecarlo.validation import VERDICTS
@@ -138,6 +138,8 @@ def validated_region(
         if verdict == "failed" and figures.dof < 200
         else None
     )
+    if verdict == "failed" and (caution := joint_t_caution(parts, found)):
+        remark = f"{caution[0].upper()}{caution[1:]}."
     return RegionValidation(
         verdict, checks, linear, found, linear.p, digits, simulation, remark, figures.places
     )

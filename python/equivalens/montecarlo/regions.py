@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from equivalens.arguments import Floats, choice, floats, probability
-from equivalens.errors import InputError
+from equivalens.errors import InputError, warn
 from equivalens.expression.layout import Layout
 from equivalens.expression.parts import Pairing, is_complex, part_names
 from equivalens.montecarlo.validation import coverage_factor
@@ -19,6 +19,26 @@ SHAPES = ("ellipsoid", "box")
 MOST_VALUES = 1000
 _SINGULAR = 1e-13  # of the largest eigenvalue of the correlations
 _MOST_NAMED = 8
+NOTABLY_LARGER = 1.05  # of one k over another, which costs about 1.5 % of the coverage
+
+
+class EllipsoidDof(NamedTuple):
+    """For m values, k² = m·dof/(dof − lost) times the quantile of F(m, dof − lost)."""
+
+    dof: float
+    lost: float  # m − 1 if their covariance was estimated, and 0 if only its scale was
+
+    def factor(self, count: int, p: float) -> float:
+        from scipy import special
+
+        if self.dof > 1e12:
+            return math.sqrt(special.chdtri(count, 1 - p))
+        if (rest := self.dof - self.lost) < 1e-9:
+            raise InputError(
+                f"an ellipsoid of {count} values needs more than {self.lost:.3g} degrees of "
+                f'freedom, and these have {self.dof:.3g}; a shape="box" does not'
+            )
+        return math.sqrt(self.dof * count / rest * special.fdtri(count, rest, p))
 
 
 class JointFigures(NamedTuple):
@@ -26,9 +46,11 @@ class JointFigures(NamedTuple):
 
     value: Floats
     cov: Floats
-    dof: float
+    dof: float  # the least of any one of them
     pairing: Pairing
     places: Any  # among the outputs of its trials
+    of_ellipsoid: EllipsoidDof | None = None  # if not that of a matrix which was estimated with dof
+    published_dof: float | None = None  # of one complex value, by Willink and Hall
 
     @property
     def names(self) -> list[str]:
@@ -83,7 +105,8 @@ class Region:
 
     @property
     def volume(self) -> float:
-        """In the product of the units of the values. For two, it is an area."""
+        """In the product of the units of the values. For two, it is an area. For hundreds, it may
+        be 0 or infinite, beyond the range of a double."""
         count = len(self.names)
         size = count * math.log(self.k) + np.log(self._u).sum()
         if self.shape == "box":
@@ -160,17 +183,18 @@ def _listed(names: list[str], is_chosen: Any) -> str:
     )
 
 
-def linear_factor(count: int, dof: float, p: float, shape: str) -> float:
-    """The k of first order, for so many values."""
-    from scipy import special
-
-    if shape == "box" or count == 1:
-        return coverage_factor(1 - (1 - p) / count, dof)
-    if dof > 1e12:
-        return math.sqrt(special.chdtri(count, 1 - p))
-    if (rest := dof + 1 - count) < 1e-9:
-        raise InputError(
-            f"an ellipsoid of {count} values needs more than {count - 1} degrees of freedom, and "
-            f'these have {dof:.3g}; a shape="box" does not'
+def linear_factor(figures: JointFigures, p: float, shape: str) -> float:
+    """The k of first order."""
+    if (count := len(figures.value)) == 1 or shape == "box":
+        return coverage_factor(1 - (1 - p) / count, figures.dof)
+    k = (figures.of_ellipsoid or EllipsoidDof(figures.dof, count - 1)).factor(count, p)
+    if figures.published_dof is None:
+        return k
+    published = EllipsoidDof(figures.published_dof, 1).factor(count, p)
+    if k > NOTABLY_LARGER * published:
+        warn(
+            f"Willink and Hall's degrees of freedom give k = {published:.3g}, which covers too "
+            "little here: they follow the long axis of the ellipse, and the short one rests on "
+            f'fewer. The parts as two real outputs, {{"a": "z.real", "b": "z.imag"}}, give {k:.3g}'
         )
-    return math.sqrt(dof * count / rest * special.fdtri(count, rest, p))
+    return published

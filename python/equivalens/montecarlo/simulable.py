@@ -74,12 +74,18 @@ class Simulable:
         raise NotImplementedError
 
     def _joint(self) -> "JointFigures":
-        from equivalens.montecarlo.regions import JointFigures, listed_pairing, require_few_values
+        from equivalens.montecarlo import regions
 
         names, found = self._outputs().names, self._first_order()
-        require_few_values(len(names))
+        regions.require_few_values(len(names))
         places, dof = np.arange(len(names)), float(found.dof.min(initial=np.inf))
-        return JointFigures(found.value, self._covariance(), dof, listed_pairing(names), places)
+        pairing, cov = regions.listed_pairing(names), self._covariance()
+        of_ellipsoid = regions.EllipsoidDof(dof, 0) if self._is_scaled() else None
+        return regions.JointFigures(found.value, cov, dof, pairing, places, of_ellipsoid)
+
+    def _is_scaled(self) -> bool:
+        """Whether its degrees of freedom are those of one factor on a known covariance."""
+        return False
 
     def _presented(self, check: _Check) -> _Check:
         """Its trials as a user gets them."""
@@ -160,7 +166,7 @@ class Simulable:
         from equivalens.montecarlo.regions import linear_factor, region_about
 
         region = region_about(figures, p, shape)
-        return replace(region, k=linear_factor(len(region.names), figures.dof, region.p, shape))
+        return replace(region, k=linear_factor(figures, region.p, shape))
 
     @overload
     def validate(

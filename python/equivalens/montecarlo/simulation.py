@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from equivalens import _core
 from equivalens.arguments import Floats, flag, probability
-from equivalens.errors import InputError
+from equivalens.errors import InputError, warn
 from equivalens.expression.layout import Layout
 from equivalens.expression.parts import Pairing
 from equivalens.montecarlo.conformity import checked_limits, checked_shares, share_within
@@ -54,6 +54,7 @@ class Simulation(Result):
     unit: str | None
     _summary: _core.Summary
     _rerun: Rerun | None = None
+    _joint_dof: float = np.inf  # the least effective one, if inputs are drawn as a joint t
     _by_lines: tuple[float, Floats, Floats] | None = None  # p, and ends that lines have refined
 
     def __getstate__(self) -> dict[str, Any]:
@@ -119,10 +120,13 @@ class Simulation(Result):
 
         Unless the samples were kept, it takes a second run of the trials.
         """
-        from equivalens.montecarlo.region_trials import region_of_trials
+        from equivalens.montecarlo.region_trials import joint_t_caution, region_of_trials
 
         parts, pairing = self._in_parts()
-        return region_of_trials(parts, pairing, pairing.in_turn, p, shape, False)[0]
+        region = region_of_trials(parts, pairing, pairing.in_turn, p, shape, False)[0]
+        if caution := joint_t_caution(parts, region):
+            warn(caution)
+        return region
 
     def _in_parts(self) -> tuple["Simulation", Pairing]:
         layout = Layout(self.names, [()] * len(self.names), bool(np.ndim(self.u)))

@@ -130,12 +130,15 @@ def budget_of(measurement: Measurement, unit: str | None) -> Budget:
     return budget
 
 
-def quiet_result(budget: Budget, p: float | None = None, k: float = 2.0) -> BudgetResult:
-    """What `gum` gives, with no warning of its findings."""
+def quiet_result(
+    budget: Budget, p: float | None = None, k: float = 2.0, is_searched: bool = False
+) -> BudgetResult:
+    """What `gum` gives, with no warning of its findings. Arrays that were `searched` as a part of
+    a whole have no blind spots."""
     if budget._own.model.layout:
         from equivalens.propagation.arrays.result import array_result
 
-        result: BudgetResult = array_result(budget._chain, p, k, budget.unit)
+        result: BudgetResult = array_result(budget._chain, p, k, budget.unit, is_searched)
     else:
         result = budget_result(budget._chain, p, k, budget.unit)
     if not budget._own.model.has_complex_ends:

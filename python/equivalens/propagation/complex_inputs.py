@@ -21,7 +21,7 @@ def parts_of_numbers(given: Any) -> tuple[Any, Any]:
     given = np.asarray(given) if isinstance(given, list | tuple) and not has_unit(given) else given
     if not is_complex(given) and not is_complex(getattr(given, "magnitude", None)):
         return given, 0 * given if has_unit(given) else 0 * np.abs(floats("z", given))
-    real, imag = np.real(given), np.imag(given)
+    real, imag = (given.real, given.imag) if has_unit(given) else (np.real(given), np.imag(given))
     if type(real) is np.ndarray and np.isnan(given).any():
         return np.where(np.isnan(given), np.nan, real), np.where(np.isnan(given), np.nan, imag)
     return real, imag
@@ -93,7 +93,7 @@ class ComplexNormal(ComplexInput):
 
 
 def _pair_of(u: Any, shape: tuple[int, ...]) -> tuple[Any, Any]:
-    if is_complex(u):
+    if is_complex(getattr(u, "magnitude", u)):
         return parts_of_numbers(u)
     if isinstance(u, tuple):
         if len(u) != 2:

@@ -16,6 +16,7 @@ from equivalens.montecarlo.complex_results import NO_LIMITS
 from equivalens.montecarlo.simulation import Figure
 from equivalens.propagation.joint_dof import joint_dof
 from equivalens.propagation.limits import limits_figures
+from equivalens.propagation.measurement import Measurement
 from equivalens.propagation.result import LEAST_SHARE, BudgetResult
 from equivalens.results import provenance_of
 
@@ -47,6 +48,23 @@ class _Sensitivities(Mapping[str, Figure]):
 
     def __repr__(self) -> str:
         return f"<sensitivities to {', '.join(self)}>"
+
+
+def _weighted_sums(whole: Measurement, first: Any, second: Any, weights: Floats) -> Any:
+    """The first order of the sums of pairs of elements, each times its weight."""
+    from equivalens.expression.arrays import joined, symbol
+    from equivalens.propagation.arrays.chain import ArrayChain
+    from equivalens.propagation.arrays.model import written
+
+    def build(given: list[Any]) -> list[Any]:
+        graph, layout = given[0].graph, whole.model.layout
+        assert layout
+        nodes = whole.model.calculation.express(graph, [each.index for each in given])
+        outputs = joined([symbol(graph, *each) for each in zip(nodes, layout.shapes, strict=True)])
+        return [outputs[first] * weights[first] + outputs[second] * weights[second]]
+
+    model = written(["sum"], list(map(np.shape, whole.arguments.values())), build)
+    return ArrayChain(replace(whole, model=model)).first_order
 
 
 class ComplexBudgetResult(BudgetResult):
@@ -103,11 +121,27 @@ class ComplexBudgetResult(BudgetResult):
         """The covariance matrix of the parts."""
         return self._pairing.covariance(self._parts.cov)
 
+    @functools.cached_property
+    def part_correlation(self) -> Figure:
+        """That of the real with the imaginary part of each value, which for a sweep is much quicker
+        than `cov`. It is NaN where a part has no uncertainty, and for a real output."""
+        pairing, u = self._pairing, np.ravel(self._parts.u)
+        real, imaginary = pairing.real, np.where(pairing.is_complex, pairing.imaginary, 0)
+        u = np.where(u > 0, u, np.nan)
+        if self._arrays():
+            weights = np.nan_to_num(1 / u)
+            r = _weighted_sums(self._measurement, real, imaginary, weights).u ** 2 / 2 - 1
+        else:
+            r = self._parts.cov[real, imaginary] / (u[real] * u[imaginary])
+        has_both = pairing.is_complex & np.isfinite(u[real] + u[imaginary])
+        return pairing.layout.shaped(np.where(has_both, np.clip(r, -1, 1), np.nan))
+
     def __getitem__(self, key: Any) -> BudgetResult:
         from equivalens.propagation.budget import budget_of, quiet_result
 
         k = float(np.ravel(self._parts.k)[0])
-        chosen = quiet_result(budget_of(*self._complex_part(key)), self.p, k)
+        budget = budget_of(*self._complex_part(key))
+        chosen = quiet_result(budget, self.p, k, is_searched=not self.findings)
         abscissa = self._provenance.abscissa if isinstance(key, str) else None
         vars(chosen)["_provenance"] = replace(self._provenance, abscissa=abscissa)
         return chosen

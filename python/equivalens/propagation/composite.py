@@ -64,7 +64,7 @@ class _Observations(Joint):
             np.ma.isMaskedArray(e) and e.ndim for e in values
         ):
             values = np.ma.stack(values)
-        if is_complex(values):
+        if is_complex(values) and not has_unit(values):
             join = np.ma.stack if np.ma.isMaskedArray(values) else np.stack
             values, self._is_complex = join([np.real(values), np.imag(values)], axis=-1), True
             if values.ndim < 2:

@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from numbers import Real
 from types import FunctionType
 from typing import TYPE_CHECKING, Any, cast
@@ -21,6 +22,7 @@ from equivalens.expression.parts import (
     grouped,
     has_parts,
     is_complex,
+    keeping_imaginary_parts,
     part_names,
 )
 from equivalens.expression.symbol import Symbol, recording
@@ -227,7 +229,7 @@ def _count_of_outputs(function: Outputs, probes: Floats) -> int | None:
     for point in (*points, *points.tolist()):  # as NumPy's numbers, and then as Python's
         try:
             with np.errstate(all="ignore"):
-                results = function(*point)
+                results = keeping_imaginary_parts(partial(function, *point))
         except InputError:
             raise
         except Exception as error:

@@ -117,6 +117,7 @@ class Propagation(Simulable, Chainable):
         whole = self._measurement
         if whole.model.has_complex_steps or whole.arguments.earlier:
             self._warn_of_cuts(getattr(check, "simulation", check))
+        self._note_joint_readings(getattr(check, "simulation", check))
         if (
             not has_parts(whole.model.names)
             or not (pairing := whole.model.pairing()).is_complex.any()
@@ -128,6 +129,16 @@ class Propagation(Simulable, Chainable):
             return ComplexSimulation(check, pairing)
         return ComplexValidation(check, pairing)
 
+    def _note_joint_readings(self, simulation: Simulation) -> None:
+        if not self._measurement.model.is_scalar or self._arrays():
+            from equivalens.propagation.joint_dof import has_estimated_matrix
+
+            with suppress(InputError):  # it may have no first order
+                if has_estimated_matrix(self._chain.inputs):
+                    chain = self._arrays()
+                    dof = (chain.first_order if chain else self._chain.first_order()).dof
+                    vars(simulation)["_joint_dof"] = float(np.fmin.reduce(dof))
+
     def _warn_of_cuts(self, simulation: Simulation) -> None:
         for each in complex_steps(self._measurement):
             from equivalens.propagation.branch_cuts import warn_of_cuts
@@ -135,21 +146,28 @@ class Propagation(Simulable, Chainable):
             warn_of_cuts(each, simulation.trials, simulation.seed)
 
     def _joint(self) -> "JointFigures":
-        from equivalens.montecarlo.regions import JointFigures, require_few_values
-        from equivalens.propagation.joint_dof import joint_dof
+        from equivalens.montecarlo.regions import EllipsoidDof, JointFigures, require_few_values
+        from equivalens.propagation.joint_dof import ellipsoid_dof, has_one_scale, joint_dof
 
         pairing, chain = self._measurement.model.pairing(), self._arrays()
         require_few_values(len(places := pairing.in_turn))
         cov, found = self._covariance(), chain.first_order if chain else self._chain.first_order()
+        inputs, least, published = self._chain.inputs, float(found.dof.min()), None
+        is_scaled = has_one_scale(inputs)
+        is_one_complex = pairing.layout.size == 1 and len(places) == 2 and not is_scaled
         if chain:
-            is_one = pairing.layout.size == 1 and len(places) == 2
-            dof = chain.equation().complex_dof(0, 1)[0, 0] if is_one else found.dof.min()
+            of_ellipsoid = EllipsoidDof(least, 0 if is_scaled else len(places) - 1)
+            if is_one_complex:
+                published = float(chain.equation().complex_dof(0, 1)[0, 0])
+                # With no more than each part's own figure, a warning would be a guess.
+                is_unequal = found.u.max() > 2 * found.u.min()
+                of_ellipsoid = of_ellipsoid if is_unequal else EllipsoidDof(published, 1)
         else:
-            # In units of its u, the unit of an output does not matter.
-            sizes = np.abs(np.ravel(pairing.figure(found.u))).repeat(1 + pairing.is_complex)
-            slopes = found.sensitivities[places] / np.where(sizes, sizes, 1)[:, None]
-            dof = joint_dof(slopes, self._chain.inputs)
-        return JointFigures(found.value[places], cov, float(dof), pairing, places)
+            of_ellipsoid = ellipsoid_dof(found.sensitivities[places], inputs)
+            published = joint_dof(found.sensitivities, inputs) if is_one_complex else None
+        return JointFigures(
+            found.value[places], cov, least, pairing, places, of_ellipsoid, published
+        )
 
     def _express_trial(self, graph: _core.Graph) -> list[int]:
         inputs = self._chain.inputs

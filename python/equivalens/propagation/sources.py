@@ -48,6 +48,11 @@ class Source:
     is_curve = False  # if so, users never see its other members, which count as one
 
     @property
+    def is_one_scale(self) -> bool:
+        """Whether its covariance is known but for one factor, as that of a scaled fit is."""
+        return self.is_curve or self.scale is not None
+
+    @property
     def is_stated(self) -> bool:
         """By blocks of correlations, and not by a fit or another library."""
         return self.joining != _core.Joining.by_terms

@@ -90,6 +90,9 @@ class Estimate(Result, Simulable, Chainable):
         names = [letter] if is_scalar else [f"{letter}{i + 1}" for i in range(len(self._given))]
         return Outputs(names, is_scalar)
 
+    def _is_scaled(self) -> bool:
+        return self._solution.dof < np.inf
+
     def _covariance(self) -> Floats:
         return self.cov
 
@@ -157,17 +160,28 @@ def read_off(
     array = floats(letter, given)
     if array.ndim > 1 or array.size == 0:
         raise InputError(f"{letter} must be a number or a list of numbers")
-    points, u_name, cov_name = array.flatten(), f"u{letter}", f"cov_{letter}"
+    u_name, cov_name = f"u{letter}", f"cov_{letter}"
     covariance = _core.Covariance(
-        optional_floats(u_name, u), optional_matrix(cov_name, cov), len(points), u_name, cov_name
+        optional_floats(u_name, u), optional_matrix(cov_name, cov), array.size, u_name, cov_name
     )
+    return estimate_of(solution, is_inverse, array, covariance, shares_scale)
+
+
+def estimate_of(
+    solution: Solution,
+    is_inverse: bool,
+    array: Floats,
+    covariance: _core.Covariance,
+    shares_scale: bool,
+) -> Estimate:
+    letter, points = "y" if is_inverse else "x", array.flatten()
     value, sensitivity, factor = (solution.core.invert if is_inverse else solution.core.predict)(
         points
     )
     sensitivity = np.where(covariance.diagonal > 0, sensitivity, 0)  # it may be infinite
     if not np.isfinite(sensitivity).all():
         raise InputError(
-            f"the curve is vertical at a given {letter}, so {u_name} cannot be carried"
+            f"the curve is vertical at a given {letter}, so u{letter} cannot be carried"
         )
     with np.errstate(over="ignore"):
         variance = (factor**2).sum(axis=1) + sensitivity**2 * covariance.diagonal

@@ -60,6 +60,16 @@ class FittedCurve(Source):
         return inner + [graph.normal(each.value, each.u) for each in readings], variances
 
 
+def curve_inputs(solution: Solution) -> Inputs:
+    """Its inner parameters, as one source."""
+    figures = solution.core.inner, solution.core.inner_factor, solution.dof
+    inputs = estimated_together(
+        "curve", *figures, FittedCurve, solution=solution, scale=solution.token
+    )
+    inputs.token, inputs.made_from = solution.token, solution.made_from
+    return inputs
+
+
 def _inner_parameters(solution: Solution) -> dict[str, Operand]:
     """By the names under which a chain knows them."""
     values = solution.core.inner.tolist()
@@ -68,11 +78,7 @@ def _inner_parameters(solution: Solution) -> dict[str, Operand]:
     if solution.sources:
         origin, names[0] = solution.sources.measurement, "curve"  # it names the path to them
     else:
-        figures = solution.core.inner, solution.core.inner_factor, solution.dof
-        origin = estimated_together(
-            "curve", *figures, FittedCurve, solution=solution, scale=solution.token
-        )
-        origin.token, origin.made_from = solution.token, solution.made_from
+        origin = curve_inputs(solution)
     return {name: Operand(origin, place, values[place], None) for place, name in enumerate(names)}
 
 

@@ -168,6 +168,9 @@ class Fit(Result, Simulable, Chainable):
     def _outputs(self) -> Outputs:
         return Outputs(self.names)
 
+    def _is_scaled(self) -> bool:
+        return self._solution.dof < np.inf
+
     def _covariance(self) -> Floats:
         return self.cov
 

@@ -54,6 +54,8 @@ def read_complex_input(listed: Section, key: str, names: list[str]) -> Any:
         observations = _observations(entry, names, unit)
         with entry.naming_errors():
             return Readings(observations, unit=unit.unit)
+    if "U" in entry:
+        entry.fail("U", "a complex input takes u, the standard uncertainty of each part")
     entry.allow("distribution", "value", "cov", "unit", "table", "correlation", *_NUMBERS)
     entry.choice("distribution", ("normal", "complex_normal"), default=None)
     return _normal(entry, unit)

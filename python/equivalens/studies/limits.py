@@ -28,7 +28,8 @@ def with_limits(result: _Result, budget: Budget, study: Section) -> _Result:
                 table.fail(name, f"this is not an output; {suggestion(name, names)}")
         limits = {name: _pair(table, name) for name in table}
     elif len(names) > 1:
-        example = f"limits = {{ {names[0]} = [low, high] }}"
+        key = names[0] if names[0].isidentifier() else f'"{names[0]}"'
+        example = f"limits = {{ {key} = [low, high] }}"
         study.fail("limits", f"there are several outputs; say which, as in {example}")
     else:
         limits = {names[0]: _pair(study, "limits")}

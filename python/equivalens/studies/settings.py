@@ -252,6 +252,8 @@ class Section:
         return unicodedata.normalize("NFC", value).strip()  # as the names in tables are
 
     def _number(self, key: str, value: object) -> float:
+        if isinstance(value, str) and re.fullmatch(r"(?=.*\d)[-+.e\d\s]*[ij][-+.e\d\s]*", value):
+            self.fail(key, 'expected a real number; a complex value is written as "0.3+0.2j"')
         if isinstance(value, bool) or not isinstance(value, int | float):
             self.fail(key, f"expected a number, with no quotes, but found {_described(value)}")
         if not math.isfinite(value):

@@ -48,6 +48,9 @@ def _mistakes(calculation: _core.Calculation, sums: list[Any], factors: list[Any
         elif operation in ("multiply", "power", "sqrt"):
             factor = factors[operands[0]] or factors[operands[-1]]
             exponent = nodes[operands[-1]]
+            if operation == "multiply":  # as by the imaginary part of 1j
+                for one, other in (operands, operands[::-1]):
+                    summed = sums[other] if _is_unity(nodes, one) else summed
             is_fixed_power = operation == "power" and exponent.operation == "constant"
             if factor and is_fixed_power and exponent.data[0] < 0:
                 yield _division(*factor)
@@ -63,6 +66,14 @@ def _mistakes(calculation: _core.Calculation, sums: list[Any], factors: list[Any
             yield from _mistakes(equations, inner_sums, inner_factors)
         sums.append(summed)
         factors.append(factor)
+
+
+def _is_unity(nodes: Sequence[Any], index: int) -> bool:
+    """Whether it is 1 or -1."""
+    node = nodes[index]
+    if node.operation in ("multiply", "negative"):
+        return all(_is_unity(nodes, each) for each in node.operands)
+    return bool(node.operation == "constant" and abs(node.data[0]) == 1)
 
 
 def mistakes_through_unknowns(

@@ -77,9 +77,11 @@ class ArraySimulation(Simulation):
             np.ravel(each)[chosen] for each in (self._elements, self.mean, self.u, self.failures)
         )
         samples = None if self.samples is None else self.samples.reshape(self.trials, -1)[:, chosen]
-        return ArraySimulation(
+        part = ArraySimulation(
             self._trials, layout, elements, mean, u, failures, samples, self.unit
         )
+        vars(part)["_joint_dof"] = self._joint_dof
+        return part
 
     @functools.cached_property
     def cov(self) -> Floats:

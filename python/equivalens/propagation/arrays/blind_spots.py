@@ -95,7 +95,8 @@ class _Search:
 
     def findings(self) -> list[Finding]:
         count = len(self.origins)
-        least = _SLIGHT if complex_steps(self.chain.measurement) else _NEGLIGIBLE
+        is_complex = bool(complex_steps(self.chain.measurement))
+        least = _SLIGHT if is_complex else _NEGLIGIBLE
         marks = {cause: np.zeros(len(self.u), bool) for cause in (HIDDEN, BENT)}
         names: dict[int, dict[str, None]] = {HIDDEN: {}, BENT: {}}
         for group in np.array_split(np.arange(count), min(count, _MOST_SEARCHES)):
@@ -116,12 +117,14 @@ class _Search:
             self._finding(marks[cause], cause, names[cause]) for cause in marks if names[cause]
         ]
         if count > 1 and not findings:  # products of two inputs
-            first, second = (
-                self.equation.departures(_all_at_once(self.chain, 1, pattern))[0]
-                for pattern in (0, 1)
+            # The two products in a part of a complex one cancel under every other pattern.
+            patterns, share = (_PATTERNS, _SLIGHT) if is_complex else (2, _TOGETHER)
+            squares = (
+                self.equation.departures(_all_at_once(self.chain, 1, pattern))[0] ** 2
+                for pattern in range(patterns)
             )
-            typical = np.sqrt((first**2 + second**2) / 2)
-            if (is_marked := self.exceeds(np.nan_to_num(typical), _TOGETHER)).any():
+            typical = np.sqrt(functools.reduce(np.add, squares) / patterns)
+            if (is_marked := self.exceeds(np.nan_to_num(typical), share)).any():
                 return [self._finding(is_marked, BENT, ())]
         return findings
 

@@ -203,8 +203,8 @@ def _findings(chain: ArrayChain, is_linear: bool = False) -> list[Finding]:
 
 
 def array_result(
-    chain: ArrayChain, p: float | None, k: float, unit: str | None
+    chain: ArrayChain, p: float | None, k: float, unit: str | None, is_searched: bool
 ) -> ArrayBudgetResult:
-    is_linear = passes_screen(chain)
+    is_linear = is_searched or passes_screen(chain)
     require_some_value(chain)
     return ArrayBudgetResult(chain, p, k, unit, _findings(chain, is_linear), chain.provenance())
