@@ -48,7 +48,8 @@ endif()
 
 function(equivalens_settings target)
   target_compile_features(${target} PUBLIC cxx_std_20)
-  target_include_directories(${target} PUBLIC cpp/include PRIVATE cpp/src)
+  target_include_directories(${target} PRIVATE cpp/src
+                             PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/cpp/include>)
   target_include_directories(${target} SYSTEM PRIVATE ${XSIMD_INCLUDE_DIR})
   target_link_libraries(${target} PUBLIC Eigen3::Eigen Threads::Threads)
   target_compile_options(${target} PRIVATE ${common_flags})
@@ -101,6 +102,24 @@ if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT CMAKE_OSX_ARCHITECTURES
                          "$<$<CXX_COMPILER_ID:GNU>:-Wno-uninitialized;-Wno-maybe-uninitialized>")
   target_compile_definitions(equivalens_core PRIVATE EQUIVALENS_X86_64)
 endif()
+
+# The component "core". A wheel leaves it out.
+include(CMakePackageConfigHelpers)
+include(GNUInstallDirs)
+set(of_core COMPONENT core)
+if(SKBUILD OR NOT CMAKE_SOURCE_DIR STREQUAL PROJECT_SOURCE_DIR)
+  list(APPEND of_core EXCLUDE_FROM_ALL)
+endif()
+set(package_folder ${CMAKE_INSTALL_LIBDIR}/cmake/equivalens)
+set_target_properties(equivalens_core PROPERTIES EXPORT_NAME core)
+install(TARGETS equivalens_core EXPORT equivalens ARCHIVE ${of_core}
+        INCLUDES DESTINATION ${CMAKE_INSTALL_INCLUDEDIR})
+install(DIRECTORY cpp/include/equivalens TYPE INCLUDE ${of_core})
+install(EXPORT equivalens NAMESPACE equivalens:: FILE equivalens-targets.cmake
+        DESTINATION ${package_folder} ${of_core})
+write_basic_package_version_file(equivalens-config-version.cmake COMPATIBILITY SameMinorVersion)
+install(FILES cpp/equivalens-config.cmake ${PROJECT_BINARY_DIR}/equivalens-config-version.cmake
+        DESTINATION ${package_folder} ${of_core})
 
 if(SKBUILD)
   set(PYBIND11_FINDPYTHON ON)

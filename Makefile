@@ -7,7 +7,7 @@ SITE = $(shell $(BIN)/python -c "import sysconfig; print(sysconfig.get_path('pur
 CORE := CMakeLists.txt $(shell find cpp -name '*.?pp')
 export PATH := $(BIN):$(PATH)
 
-.PHONY: demo test lint bench validation sanitize aarch64 wheel windows test-windows bench-windows clean
+.PHONY: demo test lint bench bench-commits validation reference sanitize aarch64 wheel windows test-windows bench-windows clean
 
 demo: $(VENV)/.core
 	$(BIN)/equivalens run python/equivalens/examples/vniim-2007.toml --validate --seed 1
@@ -26,8 +26,19 @@ lint: $(VENV)/.core $(VENV)/.group-test $(VENV)/.group-check
 bench: $(VENV)/.core $(VENV)/.group-peers
 	$(BIN)/python -m benchmarks.compare $(ROWS)
 
+# Builds both commits, and fails if a benchmark is over a fifth slower or larger in the newer one.
+OLD ?= HEAD~1
+NEW ?= HEAD
+bench-commits: $(VENV)/.group-check
+	$(BIN)/asv machine --yes > /dev/null
+	$(BIN)/asv continuous --factor 1.2 --split --interleave-rounds $(if $(ONLY),--bench '$(ONLY)') \
+	  $(OLD) $(NEW)
+
 validation: $(VENV)/.core
 	$(BIN)/python tests/validation_page.py
+
+reference: $(VENV)/.core
+	$(BIN)/python tests/reference_page.py
 
 sanitize: $(VENV)/.core $(VENV)/.group-test
 	scripts/sanitize $(BIN)/python

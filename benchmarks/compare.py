@@ -6,14 +6,14 @@ from pathlib import Path
 
 from .answers import Disagreement
 from .rows import MEASUREMENTS
-from .table import markdown
+from .table import for_the_manual, markdown
 
 
 def main() -> None:
     parser = argparse.ArgumentParser("python -m benchmarks.compare", description=__doc__)
     parser.add_argument("rows", nargs="*", metavar="ROW", help=f"of {' '.join(MEASUREMENTS)}")
     parser.add_argument("--chart", type=Path, metavar="FILE", help="a .png, .svg or .pdf to write")
-    parser.add_argument("--table", type=Path, metavar="FILE", help="write the ratios alone")
+    parser.add_argument("--table", type=Path, metavar="FILE", help="write the manual's tables")
     arguments = parser.parse_args()
     if unknown := [key for key in arguments.rows if key not in MEASUREMENTS]:
         parser.error(f"there is no row {unknown[0]}; the rows are {' '.join(MEASUREMENTS)}")
@@ -26,7 +26,7 @@ def main() -> None:
             sys.exit(f"THE ANSWERS DIFFER. {error}")
     print(markdown(rows))
     if arguments.table:
-        arguments.table.write_text(markdown(rows, with_targets=False) + "\n", "utf-8")
+        arguments.table.write_text(for_the_manual(rows) + "\n", "utf-8")
     if arguments.chart:
         from .chart import draw
 

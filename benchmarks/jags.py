@@ -44,6 +44,8 @@ exit
 
 
 def _by_jags(effects, x, u, dof):
+    if not shutil.which("jags"):
+        raise ImportError("JAGS is not installed")
     data = {"x": x, "u2": u * u, "dof": dof, "sigma_prior": np.median(u)}
     data["tau_prior"] = 1.4826 * np.median(np.abs(x - np.median(x)))
     lines = [f"{name} <- c({', '.join(map(str, np.ravel(v)))})\n" for name, v in data.items()]
@@ -58,8 +60,6 @@ def _by_jags(effects, x, u, dof):
 
 
 def _calls(effects):
-    if not shutil.which("jags"):
-        raise ImportError("JAGS is not installed")
     rng = np.random.default_rng(1)
     u, dof = rng.uniform(0.5, 1.5, 20), rng.integers(3, 60, 20)
     x = rng.normal(0, np.hypot(u, 1.5))

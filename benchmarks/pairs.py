@@ -30,17 +30,17 @@ class Pair:
     def measured(self, key: str) -> Row:
         try:
             calls = self.make()
+            times = best_seconds(
+                {side: call.run for side, call in enumerate(calls)},
+                self.check and (lambda results: self.check(results[0], results[1])),
+            )
         except ImportError:
             return Row(key, self.title, "", self.against, "not installed", None, self.target)
-        times = best_seconds(
-            {side: call.run for side, call in enumerate(calls)},
-            self.check and (lambda results: self.check(results[0], results[1])),
-        )
         own, theirs = (times[side] / call.count for side, call in enumerate(calls))
         is_cost = self.is_cost or (self.target and self.target.is_ceiling)
         ratio = own / theirs if is_cost else theirs / own
         shown = seconds(own, calls[0].unit), self.against, seconds(theirs, calls[1].unit)
-        return Row(key, self.title, *shown, ratio, self.target)
+        return Row(key, self.title, *shown, ratio, self.target, "long" if is_cost else "fast")
 
 
 def rows(key: str, pairs: list[Pair]) -> Iterator[Row]:

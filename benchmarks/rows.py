@@ -65,7 +65,8 @@ def _protocol_b() -> Iterator[Row]:
     times = _race("G", "A")
     own, line = (seconds(times[name], "trial") for name in (OURS, "A"))
     target = Target(4, 3, is_ceiling=True)
-    yield Row("G", WORKLOADS["G"].title, own, "our A", line, times[OURS] / times["A"], target)
+    shown, ratio = (own, "our trial of one line", line), times[OURS] / times["A"]
+    yield Row("G", WORKLOADS["G"].title, *shown, ratio, target, "long")
     yield from _ratios("G", times)
 
 
@@ -85,14 +86,24 @@ def _threads() -> Iterator[Row]:
     own = times["two threads"]
     for name, target in (("two processes", Target(0.9)), ("one thread", None)):
         shown = seconds(own / trials, "trial"), name, seconds(times[name] / trials, "trial")
-        yield Row("threads", "Throughput of A on two threads", *shown, times[name] / own, target)
+        yield Row(
+            "threads", "Trials through a line, on two threads", *shown, times[name] / own, target
+        )
 
 
 def _memory() -> Iterator[Row]:
     few, many = (scaling.peak_bytes("C", trials) for trials in (10**6, 10**9))
     shown = megabytes(many), "10⁶ trials", megabytes(few)
     target = Target(20, is_ceiling=True, unit=" MB more")
-    yield Row("memory", "Peak memory of C, 10⁹ trials", *shown, (many - few) / 1e6, target)
+    yield Row(
+        "memory",
+        "Peak memory of 10⁹ trials of a budget",
+        *shown,
+        max(many - few, 0) / 1e6,
+        target,
+        "large",
+        ratio=many / few,
+    )
 
 
 def _arrays() -> Iterator[Row]:
@@ -103,7 +114,13 @@ def _arrays() -> Iterator[Row]:
         Target(300, None, True, " MB more"),
     )
     yield Row(
-        "array", "Peak memory of the trials of 10⁶ elements", *shown, (peak - inputs) / 1e6, target
+        "array",
+        "Peak memory of the trials of 10⁶ elements",
+        *shown,
+        (peak - inputs) / 1e6,
+        target,
+        "large",
+        ratio=peak / inputs,
     )
 
 
@@ -117,7 +134,8 @@ def _points() -> Iterator[Row]:
         ("The same with both in one process", seconds, best_seconds(calls).values(), None),
         ("Memory of that fit", megabytes, scaling.fit_bytes(*sizes), target),
     ):
-        yield Row("points", title, show(many), "10⁵ points", show(few), many / few, judged_by)
+        shown, sense = (show(many), "10⁵ points", show(few)), "long" if show is seconds else "large"
+        yield Row("points", title, *shown, many / few, judged_by, sense)
 
 
 def _imports() -> Iterator[Row]:
@@ -129,7 +147,7 @@ def _imports() -> Iterator[Row]:
     numpy, *times = scaling.import_seconds("import numpy", *targets)
     for (statement, target), time in zip(targets.items(), times, strict=True):
         shown = seconds(time), "`import numpy`", seconds(numpy)
-        yield Row("import", f"`{statement}`", *shown, time / numpy, target)
+        yield Row("import", f"`{statement}`", *shown, time / numpy, target, "long")
 
 
 MEASUREMENTS: dict[str, Callable[[], Iterator[Row]]] = {

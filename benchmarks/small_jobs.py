@@ -31,6 +31,7 @@ def inputs():
     }
 
 
+@functools.cache
 def _peer(name):
     """Its maker of uncertain numbers, and the attribute that holds u."""
     if name == "GTC":
@@ -43,9 +44,8 @@ def _peer(name):
 
 
 def _five_inputs(peer, form):
-    new, u = _peer(peer)
-
     def theirs():
+        new, u = _peer(peer)
         a, b, c = new(10.0, 0.01), new(2.0, 0.002), new(5.0, 0.004)
         return getattr(model(a, b, c, new(1.0, 0.003), new(0.5, 0.002)), u)
 
@@ -58,9 +58,8 @@ def _our_squares(count):
 
 
 def _squares(peer):
-    new, u = _peer(peer)
-
     def theirs():
+        new, u = _peer(peer)
         return getattr(sum(each * each for each in [new(1.0 + i, 0.01) for i in range(1000)]), u)
 
     return Call(functools.partial(_our_squares, 1000)), Call(theirs)

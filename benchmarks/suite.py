@@ -1,4 +1,4 @@
-"""The asv suite: each workload at several sizes, beside its baselines, and the scaling rows."""
+"""The asv suite: our side of each workload, at several sizes. Other programs are in `compare`."""
 
 import importlib
 
@@ -15,7 +15,7 @@ from . import (
     small_jobs,
     verdicts,
 )
-from .workloads import OURS, WORKLOADS, is_installed
+from .workloads import OURS, WORKLOADS
 
 # asv forks each benchmark from one process, so what is loaded here is loaded once.
 importlib.import_module("scipy.special")
@@ -23,37 +23,28 @@ for _name in ("fit", "Budget", "compare", "ozone"):
     getattr(eq, _name)
 
 
-def _job(key, contender, size):
-    if not is_installed(contender):
-        raise NotImplementedError(f"{contender} is not installed")  # so that asv skips it
-    return WORKLOADS[key].job(contender, size)
+def _warm_job(key, size):
+    workload = WORKLOADS[key]
+    workload.job(OURS, min(size, workload.sizes[0])).run()  # imports, and any compilation
+    return workload.job(OURS, size)
 
 
-def _warm_job(key, contender, size):
-    _job(key, contender, min(size, WORKLOADS[key].sizes[0])).run()  # imports, and any compilation
-    return _job(key, contender, size)
+class _Timed:
+    """Few samples, so that two commits are compared within half an hour."""
+
+    timeout, warmup_time, repeat = 300, 0, (2, 8, 1.0)
 
 
-def _baselines(workload):
-    return [(name, workload.size_for(name, workload.size)) for name in workload.baselines]
-
-
-class _Time:
-    """Ours at each size, the baselines at the size of the target, and the peers at a small one."""
-
-    param_names = ("contender and size",)
-    timeout = 300
+class _Time(_Timed):
+    param_names = ("size",)
 
     def __init_subclass__(cls, key):
-        workload = WORKLOADS[key]
-        peers = [(peer, workload.size_for(peer, workload.sizes[0])) for peer in workload.peers]
-        cases = [(OURS, size) for size in workload.sizes] + _baselines(workload) + peers
-        cls.key, cls.params = key, (cases,)
+        cls.key, cls.params = key, (list(WORKLOADS[key].sizes),)
 
-    def setup(self, case):
-        self.job = _warm_job(self.key, *case)
+    def setup(self, size):
+        self.job = _warm_job(self.key, size)
 
-    def time_run(self, case):
+    def time_run(self, size):
         self.job.run()
 
 
@@ -93,10 +84,9 @@ class DerSimonianLairdTrials(_Time, key="DL"): ...
 class LargestSubset(_Time, key="subset"): ...
 
 
-class Verdict:
+class Verdict(_Timed):
     param_names = ("result", "way")
     params = (list(verdicts.SUBJECTS), ["validate", "plain"])
-    timeout = 300
 
     def setup(self, name, way):
         self.subject = verdicts.SUBJECTS[name]()
@@ -105,21 +95,22 @@ class Verdict:
         verdicts.validate(self.subject, seed=1, plain=way == "plain")
 
 
-class _Pairs:
-    param_names = ("job", "side")
-    timeout = 300
+class _Pairs(_Timed):
+    """Our side of each. A second rival of one job adds nothing."""
+
+    param_names = ("job",)
 
     def __init_subclass__(cls, pairs):
-        cls.pairs = {f"{pair.title}, against {pair.against}": pair for pair in pairs}
-        cls.params = (list(cls.pairs), ["ours", "theirs"])
+        cls.pairs = {}
+        for pair in pairs:
+            if pair.title != "The same":
+                cls.pairs.setdefault(pair.title, pair)
+        cls.params = (list(cls.pairs),)
 
-    def setup(self, job, side):
-        try:
-            self.call = self.pairs[job].make()[side == "theirs"]
-        except ImportError as error:
-            raise NotImplementedError(str(error)) from None  # so that asv skips it
+    def setup(self, job):
+        self.call = self.pairs[job].make()[0]
 
-    def time_run(self, job, side):
+    def time_run(self, job):
         self.call.run()
 
 
@@ -159,31 +150,23 @@ class Hierarchical(_Pairs, pairs=jags.PAIRS): ...
 
 
 class PeakMemory:
-    """Ours at the smallest and the largest size, and the baselines at the size of the target."""
+    """At the smallest and the largest size."""
 
-    param_names = ("workload, contender and size",)
+    param_names = ("workload and size",)
     params = (
-        [
-            (key, *case)
-            for key, workload in WORKLOADS.items()
-            for case in [
-                (OURS, workload.sizes[0]),
-                (OURS, workload.sizes[-1]),
-                *_baselines(workload),
-            ]
-        ]
-        + [("C", OURS, 10**9)],
+        [(key, each.sizes[end]) for key, each in WORKLOADS.items() for end in (0, -1)]
+        + [("C", 10**9)],
     )
     timeout = 300
 
     def setup(self, case):
-        self.job = _job(*case)
+        self.job = WORKLOADS[case[0]].job(OURS, case[1])
 
     def peakmem_run(self, case):
         self.job.run()
 
 
-class Threads:
+class Threads(_Timed):
     param_names = ("way",)
     params = (["one thread", "two threads", "two processes"],)
 
@@ -199,12 +182,12 @@ class Threads:
         self.call()
 
 
-class UncorrelatedFit:
+class UncorrelatedFit(_Timed):
     param_names = ("points",)
     params = ([10**4, 10**5, 10**6],)
 
     def setup(self, points):
-        self.job = _warm_job("D", OURS, points)
+        self.job = _warm_job("D", points)
 
     def time_fit(self, points):
         self.job.run()
@@ -215,7 +198,7 @@ class UncorrelatedFit:
 
 class Import:
     param_names = ("statement",)
-    params = (["import numpy", "import equivalens", "from equivalens import fit"],)
+    params = (["import equivalens", "from equivalens import fit"],)
 
     def timeraw_import(self, statement):
         return statement

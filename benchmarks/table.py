@@ -9,6 +9,18 @@ import numpy as np
 
 from equivalens import _core
 
+SUBJECTS = {
+    "Trials": ("A", "B", "H", "G", "C", "complex"),
+    "Verdicts": ("verdict", "many"),
+    "Fits": ("D", "E", "dense", "F", "points", "batch"),
+    "Budgets, sweeps and coverage tests": ("small",),
+    "Arrays": ("array",),
+    "Adjustments": ("adjust",),
+    "Consensus values": ("median", "DL", "subset", "JAGS"),
+    "What an option costs": ("cliff",),
+    "Threads, memory and imports": ("threads", "memory", "import"),
+}
+
 
 @dataclass(frozen=True)
 class Target:
@@ -40,7 +52,9 @@ class Row:
     theirs: str
     figure: float | None  # a ratio, unless the target has another unit
     target: Target | None  # None for a row that is there for information
+    sense: str = "fast"  # ours is so many times as fast, as long or as large
     is_speedup: bool = False  # over another program
+    ratio: float | None = None  # where the figure is none
 
 
 def three_digits(number: float) -> str:
@@ -65,7 +79,7 @@ def machine() -> str:
     return processor.strip(": \t") + f", {_core.default_instruction_set()}"
 
 
-def markdown(rows: Sequence[Row], with_targets: bool = True) -> str:
+def markdown(rows: Sequence[Row]) -> str:
     lines = [
         "| Row | Workload | Ours | Against | Theirs | Ratio | Must reach | Aim | Verdict |",
         "|---|---|--:|---|--:|--:|--:|--:|---|",
@@ -88,9 +102,30 @@ def markdown(rows: Sequence[Row], with_targets: bool = True) -> str:
         else:
             cells += ["", "", ""]
         lines.append(f"| {' | '.join(cells)} |")
-    if not with_targets:
-        lines = ["|".join(line.split("|")[:7]) + "|" for line in lines]
+    return "\n".join([*lines, "", _conditions()])
+
+
+def for_the_manual(rows: Sequence[Row]) -> str:
+    """A table for each subject, with no keys and no targets."""
+    lines = []
+    for heading, keys in SUBJECTS.items():
+        own = [r for key in keys for r in rows if r.key == key and r.baseline and r.ours]
+        if own:
+            lines += [f"### {heading}", "", "| Job | Ours | Against | Theirs | Ours is |"]
+            lines += ["|---|--:|---|--:|--:|", *map(_manual_row, [None, *own], own), ""]
+    return "\n".join([*lines, _conditions()])
+
+
+def _manual_row(previous: Row | None, row: Row) -> str:
+    is_repeat = previous is not None and row.title in (previous.title, "The same")
+    ratio = row.ratio or row.figure
+    cells = ["", ""] if is_repeat else [row.title, row.ours]
+    shown = "" if ratio is None else f"{three_digits(ratio)}× as {row.sense}"
+    return f"| {' | '.join([*cells, row.baseline, row.theirs, shown])} |"
+
+
+def _conditions() -> str:
     versions = (
         f"equivalens {_core.version}, Python {platform.python_version()}, NumPy {np.__version__}"
     )
-    return "\n".join([*lines, "", f"{machine()}; one thread unless stated; {versions}."])
+    return f"{machine()}; one thread unless stated; {versions}."

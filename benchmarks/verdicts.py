@@ -74,7 +74,13 @@ def rows() -> Iterator[Row]:
             own, plain = _median_seconds(
                 name, subject, functools.partial(validate, subject, 1, plain=True)
             )
-            against = "`plain=True`", seconds(plain), own / plain, Target(1.3, 1, is_ceiling=True)
+            against = (
+                "`plain=True`",
+                seconds(plain),
+                own / plain,
+                Target(1.3, 1, is_ceiling=True),
+                "long",
+            )
         else:
             trials = functools.partial(
                 subject.monte_carlo, _PLAIN_TRIALS, seed=1, threads=1, progress=False

@@ -6,6 +6,7 @@ import psutil
 import pytest
 
 from equivalens import machine
+from equivalens.arguments import thread_count
 
 GB = 10**9
 V1, V2 = "sys/fs/cgroup/memory", "sys/fs/cgroup"
@@ -52,3 +53,33 @@ def test_control_groups_limit_the_memory(membership, files, expected, tmp_path):
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(f"{text}\n")
     assert machine.linux_memory(tmp_path) == expected
+
+
+@pytest.mark.parametrize(
+    ("membership", "files", "expected"),
+    [
+        ("0::/", {"cpu.max": "max 100000"}, []),
+        ("0::/", {"cpu.max": "150000 100000"}, [2]),
+        ("0::/job/step", {"job/step/cpu.max": "max 100000", "job/cpu.max": "20000 100000"}, [1]),
+        (
+            "5:cpu,cpuacct:/docker/abc\n3:cpuset:/\n0::/",
+            {"cpu/cpu.cfs_quota_us": 400000, "cpu/cpu.cfs_period_us": 100000},
+            [4],
+        ),
+        ("5:cpu:/", {"cpu/cpu.cfs_quota_us": -1, "cpu/cpu.cfs_period_us": 100000}, []),
+    ],
+)
+def test_control_groups_limit_the_cores(membership, files, expected, tmp_path):
+    written = {f"{V2}/{name}": text for name, text in files.items()}
+    for name, text in (written | {"proc/self/cgroup": membership}).items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(f"{text}\n")
+    assert list(machine.linux_quotas(tmp_path)) == expected
+
+
+@pytest.mark.skipif(not hasattr(os, "sched_getaffinity"), reason="only Linux has such quotas")
+def test_a_quota_sets_the_default_threads(monkeypatch):
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64))
+    monkeypatch.setattr(machine, "_own_quotas", lambda: [8, 3])
+    assert (thread_count(), thread_count(5)) == (3, 5)

@@ -61,6 +61,7 @@ void bind_adjustment(py::module_& module) {
         .def_property_readonly("chi2", &Adjustment::chi2)
         .def_property_readonly("dof", &Adjustment::dof)
         .def_property_readonly("is_linear", &Adjustment::is_linear)
+        .def("is_at_minimum", &Adjustment::is_at_minimum)
         .def(
             "adjusted",
             [](Self self, const SharedCalculation& quantities) {

@@ -4,7 +4,7 @@ import math
 import operator
 import os
 from collections.abc import Collection, Iterable, Sized
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +13,7 @@ from equivalens import _core
 from equivalens.errors import InputError, suggestion, warn
 from equivalens.machine import available_memory, cores
 
+_Word = TypeVar("_Word", bound=str)
 Floats: TypeAlias = NDArray[np.float64]
 LARGEST = 1e150  # of a value whose square, and sums of such squares, must stay finite
 MOST_CORRELATED = _core.max_correlated_points
@@ -253,10 +254,19 @@ def label(name: str, value: Any) -> str:
     return str(value)  # NumPy's strings are a subclass
 
 
-def choice(name: str, value: Any, options: Collection[str]) -> str:
+def choice(name: str, value: Any, options: Collection[_Word]) -> _Word:
     if not isinstance(value, str) or value not in options:
         raise InputError(f"{name} {value!r} is unknown; {suggestion(value, options)}")
-    return value
+    return cast(_Word, value)
+
+
+def of_kind(kind: Any, found: Any, path: object) -> Any:
+    """What a file gave, which tells a type checker its class."""
+    if not isinstance(kind, type):
+        raise InputError(f"kind must be a class, such as eq.Fit, and not {kind!r}")
+    if not isinstance(found, kind):
+        raise InputError(f"{path} holds a {type(found).__name__}, and not a {kind.__name__}")
+    return found
 
 
 def resolution(values: Any) -> Floats:

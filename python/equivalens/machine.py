@@ -1,15 +1,19 @@
 """The cores and the memory that this process may use."""
 
+import functools
 import os
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path, PurePosixPath
 
-# For each version of Linux's control groups: its folder, the files of the limit and of the
-# usage, and the prefix of the statistics that count a group with its children.
-_GROUPS_1 = ("sys/fs/cgroup/memory", "memory.limit_in_bytes", "memory.usage_in_bytes", "total_")
-_GROUPS_2 = ("sys/fs/cgroup", "memory.max", "memory.current", "")
+# For each version of Linux's control groups: the files of the limit and of the usage, and the
+# prefix of the statistics that count a group with its children.
+_MEMORY_FILES = {
+    1: ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_"),
+    2: ("memory.max", "memory.current", ""),
+}
+_QUOTA_FILES = {1: ("cpu.cfs_quota_us", "cpu.cfs_period_us"), 2: ("cpu.max",)}
 
 if sys.platform == "win32":
     import ctypes
@@ -32,7 +36,7 @@ else:
 
     def cores() -> int:
         if hasattr(os, "sched_getaffinity"):
-            return len(os.sched_getaffinity(0))
+            return min([len(os.sched_getaffinity(0)), *_own_quotas()])
         return os.cpu_count() or 1
 
     def available_memory() -> int:
@@ -51,23 +55,42 @@ def _counts(path: Path) -> dict[str, int]:
     return {name: int(count) for name, count, *_ in map(str.split, path.read_text().splitlines())}
 
 
-def _left_in_groups(root: Path) -> Iterator[int]:
-    """In the group of this process, and in each one above it."""
-    memberships = ["0::/", "0:memory:/"]
+def _groups(root: Path, controller: str) -> Iterator[tuple[Path, int]]:
+    """The folder and the version of this process's control group, and of each one above it."""
+    memberships = ["0::/", f"0:{controller}:/"]
     with suppress(OSError):
         memberships = (root / "proc/self/cgroup").read_text(errors="replace").splitlines()
     for _, controllers, name in (line.split(":", 2) for line in memberships):
-        if controllers and "memory" not in controllers.split(","):
+        if not controllers or controller in controllers.split(","):
+            top = root / "sys/fs/cgroup" / (controller if controllers else "")
+            own = PurePosixPath(name.lstrip("/"))
+            yield from ((top / group, 1 if controllers else 2) for group in (own, *own.parents))
+
+
+def _left_in_groups(root: Path) -> Iterator[int]:
+    for folder, version in _groups(root, "memory"):
+        limit, usage, prefix = _MEMORY_FILES[version]
+        try:
+            left = int((folder / limit).read_text())
+        except (OSError, ValueError):  # it is out of sight, or says "max"
             continue
-        top, limit, usage, prefix = _GROUPS_1 if controllers else _GROUPS_2
-        own = PurePosixPath(name.lstrip("/"))
-        for folder in (root / top / group for group in (own, *own.parents)):
-            try:
-                left = int((folder / limit).read_text())
-            except (OSError, ValueError):  # it is out of sight, or says "max"
-                continue
-            with suppress(OSError):
-                left -= int((folder / usage).read_text())
-                counts = _counts(folder / "memory.stat")  # cached files give way on demand
-                left += sum(counts.get(f"{prefix}{age}_file", 0) for age in ("active", "inactive"))
-            yield max(0, left)
+        with suppress(OSError):
+            left -= int((folder / usage).read_text())
+            counts = _counts(folder / "memory.stat")  # cached files give way on demand
+            left += sum(counts.get(f"{prefix}{age}_file", 0) for age in ("active", "inactive"))
+        yield max(0, left)
+
+
+def linux_quotas(root: Path) -> Iterator[int]:
+    """The cores that a container's share of the processor's time amounts to, rounded up."""
+    for folder, version in _groups(root, "cpu"):
+        with suppress(OSError, ValueError):
+            written = " ".join((folder / name).read_text() for name in _QUOTA_FILES[version])
+            quota, period = map(int, written.split())
+            if quota > 0 and period > 0:
+                yield -(-quota // period)
+
+
+@functools.cache  # reading them takes longer than a small run
+def _own_quotas() -> list[int]:
+    return list(linux_quotas(Path("/")))

@@ -14,6 +14,7 @@ from equivalens import _core
 from equivalens.errors import InputError, suggestion
 
 if TYPE_CHECKING:
+    import pandas
     from matplotlib.axes import Axes
 
     from equivalens.propagation.measurement import ResultGraph
@@ -164,6 +165,12 @@ class Result:
         }
         converted: dict[str, Any] = plain(common | self._figures())
         return converted
+
+    def to_frame(self) -> "pandas.DataFrame":
+        """The main table, whole and unrounded, as a CSV report has it. It needs pandas."""
+        from equivalens.reports import as_frame
+
+        return as_frame(self)
 
     def plot(self, ax: "Axes | None" = None, *, kind: str | None = None) -> "Axes":
         """Draw the main figure, or another `kind`, on new or given axes, and return them."""

@@ -57,6 +57,8 @@ public:
     double chi2() const;
     Index dof() const;
     bool is_linear() const;
+    /// For one that was made from a state: whether a search from there stays there.
+    bool is_at_minimum() const;
 
     /// For the outputs of a calculation of t and z.
     AdjustedValues adjusted(const Calculation& quantities) const;

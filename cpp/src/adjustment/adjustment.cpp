@@ -90,6 +90,18 @@ Index Adjustment::dof() const { return solved_->system.equations - solved_->syst
 double Adjustment::chi2() const { return dof() ? solved_->at.chi2 : 0; }
 bool Adjustment::is_linear() const { return solved_->system.tape->is_linear(); }
 
+bool Adjustment::is_at_minimum() const {
+    const Position& at = solved_->at;
+    const Position found = follow_minimum(solved_->system, at.state, problem().operands);
+    if (!found.is_defined()) return false;
+    const Vector move = (found.state.unknowns - at.state.unknowns).head(unknowns().size());
+    const Vector allowed = 1e-2 * solved_->solution.factor.topRows(move.size()).rowwise().norm() +
+                           1e-9 * Vector::Constant(move.size(), unknowns().norm());
+    return (move.cwiseAbs().array() <= allowed.array()).all() &&
+           std::abs(found.chi2 - at.chi2) <= 1e-4 * (1 + at.chi2) + at.blur() &&
+           (found.state.variables - at.state.variables).norm() <= 1e-2 * (1 + std::sqrt(at.chi2));
+}
+
 Vector Adjustment::unknowns() const {
     return solved_->at.state.unknowns.head(solved_->system.own_unknowns());
 }

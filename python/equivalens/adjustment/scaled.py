@@ -8,6 +8,7 @@ import numpy as np
 
 from equivalens import _core
 from equivalens.adjustment.observed import Block, Observed
+from equivalens.arguments import Floats
 from equivalens.expression.callback import Callback
 from equivalens.expression.symbol import Symbol
 from equivalens.propagation.inputs import Inputs, estimated_together
@@ -17,6 +18,8 @@ from equivalens.propagation.sources import Source, Variances
 @dataclass(eq=False, kw_only=True)
 class LinearUnknowns(Source):
     """They follow a multivariate t exactly."""
+
+    given_factor: Floats  # before it was split into u and correlations, which rounds it
 
     is_curve = True
 
@@ -63,9 +66,15 @@ class Readjusted(LinearUnknowns):
 def scaled_unknowns(core: _core.Adjustment, observed: Observed, title: str) -> Inputs:
     figures = title, core.unknowns, core.factor, core.dof
     if core.is_linear or not core.chi2:
-        inputs = estimated_together(*figures, LinearUnknowns)
+        inputs = estimated_together(*figures, LinearUnknowns, given_factor=core.factor)
     else:
-        inputs = estimated_together(*figures, Readjusted, core=core, blocks=list(observed.blocks()))
+        inputs = estimated_together(
+            *figures,
+            Readjusted,
+            given_factor=core.factor,
+            core=core,
+            blocks=list(observed.blocks()),
+        )
     inputs.token, inputs.made_from = (
         observed.arguments.own.token + b"scaled",
         observed.joined.identities(),

@@ -31,6 +31,7 @@ from equivalens.studies.front_matter import KINDS_WITH_DEGREES, checked_decimals
 from equivalens.studies.sheets import sheet_result
 from equivalens.tables.choices import ColumnChoice
 from equivalens.tables.sources import File, Inputs
+from equivalens.writing import is_same_file
 
 
 def _run(options: Namespace, inputs: Inputs) -> Any:
@@ -174,6 +175,8 @@ def _present(evaluate: Callable[[Namespace, Inputs], Any], options: Namespace) -
             result = evaluate(options, inputs)
         for path in options.report:
             reports.check_report(path, inputs.paths)
+        if options.save:
+            _save(options, with_warnings(result, issued), inputs)
     for message in dict.fromkeys(str(warning.message) for warning in held):
         terminal.tell(f"warning: {message}")
     check, cautions = _simulate(result, options)
@@ -186,6 +189,15 @@ def _present(evaluate: Callable[[Namespace, Inputs], Any], options: Namespace) -
     finally:  # a closed pipe must not cost the reports
         for path in options.report:
             reports.write_report(path, result, check, protected=inputs.paths)
+
+
+def _save(options: Namespace, result: Any, inputs: Inputs) -> None:
+    from equivalens.saving import check_saving, save
+
+    if any(is_same_file(options.save, each) for each in options.report):
+        raise InputError(f"{options.save} cannot be both a report and the saved result")
+    check_saving(options.save, result, inputs.paths)
+    save(options.save, result)
 
 
 def _simulate(result: Any, options: Namespace) -> tuple[Check, list[str]]:

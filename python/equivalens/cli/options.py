@@ -198,6 +198,12 @@ def _add_evaluation_options(command: argparse.ArgumentParser, has_method: bool =
         metavar="FILE",
         help="write .html, .docx, .xlsx, .csv, .json, .png, .svg or .pdf; may be repeated",
     )
+    output.add_argument(
+        "--save",
+        type=Path,
+        metavar="FILE",
+        help="keep a budget, a fit or an adjustment with its sources, as an input of later studies",
+    )
 
 
 def number_or_text(text: str) -> float | str:

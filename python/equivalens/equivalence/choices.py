@@ -17,7 +17,7 @@ from equivalens.equivalence.hierarchical import Hierarchical
 from equivalens.equivalence.part import Part, Reference
 from equivalens.errors import InputError
 
-ESTIMATORS = {
+ESTIMATORS: dict[str, Estimator] = {
     each.name: each
     for each in (
         Estimator("weighted_mean"),

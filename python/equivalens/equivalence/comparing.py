@@ -24,6 +24,7 @@ from equivalens.equivalence.participants import (
 )
 from equivalens.equivalence.result import Comparison, comparison_of
 from equivalens.errors import InputError, suggestion, warn
+from equivalens.literals import Prior, ReferenceMethod
 from equivalens.results import Finding
 from equivalens.units.quantities import label_of, number_in
 
@@ -49,7 +50,7 @@ def compare(
     x_ref: ArrayLike | None = None,
     u_ref: ArrayLike | None = None,
     ref_id: Iterable[Any] | None = None,
-    reference: str | None = None,
+    reference: ReferenceMethod | None = None,
     exclude: Iterable[str] | None = None,
     name: str | None = None,
     unit: str | None = None,
@@ -69,7 +70,7 @@ def compare(
     cutoff: float | str | None = None,
     reference_lab: str | None = None,
     include: Iterable[bool] | None = None,
-    prior: str | None = None,
+    prior: Prior | None = None,
     D: ArrayLike | None = None,
     U: ArrayLike | None = None,
 ) -> Comparison:

@@ -1,7 +1,7 @@
 """The estimators of one consensus value, each with the degrees of equivalence against it."""
 
 from dataclasses import dataclass, replace
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from equivalens.equivalence.participants import Participants
 from equivalens.equivalence.shared_errors import Cutoff, weighting
 from equivalens.equivalence.subsets import largest_consistent_subset
 from equivalens.errors import InputError
+from equivalens.literals import Prior, ReferenceMethod
 from equivalens.montecarlo.plan import Statistics
 from equivalens.results import Finding, pull_findings
 
@@ -30,7 +31,7 @@ class Settings(NamedTuple):
 
     exclude: list[str]
     tau_prior: float | None = None
-    prior: str = "flat"
+    prior: Prior = "flat"
     cutoff: Cutoff = None
     reference_lab: str | None = None
 
@@ -45,7 +46,7 @@ class Covariances(NamedTuple):
 class Estimator:
     """By itself it is the weighted mean. Subclasses change some of its steps."""
 
-    name: str
+    name: ReferenceMethod | Literal["reference_lab"]
 
     has_weights: ClassVar[bool] = True  # that come from the uncertainties
     is_least_squares: ClassVar[bool] = True

@@ -1,7 +1,7 @@
 """A Bayesian consensus with normal or Laplace laboratory effects."""
 
 from dataclasses import dataclass
-from typing import NamedTuple, NoReturn
+from typing import NamedTuple, NoReturn, get_args
 
 import numpy as np
 
@@ -12,11 +12,12 @@ from equivalens.equivalence.estimators import Estimator, Settings
 from equivalens.equivalence.part import Part, Reference, Stated
 from equivalens.equivalence.participants import Participants
 from equivalens.errors import InputError
+from equivalens.literals import Prior
 from equivalens.results import Finding
 
 _MAD_TO_DEVIATION = 1.4826
 _FEWEST_DOF = 0.1
-PRIORS = ("flat", "decision_tree")  # of the value
+PRIORS: tuple[Prior, ...] = get_args(Prior)  # of the value
 
 
 class Marginal(NamedTuple):

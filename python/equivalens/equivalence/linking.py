@@ -4,6 +4,7 @@ import math
 import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from typing import get_args
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from equivalens.equivalence.participants import lab_names, require_few_enough
 from equivalens.equivalence.renaming import current_names, require_distinct
 from equivalens.equivalence.result import Comparison, comparison_of
 from equivalens.errors import InputError, suggestion
+from equivalens.literals import LinkMethod
 from equivalens.results import SIGNIFICANCE, Finding, Provenance
 
 Pairs = list[tuple[int, int]]  # each linking laboratory's key degree and regional degree
@@ -27,7 +29,7 @@ def link(
     key: Comparison,
     regional: Comparison,
     *,
-    method: str = "direct",
+    method: LinkMethod = "direct",
     via: Iterable[str] | None = None,
     correlation: float = 0,
     u_ref: float | None = None,
@@ -44,7 +46,7 @@ def link(
     for the regional comparison. `renamed` maps former names of laboratories to current ones.
     """
     _require_linkable(key, regional)
-    method = choice("method", method, ("direct", "offset"))
+    method = choice("method", method, get_args(LinkMethod))
     correlation = arguments.correlation("correlation", correlation)
     linking = [] if via is None else lab_names("via", via)
     if not linking and (method == "offset" or correlation):
@@ -125,7 +127,7 @@ def _locate(
 
 
 def _linking_table(
-    via: list[str], pairs: Pairs, network: Network, k: float, method: str
+    via: list[str], pairs: Pairs, network: Network, k: float, method: LinkMethod
 ) -> list[LinkingLab]:
     degrees, cov = network.degrees
     D, U = degrees.tolist(), (k * np.sqrt(cov.diagonal().clip(0))).tolist()

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from equivalens.literals import LinkMethod
+
 
 @dataclass(frozen=True)
 class LinkingLab:
@@ -27,7 +29,7 @@ class Link:
     """
 
     comparison: str
-    method: str
+    method: LinkMethod
     via: list[str]
     labs: list[LinkingLab]
     pairwise: bool

@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Protocol
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from equivalens.arguments import Floats, probability
 from equivalens.equivalence.artefacts import Artefact, Residual
 from equivalens.equivalence.participants import Participants
 from equivalens.errors import InputError
+from equivalens.literals import Prior, ReferenceMethod
 from equivalens.montecarlo.validation import coverage_factor
 from equivalens.results import SIGNIFICANCE, Finding
 
@@ -50,7 +51,7 @@ class Reference:
     `residuals` of all results. What does not apply is None.
     """
 
-    method: str
+    method: ReferenceMethod | Literal["given", "published", "reference_lab"]
     value: float | None
     u: float | None
     tau: float | None = None
@@ -60,7 +61,7 @@ class Reference:
     included: list[str] | None = None
     tau_prior: float | None = None
     curve: "Fit | None" = field(default=None, repr=False, compare=False)
-    prior: str | None = None
+    prior: Prior | None = None
     cutoff: float | None = None
     correlations: dict[tuple[str, str], float] | None = field(default=None, repr=False)
     artefacts: dict[str, Artefact] | None = field(default=None, repr=False)

@@ -13,7 +13,8 @@ from equivalens.equivalence.matrix import Matrix
 from equivalens.equivalence.network import Network
 from equivalens.equivalence.part import Reference
 from equivalens.errors import InputError, warn
-from equivalens.montecarlo.run import Outputs
+from equivalens.montecarlo.progress import ProgressOption
+from equivalens.montecarlo.run import Outputs, Seed
 from equivalens.montecarlo.simulable import Simulable, hidden_from_experiments
 from equivalens.results import Finding, Provenance, Result
 
@@ -101,10 +102,10 @@ class Comparison(Result, Simulable):
         k: float | None = None,
         *,
         tau: float | None = None,
-        seed: int | None = None,
+        seed: Seed = None,
         threads: int | None = None,
         executor: Any = None,
-        progress: bool | None = None,
+        progress: ProgressOption = None,
     ) -> "CoverageTest":
         """Repeat the comparison and its evaluation `trials` times (10⁶ by default), and count how
         often each interval holds the truth: ±`k`·u or, without `k`, the one stated for `p`.

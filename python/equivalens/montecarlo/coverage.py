@@ -11,6 +11,7 @@ from equivalens import _core
 from equivalens.arguments import Floats
 from equivalens.errors import InputError, warn
 from equivalens.expression.symbol import Symbol
+from equivalens.literals import Verdict
 from equivalens.montecarlo.plan import Statistics
 from equivalens.montecarlo.run import Outputs, Run
 from equivalens.montecarlo.validation import VERDICTS, coverage_factor, coverage_factors
@@ -173,8 +174,8 @@ class CoverageTest(Result):
 
     _kind = "coverage"
 
-    verdict: str
-    verdicts: list[str]
+    verdict: Verdict
+    verdicts: list[Verdict]
     names: list[str]
     coverage: Floats
     u_coverage: Floats

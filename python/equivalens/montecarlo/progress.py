@@ -2,27 +2,36 @@
 
 import sys
 import time
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from typing import TYPE_CHECKING, TypeAlias
 
 from equivalens.arguments import flag
 
 if TYPE_CHECKING:
     from rich.progress import Progress
 
+ProgressOption: TypeAlias = bool | Callable[[int, int], object] | None
 _QUIET_SECONDS = 0.5
 
 
 class ProgressBar:
-    """Writes to standard error. Unless it is forced, it needs a terminal and a long run."""
+    """Writes to standard error. Unless it is forced, it needs a terminal and a long run.
 
-    def __init__(self, wanted: bool | None, counted: str = "trials") -> None:
-        self._counted = counted
+    A function of the user's takes its place.
+    """
+
+    def __init__(self, wanted: ProgressOption, counted: str = "trials") -> None:
+        self._counted, self._function = counted, wanted if callable(wanted) else None
+        wanted = True if callable(wanted) else wanted
         on_terminal = sys.stderr is not None and sys.stderr.isatty()
         self.is_enabled = on_terminal if wanted is None else flag("progress", wanted)
         self._appears_at = time.monotonic() + (0 if wanted else _QUIET_SECONDS)
         self._display: Progress | None = None
 
     def update(self, done: int, total: int) -> None:
+        if self._function:
+            self._function(done, total)
+            return
         if not self.is_enabled or time.monotonic() < self._appears_at:
             return
         if self._display is None:

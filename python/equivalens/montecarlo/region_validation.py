@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from equivalens import _core
+from equivalens.literals import Verdict
 from equivalens.montecarlo.region_trials import Scatter, joint_t_caution, region_of_trials
 from equivalens.montecarlo.regions import JointFigures, Region
 from equivalens.montecarlo.simulation import Simulation
@@ -33,7 +34,7 @@ class RegionCheck:
     trials: float
     u: float
     tolerance: float
-    verdict: str
+    verdict: Verdict
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -46,7 +47,7 @@ class RegionValidation(Result):
 
     _kind = "region_validation"
 
-    verdict: str
+    verdict: Verdict
     checks: list[RegionCheck]
     linear: Region
     region: Region
@@ -92,7 +93,7 @@ def _checks(
         tolerance = float(_core.numerical_tolerances(np.array([size]), digits)[0])
         gap = abs(ours - theirs)
         is_sure = abs(gap - tolerance) > _SURE * u
-        verdict = "undecided" if not is_sure else "passed" if gap < tolerance else "failed"
+        verdict: Verdict = "undecided" if not is_sure else "passed" if gap < tolerance else "failed"
         return RegionCheck(figure, name, float(ours), float(theirs), float(u), tolerance, verdict)
 
     checks = []

@@ -3,7 +3,7 @@
 import functools
 import math
 from dataclasses import dataclass, field
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,10 +12,9 @@ from equivalens.arguments import Floats, choice, floats, probability
 from equivalens.errors import InputError, warn
 from equivalens.expression.layout import Layout
 from equivalens.expression.parts import Pairing, is_complex, part_names
+from equivalens.literals import RegionShape
 from equivalens.montecarlo.validation import coverage_factor
 
-RegionShape = Literal["ellipsoid", "box"]
-SHAPES = ("ellipsoid", "box")
 MOST_VALUES = 1000
 _SINGULAR = 1e-13  # of the largest eigenvalue of the correlations
 _MOST_NAMED = 8
@@ -153,7 +152,7 @@ class Region:
 
 def region_about(figures: JointFigures, p: float, shape: Any) -> Region:
     """With no k yet."""
-    choice("shape", shape, SHAPES)
+    choice("shape", shape, get_args(RegionShape))
     names, u = figures.names, np.sqrt(figures.cov.diagonal())
     if not (has_value := np.isfinite(figures.value + u)).all():
         raise InputError(f"there is no region, since {_listed(names, ~has_value)} has no value")

@@ -12,8 +12,9 @@ import numpy as np
 from equivalens import _core
 from equivalens.arguments import Floats, flag, probability, whole
 from equivalens.errors import warn
-from equivalens.montecarlo.progress import ProgressBar
-from equivalens.montecarlo.run import checked_seed
+from equivalens.literals import Verdict
+from equivalens.montecarlo.progress import ProgressBar, ProgressOption
+from equivalens.montecarlo.run import Seed, checked_seed
 from equivalens.montecarlo.simulable import checked_trials
 from equivalens.montecarlo.validation import VERDICTS, read_rulings
 from equivalens.montecarlo.workers import Workers, as_the_caller
@@ -40,9 +41,7 @@ class Criteria(NamedTuple):
     seed: int
 
     @staticmethod
-    def checked(
-        digits: int, p: float, plain: bool, trials: int | None, seed: int | None
-    ) -> "Criteria":
+    def checked(digits: int, p: float, plain: bool, trials: int | None, seed: Seed) -> "Criteria":
         return Criteria(
             whole("digits", digits, 1, 6),
             probability("p", p),
@@ -66,8 +65,8 @@ class Rows(Protocol):
 class RowsValidation(Result):
     """What the validations of a sweep and of a batch have in common."""
 
-    verdict: str
-    verdicts: list[str]
+    verdict: Verdict
+    verdicts: list[Verdict]
     d_low: Floats
     d_high: Floats
     tolerance: Floats
@@ -133,7 +132,7 @@ def validate_rows(
     criteria: Criteria,
     threads: int,
     executor: Any,
-    progress: bool | None,
+    progress: ProgressOption,
 ) -> tuple[dict[str, Any], dict[str, Floats]]:
     """The figures that a row has once, and those that it has for each output, by their names."""
     with contextlib.closing(ProgressBar(progress, "rows")) as bar:

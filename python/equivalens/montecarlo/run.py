@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 
@@ -12,8 +12,10 @@ from equivalens.arguments import Floats, flag, thread_count, whole
 from equivalens.errors import InputError, warn
 from equivalens.machine import available_memory
 from equivalens.montecarlo.plan import Plan, Rerun, Statistics, TrialModel
-from equivalens.montecarlo.progress import ProgressBar
+from equivalens.montecarlo.progress import ProgressBar, ProgressOption
 from equivalens.montecarlo.simulation import Simulation, figure
+
+Seed: TypeAlias = "int | np.random.SeedSequence | None"
 
 
 @dataclass(frozen=True)
@@ -25,9 +27,11 @@ class Outputs:
     evaluation: str = "compiled"
 
 
-def checked_seed(seed: int | None) -> int:
+def checked_seed(seed: Seed) -> int:
     if seed is None:
         return int.from_bytes(os.urandom(6))  # 15 digits, which a spreadsheet can hold
+    if type(seed).__name__ == "SeedSequence":  # by its name, as np.random is slow to import
+        return int(cast(Any, seed).generate_state(1, np.uint64)[0]) % 2**48
     return whole("seed", seed, 0, 2**64 - 1)
 
 
@@ -37,7 +41,7 @@ class Growth:
     summary: Any
 
     def __init__(
-        self, plan: Any, *, threads: int | None, keep: bool, executor: Any, progress: bool | None
+        self, plan: Any, *, threads: int | None, keep: bool, executor: Any, progress: ProgressOption
     ) -> None:
         self.plan, self._keep, self._progress = plan, flag("keep", keep), progress
         self._threads = thread_count(1 if executor is not None and threads is None else threads)
@@ -113,7 +117,7 @@ class Run(Growth):
         outputs: Outputs,
         statistics: Statistics,
         *,
-        seed: int | None,
+        seed: Seed,
         **options: Any,
     ) -> None:
         super().__init__(

@@ -12,8 +12,10 @@ from equivalens import _core
 from equivalens.arguments import Floats, flag, positive, probability, resolution, whole
 from equivalens.errors import InputError, warn
 from equivalens.expression.callback import Callback, evaluation_of, require_unchanged
+from equivalens.literals import RegionShape
 from equivalens.montecarlo.plan import Statistics
-from equivalens.montecarlo.run import Outputs, Run, checked_seed
+from equivalens.montecarlo.progress import ProgressOption
+from equivalens.montecarlo.run import Outputs, Run, Seed, checked_seed
 from equivalens.montecarlo.simulation import Simulation
 from equivalens.montecarlo.validation import Judge, Validation
 from equivalens.results import Finding
@@ -23,7 +25,7 @@ if TYPE_CHECKING:
     from equivalens.montecarlo.arrays.subject import Subject
     from equivalens.montecarlo.coverage import CoverageTest, Outcome, Repeatable
     from equivalens.montecarlo.region_validation import RegionValidation
-    from equivalens.montecarlo.regions import JointFigures, Region, RegionShape
+    from equivalens.montecarlo.regions import JointFigures, Region
 
 _Check = TypeVar("_Check", bound=Simulation | Validation)
 _DEFAULT_TRIALS = 10**6
@@ -119,12 +121,12 @@ class Simulable:
         self,
         trials: int | None = None,
         *,
-        seed: int | None = None,
+        seed: Seed = None,
         threads: int | None = None,
         digits: int | None = None,
         keep: bool = False,
         executor: Any = None,
-        progress: bool | None = None,
+        progress: ProgressOption = None,
     ) -> Simulation:
         """Draw the inputs and repeat the whole evaluation, `trials` times: 10⁶ by default, and
         fewer for large arrays.
@@ -132,7 +134,8 @@ class Simulable:
         With `digits`, run until that many digits of u are stable; `trials` is then a cap (10⁹ by
         default). Without a `seed`, one is drawn and recorded. One seed gives the same bits for any
         `threads` and any `executor`, which is a process pool, or a Dask client or its executor.
-        `keep` keeps the samples. `progress` forces the progress bar on or off.
+        `keep` keeps the samples. `progress` forces the progress bar on or off, or is a function
+        that gets the trials done and those now planned.
         """
         wanted = None if digits is None else whole("digits", digits, 1, 6)
         options: dict[str, Any] = {
@@ -157,7 +160,7 @@ class Simulable:
             warn(f"{wanted} digits of u were not stable after {most} trials")
         return self._presented(self._finished(run))
 
-    def region(self, p: float = 0.95, shape: "RegionShape" = "ellipsoid") -> "Region":
+    def region(self, p: float = 0.95, shape: RegionShape = "ellipsoid") -> "Region":
         """The first-order "ellipsoid" or "box" that holds all the values together with the
         probability `p` (JCGM 102)."""
         return self._region_of(self._joint(), p, shape)
@@ -178,11 +181,11 @@ class Simulable:
         shortest: bool = False,
         plain: bool = False,
         trials: int | None = None,
-        seed: int | None = None,
+        seed: Seed = None,
         threads: int | None = None,
         keep: bool = False,
         executor: Any = None,
-        progress: bool | None = None,
+        progress: ProgressOption = None,
     ) -> Validation: ...
 
     @overload
@@ -191,13 +194,13 @@ class Simulable:
         digits: int = 2,
         p: float = 0.95,
         *,
-        region: "Literal[True] | RegionShape",
+        region: Literal[True] | RegionShape,
         trials: int | None = None,
-        seed: int | None = None,
+        seed: Seed = None,
         threads: int | None = None,
         keep: bool = False,
         executor: Any = None,
-        progress: bool | None = None,
+        progress: ProgressOption = None,
     ) -> "RegionValidation": ...
 
     def validate(
@@ -205,15 +208,15 @@ class Simulable:
         digits: int = 2,
         p: float = 0.95,
         *,
-        region: "bool | RegionShape" = False,
+        region: bool | RegionShape = False,
         shortest: bool = False,
         plain: bool = False,
         trials: int | None = None,
-        seed: int | None = None,
+        seed: Seed = None,
         threads: int | None = None,
         keep: bool = False,
         executor: Any = None,
-        progress: bool | None = None,
+        progress: ProgressOption = None,
     ) -> "Validation | RegionValidation":
         """Test the linear interval for `p` against Monte Carlo, to `digits` digits of u.
 
@@ -274,10 +277,10 @@ class Simulable:
         p: float = 0.95,
         k: float | None = None,
         *,
-        seed: int | None = None,
+        seed: Seed = None,
         threads: int | None = None,
         executor: Any = None,
-        progress: bool | None = None,
+        progress: ProgressOption = None,
     ) -> "CoverageTest":
         """Take the estimates as the truth, repeat the measurement and its evaluation `trials` times
         (10⁶ by default), and count how often the interval holds the truth.

@@ -14,12 +14,13 @@ from equivalens.arguments import Floats, flag, probability
 from equivalens.errors import InputError, warn
 from equivalens.expression.layout import Layout
 from equivalens.expression.parts import Pairing
+from equivalens.literals import RegionShape
 from equivalens.montecarlo.conformity import checked_limits, checked_shares, share_within
 from equivalens.montecarlo.plan import Rerun, Statistics
 from equivalens.results import Result
 
 if TYPE_CHECKING:
-    from equivalens.montecarlo.regions import Region, RegionShape
+    from equivalens.montecarlo.regions import Region
 
 _MOST_COUNTED_AGAIN = 10**7  # trials. Beyond, their histogram spares a long second run
 Figure = Any  # an array in the order of the names, or a float for one unnamed output
@@ -115,7 +116,7 @@ class Simulation(Result):
         found = self._shares(lower.ravel(), upper.ravel()).reshape(lower.shape)
         return found if found.ndim else float(found)
 
-    def region(self, p: float = 0.95, shape: "RegionShape" = "ellipsoid") -> "Region":
+    def region(self, p: float = 0.95, shape: RegionShape = "ellipsoid") -> "Region":
         """The "ellipsoid" or the "box" about the mean that holds a share `p` of the trials.
 
         Unless the samples were kept, it takes a second run of the trials.

@@ -2,17 +2,18 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
 from equivalens import _core
 from equivalens.arguments import Floats, flag, probability, whole
+from equivalens.literals import Verdict
 from equivalens.montecarlo.plan import Plan
 from equivalens.montecarlo.simulation import Figure, Simulation, figure
 from equivalens.results import Result
 
-VERDICTS = ("passed", "undecided", "failed")  # as the core numbers them, with the worst last
+VERDICTS: tuple[Verdict, ...] = get_args(Verdict)
 
 
 def linear_interval(
@@ -38,8 +39,8 @@ class Validation(Result):
 
     _kind = "validation"
 
-    verdict: str
-    verdicts: list[str]
+    verdict: Verdict
+    verdicts: list[Verdict]
     d_low: Figure
     d_high: Figure
     tolerance: Figure

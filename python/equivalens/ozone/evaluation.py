@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from equivalens.arguments import Floats, choice
+from equivalens.literals import Method
 from equivalens.ozone.lines import Line, line_between, line_of, repeatability
 from equivalens.ozone.measurement import Measurement, rescaling
 from equivalens.ozone.result import Drift, OzoneResult, Point, Run
@@ -18,7 +19,7 @@ from equivalens.regression.views import solution_of
 _COVERAGE_FACTOR = 2
 
 
-def evaluated(setup: Setup, method: str) -> OzoneResult:
+def evaluated(setup: Setup, method: Method) -> OzoneResult:
     method = choice("method", method, METHODS)
     # x_RS = b + a·x_TS
     calibrations = [line_between(table, "rs", "ts", method) for table in setup.calibration]
@@ -65,7 +66,7 @@ def _reference_values(tables: list[Measurement], calibration: Line | None) -> tu
     return predicted.value, predicted.cov
 
 
-def _run(repeats: list[Measurement], calibration: Line | None, method: str) -> Run:
+def _run(repeats: list[Measurement], calibration: Line | None, method: Method) -> Run:
     references = [_reference_values([table], calibration) for table in repeats]
     # x_NS = a0 + a1·x_RS
     lines = [

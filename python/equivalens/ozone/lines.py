@@ -6,6 +6,7 @@ from typing import Any
 
 from equivalens.arguments import Floats
 from equivalens.errors import InputError
+from equivalens.literals import Method
 from equivalens.ozone.measurement import Measurement
 from equivalens.regression.fitting import fit
 from equivalens.regression.result import Fit
@@ -61,7 +62,7 @@ def repeatability(lines: list[Line]) -> Repeatability | None:
     return Repeatability(lines, stdev(slopes), stdev(intercepts))
 
 
-def line_of(table: Measurement, suffix: str, x: Floats, cov_x: Floats, method: str) -> Line:
+def line_of(table: Measurement, suffix: str, x: Floats, cov_x: Floats, method: Method) -> Line:
     """The readings of one photometer against x."""
     cov_y = table.covariance(suffix)
     try:
@@ -73,5 +74,5 @@ def line_of(table: Measurement, suffix: str, x: Floats, cov_x: Floats, method: s
     return Line(slope, u_slope, intercept, u_intercept, cov, found.ssd, found.gof, found)
 
 
-def line_between(table: Measurement, y: str, x: str, method: str) -> Line:
+def line_between(table: Measurement, y: str, x: str, method: Method) -> Line:
     return line_of(table, y, table.series[x].x, table.covariance(x), method)

@@ -8,6 +8,7 @@ from typing import Any
 
 from equivalens.arguments import choice
 from equivalens.errors import InputError
+from equivalens.literals import Method, Stability
 from equivalens.ozone.evaluation import evaluated
 from equivalens.ozone.measurement import repeats_of
 from equivalens.ozone.photometer import Photometer
@@ -21,8 +22,8 @@ def protocol_a(
     *,
     reference: Photometer,
     national: Photometer,
-    method: str = "iso6143",
-    stability: str = "2007",
+    method: Method = "iso6143",
+    stability: Stability = "2007",
     checks: Iterable[Photometer] = (),
     conditions: Mapping[str, Any] | None = None,
 ) -> OzoneResult:
@@ -57,8 +58,8 @@ def protocol_b(
     reference: Photometer,
     transfer: Photometer,
     national: Photometer,
-    method: str = "iso6143",
-    stability: str = "2007",
+    method: Method = "iso6143",
+    stability: Stability = "2007",
     checks: Iterable[Photometer] = (),
     conditions: Mapping[str, Any] | None = None,
 ) -> OzoneResult:

@@ -7,6 +7,7 @@ import numpy as np
 
 from equivalens import _core
 from equivalens.errors import InputError
+from equivalens.literals import Method
 from equivalens.montecarlo.run import Outputs
 from equivalens.montecarlo.simulable import Simulable
 from equivalens.ozone.lines import Line, Repeatability
@@ -97,7 +98,7 @@ class OzoneResult(Result, Simulable):
     _kind = "ozone"
 
     protocol: str
-    method: str
+    method: Method
     calibration: Line | None
     calibration_repeats: Repeatability | None
     runs: list[Run]

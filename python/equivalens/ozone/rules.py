@@ -1,17 +1,19 @@
 """The rules of BIPM.QM-K1. A breach is a finding beside the result."""
 
 from collections.abc import Iterator
+from typing import get_args
 
 import numpy as np
 
 from equivalens.arguments import Floats
+from equivalens.literals import Stability
 from equivalens.ozone.columns import READINGS_PER_POINT
 from equivalens.ozone.measurement import Measurement, Series
 from equivalens.results import Finding
 
 SEQUENCE = (0, 220, 80, 420, 120, 320, 30, 370, 170, 500, 270, 0)
 OFFICIAL = (80, 420)
-EDITIONS = ("2007", "2025")
+EDITIONS: tuple[Stability, ...] = get_args(Stability)
 _NOMINAL_LIMIT = 15
 _ROUNDING_OF_TERMS = 0.003  # u0 and u_rel are themselves rounded
 _SMALL = 0.05  # of u0: as much as rounding its contributions up can add

@@ -15,7 +15,7 @@ from equivalens.expression.formula import as_parsed
 from equivalens.expression.parts import grouped, has_parts, is_complex, part_names
 from equivalens.propagation.complex_inputs import parts_of_numbers
 from equivalens.propagation.composite import Joint, Quantity, mixed_sources
-from equivalens.propagation.distributions import Distribution
+from equivalens.propagation.distributions import Distribution, Frozen, as_ours
 from equivalens.propagation.foreign import foreign_number, is_foreign
 from equivalens.propagation.inputs import Inputs, names_of, require_few_enough, stated_inputs
 from equivalens.propagation.measurement import Arguments, Measurement, Operand, ResultGraph
@@ -30,8 +30,8 @@ class Shared(Chainable):
     brought to its unit, since all those budgets must see the same quantity.
     """
 
-    def __init__(self, distribution: Distribution | Joint) -> None:
-        if not isinstance(distribution, Distribution | Joint):
+    def __init__(self, distribution: Distribution | Joint | Frozen) -> None:
+        if not isinstance(distribution := as_ours(distribution), Distribution | Joint):
             raise InputError(
                 f"Shared needs a distribution, such as Normal(1, u=0.1), not "
                 f"{type(distribution).__name__}; a result is one quantity already"

@@ -23,7 +23,14 @@ from equivalens.arguments import (
 from equivalens.errors import InputError
 from equivalens.expression.layout import Shape
 from equivalens.expression.parts import is_complex
-from equivalens.propagation.distributions import Distribution, Normal, Student, taking_quantities
+from equivalens.propagation.distributions import (
+    Distribution,
+    Frozen,
+    Normal,
+    Student,
+    as_ours,
+    taking_quantities,
+)
 from equivalens.units.labels import can_be_added, unit_label
 from equivalens.units.quantities import label_of, number_in
 
@@ -248,7 +255,7 @@ class Quantity(Distribution):
         self,
         value: ArrayLike,
         *,
-        sources: Mapping[str, Distribution | Joint] | None = None,
+        sources: Mapping[str, Distribution | Joint | Frozen] | None = None,
         unit: str | None = None,
     ) -> None:
         if not isinstance(sources, Mapping | None):
@@ -363,6 +370,6 @@ def mixed_sources(whole: Distribution, outer: str | None = None) -> Iterator[tup
 
 
 def _single(name: str, source: object) -> Distribution:
-    if not isinstance(source, Distribution | Joint):
+    if not isinstance(source := as_ours(source), Distribution | Joint):
         raise InputError(f"source '{name}' must be one distribution, such as Normal(0, u=0.1)")
     return as_one_input(source)

@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any, ParamSpec, Self
+from typing import TYPE_CHECKING, Any, ParamSpec, Protocol, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -171,6 +171,21 @@ class Distribution:
             return f"<{type(self).__name__} of shape {self.shape}>"
         dof = f", dof={self.dof:g}" if self.dof < math.inf else ""
         return f"<{type(self).__name__} {self.value!r}, u={self.u:.6g}{dof}>"
+
+
+class Frozen(Protocol):
+    """A distribution of SciPy."""
+
+    def cdf(self, x: Any, /) -> Any: ...
+
+
+def as_ours(given: Any) -> Any:
+    """Any but a distribution of SciPy stays as it is."""
+    if not any(each.__module__.startswith("scipy.stats") for each in type(given).__mro__):
+        return given
+    from equivalens.propagation.from_scipy import from_scipy
+
+    return from_scipy(given)
 
 
 class Student(Distribution):

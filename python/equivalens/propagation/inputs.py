@@ -15,7 +15,7 @@ from equivalens.errors import InputError, suggestion
 from equivalens.expression.parts import PartName
 from equivalens.propagation.complex_inputs import CircularPart
 from equivalens.propagation.composite import Joint, as_one_input
-from equivalens.propagation.distributions import Calculated, Constant, Distribution
+from equivalens.propagation.distributions import Calculated, Constant, Distribution, as_ours
 from equivalens.propagation.sources import Block, Source, correlated_sources
 from equivalens.results import Result, kind_of, new_token
 from equivalens.units.quantities import label_of, number_in
@@ -174,9 +174,10 @@ def stated_inputs(given: Mapping[Any, Any], correlations: Any = None) -> Inputs:
             names.append(key)
             members.append(each.__copy__())
             continue
+        original, each = each, as_ours(each)
         own = _members(key, each)
         places = list(range(len(names), len(names) + len(own)))
-        originals += [(len(names), each)] if any(member._is_uncertain for member in own) else ()
+        originals += [(len(names), original)] if any(member._is_uncertain for member in own) else ()
         has_arrays |= bool(own[0].shape)
         names += names_of(key)
         members += own

@@ -15,6 +15,8 @@ from equivalens.arguments import Floats, thread_count
 from equivalens.errors import InputError, warn
 from equivalens.expression.callback import require_unchanged
 from equivalens.montecarlo.conformity import conformity
+from equivalens.montecarlo.progress import ProgressOption
+from equivalens.montecarlo.run import Seed
 from equivalens.montecarlo.validation import coverage_factors
 from equivalens.propagation.chain import Chain
 from equivalens.propagation.distributions import Normal
@@ -114,10 +116,10 @@ class Sweep(Result):
         *,
         plain: bool = False,
         trials: int | None = None,
-        seed: int | None = None,
+        seed: Seed = None,
         threads: int | None = None,
         executor: Any = None,
-        progress: bool | None = None,
+        progress: ProgressOption = None,
     ) -> "SweepValidation":
         """Give each row the verdict of its own budget, with the same seed for all.
 

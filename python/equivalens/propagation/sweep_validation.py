@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from equivalens.arguments import thread_count
+from equivalens.montecarlo.progress import ProgressOption
 from equivalens.montecarlo.rows import Claims, Criteria, RowsValidation, validate_rows
 from equivalens.montecarlo.simulable import prepare_trials
 from equivalens.montecarlo.validation import coverage_factors
@@ -26,7 +27,7 @@ class SweepValidation(RowsValidation):
 
 
 def validate_sweep(
-    sweep: Sweep, criteria: Criteria, threads: int | None, executor: Any, progress: bool | None
+    sweep: Sweep, criteria: Criteria, threads: int | None, executor: Any, progress: ProgressOption
 ) -> SweepValidation:
     points, count = sweep._points, thread_count(threads)
     prepare_trials(Propagation(points.chain))

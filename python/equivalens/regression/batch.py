@@ -13,7 +13,10 @@ from equivalens import _core
 from equivalens.arguments import Floats, thread_count
 from equivalens.errors import InputError, warn
 from equivalens.expression.callback import require_unchanged
+from equivalens.literals import Method
+from equivalens.montecarlo.progress import ProgressOption
 from equivalens.montecarlo.rows import Claims, Criteria, RowsValidation, validate_rows
+from equivalens.montecarlo.run import Seed
 from equivalens.montecarlo.validation import coverage_factor
 from equivalens.regression.batch_estimate import BatchEstimate, read_off_rows
 from equivalens.regression.batch_points import BatchPoints
@@ -37,7 +40,7 @@ class FitBatch(Result):
     u: Floats
     chi2: Floats
     converged: Any
-    method: str
+    method: Method
     model: str
     _points: BatchPoints
 
@@ -97,10 +100,10 @@ class FitBatch(Result):
         *,
         plain: bool = False,
         trials: int | None = None,
-        seed: int | None = None,
+        seed: Seed = None,
         threads: int | None = None,
         executor: Any = None,
-        progress: bool | None = None,
+        progress: ProgressOption = None,
     ) -> "BatchValidation":
         """Give each row the verdict of its own fit, with the same seed for all.
 

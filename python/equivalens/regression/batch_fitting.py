@@ -17,6 +17,7 @@ from equivalens.arguments import (
     thread_count,
 )
 from equivalens.errors import ConvergenceError, InputError, warn
+from equivalens.literals import Method
 from equivalens.regression.batch import FitBatch
 from equivalens.regression.batch_points import BatchPoints, Tables
 from equivalens.regression.fitting import (
@@ -39,7 +40,7 @@ def fit_many(
     cov_y: ArrayLike | None = None,
     cov_xy: ArrayLike | None = None,
     cov_xy_by_row: ArrayLike | None = None,
-    method: str = "wtls",
+    method: Method = "wtls",
     model: ModelArgument = "line",
     start: ArrayLike | Mapping[str, float] | None = None,
     fixed: Mapping[str, float] | None = None,

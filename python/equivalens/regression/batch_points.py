@@ -9,6 +9,7 @@ import numpy as np
 from equivalens import _core
 from equivalens.arguments import Floats
 from equivalens.errors import ConvergenceError, InputError
+from equivalens.literals import Method
 from equivalens.propagation.handed_over import Identities
 from equivalens.regression.curve import Curve
 from equivalens.regression.fitting import UNIT_WEIGHTS, fitted
@@ -37,7 +38,7 @@ class BatchPoints:
     tables: Tables
     shared: Uncertainties
     curve: Curve
-    method: str
+    method: Method
     scale: bool
     units: Units
     has_uncertainties: bool

@@ -13,6 +13,7 @@ from equivalens.arguments import Floats, require_memory
 from equivalens.errors import InputError, warn
 from equivalens.expression.arrays import symbol
 from equivalens.expression.layout import Layout
+from equivalens.literals import Method
 from equivalens.propagation.binding import arguments_for
 from equivalens.propagation.chain import covariance_of_arguments
 from equivalens.propagation.delegation import ThroughChain
@@ -71,6 +72,8 @@ class _OfResults(ThroughChain):
 
 
 class ChainedFit(_OfResults, Fit):
+    """A fit whose points are results, and which shares their sources."""
+
     def _graph_of(self, solution: Solution) -> ResultGraph:
         return parameters_graph(solution)
 
@@ -79,6 +82,8 @@ class ChainedFit(_OfResults, Fit):
 
 
 class ChainedEstimate(_OfResults, Estimate):
+    """Values off the curve of such a fit."""
+
     def _graph_of(self, solution: Solution) -> ResultGraph:
         return estimate_graph(replace(self, _solution=solution))
 
@@ -86,7 +91,7 @@ class ChainedEstimate(_OfResults, Estimate):
         return self._with_dof(Estimate._first_order(self))
 
 
-def fit_of_results(points: Points, curve: Curve, method: str, scale: bool) -> Fit:
+def fit_of_results(points: Points, curve: Curve, method: Method, scale: bool) -> Fit:
     observed = Observed(points.arguments)
     for finding in dict.fromkeys(observed.joined.findings):
         warn(finding.message)
@@ -156,7 +161,7 @@ def _covariances(points: Points) -> tuple[None, None, Floats, Floats, Floats]:
     return None, None, cov_x, cov_y, cov_xy
 
 
-def _scaled(points: Points, observed: Observed, curve: Curve, method: str) -> Solution:
+def _scaled(points: Points, observed: Observed, curve: Curve, method: Method) -> Solution:
     """It is a source of its own, so points that share nothing need no adjustment."""
     if method == "wtls" and len(points.x) > _MOST_COMPARED:
         return _by_first_inputs(points, observed, curve, True)

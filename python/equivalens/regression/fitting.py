@@ -20,6 +20,7 @@ from equivalens.arguments import (
     warn_of_lost_digits,
 )
 from equivalens.errors import InputError, warn
+from equivalens.literals import Method
 from equivalens.propagation.handed_over import Identities, sources_behind
 from equivalens.regression.curve import Curve
 from equivalens.regression.models import ModelArgument, curve_for
@@ -63,7 +64,7 @@ def fit(
     cov_x: ArrayLike | None = None,
     cov_y: ArrayLike | None = None,
     cov_xy: ArrayLike | None = None,
-    method: str = "wtls",
+    method: Method = "wtls",
     model: ModelArgument = "line",
     start: ArrayLike | Mapping[str, float] | None = None,
     fixed: Mapping[str, float] | None = None,
@@ -138,7 +139,7 @@ def fitted(
     y: Floats,
     given: Uncertainties,
     curve: Curve,
-    method: str,
+    method: Method,
     scale: bool,
     units: Units | None,
 ) -> Fit:

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from equivalens import _core
 from equivalens.arguments import Floats
 from equivalens.expression.callback import Callback
+from equivalens.literals import Method
 from equivalens.montecarlo.run import Outputs
 from equivalens.montecarlo.simulable import Simulable, hidden_from_experiments
 from equivalens.montecarlo.validation import linear_interval
@@ -71,7 +72,7 @@ class Fit(Result, Simulable, Chainable):
         return with_provenance(one, **vars(self._provenance))
 
     @property
-    def method(self) -> str:
+    def method(self) -> Method:
         """Either "wtls" or "iso6143"."""
         return self._solution.method
 

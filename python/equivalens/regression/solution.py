@@ -2,19 +2,20 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, get_args
 
 import numpy as np
 
 from equivalens import _core
 from equivalens.arguments import Floats
+from equivalens.literals import Method
 from equivalens.regression.curve import Curve
 from equivalens.results import Finding, new_token, pull_findings
 
 if TYPE_CHECKING:
     from equivalens.regression.chained import CurveSources
 
-METHODS = ("wtls", "iso6143")
+METHODS: tuple[Method, ...] = get_args(Method)
 Units = tuple[str | None, str | None]  # of x and of y
 _POLYNOMIALS = ("line", "proportional", "quadratic", "cubic")
 
@@ -25,7 +26,7 @@ class Solution:
 
     core: _core.Fit
     curve: Curve
-    method: str
+    method: Method
     scale: bool
     units: Units = (None, None)
     token: bytes = field(default_factory=new_token)
@@ -96,7 +97,7 @@ class Solution:
         kept = {key: getattr(self, key) for key in ("units", "token", "made_from", "findings")}
         return _restored, (self._problem(), self.sources, kept)
 
-    def _problem(self) -> tuple[Floats, Floats, "Uncertainties", Curve, str, bool]:
+    def _problem(self) -> tuple[Floats, Floats, "Uncertainties", Curve, Method, bool]:
         x, y, cov_x, cov_y, cov_xy = self.core.observations()
         (ux, full_x), (uy, full_y) = _as_given(cov_x), _as_given(cov_y)
         return x, y, (ux, uy, full_x, full_y, cov_xy), self.curve, self.method, self.scale
@@ -119,7 +120,7 @@ Uncertainties = tuple[Floats | None, Floats | None, Floats | None, Floats | None
 
 
 def solve(
-    x: Floats, y: Floats, uncertainties: Uncertainties, curve: Curve, method: str, scale: bool
+    x: Floats, y: Floats, uncertainties: Uncertainties, curve: Curve, method: Method, scale: bool
 ) -> Solution:
     """The uncertainties are ux, uy, cov_x, cov_y and cov_xy."""
     core = _core.Fit(x, y, *uncertainties, curve.compiled, method == "iso6143", scale)
@@ -127,7 +128,7 @@ def solve(
 
 
 def solve_centred(
-    x: Floats, y: Floats, uncertainties: Uncertainties, curve: Curve, method: str, scale: bool
+    x: Floats, y: Floats, uncertainties: Uncertainties, curve: Curve, method: Method, scale: bool
 ) -> Solution:
     """A second time for a curve that is not compiled, as its steps were chosen at the start."""
     solution = solve(x, y, uncertainties, curve, method, scale)

@@ -1,8 +1,9 @@
 """Results as text, figures, pages, workbooks and JSON."""
 
-# `Result` calls as_html and plot; users reach them through its display and its plot().
+# `Result` calls as_frame, as_html and plot; users reach them through its methods.
 from equivalens.reports.figures import plot as plot
 from equivalens.reports.files import check_report, write_report
+from equivalens.reports.strings import as_frame as as_frame
 from equivalens.reports.strings import as_html as as_html
 from equivalens.reports.strings import as_json, as_text
 

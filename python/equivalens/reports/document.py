@@ -4,7 +4,15 @@ from collections.abc import Callable, Container, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias
 
-from equivalens.reports.cells import Cell, Interval, Measured, OfDegree, SimpleCell, counted
+from equivalens.reports.cells import (
+    Cell,
+    Interval,
+    Measured,
+    OfDegree,
+    SimpleCell,
+    counted,
+    over_unit,
+)
 from equivalens.results import Result
 
 Row: TypeAlias = Sequence[Cell]
@@ -51,6 +59,13 @@ class Table:
             replace(column, heading=heading, parts=None)
             for column in self.columns
             for heading in column.parts or [column.heading]
+        ]
+
+    def plain_headings(self) -> list[str]:
+        """Of those columns, each with its group and its unit."""
+        return [
+            over_unit(f"{column.group} {column.heading}".strip(), column.unit)
+            for column in self.split_columns()
         ]
 
     def with_decimals(self, decimals: int) -> "Table":

@@ -1,14 +1,9 @@
 """Writes a report in the format that its extension names."""
 
-import os
-import secrets
-import shutil
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from pathlib import Path
-from typing import BinaryIO, TypeAlias
+from typing import BinaryIO
 
-from equivalens.arguments import listed
 from equivalens.errors import InputError
 from equivalens.montecarlo.arrays.results import ArrayValidation
 from equivalens.propagation.arrays.result import ArrayBudgetResult
@@ -18,8 +13,7 @@ from equivalens.reports.extras import require_extra
 from equivalens.reports.figures.arrays import JudgedBudget
 from equivalens.reports.strings import as_json
 from equivalens.results import Result, provenance_of
-
-AnyPath: TypeAlias = str | os.PathLike[str]
+from equivalens.writing import AnyPath, checked_paths, replacing, require_writable
 
 _PACKAGES_NEEDED = {
     ".html": ("matplotlib", "jinja2"),
@@ -35,32 +29,11 @@ _PACKAGES_NEEDED = {
 
 def check_report(path: AnyPath, protected: Iterable[AnyPath] = ()) -> None:
     """Raise InputError if `write_report` would refuse the path. Call it before a long run."""
-    others = (
-        [protected]
-        if isinstance(protected, str | os.PathLike)
-        else listed("protected", protected, "paths")
-    )
-    for given in (path, *others):
-        if not isinstance(given, str | os.PathLike):
-            raise InputError(f"{given!r} is not the path of a file")
+    protected = checked_paths(path, protected)
     extension = Path(path).suffix.lower()
     if extension not in _PACKAGES_NEEDED:
         raise InputError(f"{path}: the name of a report ends in {', '.join(_PACKAGES_NEEDED)}")
-    if "\0" in os.fspath(path):
-        raise InputError(f"{path!r} cannot be the name of a file")
-    target = os.path.realpath(path)
-    folder = os.path.dirname(target)
-    if not os.path.isdir(folder):
-        raise InputError(f"{path}: the folder {folder} does not exist")
-    if os.path.lexists(target) and not os.path.isfile(target):
-        raise InputError(f"{path} is not an ordinary file; give the report another name")
-    if any(_is_same_file(target, other) for other in others):
-        raise InputError(f"{path} is an input of this evaluation; give the report another name")
-    if not os.access(folder, os.W_OK) or (
-        os.path.exists(target) and not os.access(target, os.W_OK)
-    ):
-        raise InputError(f"{path}: there is no permission to write it")
-    _refuse_if_held(path)
+    require_writable(path, protected, "report")
     require_extra(f"a {extension} report", *_PACKAGES_NEEDED[extension])
 
 
@@ -74,24 +47,8 @@ def write_report(
     """
     matched(result, check)
     check_report(path, protected)
-    try:
-        with _replacing(os.path.realpath(path)) as file:
-            _write(file, Path(path).suffix.lower(), result, check)
-    except OSError as error:
-        _refuse_if_held(path)
-        raise InputError(f"{path} could not be written: {error.strerror or error}") from error
-
-
-def _refuse_if_held(path: AnyPath) -> None:
-    """On Windows, a file that Excel or Word has open can be neither written nor replaced."""
-    if os.name == "nt" and os.path.isfile(path):
-        try:
-            os.rename(path, path)
-        except PermissionError:
-            raise InputError(
-                f"{path} is open in another program, or locked; close it, or give the report "
-                "another name"
-            ) from None
+    with replacing(path, "report") as file:
+        _write(file, Path(path).suffix.lower(), result, check)
 
 
 def _write(file: BinaryIO, extension: str, result: Result, check: Check) -> None:
@@ -121,25 +78,3 @@ def _write(file: BinaryIO, extension: str, result: Result, check: Check) -> None
         if isinstance(result, ArrayBudgetResult) and isinstance(trials, ArrayValidation):
             drawn = JudgedBudget(result, trials.verdicts)
         write_figure(file, extension[1:], drawn, title=provenance_of(result).title)
-
-
-def _is_same_file(target: str, other: AnyPath) -> bool:
-    try:
-        return os.path.samefile(target, other)
-    except OSError:
-        return target == os.path.realpath(other)
-
-
-@contextmanager
-def _replacing(target: str) -> Iterator[BinaryIO]:
-    draft = Path(target).with_name(f".equivalens-{secrets.token_hex(8)}.tmp")
-    try:
-        with draft.open("xb") as file:
-            if os.path.exists(target):
-                shutil.copymode(target, draft)
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(target)
-    finally:
-        draft.unlink(missing_ok=True)

@@ -1,6 +1,7 @@
-"""A result as text, as HTML and as JSON. None of them needs the `report` extra."""
+"""A result as text, HTML, JSON or a data frame. None of them needs the `report` extra."""
 
 import json
+from typing import TYPE_CHECKING
 
 from equivalens.montecarlo.simulation import Simulation
 from equivalens.montecarlo.validation import Validation
@@ -11,6 +12,9 @@ from equivalens.reports.contents.simulations import simulation_of
 from equivalens.reports.formats.markup import render_fragment
 from equivalens.reports.formats.text import render_text
 from equivalens.results import Result, figures_of, plain
+
+if TYPE_CHECKING:
+    import pandas
 
 
 def as_text(result: Result, check: Check = None) -> str:
@@ -24,6 +28,12 @@ def as_text(result: Result, check: Check = None) -> str:
 def as_html(result: Result) -> str:
     """What `as_text` says, as a fragment for a notebook."""
     return render_fragment(document_for(result, None, is_full=False))
+
+
+def as_frame(result: Result) -> "pandas.DataFrame":
+    from equivalens.reports.formats.frames import frame_of
+
+    return frame_of(document_for(result, None, is_full=False).main_table)
 
 
 def as_json(result: Result, check: Check = None) -> str:

@@ -1,4 +1,4 @@
-"""An input that is the result of another study file."""
+"""An input that is the result of another study file, or a saved one."""
 
 from typing import Any
 
@@ -6,6 +6,7 @@ from equivalens.errors import note
 from equivalens.expression.parts import grouped
 from equivalens.propagation.binding import offered_by
 from equivalens.propagation.budget import Budget
+from equivalens.propagation.result import BudgetResult
 from equivalens.propagation.views import chain_of
 from equivalens.regression.result import Fit
 from equivalens.regression.views import fit_view
@@ -16,10 +17,13 @@ from equivalens.studies.settings import Section
 
 
 def earlier_result(entry: Section, names: list[str]) -> Any:
-    entry.allow("study", "output")
-    loaders = {"budget": _earlier_budget, "fit": fit_study, "adjustment": adjustment_study}
-    result = entry.result_of("study", loaders)
-    model = chain_of(result).model if isinstance(result, Budget) else None
+    if "saved" in entry:
+        key, result = "saved", _saved_result(entry)
+    else:
+        entry.allow("study", "output")
+        loaders = {"budget": _earlier_budget, "fit": fit_study, "adjustment": adjustment_study}
+        key, result = "study", entry.result_of("study", loaders)
+    model = chain_of(result).model if isinstance(result, Budget | BudgetResult) else None
     predictions = fit_view(result).predictions if isinstance(result, Fit) else None
     offered = [result, predictions] if predictions else [result]
     with entry.naming_errors():
@@ -27,7 +31,7 @@ def earlier_result(entry: Section, names: list[str]) -> Any:
     outputs = {name: (graph, places) for graph in graphs for name, places in grouped(graph.names)}
     parts = {n: (g, range(at, at + 1)) for g in graphs for at, n in enumerate(g.names)} | outputs
     if model and not model.has_value:
-        note(f"{entry.where('study')}: its sheet gives y no value, so it is a correction of 0.")
+        note(f"{entry.where(key)}: its sheet gives y no value, so it is a correction of 0.")
     if "output" in entry:
         if model and model.is_scalar:
             parts.setdefault("y", (graphs[0], range(1)))  # whatever a sheet calls it
@@ -38,6 +42,23 @@ def earlier_result(entry: Section, names: list[str]) -> Any:
     ):
         entry.fail("output", f"this key is missing; the choices are {', '.join(outputs)}")
     return result
+
+
+def _saved_result(entry: Section) -> Any:
+    from equivalens.saving import loaded
+
+    entry.allow("saved", "name", "output")
+    entry.text("saved")
+    file = entry.file("saved")
+    with entry.naming_errors("saved"):
+        found = loaded(file.data, file.name)
+    if not isinstance(found, dict):
+        if "name" in entry:
+            entry.fail("name", f"{file.name} holds one result, with no name; see the key output")
+        return found
+    if "name" not in entry and len(found) != 1:
+        entry.fail("name", f"this key is missing; {file.name} holds {', '.join(found)}")
+    return found[entry.choice("name", found, default=next(iter(found), ""))]
 
 
 def _earlier_budget(study: Section) -> Budget:

@@ -3,8 +3,9 @@
 import os
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar, overload
 
+from equivalens.arguments import of_kind
 from equivalens.errors import InputError, Note, recording_warnings
 from equivalens.results import provenance_of, with_provenance
 from equivalens.studies import adjustments, budgets, comparisons, fits, histories, ozone
@@ -20,20 +21,25 @@ _LOADERS = {
     "adjustment": adjustments.adjustment_study,
     "history": histories.history_study,
 }
+_Wanted = TypeVar("_Wanted")
 _KINDS_WITH_A_METHOD = ("ozone", "fit")
 
 
-def evaluate(path: str | os.PathLike[str]) -> Any:
-    """The result of a study file, as the Python call for its `kind` would give it.
+@overload
+def evaluate(path: str | os.PathLike[str]) -> Any: ...
+@overload
+def evaluate(path: str | os.PathLike[str], kind: type[_Wanted]) -> _Wanted: ...
+def evaluate(path: str | os.PathLike[str], kind: Any = object) -> Any:
+    """The result of a study file, as the Python call for its kind would give it.
 
     The result also records the study's title, the SHA-256 of each file that was read, and the
-    warnings that were issued.
+    warnings that were issued. With a `kind`, such as `Comparison`, any other result is an error.
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path must name a study file, not {path!r}")
     with recording_warnings() as issued:
         result = evaluate_study(Path(path), Inputs())
-    return with_warnings(result, issued)
+    return of_kind(kind, with_warnings(result, issued), path)
 
 
 def evaluate_study(path: Path, inputs: Inputs, method: str | None = None) -> Any:

@@ -34,7 +34,7 @@ def read_inputs(listed: Section, converts: bool) -> dict[Any, Any]:
         python_key = tuple(names) if len(names) > 1 else names[0]
         if python_key in inputs:
             listed.fail(key, "this input is given twice")
-        if isinstance(listed.raw(key), dict) and "study" in listed.section(key):
+        if isinstance(listed.raw(key), dict) and listed.raw(key).keys() & {"study", "saved"}:
             from equivalens.studies.earlier import earlier_result  # which reads inputs in turn
 
             inputs[python_key] = earlier_result(listed.section(key), names)

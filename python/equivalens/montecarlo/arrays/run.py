@@ -13,7 +13,7 @@ from equivalens.montecarlo.arrays.judge import ArrayJudge
 from equivalens.montecarlo.arrays.results import ArraySimulation, ArrayValidation
 from equivalens.montecarlo.arrays.statistics import Moments, Trials
 from equivalens.montecarlo.arrays.subject import ArrayPlan, Counts, Subject
-from equivalens.montecarlo.run import Growth, checked_seed
+from equivalens.montecarlo.run import Growth, Seed, checked_seed
 
 # Of trials times elements: without a number of trials, a run takes seconds, and at most minutes.
 _USUAL_WORK, _MOST_WORK = 10**9, 2 * 10**10
@@ -24,9 +24,7 @@ _FIRST_ADAPTIVE_TRIALS = 10**4  # JCGM 101, 7.9.4
 class ArrayRun(Growth):
     summary: _core.ElementSums
 
-    def __init__(
-        self, subject: Subject, counts: Counts, *, seed: int | None, **options: Any
-    ) -> None:
+    def __init__(self, subject: Subject, counts: Counts, *, seed: Seed, **options: Any) -> None:
         require_unchanged(subject.callbacks)
         centres = np.nan_to_num(subject.values(), copy=False, posinf=0, neginf=0)
         plan = ArrayPlan(

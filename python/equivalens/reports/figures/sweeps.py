@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from equivalens.arguments import Floats
+from equivalens.literals import Verdict
 from equivalens.propagation.sweep import Sweep, by_output
 from equivalens.propagation.sweep_validation import SweepValidation
 from equivalens.propagation.views import sweep_of, sweep_view
@@ -26,7 +27,7 @@ LOOKS: dict[str, dict[str, Any]] = {
 }
 
 
-def sweep_drawings(sweep: Sweep, verdicts: list[str] | None = None) -> dict[str, Drawing]:
+def sweep_drawings(sweep: Sweep, verdicts: list[Verdict] | None = None) -> dict[str, Drawing]:
     return {
         name: Drawing(partial(_draw, sweep, verdicts, output), height=5.4)
         for output, name in enumerate(sweep.names)
@@ -53,7 +54,7 @@ def _thinned(rows: Any) -> Any:
     return rows[:: 1 + len(rows) // _MOST_POINTS]
 
 
-def _draw(sweep: Sweep, verdicts: list[str] | None, output: int, ax: "Axes") -> None:
+def _draw(sweep: Sweep, verdicts: list[Verdict] | None, output: int, ax: "Axes") -> None:
     top, bottom = style.split(ax, (1.2, 1))
     (x, x_label), U = _abscissa(sweep), by_output(sweep, sweep.U)[output]
     shown = _thinned(np.argsort(x, kind="stable"))

@@ -6,7 +6,7 @@ import math
 import re
 from typing import BinaryIO
 
-from equivalens.reports.cells import Number, SimpleCell, over_unit, printable
+from equivalens.reports.cells import Number, SimpleCell, printable
 from equivalens.reports.document import Table
 
 # Where a spreadsheet would start a formula. In many locales it splits a line at semicolons.
@@ -17,10 +17,7 @@ def write_csv(table: Table, file: BinaryIO) -> None:
     # Without the byte order mark, Excel does not read UTF-8.
     text = io.TextIOWrapper(file, encoding="utf-8-sig", newline="")
     writer = csv.writer(text)
-    writer.writerow(
-        _field(over_unit(f"{column.group} {column.heading}".strip(), column.unit))
-        for column in table.split_columns()
-    )
+    writer.writerow(map(_field, table.plain_headings()))
     writer.writerows(map(_field, table.split_row(row)) for row in table.rows)
     text.detach()
 

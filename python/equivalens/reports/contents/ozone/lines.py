@@ -3,6 +3,7 @@
 import re
 
 from equivalens.errors import ConvergenceError, InputError
+from equivalens.literals import Method
 from equivalens.ozone.evaluation import evaluated
 from equivalens.ozone.lines import Line, Repeatability
 from equivalens.ozone.result import UNIT, Drift, OzoneResult
@@ -54,7 +55,7 @@ def repeatability_tables(result: OzoneResult) -> list[Table]:
 
 
 def regression_blocks(result: OzoneResult) -> list[Block]:
-    (other,) = set(METHODS) - {result.method}
+    other: Method = "wtls" if result.method == "iso6143" else "iso6143"
     results = [result]
     blocks: list[Block] = [f"The results of this report use {METHODS[result.method]}."]
     try:
