@@ -130,7 +130,12 @@ def _points() -> Iterator[Row]:
     target = Target(12, is_ceiling=True)
     # In one process the allocator keeps pages for the small fit, but clears new ones for the large.
     for title, show, (few, many), judged_by in (
-        ("Time of an uncorrelated fit, 10⁶ points", seconds, scaling.fit_seconds(*sizes), target),
+        (
+            "An uncorrelated fit of 10⁶ points, in a new process",
+            seconds,
+            scaling.fit_seconds(*sizes),
+            target,
+        ),
         ("The same with both in one process", seconds, best_seconds(calls).values(), None),
         ("Memory of that fit", megabytes, scaling.fit_bytes(*sizes), target),
     ):

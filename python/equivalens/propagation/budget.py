@@ -117,8 +117,8 @@ class Budget(Propagation):
 
         if self._own.model.layout or self._own.model.has_complex_ends:
             raise InputError(
-                "a budget with arrays or complex values has no sweep; give the operating points as "
-                "one more axis of its inputs"
+                "a budget with arrays or complex values, also behind an earlier result, has no "
+                "sweep; give the operating points as one more axis of its inputs"
             )
         p, k = _coverage(p, k)
         return swept(OperatingPoints(self._chain, values, u), p, k, self.unit)
