@@ -6,6 +6,7 @@ Every quantity is one real value, and every use gives it back with its own u.
 import json
 import math
 import pickle
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -144,3 +145,33 @@ def test_each_pair(name, use, is_loaded, tmp_path, monkeypatch):
         assert EXACT[use](quantity) == pytest.approx(U, rel=1e-4)
     else:  # a logistic interval is 3 % wider than a normal one
         assert BY_TRIALS[use](quantity) == pytest.approx(U, rel=0.05)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_mean_with_a_value_off_a_bent_fit_of_results(seed):
+    random, x = np.random.default_rng(seed), np.arange(1.0, 7)
+    inputs = {"v": eq.Normal(random.normal(1 + 2 * x, 0.3), u=0.3), "f": eq.Normal(1, u=0.02)}
+    with warnings.catch_warnings(action="ignore"):  # of a poor chi2 by chance
+        curve = eq.fit(x, eq.Budget("v * f", inputs).gum(), ux=0.1, model="quadratic")
+        read, other = curve.invert(8.0, uy=0.1), eq.Normal(random.normal(3.5, 0.1), u=0.1)
+        mean = eq.adjust(["t = a", "t = b"], {"a": read, "b": other}, start={"t": 0})
+    weights = np.array([read.u, other.u]) ** -2
+    assert mean.u[0] == pytest.approx(weights.sum() ** -0.5, rel=0.03)
+    expected = np.average([read.value, other.value], weights=weights)
+    assert mean.value[0] == pytest.approx(expected, abs=0.05 * mean.u[0])
+
+
+def test_conditions_alone_have_no_region():
+    angles = {"a": eq.Normal(90.1, u=0.1), "b": eq.Normal(90, u=0.1)}
+    with pytest.raises(eq.InputError, match="the adjustment has no unknowns"):
+        eq.adjust("a + b = 180", angles, start={}).region()
+
+
+@pytest.mark.parametrize("y", [stats.norm(Y, 0.1), [stats.norm(each, 0.1) for each in Y]])
+def test_scipys_points(y):
+    np.testing.assert_allclose(eq.fit(X, y).cov, eq.fit(X, Y, uy=0.1).cov)
+
+
+def test_complex_points_are_refused_as_such():
+    with pytest.raises(eq.InputError, match="points of a fit are real"):
+        eq.fit(X, eq.Budget("z", {"z": eq.ComplexNormal(Y + 1j, u=0.1)}).gum())

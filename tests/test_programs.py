@@ -33,6 +33,10 @@ def sweep():
     return budget().sweep({"a": [1, 2, 3]})
 
 
+def with_a_gap():
+    return eq.Budget("x", {"x": eq.Normal([1, np.nan, 3], u=0.1, dof=[9, 9, np.inf])})
+
+
 def comparison():
     return eq.compare(list("abc"), [1.0, 1.1, 0.9], [0.1, 0.1, 0.2])
 
@@ -53,6 +57,14 @@ RESULTS = {
     "off its curve": lambda: made("off_a_fit_of_results"),
     "region": lambda: line().validate(region=True, **TRIALS),
     "batch": batch,
+    "a gap": lambda: with_a_gap().gum(p=0.95),
+    "its trials": lambda: with_a_gap().monte_carlo(**TRIALS),
+    "its validation": lambda: with_a_gap().validate(**TRIALS),
+    "an empty row": lambda: eq.Budget(
+        {"p": "log(a)", "q": "a"}, {"a": eq.Normal(1, u=0.01, dof=5)}
+    ).sweep({"a": [1, -1]}, p=0.95),
+    "a failed row": lambda: eq.fit_many(X, np.stack([Y, Y * np.nan]), uy=0.1),
+    "off that row": lambda: eq.fit_many(X, np.stack([Y, Y * np.nan]), uy=0.1).predict(2.0),
     "batch estimate": lambda: batch().predict(2.0),
     "batch validation": lambda: batch().validate(**TRIALS),
     "sweep": sweep,
@@ -84,8 +96,10 @@ def assert_serves_a_program(result, folder):
     assert list(frame.columns) == headings and len(frame) == len(rows) > 0
     assert frame.columns.is_unique
     numeric = [place for place, kind in enumerate(frame.dtypes) if kind.kind in "fi"]
-    expected = [[float(row[place] or "nan") for place in numeric] for row in rows]
-    assert numeric
+    expected = [
+        [float(row[place].replace("no result", "") or "nan") for place in numeric] for row in rows
+    ]
+    assert numeric and "no result" not in frame.to_numpy()
     np.testing.assert_array_equal(frame.iloc[:, numeric].to_numpy(float), expected)
 
 
@@ -175,3 +189,15 @@ def test_evaluate_checks_the_kind_that_is_asked_for(tmp_path):
 
 def test_the_reference_is_current():
     assert reference_page.PAGE.read_text("utf-8") == reference_page.page(), "run make reference"
+
+
+def test_the_frame_of_a_sweep_has_every_output():
+    inputs = {"a": eq.Normal(1, u=0.3), "b": eq.Normal(2, u=0.4)}
+    frame = eq.Budget({"p": "a * b", "q": "a + b"}, inputs).sweep({"a": [1, 2]}).to_frame()
+    assert frame["p"].tolist() == [2, 4] and frame["q"].tolist() == [3, 4]
+    assert frame["U(q)"].tolist() == pytest.approx([1, 1])
+
+
+def test_the_frame_of_a_complex_budget_ends_with_its_value():
+    frame = eq.Budget("2 * z", {"z": eq.ComplexNormal(1 + 2j, u=0.1)}).gum().to_frame()
+    assert frame.iloc[-1, 1:5].tolist() == pytest.approx([2, 0.2, 4, 0.2])

@@ -5,6 +5,7 @@ import itertools
 import math
 import os
 from collections.abc import Mapping
+from contextvars import ContextVar
 from dataclasses import asdict, dataclass, field, replace
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
@@ -23,6 +24,7 @@ _Result = TypeVar("_Result", bound="Result")
 
 FORMAT = 1
 SIGNIFICANCE = 0.05  # of every chi-square test
+_FROM_FILES = b"file"  # starts a token, before two marks of 8 bytes. Saved results hold these
 _MOST_LISTED_ROWS = 5
 _NOTABLE_PULL = 0.2  # of u, which costs half a percent of coverage
 
@@ -86,7 +88,28 @@ _tokens = _Tokens()
 
 def new_token() -> bytes:
     """Tells one quantity from all others, also in another process."""
-    return b"%b%d" % (_tokens.prefix, next(_tokens.counts))
+    token = b"%b%d" % (_tokens.prefix, next(_tokens.counts))
+    return _FROM_FILES + files.mark() + token if (files := files_being_read.get()) else token
+
+
+class FilesRead:
+    """Those of one study or command, without the studies that it names."""
+
+    def __init__(self, evaluation: bytes) -> None:
+        self.evaluation, self.digests = evaluation, b""
+
+    def mark(self) -> bytes:
+        import hashlib
+
+        return hashlib.sha256(self.digests).digest()[:8] + self.evaluation
+
+
+files_being_read: ContextVar[FilesRead | None] = ContextVar("files_being_read", default=None)
+
+
+def files_behind(token: bytes) -> tuple[bytes, bytes] | None:
+    """Of a quantity that was read from files: a digest of those, and which evaluation read them."""
+    return (token[4:12], token[12:20]) if token.startswith(_FROM_FILES) else None
 
 
 class Chainable:

@@ -77,7 +77,7 @@ def check_saving(path: AnyPath, result: Any, protected: Iterable[AnyPath] = ()) 
             )
 
 
-def save(path: AnyPath, result: Saved | Mapping[str, Saved]) -> None:
+def save(path: AnyPath, result: Saved | Mapping[str, object]) -> None:
     """Write a budget or its result, a fit, values off a curve or an adjustment to a JSON file. A
     dict names several. The file appears whole or not at all."""
     check_saving(path, result)

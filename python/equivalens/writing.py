@@ -20,8 +20,13 @@ def checked_paths(path: AnyPath, protected: Iterable[AnyPath]) -> list[AnyPath]:
     others: list[AnyPath] = [protected] if is_one else listed("protected", protected, "paths")  # type: ignore[list-item]
     for given in (path, *others):
         if not isinstance(given, str | os.PathLike):
-            raise InputError(f"{given!r} is not the path of a file")
+            raise InputError(f"{_named(given)} is not the path of a file")
     return others
+
+
+def _named(given: object) -> str:
+    """A result would print its whole report."""
+    return f"a {type(given).__name__}" if hasattr(given, "to_dict") else repr(given)
 
 
 def require_writable(path: AnyPath, protected: Iterable[AnyPath], noun: str) -> None:

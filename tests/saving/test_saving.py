@@ -222,3 +222,39 @@ def test_a_study_names_one_of_several(folder):
 def test_what_a_command_may_not_save(folder, capsys, arguments, message):
     assert main(arguments) != 0 and message in capsys.readouterr().err
     assert os.listdir(folder) == ["points.csv"]
+
+
+def test_two_evaluations_of_one_study_are_warned_of(folder):
+    def budget(name, model, **inputs):
+        return study(folder, model, **inputs).rename(name)
+
+    budget("base.toml", "x", x="{ value = 1, u = 0.1 }")
+    budget("twin.toml", "x", x="{ value = 1, u = 0.1 }")
+    assert main(["run", "base.toml", "--save", "base.json"]) == 0
+    for name, given in {"a": "study", "b": "study", "c": "saved", "d": "saved"}.items():
+        file = "base.toml" if given == "study" else "base.json"
+        budget(f"{name}.toml", f"2 * {name}", **{name: f'{{ {given} = "{file}" }}'})
+        assert main(["run", f"{name}.toml", "--save", f"{name}.json"]) == 0
+
+    def difference(first, second):
+        p, q = (f'{{ {"saved" if "json" in e else "study"} = "{e}" }}' for e in (first, second))
+        return eq.evaluate(study(folder, "p - q", p=p, q=q)).u
+
+    for pair in (("a.json", "b.json"), ("base.json", "base.toml"), ("c.json", "a.toml")):
+        with pytest.warns(eq.EquivalensWarning, match="separate evaluations of the same files"):
+            difference(*pair)
+    assert difference("c.json", "d.json") == difference("a.toml", "b.toml") == 0
+    assert difference("base.toml", "twin.toml") == pytest.approx(0.1 * 2**0.5)
+
+
+def test_so_are_two_fits_of_one_table(folder):
+    for name in "ab":
+        assert main(["fit", "points.csv", "--save", f"{name}.json"]) == 0
+    with pytest.warns(eq.EquivalensWarning, match="separate evaluations"):
+        eq.Budget("a - b", {name: eq.load(f"{name}.json").predict(2.0) for name in "ab"}).gum()
+
+
+def test_a_study_takes_one_weight_of_a_design(folder):
+    eq.save("design.json", design := made("weighing"))
+    result = eq.evaluate(study(folder, "m", m='{ saved = "design.json", output = "m[1]" }'))
+    assert (result.value, result.u) == pytest.approx((design.value[1], design.u[1]))

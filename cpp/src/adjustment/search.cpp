@@ -15,6 +15,8 @@ constexpr int max_settling_steps = 100;
 // fewer, which bounds the time that one without a minimum can take.
 constexpr double most_effort = 25'000, least_effort = 100, nearby_effort = 1000, most_work = 5e10;
 constexpr Index most_neighbours = 50;
+constexpr int max_rough_steps = 30;
+constexpr double rough_noise = 1e-16;  // in chi2, from where the search of an earlier one stops
 
 bool is_finite(const Sparse& matrix) {
     return Eigen::Map<const Vector>(matrix.valuePtr(), matrix.nonZeros()).allFinite();
@@ -54,6 +56,7 @@ Position evaluated(const EquationSystem& system, const AdjustmentState& state,
     at.white = weights.white * misses;
     at.exact = weights.exact * misses;
     at.noise = (weights.white.cwiseAbs2() * rounding.cwiseAbs2()).sum();
+    if (system.tape->has_rough_slopes()) at.noise += rough_noise;
     at.resolution = std::max(1e-12, 16 * epsilon * weights.cancellation);
     if (!std::isfinite(at.white.squaredNorm() + at.exact.sum() + at.noise)) at.linear = {};
     return at;
@@ -137,8 +140,7 @@ public:
     bool minimise(Position& at, bool is_distant) const {
         const Position first = at;
         const auto is_sound_from = [&](Position from, double damping) {
-            const bool is_sound =
-                descend(*this, from, max_descent_steps, damping) && is_determined(from, dependent);
+            const bool is_sound = arrives(from, damping) && is_determined(from, dependent);
             if (is_sound || from.chi2 <= at.chi2) at = std::move(from);
             return is_sound;
         };
@@ -161,6 +163,21 @@ public:
 private:
     // Where steps keep failing, the bound on the rounding of a restraint was too hopeful.
     static constexpr double stalled_excess = 1e3;
+
+    /// With rough slopes, chi2 need not fall on the last steps. Those are then taken in full.
+    bool arrives(Position& at, double damping) const {
+        if (system_.tape->has_rough_slopes()) {
+            if (descend(*this, at, max_rough_steps, damping)) return true;
+            Position next = at;
+            for (int count = 0; count < max_rough_steps && next.is_defined(); ++count) {
+                if (next.promise() <= stalled_tolerance * next.chi2 + next.noise)
+                    return at = std::move(next), true;
+                next = stepped(next, full_step(next));
+                if (next.chi2 > 2 * at.chi2 + at.blur()) break;
+            }
+        }
+        return descend(*this, at, max_descent_steps, damping);
+    }
 
     static Vector full_step(const Position& at) {
         return damped_step(at.triangle, at.b.size(), least_damping, at.column_norms());
@@ -326,7 +343,9 @@ Position find_minimum(const EquationSystem& system, const Vector& start) {
     if (effort_for(system) < nearby_effort) require_determined_nearby(system, state);
     Best best;
     best.search_from(system, rough_start(system, state), false);
-    best.search_from(system, state, true);
+    // From a distant start, an earlier adjustment would be solved for absurd data, and slowly.
+    if (!best.has_arrived || !system.tape->has_rough_slopes())
+        best.search_from(system, state, true);
     if (!best.has_arrived && (start.array() == 0).any())  // a product is flat at zero
         best.search_from(system, rough_start(system, beside(system, state, 0)), true);
     if (!best.at.is_defined()) refuse_start(system, inputs_at(state, system.problem.operands));

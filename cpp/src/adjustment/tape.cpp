@@ -5,6 +5,7 @@
 #include <queue>
 #include <utility>
 
+#include "equivalens/adjustment.hpp"
 #include "equivalens/interrupt.hpp"
 
 namespace equivalens {
@@ -38,6 +39,7 @@ Tape::Tape(const Calculation& calculation)
         for (const int operand : graph_.nodes()[caller].operands) x.push_back({&graph_, operand});
         is_linear_ &= may_be_linear(node.op);
         has_branches_ |= node.op == Op::where || node.op == Op::minimum || node.op == Op::maximum;
+        has_rough_slopes_ |= node.stage && Adjustment::behind(node);
         if (node.stage) of_stage.assign(x.size(), {});
         if (!node.stage && node.op != Op::constant) values[id] = {&graph_, id};
         for (std::size_t k = 0; k < x.size(); ++k) {

@@ -16,6 +16,8 @@ public:
     explicit Tape(const Calculation& calculation);
 
     bool is_linear() const { return is_linear_; }
+    /// The slopes of an earlier adjustment are those of its linearised equations, and not exact.
+    bool has_rough_slopes() const { return has_rough_slopes_; }
     bool is_external() const { return program_->is_external(); }
 
     struct Slopes {
@@ -70,7 +72,7 @@ private:
     std::vector<Edge> edges_;
     std::vector<std::size_t> starts_ = {0};
     std::optional<Program> program_;  // gives the value of each node, and then the partials
-    bool is_linear_ = true, has_branches_ = false;
+    bool is_linear_ = true, has_rough_slopes_ = false, has_branches_ = false;
 };
 
 }  // namespace equivalens

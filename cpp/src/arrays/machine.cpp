@@ -239,10 +239,10 @@ void ArrayMachine::run_node(const Step& step, const Stage::Runner& runner) {
             return fold_rows(data.axis, row, false, in, out, std::multiplies());
         case Op::least:  // NaN wins, as in NumPy
             return fold_rows(data.axis, row, false, in, out,
-                             [](double a, double b) { return (b < a) | (b != b) ? b : a; });
+                             [](double a, double b) { return ((b < a) | (b != b)) ? b : a; });
         case Op::greatest:
             return fold_rows(data.axis, row, false, in, out,
-                             [](double a, double b) { return (b > a) | (b != b) ? b : a; });
+                             [](double a, double b) { return ((b > a) | (b != b)) ? b : a; });
         default:
             return weigh(code_, data, row, in, out);
     }

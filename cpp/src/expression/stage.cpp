@@ -40,8 +40,17 @@ public:
             }
             for (std::size_t i = 0; i < results_; ++i)
                 std::copy_n(machine->output(i), width, out[i]);
-            for (std::size_t trial = 0; trial < width; ++trial)
-                if (!(error[trial] <= 1)) rescue_trial(rescue_, in.first(fixed_), out, trial);
+            for (std::size_t trial = 0; trial < width; ++trial) {
+                if (error[trial] <= 1) continue;
+                // A row that is not full is padded with copies, which need no rescue of their own.
+                const auto is_copy = [&](const double* row) {
+                    return row[trial] == row[trial - 1];
+                };
+                if (trial && std::ranges::all_of(in, is_copy))
+                    for (double* row : out) row[trial] = row[trial - 1];
+                else
+                    rescue_trial(rescue_, in.first(fixed_), out, trial);
+            }
         };
     }
 

@@ -31,6 +31,7 @@ from equivalens.results import (
     with_provenance,
 )
 
+_NO_UNKNOWNS = "has no unknowns; add one, with an equation, for each quantity that is wanted"
 _MOST_NAMED = 3  # of the largest deviations
 
 
@@ -97,7 +98,8 @@ class Adjustment(Result, ThroughChain, Chainable):
         }
 
     def _graph(self) -> ResultGraph:
-        names = self._solved.unknowns.names
+        if not (names := self._solved.unknowns.names):
+            raise InputError(_NO_UNKNOWNS)
         return ResultGraph(self._measured(False), [self.unit] * len(names), names)
 
     @functools.cached_property
@@ -106,9 +108,7 @@ class Adjustment(Result, ThroughChain, Chainable):
 
     def _measured(self, is_truth: bool) -> Measurement:
         if not self.names:
-            raise InputError(
-                "has no unknowns; add one, with an equation, for each quantity that is wanted"
-            )
+            raise InputError(f"the adjustment {_NO_UNKNOWNS}")
         return self._solved.measurement("adjustment", True) if is_truth else self._measurement
 
     def _experiment_cautions(self) -> list[str]:
@@ -121,6 +121,8 @@ class Adjustment(Result, ThroughChain, Chainable):
         return self._solved.is_scaled
 
     def _covariance(self) -> Floats:
+        if not self.names:
+            raise InputError(f"the adjustment {_NO_UNKNOWNS}")
         return self.cov
 
     def _first_order(self) -> _core.FirstOrder:

@@ -171,7 +171,7 @@ def _method(options: Namespace) -> dict[str, str]:
 def _present(evaluate: Callable[[Namespace, Inputs], Any], options: Namespace) -> None:
     inputs = Inputs(_column_choices(options))
     with warnings.catch_warnings(record=True) as held:  # an error stands alone
-        with recording_warnings() as issued:
+        with recording_warnings() as issued, inputs.marking():
             result = evaluate(options, inputs)
         for path in options.report:
             reports.check_report(path, inputs.paths)

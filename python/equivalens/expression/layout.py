@@ -62,8 +62,11 @@ class Layout:
         return self.names[output] + subscript(index)
 
     def element_names(self) -> list[str]:
-        outputs = zip(self.names, self.shapes, strict=True)
-        return [name + subscript(index) for name, shape in outputs for index in np.ndindex(shape)]
+        return [
+            name + subscript(index)
+            for name, shape in zip(self.names, self.shapes, strict=True)
+            for index in itertools.product(*map(range, shape))
+        ]
 
     def described(self, is_chosen: Any) -> str:
         """Such as "y[3]", or "y[3] and 2 more of the 9 elements"."""

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, TypeAlias
 
 from equivalens.arguments import flag
+from equivalens.errors import InputError
 
 if TYPE_CHECKING:
     from rich.progress import Progress
@@ -23,13 +24,15 @@ class ProgressBar:
     def __init__(self, wanted: ProgressOption, counted: str = "trials") -> None:
         self._counted, self._function = counted, wanted if callable(wanted) else None
         wanted = True if callable(wanted) else wanted
+        if isinstance(wanted, str):
+            raise InputError(f"progress must be True or False, or a function, not {wanted!r}")
         on_terminal = sys.stderr is not None and sys.stderr.isatty()
         self.is_enabled = on_terminal if wanted is None else flag("progress", wanted)
         self._appears_at = time.monotonic() + (0 if wanted else _QUIET_SECONDS)
         self._display: Progress | None = None
 
     def update(self, done: int, total: int) -> None:
-        if self._function:
+        if self._function is not None:
             self._function(done, total)
             return
         if not self.is_enabled or time.monotonic() < self._appears_at:

@@ -15,7 +15,7 @@ from equivalens.montecarlo.plan import Plan, Rerun, Statistics, TrialModel
 from equivalens.montecarlo.progress import ProgressBar, ProgressOption
 from equivalens.montecarlo.simulation import Simulation, figure
 
-Seed: TypeAlias = "int | np.random.SeedSequence | None"
+Seed: TypeAlias = "int | np.integer | np.random.SeedSequence | None"
 
 
 @dataclass(frozen=True)

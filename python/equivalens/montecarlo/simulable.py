@@ -203,6 +203,23 @@ class Simulable:
         progress: ProgressOption = None,
     ) -> "RegionValidation": ...
 
+    @overload
+    def validate(
+        self,
+        digits: int = 2,
+        p: float = 0.95,
+        *,
+        region: bool,
+        shortest: bool = False,
+        plain: bool = False,
+        trials: int | None = None,
+        seed: Seed = None,
+        threads: int | None = None,
+        keep: bool = False,
+        executor: Any = None,
+        progress: ProgressOption = None,
+    ) -> "Validation | RegionValidation": ...
+
     def validate(
         self,
         digits: int = 2,

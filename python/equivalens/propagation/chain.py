@@ -37,7 +37,7 @@ from equivalens.propagation.measurement import (
 )
 from equivalens.propagation.model import Model
 from equivalens.propagation.sources import Block, correlated_sources, with_scales_shared
-from equivalens.results import Finding, Provenance
+from equivalens.results import Finding, Provenance, files_behind
 
 # A calculation and its operands. Values are numbered from the first inputs on, through the outputs
 # of each step in turn.
@@ -79,7 +79,7 @@ class Joined:
             parts.append((inputs, range(count - len(names), count)))
         require_few_enough(count)
         self._firsts, self._earlier = firsts, earlier
-        self.findings = _drawn_twice(firsts) + _forgotten(firsts)
+        self.findings = _drawn_twice(firsts) + _forgotten(firsts) + _read_twice(firsts)
         self.notes = [note for each in earlier for note in each.model.notes]
         for each in earlier:
             starts[each.token], count = count, count + len(each.model.names)
@@ -273,6 +273,25 @@ def _drawn_twice(firsts: list[Reached]) -> list[Finding]:
                 )
                 findings.append(Finding("shared", message))
     return findings
+
+
+def _read_twice(firsts: list[Reached]) -> list[Finding]:
+    """For sources that separate evaluations have made from the same files."""
+    findings: dict[bytes, Finding] = {}
+    seen: dict[bytes, tuple[bytes, str]] = {}
+    for inputs, names, path in firsts:
+        if not (marks := files_behind(inputs.token)) or not inputs.identities:
+            continue
+        (files, evaluation), name = marks, path or names[0].removesuffix("[0]")
+        earlier, other = seen.setdefault(files, (evaluation, name))
+        if earlier != evaluation:
+            message = (
+                f"'{other}' and '{name}' come from separate evaluations of the same files, and are "
+                "taken as independent. If they are one quantity, evaluate it once, save it, and "
+                "use that result in both; if not, give each a study with a title of its own"
+            )
+            findings.setdefault(files, Finding("shared", message))
+    return list(findings.values())
 
 
 def _forgotten(firsts: list[Reached]) -> list[Finding]:

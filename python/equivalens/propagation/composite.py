@@ -25,7 +25,6 @@ from equivalens.expression.layout import Shape
 from equivalens.expression.parts import is_complex
 from equivalens.propagation.distributions import (
     Distribution,
-    Frozen,
     Normal,
     Student,
     as_ours,
@@ -255,7 +254,7 @@ class Quantity(Distribution):
         self,
         value: ArrayLike,
         *,
-        sources: Mapping[str, Distribution | Joint | Frozen] | None = None,
+        sources: Mapping[str, Any] | None = None,
         unit: str | None = None,
     ) -> None:
         if not isinstance(sources, Mapping | None):

@@ -179,9 +179,18 @@ class Frozen(Protocol):
     def cdf(self, x: Any, /) -> Any: ...
 
 
+def is_from_scipy(given: object) -> bool:
+    return _is_of_scipy(type(given))  # type: ignore[arg-type]
+
+
+@functools.cache  # every point of a list is asked
+def _is_of_scipy(kind: type) -> bool:
+    return any(each.__module__.startswith("scipy.stats") for each in kind.__mro__)
+
+
 def as_ours(given: Any) -> Any:
     """Any but a distribution of SciPy stays as it is."""
-    if not any(each.__module__.startswith("scipy.stats") for each in type(given).__mro__):
+    if not is_from_scipy(given):
         return given
     from equivalens.propagation.from_scipy import from_scipy
 

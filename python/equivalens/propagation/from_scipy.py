@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from equivalens.arguments import floats
 from equivalens.errors import InputError
 from equivalens.propagation import distributions as ours
 from equivalens.propagation.composite import Joint, MultivariateNormal, Quantity, SampledColumn
@@ -34,6 +35,8 @@ def from_scipy(given: Any) -> Distribution | Joint:
             f"SciPy's {type(given).__name__} is no frozen distribution of one quantity, such as "
             "stats.norm(1, 0.1); Samples takes the draws of any other"
         )
+    for each in (*given.args, *given.kwds.values()):
+        floats(f"a parameter of SciPy's {given.dist.name}", each)
     with np.errstate(all="ignore"):
         if np.isnan(given.support()).any():
             raise InputError(f"the parameters of SciPy's {given.dist.name} are not valid")

@@ -8,11 +8,11 @@ from equivalens import _core
 from equivalens.arguments import Floats, optional_floats, optional_matrix, vector
 from equivalens.errors import InputError
 from equivalens.expression.arrays import joined
-from equivalens.expression.parts import grouped
+from equivalens.expression.parts import grouped, has_parts
 from equivalens.propagation.binding import arguments_for, offered_by
 from equivalens.propagation.chain import uncertainties_of
 from equivalens.propagation.composite import Joint, MultivariateNormal
-from equivalens.propagation.distributions import Distribution, Normal
+from equivalens.propagation.distributions import Distribution, Normal, is_from_scipy
 from equivalens.propagation.foreign import is_foreign
 from equivalens.propagation.inputs import names_of
 from equivalens.propagation.measurement import Arguments
@@ -22,6 +22,7 @@ from equivalens.results import Chainable
 from equivalens.units.labels import same_unit
 from equivalens.units.quantities import label_of
 
+_REAL = 'the points of a fit are real; give a part, such as result["y.real"]'
 _MOST_SINGLE = 200  # plain numbers that are inputs one by one; more are one array
 
 
@@ -42,7 +43,11 @@ class Points(NamedTuple):
 
 
 def _is_quantity(given: Any) -> bool:
-    return isinstance(given, Chainable | Distribution | Joint) or is_foreign(given)
+    return (
+        isinstance(given, Chainable | Distribution | Joint)
+        or is_foreign(given)
+        or is_from_scipy(given)
+    )
 
 
 def _items(given: Any) -> list[Any]:
@@ -60,7 +65,7 @@ def points_for(x: Any, y: Any, ux: Any, uy: Any, cov_x: Any, cov_y: Any, cov_xy:
     inputs = [_inputs_for("x", x, ux, cov_x), _inputs_for("y", y, uy, cov_y)]
     arguments = arguments_for(inputs[0] | inputs[1], None)
     if any(each.is_complex for each in grouped(arguments.names)):
-        raise InputError('the points of a fit are real; give a part, such as result["y.real"]')
+        raise InputError(_REAL)
     of_x = sum(len(names_of(key)) for key in inputs[0])
     values, units, parts = arguments.values(), arguments.units(), (slice(of_x), slice(of_x, None))
     for name, value in zip(arguments.names, values, strict=True):
@@ -92,6 +97,8 @@ def _inputs_for(letter: str, given: Any, u: Any, cov: Any) -> dict[Any, Any]:
     if items := _items(given):
         return dict(zip(_names(letter, len(items)), items, strict=True))
     graph = offered_by(given, letter)
+    if graph and has_parts(graph.names) and len(grouped(graph.names)) < len(graph.names):
+        raise InputError(_REAL)
     if graph and len(graph.units) > 1:
         return {_names(letter, len(graph.units)): graph._replace(names=())}
     return {letter: given}

@@ -44,7 +44,8 @@ class Solution:
         powers = self.curve.powers or [int(name[1:]) for name in names]
         step = f"Δ{y}" if y and is_celsius(y) else y
         over = f"({step})" if step else "1"
-        return [y if not p else f"{over}/({x})**{p:g}" if x else step for p in powers]
+        under = {p: f"({x})" + f"**{p:g}" * (p != 1) for p in powers}
+        return [y if not p else f"{over}/{under[p]}" if x else step for p in powers]
 
     @property
     def hides_units(self) -> bool:

@@ -11,6 +11,9 @@ _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\
 _TWO_AUTHORS = re.compile(r"(DerSimonian|Paule|Knapp|Welch)-(Laird|Mandel|Hartung|Satterthwaite)")
 
 
+NO_RESULT = "no result"  # in place of a number
+
+
 class Notation(str):
     """The package's own symbols, such as u(x_NS), which a page typesets. Never a user's text."""
 

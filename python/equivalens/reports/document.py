@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Container, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 from equivalens.reports.cells import (
     Cell,
@@ -52,6 +52,8 @@ class Table:
     keys: int = 1  # the first columns, which name a row and are repeated where a table is folded
     marked: Container[int] = ()  # the rows to emphasise
     legend: str = ""  # explains its marks, and stands above every part of a folded table
+    # For a table that may have millions of rows: each of its split columns at once, unrounded.
+    by_columns: Callable[[], Sequence[Any]] | None = None
 
     def split_columns(self) -> list[Column]:
         """The columns of a spreadsheet, in which a cell holds one number."""

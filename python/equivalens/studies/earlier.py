@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from equivalens.adjustment.result import Adjustment
 from equivalens.errors import note
 from equivalens.expression.parts import grouped
 from equivalens.propagation.binding import offered_by
@@ -32,6 +33,8 @@ def earlier_result(entry: Section, names: list[str]) -> Any:
     parts = {n: (g, range(at, at + 1)) for g in graphs for at, n in enumerate(g.names)} | outputs
     if model and not model.has_value:
         note(f"{entry.where(key)}: its sheet gives y no value, so it is a correction of 0.")
+    if isinstance(result, Adjustment) and entry.text("output", default="") in result.names:
+        return result[entry.text("output")]  # which may be one element
     if "output" in entry:
         if model and model.is_scalar:
             parts.setdefault("y", (graphs[0], range(1)))  # whatever a sheet calls it

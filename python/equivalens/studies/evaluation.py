@@ -37,8 +37,8 @@ def evaluate(path: str | os.PathLike[str], kind: Any = object) -> Any:
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path must name a study file, not {path!r}")
-    with recording_warnings() as issued:
-        result = evaluate_study(Path(path), Inputs())
+    with recording_warnings() as issued, (inputs := Inputs()).marking():
+        result = evaluate_study(Path(path), inputs)
     return of_kind(kind, with_warnings(result, issued), path)
 
 

@@ -218,11 +218,12 @@ class Section:
         if len(trail) > _LONGEST_CHAIN:
             self.fail(key, f"the chain has more than {_LONGEST_CHAIN} files")
         if identity not in inputs.results:
-            with self.naming_errors(key):
-                other = open_study(path, inputs, trail)
-            if (kind := other.text("kind").casefold()) not in loaders:
-                self.fail(key, f"{other.name} is of kind '{kind}', not {' or '.join(loaders)}")
-            inputs.results[identity] = loaders[kind](other)
+            with inputs.marking():
+                with self.naming_errors(key):
+                    other = open_study(path, inputs, trail)
+                if (kind := other.text("kind").casefold()) not in loaders:
+                    self.fail(key, f"{other.name} is of kind '{kind}', not {' or '.join(loaders)}")
+                inputs.results[identity] = loaders[kind](other)
         return inputs.results[identity]
 
     def _get(

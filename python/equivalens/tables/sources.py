@@ -3,7 +3,8 @@
 import hashlib
 import itertools
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -12,6 +13,7 @@ import numpy as np
 
 from equivalens.arguments import Floats
 from equivalens.errors import InputError, warn
+from equivalens.results import FilesRead, files_being_read
 from equivalens.tables.choices import ColumnChoice, require_met
 from equivalens.tables.decoding import decode, read_bytes
 from equivalens.tables.grids import Grid
@@ -48,6 +50,7 @@ class Inputs:
         self.choices_for_all = choices_for_all  # from the command line
         self.choices = list(choices_for_all)  # each of which some table must meet
         self.abscissae: list[Abscissa] = []
+        self._evaluation = os.urandom(8)
         self._unread: dict[tuple[str, str | None], dict[int, str]] = {}
 
     def read(
@@ -61,7 +64,19 @@ class Inputs:
             name = path.as_posix()
         name = os.fsencode(name).decode(errors="replace")
         self.hashes[name] = hashlib.sha256(data).hexdigest()
+        if files := files_being_read.get():
+            files.digests += f"{self.hashes[name]}{sheet}".encode()
         return File(name, data, sheet, tuple(choices))
+
+    @contextmanager
+    def marking(self) -> Iterator[None]:
+        """Quantities that are made meanwhile show from which files, so that a budget can tell when
+        it has two evaluations of the same ones."""
+        outer = files_being_read.set(FilesRead(self._evaluation))
+        try:
+            yield
+        finally:
+            files_being_read.reset(outer)
 
     def leave_unread(self, file: File, warnings: dict[int, str]) -> None:
         """For columns by position. Another input may still read them from the same table."""

@@ -1,6 +1,7 @@
 """What is said of a budget with arrays, and of its trials."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from equivalens.propagation.arrays.result import ArrayBudgetResult
 from equivalens.propagation.arrays.views import Part, layout_of, parts_of
 from equivalens.propagation.views import chain_of, shape_of
 from equivalens.reports.cells import (
+    NO_RESULT,
     Cell,
     Figures,
     Interval,
@@ -176,7 +178,7 @@ def _elements_table(budget: ArrayBudgetResult, parts: list[Part]) -> Table:
     def cells(i: int) -> Row:
         found: list[Cell] = [] if x is None else [None if np.isnan(x[i]) else Number(x[i])]
         if np.isnan(u[i]):
-            return [*found, "no result"]
+            return [*found, NO_RESULT]
         found += [
             Measured(value[i], u[i]),
             *[dof_cell(dof[i])] * has_dof,
@@ -193,7 +195,15 @@ def _elements_table(budget: ArrayBudgetResult, parts: list[Part]) -> Table:
         *(Column(": ".join(filter(None, each[:2])), unit, "Contribution of") for each in parts),
     ]
     caption = "Result" + (f", with U for {percent(budget.p)}" if budget.p else "")
-    return _by_element(caption, layout, columns, cells, np.isnan(u), [])
+
+    def by_columns() -> list[Any]:
+        figures = [value, u, *[dof] * has_dof, *[k] * bool(budget.p), U]
+        figures += [each.contribution for each in parts]
+        shown = [np.where(np.isnan(u), np.nan, each) for each in figures]
+        return [layout.element_names(), *[x] * (x is not None), *shown]
+
+    table = _by_element(caption, layout, columns, cells, np.isnan(u), [])
+    return replace(table, by_columns=by_columns)
 
 
 def describe_check(check: ArrayCheck, is_full: bool) -> Document:
@@ -258,13 +268,15 @@ def _simulation_table(run: ArraySimulation, with_intervals: bool) -> Table:
 
     def cells(i: int) -> Row:
         if np.isnan(u[i]):
-            return ["no result"]
+            return [NO_RESULT]
         interval = [Interval(*(Rounded(each[i], u[i], 3) for each in ends))] if ends else []
         return [Measured(mean[i], u[i]), *interval]
 
     columns = [Column("Mean (u)", run.unit, parts=("Mean", "u"))]
     columns += [Column("Symmetric 95 %", run.unit, parts=("Low", "High"))] * with_intervals
-    return _by_element("Monte Carlo results", layout_of_check(run), columns, cells, np.isnan(u), [])
+    layout = layout_of_check(run)
+    table = _by_element("Monte Carlo results", layout, columns, cells, np.isnan(u), [])
+    return replace(table, by_columns=lambda: [layout.element_names(), mean, u, *ends])
 
 
 def _validation_table(check: ArrayValidation) -> Table:
@@ -275,7 +287,7 @@ def _validation_table(check: ArrayValidation) -> Table:
 
     def cells(i: int) -> Row:
         if np.isnan(tolerance[i] + u[i]):
-            return ["no result"]
+            return [NO_RESULT]
         scale = tolerance[i] or distance[i]
         return [
             Measured(mean[i], u[i]),

@@ -1,11 +1,21 @@
 """What is said of a batch of fits, of values read off it, and of its validation."""
 
+from typing import Any
+
 import numpy as np
 
 from equivalens.regression.batch import BatchValidation, FitBatch
 from equivalens.regression.batch_estimate import BatchEstimate
 from equivalens.regression.views import batch_of, read_at
-from equivalens.reports.cells import Measured, Notation, Number, Significant, counted, yes_or_no
+from equivalens.reports.cells import (
+    NO_RESULT,
+    Measured,
+    Notation,
+    Number,
+    Significant,
+    counted,
+    yes_or_no,
+)
 from equivalens.reports.contents.fits import METHODS
 from equivalens.reports.contents.row_verdicts import describe_row_verdicts
 from equivalens.reports.document import (
@@ -38,7 +48,19 @@ def describe_batch(batch: FitBatch, is_full: bool) -> Document:
 
     columns = [Column(f"{name} (u)", parts=(name, f"u({name})")) for name in batch.names]
     columns = [Column("Row"), *columns, Column(Notation("chi2")), Column("Converged")]
-    table = Table("Parameters", columns, Rows(count, row), ["Rows count from 1."])
+
+    def by_columns() -> list[Any]:
+        params = np.stack([batch.params, batch.u], axis=-1).reshape(count, -1).T
+        return [
+            np.arange(1, count + 1),
+            *params,
+            batch.chi2,
+            np.where(batch.converged, "yes", "no"),
+        ]
+
+    table = Table(
+        "Parameters", columns, Rows(count, row), ["Rows count from 1."], by_columns=by_columns
+    )
     blocks: list[Block] = [table, Facts([Fact("Method", METHODS[batch.method])])]
     title = f"Batch of {fits}: {batch.model}"
     return Document(title, [verdict], [Section("Fits", blocks)], table, METHODS[batch.method])
@@ -58,7 +80,7 @@ def describe_batch_estimate(estimate: BatchEstimate, is_full: bool) -> Document:
         return [
             i + 1,
             at,
-            Measured(estimate.value[i], estimate.u[i]) if has_answer else "no result",
+            Measured(estimate.value[i], estimate.u[i]) if has_answer else NO_RESULT,
         ]
 
     result = Column(f"{found} (u)", estimate.unit, parts=(found, f"u({found})"))
@@ -66,7 +88,10 @@ def describe_batch_estimate(estimate: BatchEstimate, is_full: bool) -> Document:
         f"Values of {found} at the given {known}",
         [Column("Row"), Column(known), result],
     )
-    table = Table(title, columns, Rows(count, row), ["Rows count from 1."])
+    whole = [np.arange(1, count + 1), given, estimate.value, estimate.u]
+    table = Table(
+        title, columns, Rows(count, row), ["Rows count from 1."], by_columns=lambda: whole
+    )
     empty = np.flatnonzero(np.isnan(estimate.u))
     verdicts = [Verdict(f"There is no result in {rows_text(empty, count)}.", "undecided")]
     return Document(

@@ -150,12 +150,13 @@ def _budget_table(budget: ComplexBudgetResult, output: int) -> Table:
     u = of_output(budget, budget.u, output)
     sizes = [of_output(budget, budget.contributions[row.name], output) for row in rows]
     is_exact = [row.u is not None and not np.any(row.u) for row in rows]
+    total = InputRow(name, of_output(budget, budget.value, output), u, None, None, "", None)
     strips: dict[Column, Sequence[Cell]] = {
         Column("Input"): [*(row.name for row in rows), name],
         **{
-            Column(heading, None, "Value (u)", (heading, f"u, {heading.lower()}")): [
+            Column("Value (u)", None, f"{heading} part", ("Value", "u")): [
                 *(_estimate(row, part) for row in rows),
-                None,
+                _estimate(total, part),
             ]
             for heading, part in _PARTS
         },

@@ -1,11 +1,15 @@
 """What is said of a sweep and of its validation."""
 
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 
 from equivalens.propagation.sweep import Sweep, by_output
 from equivalens.propagation.sweep_validation import SweepValidation
 from equivalens.propagation.views import sweep_of, sweep_view
 from equivalens.reports.cells import (
+    NO_RESULT,
     Cell,
     Measured,
     Notation,
@@ -50,7 +54,28 @@ def describe_sweep(sweep: Sweep, is_full: bool, check: SweepValidation | None = 
     if check:
         validation = describe_sweep_validation(check, is_full)
         verdicts, sections = [*verdicts, *validation.verdicts], [*sections, *validation.sections]
-    return Document("Sweep of an uncertainty budget", verdicts, sections, tables[0], METHOD)
+    return Document(
+        "Sweep of an uncertainty budget", verdicts, sections, _all_outputs(sweep), METHOD
+    )
+
+
+def _all_outputs(sweep: Sweep) -> Table:
+    """Their tables side by side, with the operating points once."""
+    points = sweep_view(sweep).points
+    first, *others = (_table(sweep, output, False) for output in range(len(sweep.names)))
+    own, columns = slice(1 + len(points.values) + len(points.u), None), list(first.columns)
+    for name, table in zip(sweep.names[1:], others, strict=True):
+        measured, *rest = table.columns[own]
+        columns += [measured, *(replace(each, heading=f"{each.heading}({name})") for each in rest)]
+
+    def row(i: int) -> Row:
+        return [*first.rows[i], *(cell for table in others for cell in table.rows[i][own])]
+
+    def by_columns() -> list[Any]:
+        head, *rest = (table.by_columns() for table in (first, *others) if table.by_columns)
+        return [*head, *(column for each in rest for column in each[own])]
+
+    return replace(first, columns=columns, rows=Rows(len(first.rows), row), by_columns=by_columns)
 
 
 def _statement(sweep: Sweep, output: int) -> Verdict:
@@ -87,7 +112,7 @@ def _table(sweep: Sweep, output: int, is_full: bool) -> Table:
     def row(i: int) -> Row:
         cells: list[Cell] = [i + 1, *(None if np.isnan(c[i]) else Number(c[i]) for _, c in given)]
         if np.isnan(u[i]):
-            return [*cells, "no result", *[None] * (len(columns) - len(cells) - 1)]
+            return [*cells, NO_RESULT, *[None] * (len(columns) - len(cells) - 1)]
         measured = Measured(value[i], u[i]) if has_value else Significant(u[i])
         cells += [measured, *[dof_cell(dof[i])] * has_dof]
         cells += [Significant(k[i], 4)] if sweep.p else []
@@ -104,8 +129,16 @@ def _table(sweep: Sweep, output: int, is_full: bool) -> Table:
         Column(Notation("U"), sweep.unit),
         *(Column(each, sweep.unit, group="Contribution of") for each in parts),
     ]
+
+    def by_columns() -> list[Any]:
+        figures = [*[value] * has_value, u, *[dof] * has_dof, *[k] * bool(sweep.p), U]
+        shown = [np.where(np.isnan(u), np.nan, each) for each in (*figures, *parts.values())]
+        return [np.arange(1, len(u) + 1), *(column for _, column in given), *shown]
+
     marked = set(np.flatnonzero(np.isnan(u)).tolist())
-    return Table(f"Sweep of {name}", columns, Rows(len(u), row), marked=marked)
+    return Table(
+        f"Sweep of {name}", columns, Rows(len(u), row), marked=marked, by_columns=by_columns
+    )
 
 
 def describe_sweep_validation(check: SweepValidation, is_full: bool) -> Document:
