@@ -118,7 +118,11 @@ def test_reports_are_written_but_never_over_an_input(run):
 def test_a_cluster_gives_the_same_figures(distributed, run):
     line = "run chmi-2007.toml --trials 20000 --seed 3 --json"
     with distributed.LocalCluster(
-        n_workers=1, processes=False, protocol="tcp", host="127.0.0.1", dashboard_address=None
+        n_workers=1,
+        processes=False,
+        protocol="tcp",
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
     ) as cluster:
         remote = run(f"{line} --scheduler {cluster.scheduler_address}").json["monte_carlo"]
         assert cluster.workers[0].state.executed_count

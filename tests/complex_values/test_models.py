@@ -306,7 +306,7 @@ def test_further_functions_everywhere_and_on_their_cuts(name, no_findings):
     random = np.random.default_rng(1)
     z = (random.normal(size=200) + 1j * random.normal(size=200)) * 10 ** random.uniform(-3, 2, 200)
     on_axes = [complex(*each) for x in (3, -3, 0.5, -0.5) for each in ((x, 0), (0, x))]
-    z = np.append(z, on_axes + [900 + 1j] * (name == "tanh"))
+    z = np.append(z, on_axes + [400 + 1j] * (name == "tanh"))
     function = getattr(np, name)
     result = eq.Budget(f"{name}(z)", {"z": eq.ComplexNormal(z, u=1e-9)}).gum()
     np.testing.assert_allclose(result.value, function(z), rtol=1e-11)

@@ -89,7 +89,10 @@ def random_design(seed):
         "u": u,
         "artefacts": artefacts,
         "u_common": u * rng.uniform(0.7, 0.95, n),
-        "dates": [str(np.datetime64("2023-01-01") + day) for day in rng.permutation(900)[:n]],
+        "dates": [
+            str(np.datetime64("2023-01-01") + np.timedelta64(day, "D"))
+            for day in rng.permutation(900)[:n]
+        ],
     }
     options = {
         "drift": True,

@@ -93,7 +93,7 @@ def design(n, loops=1, **options):
     ]
     names, artefacts = zip(*rows, strict=True)
     u = np.tile(np.linspace(0.5, 1.5, n + 1), loops)
-    dates = np.datetime64("2024-01-01") + 30 * np.arange(len(u))
+    dates = np.datetime64("2024-01-01") + np.timedelta64(30, "D") * np.arange(len(u))
     given = {"artefacts": artefacts, "u_common": 0.4, "dates": dates, "reference": "least_squares"}
     return eq.compare(names, 0 * u, u, **given, **options)
 

@@ -27,8 +27,9 @@ def year_of(given: Any, subject: str) -> float:
         raise InputError(f"{subject}: {given!r} is no date, such as 2007-11-09") from None
     if np.isnat(start):
         return np.nan
-    is_period = np.datetime_data(start.dtype)[0] in "YM"
-    ends = np.array([start, start + is_period]).astype("datetime64[s]")
+    unit: Any = np.datetime_data(start.dtype)[0]
+    end = start + np.timedelta64(1, unit) if unit in "YM" else start
+    ends = np.array([start, end]).astype("datetime64[s]")
     return float(1970 + ends.astype(float).mean() / _SECONDS_IN_A_YEAR)
 
 

@@ -120,7 +120,8 @@ def model_for(
         from equivalens.propagation.arrays.model import model_of_single_values
 
         probes = (direct := direct or inputs()).nearby()
-        needs_arrays = traced.needs_arrays or function.has_complex_steps
+        # The newest NumPy takes the largest of a plain array with no hook, which looks like an if.
+        needs_arrays = traced.needs_arrays or traced.branches or function.has_complex_steps
         if needs_arrays and (model := model_of_single_values(function, direct, True)):
             return model, direct
         if (count := _count_of_outputs(function, probes)) is None:
