@@ -120,7 +120,11 @@ def test_one_seed_gives_the_same_bits_anywhere(make, distributed):
         pickle.loads(pickle.dumps(result)).monte_carlo(20_000, seed=3).u, expected
     )
     with distributed.Client(
-        processes=False, n_workers=2, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+        processes=False,
+        n_workers=2,
+        protocol="tcp",
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
     ) as client:
         assert np.array_equal(result.monte_carlo(20_000, seed=3, executor=client).u, expected)
 

@@ -306,7 +306,7 @@ def test_further_functions_everywhere_and_on_their_cuts(name, no_findings):
     random = np.random.default_rng(1)
     z = (random.normal(size=200) + 1j * random.normal(size=200)) * 10 ** random.uniform(-3, 2, 200)
     on_axes = [complex(*each) for x in (3, -3, 0.5, -0.5) for each in ((x, 0), (0, x))]
-    z = np.append(z, on_axes + [400 + 1j] * (name == "tanh"))
+    z = np.append(z, on_axes)
     function = getattr(np, name)
     result = eq.Budget(f"{name}(z)", {"z": eq.ComplexNormal(z, u=1e-9)}).gum()
     np.testing.assert_allclose(result.value, function(z), rtol=1e-11)
@@ -321,6 +321,12 @@ def test_further_functions_everywhere_and_on_their_cuts(name, no_findings):
 )
 def test_a_whole_power_of_zero_has_its_slope(model, others):
     assert eq.Budget(model, {"G": eq.Disk(0.01)} | others).gum().u == pytest.approx(0.005 + 0.005j)
+
+
+def test_tanh_does_not_overflow(no_findings):
+    assert eq.Budget(
+        "tanh(z)", {"z": eq.ComplexNormal(900 + 1j, u=1)}
+    ).gum().value == pytest.approx(1)
 
 
 def stored_in_plain_zeros(z):
