@@ -31,8 +31,8 @@ OLD ?= HEAD~1
 NEW ?= HEAD
 bench-commits: $(VENV)/.group-check
 	$(BIN)/asv machine --yes > /dev/null
-	$(BIN)/asv continuous --factor 1.2 --split --interleave-rounds $(if $(ONLY),--bench '$(ONLY)') \
-	  $(OLD) $(NEW)
+	EQUIVALENS_SKIP_MISSING=1 $(BIN)/asv continuous --factor 1.2 --split --interleave-rounds \
+	  $(if $(ONLY),--bench '$(ONLY)') $(OLD) $(NEW)
 
 validation: $(VENV)/.core
 	$(BIN)/python tests/validation_page.py

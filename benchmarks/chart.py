@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from matplotlib.figure import Figure
-
 from .table import Row, machine, three_digits
 
 
 def draw(rows: Sequence[Row], path: Path) -> None:
     """A bar for each ratio to another program, from 1 on a logarithmic axis."""
+    from matplotlib.figure import Figure  # asv imports every module here, with no extras installed
+
     bars = [row for row in rows if row.is_speedup]
     figure = Figure(figsize=(9, 1.5 + 0.28 * len(bars)), layout="constrained")
     ax = figure.add_subplot(xscale="log", xlabel="Times as fast as the other program")

@@ -1,6 +1,8 @@
 """The asv suite: our side of each workload, at several sizes. Other programs are in `compare`."""
 
+import functools
 import importlib
+import os
 
 import equivalens as eq
 
@@ -23,6 +25,21 @@ for _name in ("fit", "Budget", "compare", "ozone"):
     getattr(eq, _name)
 
 
+def _skipping_what_is_missing(setup):
+    """An older commit may lack a feature, and asv compares nothing once a benchmark has failed."""
+
+    @functools.wraps(setup)
+    def tried(self, case):
+        try:
+            setup(self, case)
+        except (AttributeError, TypeError, eq.InputError) as error:
+            if "EQUIVALENS_SKIP_MISSING" not in os.environ:
+                raise
+            raise NotImplementedError(str(error)) from error  # so that asv skips it
+
+    return tried
+
+
 def _warm_job(key, size):
     workload = WORKLOADS[key]
     workload.job(OURS, min(size, workload.sizes[0])).run()  # imports, and any compilation
@@ -32,7 +49,7 @@ def _warm_job(key, size):
 class _Timed:
     """Few samples, so that two commits are compared within half an hour."""
 
-    timeout, warmup_time, repeat = 300, 0, (2, 8, 1.0)
+    timeout, repeat = 300, (2, 12, 1.0)
 
 
 class _Time(_Timed):
@@ -101,14 +118,18 @@ class _Pairs(_Timed):
     param_names = ("job",)
 
     def __init_subclass__(cls, pairs):
-        cls.pairs = {}
+        cls.pairs, cls.calls = {}, {}
         for pair in pairs:
             if pair.title != "The same":
                 cls.pairs.setdefault(pair.title, pair)
         cls.params = (list(cls.pairs),)
 
+    @_skipping_what_is_missing
     def setup(self, job):
-        self.call = self.pairs[job].make()[0]
+        if job not in self.calls:  # asv sets up again for each sample
+            self.calls[job] = self.pairs[job].make()[0]
+            self.calls[job].run()
+        self.call = self.calls[job]
 
     def time_run(self, job):
         self.call.run()
@@ -139,6 +160,7 @@ class ImageMemory:
     param_names = ("trials",)
     params = ([200, 1000],)
 
+    @_skipping_what_is_missing
     def setup(self, trials):
         self.call = arrays.element_trials(arrays.IMAGE, trials)
 

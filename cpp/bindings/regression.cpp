@@ -118,7 +118,9 @@ void bind_covariance(py::module_& module) {
         .def(
             "with_factors_moved",
             [](const Covariance& self, const Vector& measured, const Vector& adjusted) {
-                return with_factors_moved(self, measured, adjusted);
+                auto moved = with_factors_moved(self, measured, adjusted);
+                if (moved && !moved->full.size()) moved->full = moved->dense();
+                return moved;
             },
             py::call_guard<Unlocked>())
         .def(

@@ -11,6 +11,7 @@ namespace equivalens {
 
 /// The covariance with its common factors on the `adjusted` values. None if its entries show no
 /// factor on the `measured` ones with an alpha above `least_alpha`.
+/// The result may have a `common` factor and no `full` matrix.
 std::optional<Covariance> with_factors_moved(const Covariance& covariance, const Vector& measured,
                                              const Vector& adjusted, double least_alpha = 0);
 

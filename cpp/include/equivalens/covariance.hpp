@@ -39,7 +39,8 @@ struct Covariance {
     Vector diagonal;
     Matrix full = {};
     /// v, if the matrix is v v' off its diagonal and no v_i^2 exceeds the diagonal, as a factor
-    /// common to all points makes it. Products, draws and fits then cost O(n).
+    /// common to all points makes it. Products, draws and fits then cost O(n). One that serves
+    /// only a Metric or dense() may then leave `full` empty.
     Vector common = {};
     bool is_symmetric = false;  // of `full`: a product then reads half of it
 
@@ -50,9 +51,9 @@ struct Covariance {
     /// From a matrix of covariances between two sets of values.
     static Covariance from_cross(Matrix matrix, const std::string& name);
 
-    bool is_full() const { return full.size() > 0; }
+    bool is_full() const { return full.size() > 0 || common.size() > 0; }
     bool is_zero() const { return !is_full() && diagonal.isZero(0); }
-    Matrix dense() const { return is_full() ? full : Matrix(diagonal.asDiagonal()); }
+    Matrix dense() const;
     /// The variances without the common factor.
     Vector own() const { return common.size() ? Vector(diagonal - common.cwiseAbs2()) : diagonal; }
     Matrix times(const Matrix& right) const;

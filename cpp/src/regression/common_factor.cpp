@@ -154,6 +154,22 @@ double largest_alpha(const Matrix& matrix, const Vector& measured, const Group& 
     return std::pow(ends / (measured[high] - measured[low]), 2);
 }
 
+/// If the factor is all that correlates the points, no matrix is needed.
+std::optional<Covariance> sole_factor_moved(const Covariance& covariance, Factor factor,
+                                            const Vector& measured, const Vector& adjusted) {
+    const Vector& common = covariance.common;
+    if (!common.size()) return {};
+    const Vector before = std::sqrt(factor.alpha) * (measured.array() - factor.zero),
+                 after = std::sqrt(factor.alpha) * (adjusted.array() - factor.zero);
+    const Vector gaps = common - std::copysign(1.0, common.dot(before)) * before;
+    if (!(gaps.array().square() <= 1e-12 * covariance.own().array()).all()) return {};
+    return Covariance{covariance.own() + after.cwiseAbs2(), {}, after};
+}
+
+Covariance light_copy(const Covariance& given) {
+    return given.common.size() ? Covariance{given.diagonal, {}, given.common} : given;
+}
+
 }  // namespace
 
 std::optional<Covariance> with_factors_moved(const Covariance& covariance, const Vector& measured,
@@ -171,6 +187,8 @@ std::optional<Covariance> with_factors_moved(const Covariance& covariance, const
         const double room = largest_alpha(given, measured, group, zero);
         if (!(room > least_alpha)) continue;
         if (alpha > least_alpha && alpha <= room * (1 + printed_rounding)) {
+            if (auto alone = sole_factor_moved(covariance, {alpha, zero}, measured, adjusted))
+                return alone;
             if (!moved.size()) moved = given;
             for (const Index j : group)
                 for (const Index i : group)
@@ -196,8 +214,8 @@ double pull_of_common_factor(const Fit& fit) {
     auto cov_x = with_factors_moved(given.cov_x, given.x, fit.x_adjusted, least_alpha),
          cov_y = with_factors_moved(given.cov_y, given.y, fit.y_adjusted, least_alpha);
     if (!cov_x && !cov_y) return 0;
-    const Observations data{given.x, given.y, std::move(cov_x).value_or(given.cov_x),
-                            std::move(cov_y).value_or(given.cov_y), given.cov_xy};
+    const Observations data{given.x, given.y, cov_x ? std::move(*cov_x) : light_copy(given.cov_x),
+                            cov_y ? std::move(*cov_y) : light_copy(given.cov_y), given.cov_xy};
     double pull = 0;
     unless_unsolvable([&] {
         Metric metric(data);

@@ -201,6 +201,14 @@ Covariance Covariance::from_matrix(Matrix matrix, const std::string& name) {
     return result;
 }
 
+Matrix Covariance::dense() const {
+    if (full.size()) return full;
+    if (!common.size()) return diagonal.asDiagonal();
+    Matrix matrix = common * common.transpose();
+    matrix.diagonal() = diagonal;
+    return matrix;
+}
+
 Matrix Covariance::times(const Matrix& right) const {
     if (is_symmetric && !common.size() && right.cols() == 1)
         return full.selfadjointView<Eigen::Lower>() * right.col(0);

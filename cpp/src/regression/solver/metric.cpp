@@ -50,11 +50,17 @@ void Metric::assemble() {
         const Index below = n - j;
         auto column = factor_.col(j).tail(below);
         const auto s = slopes_.tail(below);
-        if (data_.cov_x.is_full())
-            column = slopes_[j] * s.cwiseProduct(data_.cov_x.full.col(j).tail(below));
+        const Covariance &x = data_.cov_x, &y = data_.cov_y;
+        if (x.full.size())
+            column = slopes_[j] * s.cwiseProduct(x.full.col(j).tail(below));
+        else if (x.common.size())
+            column = slopes_[j] * x.common[j] * s.cwiseProduct(x.common.tail(below));
         else
             column.setZero();
-        if (data_.cov_y.is_full()) column += data_.cov_y.full.col(j).tail(below);
+        if (y.full.size())
+            column += y.full.col(j).tail(below);
+        else if (y.common.size())
+            column += y.common[j] * y.common.tail(below);
         if (const Matrix& cross = data_.cov_xy.full; data_.cov_xy.is_full())
             column -= s.cwiseProduct(cross.col(j).tail(below)) +
                       slopes_[j] * cross.row(j).tail(below).transpose();
