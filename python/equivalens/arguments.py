@@ -94,7 +94,8 @@ def optional_matrix(name: str, values: Any) -> Floats | None:
 
 
 def vector(name: str, values: Any) -> Floats:
-    array = floats(name, values)
+    is_ready = type(values) is np.ndarray and values.dtype is _FLOAT
+    array: Floats = values if is_ready else floats(name, values)
     if array.ndim != 1:
         raise InputError(f"{name} must be a list of numbers, but its shape is {array.shape}")
     return array
@@ -235,7 +236,9 @@ def whole(name: str, value: Any, least: int, most: int) -> int:
 
 
 def flag(name: str, value: Any) -> bool:
-    if not isinstance(value, bool | np.bool_ | int) or value not in (0, 1):
+    if value is False or value is True:
+        return value
+    if not isinstance(value, np.bool_ | int) or value not in (0, 1):
         raise InputError(f"{name} must be True or False, not {value!r}")
     return bool(value)
 

@@ -261,12 +261,15 @@ def _first_names(arguments: list[str], operands: Sequence[int], firsts: list[Rea
 def _drawn_twice(firsts: list[Reached]) -> list[Finding]:
     """For each distribution that is an input of two budgets."""
     findings = []
-    seen: dict[int, tuple[Inputs, str]] = {}
-    for inputs, names, path in firsts:
-        for place, given in inputs.originals:
-            name = f"{path}.{names[place]}" if path else names[place]
-            other, other_name = seen.setdefault(id(given), (inputs, name))
-            if other is not inputs:
+    seen: dict[int, tuple[Reached, int]] = {}
+    for own in firsts:
+        for place, given in own.origin.originals:
+            other, at = seen.setdefault(id(given), (own, place))
+            if other is not own:
+                other_name, name = (
+                    ".".join(filter(None, (each.path, each.names[n])))
+                    for each, n in ((other, at), (own, place))
+                )
                 message = (
                     f"'{other_name}' and '{name}' are one object, but are drawn as two independent "
                     "quantities. If they are one, wrap it once in eq.Shared; if not, make two"

@@ -14,7 +14,6 @@ from equivalens.arguments import (
     flag,
     floats,
     number,
-    optional_floats,
     optional_matrix,
     vector,
     warn_of_lost_digits,
@@ -46,12 +45,12 @@ def checked_uncertainties(
                 "estimate them from the scatter"
             )
         return UNIT_WEIGHTS
-    return (
-        optional_floats("ux", ux),
-        optional_floats("uy", uy),
-        optional_matrix("cov_x", cov_x),
-        optional_matrix("cov_y", cov_y),
-        optional_matrix("cov_xy", cov_xy),
+    return (  # with no call for what is absent, since a small fit takes microseconds
+        None if ux is None else floats("ux", ux),
+        None if uy is None else floats("uy", uy),
+        None if cov_x is None else optional_matrix("cov_x", cov_x),
+        None if cov_y is None else optional_matrix("cov_y", cov_y),
+        None if cov_xy is None else optional_matrix("cov_xy", cov_xy),
     )
 
 
