@@ -12,7 +12,7 @@ from equivalens import _core
 SUBJECTS = {
     "Trials": ("A", "B", "H", "G", "C", "complex"),
     "Verdicts": ("verdict", "many"),
-    "Fits": ("D", "E", "dense", "F", "points", "batch"),
+    "Fits and batches": ("D", "E", "dense", "F", "points", "batch"),
     "Budgets, sweeps and coverage tests": ("small",),
     "Arrays": ("array",),
     "Adjustments": ("adjust",),
